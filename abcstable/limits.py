@@ -1,0 +1,16 @@
+"""Sizes past which input is refused. Each is far above real use."""
+
+FILE_BYTES = 256 * 2**20  # on disk, and again once unpacked
+TABLE_CELLS = 30_000_000
+MIN_VALUES = 10
+MAX_VALUES = 10_000_000
+SAMPLE_DRAWS = 200_000_000
+PARTICLES = 1_000_000
+CHAIN_DRAWS = 10_000_000  # stored, over all chains
+SWEEP_MEMBERS = 1_000
+REPLICATES = 100_000
+INTEGRATION_POINTS = 2**24
+WORKERS = 1_024
+CONFIG_BYTES = 256 * 2**10
+YAML_DEPTH = 20
+YAML_NODES = 20_000  # with every alias expanded

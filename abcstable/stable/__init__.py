@@ -1,0 +1,1 @@
+"""The alpha-stable law: parameterizations, sampling, density and a point estimate."""
