@@ -1,0 +1,1 @@
+"""Summary statistics: each maps data sets (datasets, n) to summaries (datasets, k)."""
