@@ -1,0 +1,78 @@
+"""Many Metropolis-Hastings chains advanced as one batch, for ABC and for the exact likelihood."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.inference.priors import Prior
+from abcstable.inference.proposals import Mover, Proposal, ProposalName
+
+
+class Target(NamedTuple):
+    """The posterior is the prior times exp(log_fit(evaluate(θ)))."""
+
+    prior: Prior
+    evaluate: Callable[[Floats], Floats]  # the costly part: (rows, 4) -> (rows, k)
+    log_fit: Callable[[Floats], Floats]  # (rows, k) -> (rows,)
+    best_log_fit: float = np.inf
+
+
+class Chains(NamedTuple):
+    theta: Floats = np.empty((0, 4))  # (chains, 4)
+    outcome: Floats = np.empty(
+        (0, 0)
+    )  # (chains, k), as evaluated on arrival: redrawing it would bias the chain
+    proposal: Proposal = Proposal()
+    iteration: int = 0
+
+
+class Path(NamedTuple):
+    theta: Floats = np.empty((0, 0, 4))  # (draws, chains, 4)
+    outcome: Floats = np.empty((0, 0, 0))  # (draws, chains, k)
+
+    def then(self, later: "Path") -> "Path":
+        if not len(self.theta):
+            return later
+        return Path(np.concatenate([self.theta, later.theta]), np.concatenate([self.outcome, later.outcome]))
+
+    def flat(self) -> tuple[Floats, Floats]:
+        """Both arrays with a row per draw, one whole chain after another."""
+        return np.concatenate(self.theta.swapaxes(0, 1)), np.concatenate(self.outcome.swapaxes(0, 1))
+
+
+def advance(
+    chains: Chains, target: Target, name: ProposalName, draws: int, thin: int, rng: np.random.Generator
+) -> tuple[Chains, Path, float]:
+    """Run draws × thin iterations. Gives the chains at the end, their path, and the acceptance rate."""
+    prior, move = target.prior, Mover(name, chains.proposal)
+    theta, outcome = chains.theta.copy(), chains.outcome.copy()
+    log_prior, log_fit = prior.log_density(theta), target.log_fit(outcome)
+    path = Path(np.empty((draws, *theta.shape)), np.empty((draws, *outcome.shape)))
+    accepted = 0
+
+    for step in range(draws * thin):
+        points, log_reverse = move(theta[:, prior.free], chains.iteration + step, rng)
+        proposed = prior.complete(points)
+        proposed_log_prior = prior.log_density(proposed)
+
+        # The uniform is drawn first, so a proposal that no outcome could save is never evaluated.
+        with np.errstate(invalid="ignore"):
+            needed = (
+                log_prior + log_fit - proposed_log_prior - log_reverse - rng.standard_exponential(len(theta))
+            )
+        tried = np.flatnonzero(needed < target.best_log_fit)
+        if tried.size:
+            new_outcome = target.evaluate(proposed[tried])
+            new_log_fit = target.log_fit(new_outcome)
+            passed = new_log_fit > needed[tried]
+            moved = tried[passed]
+            theta[moved], log_prior[moved] = proposed[moved], proposed_log_prior[moved]
+            outcome[moved], log_fit[moved] = new_outcome[passed], new_log_fit[passed]
+            accepted += moved.size
+        if (step + 1) % thin == 0:
+            path.theta[step // thin], path.outcome[step // thin] = theta, outcome
+
+    ended = Chains(theta, outcome, chains.proposal, chains.iteration + draws * thin)
+    return ended, path, accepted / (draws * thin * len(theta))

@@ -1,0 +1,63 @@
+"""Where independent tasks run. Results always come back in the order of the tasks."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, Self, TypeVar
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Executor:
+    """Runs tasks one after another, in the calling thread."""
+
+    remote = False
+
+    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Generator[Result, None, None]:
+        return (function(task) for task in tasks)
+
+    def close(self) -> None:
+        pass
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+
+class Threads(Executor):
+    """Threads suffice: numpy releases the GIL where the time goes."""
+
+    def __init__(self, workers: int) -> None:
+        self._workers = workers
+        self._pool = ThreadPoolExecutor(workers, "abcstable")
+
+    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Generator[Result, None, None]:
+        if len(tasks) == 1 or self._workers == 1:
+            return super().map(function, tasks)
+        return in_order(lambda task: self._pool.submit(function, task), tasks, ahead=4 * self._workers)
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+
+
+def in_order(submit: Callable[[Task], Any], tasks: Sequence[Task], ahead: int) -> Generator[Any, None, None]:
+    """Keep a bounded number of tasks in flight, and cancel them if the caller stops early."""
+    pending: deque[Future[Any]] = deque()
+    try:
+        for task in tasks:
+            pending.append(submit(task))
+            if len(pending) >= ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()

@@ -1,0 +1,17 @@
+"""What an algorithm hands back."""
+
+from dataclasses import dataclass, field
+
+from abcstable.arrays import Floats
+from abcstable.checks import Check
+from abcstable.inference.weights import Weights
+
+
+@dataclass(frozen=True)
+class Posterior:
+    theta: Floats  # (draws, 4) in S0; for chains, one whole chain after another
+    weights: Weights
+    deviations: Floats | None = None  # (draws, k) from Problem.simulate; `adjust: linear` needs them
+    chains: int = 0
+    figures: dict[str, float] = field(default_factory=dict)  # such as epsilon; recorded in run.json
+    checks: tuple[Check, ...] = ()  # what only the algorithm can know

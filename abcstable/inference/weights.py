@@ -1,0 +1,57 @@
+"""Importance weights, and summaries of weighted draws."""
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints, Reals
+
+
+class Weights:
+    """Built from logs, so that no size under- or overflows. NaN counts as zero weight."""
+
+    def __init__(self, log_weights: Floats) -> None:
+        logs = np.where(np.isnan(log_weights), -np.inf, log_weights)
+        peak = logs.max(initial=-np.inf)
+        if not np.isfinite(peak):
+            raise ValueError("weights need at least one that is positive, and none infinite")
+        relative = np.exp(logs - peak)
+        self.values: Floats = relative / relative.sum()
+        self.log_total = float(peak + np.log(relative.sum()))
+
+    @classmethod
+    def of(cls, weights: Floats) -> "Weights":
+        with np.errstate(divide="ignore"):
+            return cls(np.log(weights))
+
+    @classmethod
+    def equal(cls, count: int) -> "Weights":
+        return cls(np.zeros(count))
+
+    @property
+    def ess(self) -> float:
+        """Kish's effective sample size."""
+        return float(1 / np.sum(self.values**2))
+
+    def resample(self, count: int, rng: np.random.Generator) -> Ints:
+        """Systematic resampling, shuffled so that any part of the result is a fair sample."""
+        cumulative = np.cumsum(self.values)
+        points = (rng.random() + np.arange(count)) / count * cumulative[-1]
+        chosen = np.minimum(
+            np.searchsorted(cumulative, points, side="right"), np.flatnonzero(self.values)[-1]
+        )
+        return rng.permutation(chosen)
+
+    def mean(self, x: Floats) -> Floats:
+        """Of (rows,) or (rows, columns). Summing offsets keeps a constant exact, and δ = 1e9 accurate."""
+        origin = x[np.argmax(self.values)]
+        return origin + self.values @ (x - origin)
+
+    def sd(self, x: Floats) -> Floats:
+        return np.sqrt(self.values @ (x - self.mean(x)) ** 2)
+
+    def covariance(self, x: Floats) -> Floats:
+        centred = x - self.mean(x)
+        return (self.values * centred.T) @ centred
+
+    def quantile(self, x: Floats, levels: Reals | list[float]) -> Floats:
+        """Of (rows,): the inverse of the weighted ECDF."""
+        return np.asarray(np.quantile(x, levels, weights=self.values, method="inverted_cdf"))
