@@ -1,0 +1,1 @@
+"""Inference algorithms. Each is an options model with `init`, `step` and `posterior`."""

@@ -1,0 +1,56 @@
+"""What an algorithm plugin provides. It knows nothing of files, terminals or threads."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from abcstable.inference.posterior import Posterior
+from abcstable.inference.problem import Problem
+from abcstable.inference.schedules import Schedule
+from abcstable.options import Plugin
+from abcstable.stable.law import MIN_ALPHA
+
+ABC_SETTINGS = ("statistic", "distance", "kernel", "epsilon", "adjust")
+
+
+@dataclass(frozen=True)
+class Info:
+    """What one step has to say: a row of history.csv, and whether to go on."""
+
+    phase: str = "sampling"
+    epsilon: float = math.nan
+    acceptance: float = math.nan
+    ess: float = math.nan
+    progress: float = math.nan  # share of the whole run that is done, if known
+    stop: str = ""  # why the run ends here
+    fell_short: bool = False  # it ends without having done what was asked
+    extra: dict[str, float] = field(default_factory=dict)  # more columns for history.csv
+
+
+class Algorithm(Plugin):
+    """State is a NamedTuple of arrays, numbers and further NamedTuples, so the runner can save it.
+
+    A step must not change the state it is given: the runner falls back on that state when the
+    budget or an interrupt ends the step early.
+    """
+
+    group: ClassVar[str] = "abcstable.algorithms"
+    reads: ClassVar[tuple[str, ...]] = ABC_SETTINGS  # the top-level settings that have an effect
+    min_alpha: ClassVar[float] = MIN_ALPHA
+
+    def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
+        """Fill in options left unset. `budget` is in simulations, and infinite if there is none."""
+        return self
+
+    def init(self, problem: Problem) -> Any:
+        """The state before the first step. It must be cheap, and simulate nothing."""
+        raise NotImplementedError
+
+    def step(self, problem: Problem, state: Any, rng: np.random.Generator) -> tuple[Any, Info]:
+        raise NotImplementedError
+
+    def posterior(self, problem: Problem, state: Any) -> Posterior | None:
+        """The best answer that any state reached by a step can give."""
+        raise NotImplementedError
