@@ -1,0 +1,1 @@
+"""Monte Carlo estimators of E[f(Y)] for a stable Y."""
