@@ -1,0 +1,1 @@
+"""Diagnostics: arrays in, numbers and checks out."""

@@ -1,0 +1,167 @@
+"""The numbers and verdicts for a set of chains."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.checks import Check, judge
+from abcstable.diagnostics.between_chains import mixing, multivariate_psrf, psrf
+from abcstable.diagnostics.within_chain import geweke, longest_stall, raftery_lewis
+
+_LONGER = "Run longer chains (algorithm.thin or algorithm.draws)"
+_WARMER = "The chains were still drifting, which biases the result. Lengthen the warm-up (algorithm.warmup)."
+_MAX_GEWEKE_SERIES = 8
+
+
+@dataclass(frozen=True)
+class ChainDiagnosis:
+    figures: dict[str, Any]  # as they appear in the JSON
+    checks: list[Check]
+
+
+def diagnose_chains(draws: Mapping[str, Floats], *, thorough: bool) -> ChainDiagnosis:
+    """For each parameter's draws (chains, draws). Without `thorough`, only the cheap diagnostics."""
+    stacked = np.stack(list(draws.values()), axis=-1)
+    moved = np.count_nonzero(np.diff(stacked, axis=1), axis=2) > 0
+    parameters: dict[str, dict[str, Any]] = {
+        name: mixing(values) | {"psrf": psrf(values)} for name, values in draws.items()
+    }
+    figures: dict[str, Any] = {
+        "parameters": parameters,
+        "move_rate": moved.mean(axis=1).tolist() if moved.size else [],
+        "longest_stall": [longest_stall(chain) for chain in moved],
+    }
+    checks = [
+        _agreement("r-hat", parameters, "rhat", 1.02, 1.05),
+        _sample_size(parameters),
+        _stalls(figures, stacked.shape[1]),
+    ]
+    if not thorough:
+        return ChainDiagnosis(figures, checks)
+
+    for name, values in draws.items():
+        burn_in, total = zip(*map(raftery_lewis, values), strict=True)
+        parameters[name] |= {
+            "geweke_z": [geweke(chain) for chain in values],
+            "raftery_burn_in": list(burn_in),
+            "raftery_total": list(total),
+            "stationarity_p": _halves_p(values, parameters[name]["ess_bulk"]),
+        }
+    figures["mpsrf"] = multivariate_psrf(stacked)
+    if len(stacked) > 1:
+        jointly = {"the parameters jointly": {"psrf": figures["mpsrf"]}}
+        checks.append(_agreement("psrf", parameters | jointly, "psrf", 1.05, 1.1))
+    checks += [_geweke(draws), _stationarity(parameters), _length(parameters, *stacked.shape[:2])]
+    return ChainDiagnosis(figures, checks)
+
+
+def _agreement(
+    name: str, parameters: Mapping[str, Mapping[str, Any]], key: str, warn: float, fail: float
+) -> Check:
+    values = {
+        parameter: np.nan_to_num(figures[key], nan=np.inf, posinf=np.inf)
+        for parameter, figures in parameters.items()
+    }
+    worst = max(values, key=lambda parameter: values[parameter])
+    shown = [parameter for parameter, value in values.items() if value > warn][:6] or [worst]
+    listed = ", ".join(
+        f"{values[p]:.3f} for {p}" if np.isfinite(values[p]) else f"undefined for {p}" for p in shown
+    )
+    return judge(
+        name,
+        f"{'R-hat' if key == 'rhat' else 'PSRF'} is {listed} (warns above {warn}, fails above {fail}).",
+        "The chains disagree, or never moved, so they may not show the posterior. "
+        f"{_LONGER}, or raise epsilon.",
+        fail=values[worst] > fail,
+        warn=values[worst] > warn,
+    )
+
+
+def _sample_size(parameters: Mapping[str, Mapping[str, Any]]) -> Check:
+    size, name, kind = min(
+        (np.nan_to_num(figures[f"ess_{kind}"]), name, kind)
+        for name, figures in parameters.items()
+        for kind in ("bulk", "tail")
+    )
+    return judge(
+        "ess",
+        f"The smallest effective sample size is {size:,.0f}, in the {kind} of {name} "
+        "(warns below 400, fails below 100).",
+        f"Means and interval ends are noisy. {_LONGER}.",
+        fail=size < 100,
+        warn=size < 400,
+    )
+
+
+def _stalls(figures: Mapping[str, Any], length: int) -> Check:
+    stall = max(figures["longest_stall"])
+    return judge(
+        "stalls",
+        f"{np.mean(figures['move_rate'] or 0):.0%} of kept draws are moves; the "
+        f"longest stall is {stall:,} of "
+        f"{length:,} draws (warns above 25%, fails above 75%).",
+        "A stuck chain overweights one point. Raise epsilon or algorithm.acceptance, or take smaller steps.",
+        fail=stall > 0.75 * length,
+        warn=stall > 0.25 * length,
+    )
+
+
+def _geweke(draws: Mapping[str, Floats]) -> Check:
+    """Many short chains are averaged in groups first: each one's variance alone is too rough a guess."""
+    scores = []
+    for name, values in draws.items():
+        groups = np.array_split(values, len(values) if len(values) <= _MAX_GEWEKE_SERIES else 2)
+        scores += [(abs(np.nan_to_num(geweke(group.mean(axis=0)))), name) for group in groups]
+    z, name = max(scores)
+    p = min(1.0, len(scores) * math.erfc(z / math.sqrt(2)))
+    seen = (
+        f"The largest Geweke |z| is {z:.2f}, for {name}: p = {p:.2g} allowing for "
+        f"{len(scores)} tests (warns below 0.001)."
+    )
+    return judge("geweke", seen, _WARMER, warn=p < 0.001)
+
+
+def _halves_p(values: Floats, ess: float) -> float:
+    """A Kolmogorov-Smirnov test of first halves against second, thinned to be nearly independent."""
+    from scipy.stats import ks_2samp
+
+    if not np.isfinite(ess):
+        return math.nan
+    half = values.shape[1] // 2
+    thin = int(np.clip(np.ceil(values.size / ess), 1, max(1, half // 10)))
+    return float(
+        ks_2samp(values[:, :half:thin].ravel(), values[:, half::thin].ravel(), method="asymp").pvalue
+    )
+
+
+def _stationarity(parameters: Mapping[str, Mapping[str, Any]]) -> Check:
+    p, name = min(
+        (np.nan_to_num(figures["stationarity_p"], nan=1), name) for name, figures in parameters.items()
+    )
+    p = min(1.0, p * len(parameters))
+    seen = (
+        f"Thinned halves of the chains differ most for {name}: p = {p:.2g} allowing for {len(parameters)} "
+        "tests (warns below 0.01, fails below 1e-05)."
+    )
+    return judge("stationarity", seen, _WARMER, fail=p < 1e-5, warn=p < 0.01)
+
+
+def _length(parameters: Mapping[str, Mapping[str, Any]], chains: int, length: int) -> Check:
+    totals = {name: np.array(figures["raftery_total"]) for name, figures in parameters.items()}
+    known = [(np.nanmedian(total), name) for name, total in totals.items() if np.isfinite(total).any()]
+    if not known:
+        return Check(
+            "raftery-lewis", "pass", "Not assessed: it needs chains of at least 600 draws that move."
+        )
+    needed, name = max(known)
+    seen = (
+        f"Placing the 2.5% quantile of {name} to ±1.25% needs about {needed:,.0f} draws; the "
+        f"chains hold {chains * length:,}."
+    )
+    return judge(
+        "raftery-lewis", seen, f"Interval ends are imprecise. {_LONGER}.", warn=needed > chains * length
+    )

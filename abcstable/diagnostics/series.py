@@ -1,0 +1,70 @@
+"""The model takes the data for independent draws from a continuous law. Are they?"""
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.checks import Check, judge
+from abcstable.diagnostics.within_chain import autocorrelation
+
+_LAGS = 10
+_P_WARN = 0.001
+
+
+def series_checks(data: Floats) -> list[Check]:
+    return [_ties(data), _serial_dependence(data), _volatility_clustering(data)]
+
+
+def _ties(data: Floats) -> Check:
+    values, counts = np.unique(data, return_counts=True)
+    repeats = (np.sort(counts)[::-1] - 1) / data.size
+    return judge(
+        "ties",
+        f"Repeats of one value ({values[counts.argmax()]:g}) are {repeats[0]:.1%} "
+        "of the data (warns above 2%, "
+        "fails above 15%, or above 25% for the commonest ten together)."
+        if repeats[0]
+        else "No value is repeated.",
+        "A continuous law does not fit ties: they drag alpha and gamma down. Remove the rows where nothing "
+        "traded or was measured, or use more digits or a longer interval.",
+        fail=repeats[0] > 0.15 or repeats[:10].sum() > 0.25,
+        warn=repeats[0] > 0.02 and counts.max() > 3,
+    )
+
+
+def _serial_dependence(data: Floats) -> Check:
+    first, inflation, p = _ljung_box(data)
+    return judge(
+        "serial-dependence",
+        f"The rank autocorrelation is {first:.2f} at lag 1, p = {p:.2g} over {_LAGS} lags "
+        f"(warns below {_P_WARN}; fails if it also cuts the information fivefold).",
+        "The values are not independent, so the intervals are too narrow. For prices set data.transform "
+        "to log-returns; otherwise thin the series, or fit the residuals of a time-series model.",
+        fail=p < _P_WARN and inflation > 5,
+        warn=p < _P_WARN,
+    )
+
+
+def _volatility_clustering(data: Floats) -> Check:
+    first, inflation, p = _ljung_box(np.abs(data - np.median(data)))
+    return judge(
+        "volatility-clustering",
+        f"The sizes of the values have rank autocorrelation {first:.2f} at lag 1, p "
+        f"= {p:.2g} over {_LAGS} lags "
+        f"(warns below {_P_WARN}, if positive overall).",
+        "Calm and wild spells alternate, so the intervals for alpha and gamma "
+        "are too narrow, by a factor of "
+        f"{abs(inflation) ** 0.5:.1f} or more. Fit a shorter period, or returns "
+        "divided by their local volatility.",
+        warn=p < _P_WARN and inflation > 1.2,
+    )
+
+
+def _ljung_box(data: Floats) -> tuple[float, float, float]:
+    """Lag-1 autocorrelation, variance inflation and p. On ranks, since the values may have no variance."""
+    from scipy.special import chdtrc
+
+    _, index, counts = np.unique(data, return_inverse=True, return_counts=True)
+    n, lags = data.size, min(_LAGS, data.size // 5)
+    correlations = autocorrelation((np.cumsum(counts) - counts / 2)[index], lags)[1:]
+    statistic = n * (n + 2) * np.sum(correlations**2 / (n - np.arange(1, lags + 1)))
+    return float(correlations[0]), float(1 + 2 * correlations.sum()), float(chdtrc(lags, statistic))

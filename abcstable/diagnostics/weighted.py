@@ -1,0 +1,72 @@
+"""Checks on a weighted sample, and on how much its ε costs."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from abcstable.arrays import Floats, Mask
+from abcstable.checks import Check, judge
+from abcstable.inference.adjustment import shifted
+from abcstable.inference.weights import Weights
+from abcstable.stable.law import PARAMETERS
+
+_MORE = "Raise algorithm.particles (or samples, or simulations), or the budget."
+
+
+def weight_figures(theta: Floats, weights: Weights) -> dict[str, float]:
+    distinct = len(np.unique(theta[weights.values > 0], axis=0))
+    return {"ess": weights.ess, "largest_weight": float(weights.values.max()), "distinct": distinct}
+
+
+def weight_checks(figures: Mapping[str, float]) -> list[Check]:
+    ess, largest, distinct = figures["ess"], figures["largest_weight"], figures["distinct"]
+    return [
+        judge(
+            "ess",
+            f"The effective sample size is {ess:,.0f} (warns below 200, fails below 50).",
+            f"Means and interval ends are noisy. {_MORE}",
+            fail=ess < 50,
+            warn=ess < 200,
+        ),
+        judge(
+            "largest-weight",
+            f"The heaviest draw holds {largest:.2%} of the weight (warns above 5%, fails above 20%).",
+            f"One draw steers the result. {_MORE}",
+            fail=largest > 0.2,
+            warn=largest > 0.05,
+        ),
+        judge(
+            "distinct-draws",
+            f"{distinct:,} draws are distinct (warns below 100, fails below 20).",
+            f"So few points cannot outline a posterior. {_MORE}",
+            fail=distinct < 20,
+            warn=distinct < 100,
+        ),
+    ]
+
+
+def narrowing_check(spreads: Mapping[str, Sequence[float]]) -> Check:
+    """From each free parameter's sd by generation; at least two generations."""
+    ratio, name = min((sds[-1] / (sds[-2] or 1.0), name) for name, sds in spreads.items())
+    return judge(
+        "narrowing",
+        f"In the last generation the sd of {name} changed by {ratio - 1:+.0%} (warns below -25%).",
+        "The posterior was still narrowing, so the intervals are wider than they need be. "
+        "Raise the budget, or lower epsilon or algorithm.min_acceptance.",
+        warn=ratio < 0.75,
+    )
+
+
+def tolerance_check(theta: Floats, weights: Weights, deviations: Floats, free: Mask) -> Check:
+    """The share of the spread that the gap to the observed statistic explains would vanish at ε = 0."""
+    at_zero = shifted(theta[:, free], deviations, weights.values)
+    ratios = weights.sd(theta[:, free]) / (weights.sd(at_zero) + 1e-300)
+    name = np.array(PARAMETERS)[free][ratios.argmax()]
+    return judge(
+        "tolerance",
+        f"ε makes the sd of {name} about {ratios.max():.1f} times what this "
+        "statistic allows (warns above 2).",
+        "The intervals are wider than they need be. Set adjust to linear, lower "
+        "epsilon, or raise the budget.",
+        warn=ratios.max() > 2,
+    )
