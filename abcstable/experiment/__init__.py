@@ -1,0 +1,1 @@
+"""Experiments: config, data files, the runner, the run folder, sweeps and calibration."""

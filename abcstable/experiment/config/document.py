@@ -1,0 +1,137 @@
+"""Settings before validation: from a file, changed by overrides, each remembering where it was set."""
+
+import copy
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from abcstable import limits
+from abcstable.errors import InputError
+from abcstable.experiment.config import yaml_text
+from abcstable.experiment.config.schema import Config
+from abcstable.experiment.config.yaml_text import KeyPath
+from abcstable.experiment.encoding import decode
+
+_NAMED_KEYS = ("algorithm", "statistic")  # a bare name stands for {name: ...}
+_MAX_ERRORS_SHOWN = 5
+
+
+@dataclass
+class Document:
+    values: dict[str, Any]
+    origins: dict[KeyPath, str] = field(default_factory=dict)
+
+    @classmethod
+    def read(cls, path: Path) -> "Document":
+        try:
+            with path.open("rb") as file:
+                content = file.read(limits.CONFIG_BYTES + 1)
+            if len(content) > limits.CONFIG_BYTES:
+                raise InputError(
+                    f"a config may be at most {limits.CONFIG_BYTES // 1024} KiB. For "
+                    "data, use `abcstable fit`."
+                )
+            values, lines = yaml_text.parse(decode(content))
+        except OSError as error:
+            raise InputError(
+                f"{path}: {error.strerror}. Give a YAML config; `abcstable init` writes one."
+            ) from None
+        except InputError as error:
+            raise InputError(f"{path}, {error}") from None
+        if not isinstance(values, dict):
+            raise InputError(
+                f"{path}: expected YAML keys such as 'data:'. For data, use `abcstable fit`; for a "
+                "starter config, `abcstable init`."
+            )
+
+        document = cls(values, {key: f"{path}, line {line}" for key, line in lines.items()} | {(): str(path)})
+        values.setdefault("name", path.stem)
+        _anchor_files(values, path.absolute().parent)
+        return document
+
+    def origin(self, path: KeyPath) -> str:
+        known = (path[:length] for length in range(len(path), -1, -1))
+        return next((self.origins[prefix] for prefix in known if prefix in self.origins), "settings")
+
+    def with_value(self, key: str, value: Any, origin: str) -> "Document":
+        """A copy with one dotted key set."""
+        path = tuple(key.split("."))
+        if path[0] == "sweep" and len(path) > 2:
+            path = ("sweep", ".".join(path[1:]))
+        values = node = copy.deepcopy(self.values)
+        for part in path[:-1]:
+            child = node.get(part)
+            if part in _NAMED_KEYS and not isinstance(child, dict | list):
+                child = {"name": child or ("auto" if part == "algorithm" else "mcculloch")}
+            node[part] = child if isinstance(child, dict) else {}
+            node = node[part]
+        current = node.get(path[-1])
+        if not (key in _NAMED_KEYS and isinstance(current, dict) and current.get("name") == value):
+            node[path[-1]] = value  # naming the same plugin again keeps its options
+        origins = {at: place for at, place in self.origins.items() if at[: len(path)] != path}
+        return Document(values, origins | {path: origin})
+
+    def overridden(self, overrides: Iterable[str] | Mapping[str, Any]) -> "Document":
+        """Apply `key=value` texts, or a mapping of dotted keys. Overriding a swept key ends its sweep."""
+        document = self
+        for key, value in overrides.items() if isinstance(overrides, Mapping) else map(_split, overrides):
+            document = document.with_value(key, value, "override")
+            if isinstance(document.values.get("sweep"), dict):
+                document.values["sweep"].pop(key, None)
+        return document
+
+    def validate(self) -> Config:
+        try:
+            return Config.model_validate(
+                {key: value for key, value in self.values.items() if value is not None}
+            )
+        except ValidationError as error:
+            raise InputError("\n".join(map(self._describe, error.errors()[:_MAX_ERRORS_SHOWN]))) from None
+
+    def _describe(self, error: ErrorDetails) -> str:
+        path, message = error["loc"], error["msg"].removeprefix("Value error, ")
+        if error["type"] == "at_key":
+            path += tuple(str(error["ctx"]["key"]).split("."))
+        elif error["type"] == "missing":
+            message = "this key is required. Add it"
+        elif error["type"] == "model_type":
+            message = "expected keys and values, such as {key: value}"
+        elif error["type"] != "value_error":
+            message = f"{message.replace('Input should', 'it should')}, not {str(error['input'])[:60]!r}"
+        key = ".".join(str(part) for part in path if not str(part).startswith(("literal[", "tuple[")))
+        return f"{self.origin(path)}: {key}: {message.rstrip('.')}."
+
+
+def _split(override: str) -> tuple[str, Any]:
+    key, equals, text = override.partition("=")
+    if not equals or not key.strip():
+        raise InputError(
+            f"'{override}' is not an override. Write key=value, such as algorithm.particles=500."
+        )
+    try:
+        value = yaml_text.parse(text)[0]
+    except InputError as error:
+        if text.lstrip().startswith(("[", "{")):
+            raise InputError(f"override '{override}', {error}") from None
+        value = text
+    # Only brackets and quotes mean YAML here: "name=a: b" and "data.file=-" are text.
+    is_text = isinstance(value, dict | list | str) and not text.lstrip().startswith(("[", "{", '"', "'"))
+    return key.strip(), text if is_text else value
+
+
+def _anchor_files(values: dict[str, Any], folder: Path) -> None:
+    """Make data paths relative to the config's folder, in the sweep as well."""
+
+    def anchored(file: Any) -> Any:
+        return str(folder / Path(file).expanduser()) if isinstance(file, str) and file != "-" else file
+
+    sweep = values["sweep"] if isinstance(values.get("sweep"), dict) else {}
+    if isinstance(sweep.get("data.file"), list):
+        sweep["data.file"] = [anchored(file) for file in sweep["data.file"]]
+    for data in [values.get("data"), *(sweep["data"] if isinstance(sweep.get("data"), list) else ())]:
+        if isinstance(data, dict) and "file" in data:
+            data["file"] = anchored(data["file"])

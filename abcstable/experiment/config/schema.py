@@ -1,0 +1,215 @@
+"""Every setting of a config file."""
+
+import math
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+import numpy as np
+from pydantic import BeforeValidator, Field, PositiveFloat, ValidationInfo, field_validator, model_validator
+
+from abcstable import limits
+from abcstable.algorithms.base import ABC_SETTINGS, Algorithm
+from abcstable.errors import suggest
+from abcstable.experiment.data.options import FileOptions
+from abcstable.inference.distance import DistanceName
+from abcstable.inference.distributions import DISTRIBUTIONS, Distribution
+from abcstable.inference.kernels import KernelName
+from abcstable.inference.priors import Marginal, Prior
+from abcstable.inference.schedules import Schedule
+from abcstable.options import Lowercase, Options, Plugin, key_error
+from abcstable.stable.law import PARAMETERS, Parameterization, check_parameter
+from abcstable.summaries.base import Statistic
+
+AnyPlugin = TypeVar("AnyPlugin", bound=Plugin)
+
+
+class Truth(Options):
+    alpha: float
+    beta: float
+    gamma: float
+    delta: float
+
+    @field_validator("*")
+    @classmethod
+    def _in_range(cls, value: float, info: ValidationInfo) -> float:
+        check_parameter(str(info.field_name), value)
+        return value
+
+
+class Data(FileOptions):
+    file: str | None = None
+    truth: Truth | None = None
+    n: int | None = Field(default=None, ge=limits.MIN_VALUES, le=limits.MAX_VALUES)
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.file is None and (self.truth is None or self.n is None):
+            raise ValueError("give a file, or both truth and n")
+        if self.file is not None and self.n is not None:
+            raise key_error("n", "n is the size of simulated data; remove it, or remove file.")
+        for key, field in FileOptions.model_fields.items():
+            if self.file is None and getattr(self, key) != field.default:
+                raise key_error(key, "it applies to a file, but these data are simulated. Remove it.")
+        return self
+
+
+class Priors(Options):
+    alpha: Distribution | float | None = None
+    beta: Distribution | float | None = None
+    gamma: Distribution | float | None = None
+    delta: Distribution | float | None = None
+
+    @field_validator("*", mode="plain")
+    @classmethod
+    def _number_or_distribution(cls, given: Any, info: ValidationInfo) -> Distribution | float | None:
+        name = str(info.field_name)
+        if given is None:
+            return None
+        if isinstance(given, dict):
+            kind = str(given.get("dist", "")).lower().replace("_", "-")
+            if kind not in DISTRIBUTIONS:
+                raise key_error(
+                    "dist",
+                    f"{f'unknown distribution {kind!r}' if kind else 'missing'}. "
+                    f"{suggest(kind, DISTRIBUTIONS)}",
+                )
+            spec: Distribution | float = DISTRIBUTIONS[kind].model_validate(given | {"dist": kind})
+            if "parameterization" in given and name != "delta":
+                raise key_error("parameterization", "only delta's prior takes this key. Remove it.")
+        else:
+            try:
+                spec = float(given)
+            except (TypeError, ValueError):
+                raise ValueError(
+                    "give a number, or a mapping such as {dist: uniform, low: 1, high: 2}"
+                ) from None
+        Marginal(name, spec)  # refuses what lies outside the parameter's range
+        return spec
+
+    @model_validator(mode="after")
+    def _something_to_infer(self) -> Self:
+        if all(isinstance(getattr(self, name), float) for name in PARAMETERS):
+            raise ValueError("every parameter is fixed; give at least one a distribution")
+        return self
+
+
+class Geometric(Options):
+    start: PositiveFloat = Field(alias="from")
+    to: PositiveFloat
+    steps: int = Field(ge=2, le=10_000)
+
+    @model_validator(mode="after")
+    def _falls(self) -> Self:
+        if self.start <= self.to:
+            raise key_error("from", "ε must fall, so from must be above to.")
+        return self
+
+
+class Adaptive(Options):
+    quantile: float | None = Field(None, gt=0, lt=1)
+    target: PositiveFloat | None = None
+
+
+class Budget(Options):
+    simulations: int | None = Field(default=None, ge=1)
+    seconds: PositiveFloat | None = None
+
+
+class Config(Options):
+    name: str = Field("run", coerce_numbers_to_str=True, min_length=1, max_length=200)
+    seed: int | None = Field(None, ge=0)
+    parameterization: Annotated[Parameterization, BeforeValidator(lambda text: str(text).upper())] = "S1"
+    data: Data
+    priors: Priors = Field(default_factory=Priors)
+    statistic: tuple[Statistic, ...] = ()
+    distance: Annotated[DistanceName, Lowercase] = "mahalanobis"
+    kernel: Annotated[KernelName, Lowercase] = "uniform"
+    epsilon: Geometric | Adaptive | list[float] | float | None = None
+    algorithm: Algorithm = Field(default_factory=lambda: _plugin(Algorithm, "auto"))
+    adjust: Annotated[Literal["none", "linear"], Lowercase] = "none"
+    budget: Budget = Field(default_factory=Budget)
+    sweep: None = None  # expanded into members before validation
+
+    @field_validator("algorithm", mode="plain")
+    @classmethod
+    def _algorithm(cls, given: Any) -> Algorithm:
+        return _plugin(Algorithm, given)
+
+    @field_validator("statistic", mode="plain")
+    @classmethod
+    def _statistics(cls, given: Any) -> tuple[Statistic, ...]:
+        return tuple(_plugin(Statistic, item) for item in (given if isinstance(given, list) else [given]))
+
+    @field_validator("epsilon", mode="plain")
+    @classmethod
+    def _epsilon(cls, given: Any) -> Geometric | Adaptive | list[float] | float:
+        if isinstance(given, dict):
+            return (Geometric if given.keys() & {"from", "to", "steps"} else Adaptive).model_validate(given)
+        try:
+            values = [float(value) for value in (given if isinstance(given, list) else [given])]
+        except (TypeError, ValueError):
+            values = []
+        if not values or not all(0 < value < math.inf for value in values):
+            raise ValueError("give a number above 0, a list of them, {from, to, steps} or {quantile, target}")
+        if any(later > earlier for earlier, later in pairwise(values)):
+            raise ValueError("ε must not rise; list the values from largest to smallest")
+        return values if isinstance(given, list) else values[0]
+
+    @model_validator(mode="after")
+    def _alpha_is_supported(self) -> Self:
+        least = self.algorithm.min_alpha
+        if self.priors.alpha is not None and Marginal("alpha", self.priors.alpha).low < least:
+            raise key_error(
+                "priors.alpha",
+                f"{self.algorithm.name} supports alpha from {least} to 2. Start the prior there.",
+            )
+        return self
+
+    @property
+    def schedule(self) -> Schedule:
+        match self.epsilon:
+            case Geometric(start=start, to=to, steps=steps):
+                return Schedule(tuple(np.geomspace(start, to, steps).tolist()), target=to)
+            case Adaptive(quantile=quantile, target=target):
+                return Schedule(quantile=quantile, target=target or 0.0)
+            case list(values):
+                return Schedule(tuple(values), target=values[-1])
+        return Schedule(target=self.epsilon or 0.0)
+
+    @property
+    def prior(self) -> Prior:
+        """Of a resolved config, in which all four are set."""
+        return Prior({name: getattr(self.priors, name) for name in PARAMETERS}, self.parameterization)
+
+    @property
+    def unread(self) -> list[str]:
+        """The top-level settings that this algorithm ignores."""
+        return [key for key in ABC_SETTINGS if key not in self.algorithm.reads]
+
+    def as_settings(self) -> dict[str, Any]:
+        """Plain values that validate back into an equivalent config."""
+        settings = {
+            key: value for key, value in _plain(self).items() if key not in self.unread and value != {}
+        }
+        if len(settings.get("statistic", ())) == 1:
+            (settings["statistic"],) = settings["statistic"]
+        if self.data.file is None:
+            del settings["data"]["transform"]
+        return settings
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Options):
+        fields = type(value).model_fields
+        return {fields[key].alias or key: _plain(item) for key, item in value if item is not None}
+    return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def _plugin(kind: type[AnyPlugin], given: Any) -> AnyPlugin:
+    options = given if isinstance(given, dict) else {"name": given}
+    if not isinstance(options.get("name"), str):
+        raise ValueError(
+            f"give a name, or a mapping with a name and options. Names: {', '.join(kind.names())}"
+        )
+    name = kind.canonical(options["name"])
+    return kind.named(name).model_validate(options | {"name": name})

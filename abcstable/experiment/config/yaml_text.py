@@ -1,0 +1,118 @@
+"""YAML to plain values and back, remembering the line of every key.
+
+Values are built here from PyYAML's nodes, so no tag can construct an object, `1e6` is a number,
+`no` and `2026-01-31` stay text, and a repeated key is an error.
+"""
+
+import re
+from typing import Any, TypeAlias
+
+import yaml
+
+from abcstable import limits
+from abcstable.errors import InputError
+
+KeyPath: TypeAlias = tuple[str | int, ...]
+
+_INTEGER = re.compile(r"[-+]?\d[\d_]*$")
+_FLOAT = re.compile(r"[-+]?(\d[\d_]*\.?[\d_]*|\.\d[\d_]*)([eE][-+]?\d+)?$")
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_QUOTED_OR_BLANK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\t\xa0]""")
+
+
+def parse(text: str) -> tuple[Any, dict[KeyPath, int]]:
+    """The value and its keys' line numbers. Errors begin with the line."""
+    # YAML forbids tabs and no-break spaces, which editors and web pages put in unseen.
+    text = _QUOTED_OR_BLANK.sub(lambda match: match[1] or ("    " if match[0] == "\t" else " "), text)
+    try:
+        _check_size(text)
+        root = yaml.compose(text, yaml.SafeLoader)
+    except yaml.MarkedYAMLError as error:
+        line = error.problem_mark.line + 1 if error.problem_mark else 1
+        raise InputError(
+            f"line {line}: not valid YAML ({error.problem}). Check indents, colons and quotes."
+        ) from None
+    except yaml.YAMLError as error:
+        raise InputError(f"not valid YAML ({str(error).splitlines()[0]}). Remove that character.") from None
+    builder = _Builder()
+    return (builder.value(root, ()) if root else None), builder.lines
+
+
+def dump(settings: dict[str, Any]) -> str:
+    return yaml.dump(
+        settings, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=100
+    )
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes text that `parse` would take for something else."""
+
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        plain = isinstance(_scalar(text), str) and "\xa0" not in text
+        return self.represent_scalar("tag:yaml.org,2002:str", text, style=None if plain else '"')
+
+
+_Dumper.add_representer(str, _Dumper.represent_text)
+
+
+def _check_size(text: str) -> None:
+    """From the event stream, before anything recurses."""
+    depth = 0
+    for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
+        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        _check_limits(depth, count, event.start_mark.line + 1 if event.start_mark else 1)
+
+
+def _check_limits(depth: int, nodes: int, line: int) -> None:
+    if depth > limits.YAML_DEPTH:
+        raise InputError(f"line {line}: nested more than {limits.YAML_DEPTH} levels deep. Flatten it.")
+    if nodes > limits.YAML_NODES:
+        raise InputError(
+            f"line {line}: more than {limits.YAML_NODES:,} values, counting aliases. Shorten it."
+        )
+
+
+class _Builder:
+    def __init__(self) -> None:
+        self.lines: dict[KeyPath, int] = {}
+        self._nodes = 0
+
+    def value(self, node: yaml.Node, path: KeyPath, depth: int = 0) -> Any:
+        line = node.start_mark.line + 1
+        self._nodes += 1
+        _check_limits(depth, self._nodes, line)
+        self.lines.setdefault(path, line)
+        if not re.fullmatch(r"tag:yaml.org,2002:[a-z]+", node.tag):
+            raise InputError(f"line {line}: the tag {node.tag} is not allowed. Write a plain value.")
+        if isinstance(node, yaml.MappingNode):
+            return self._mapping(node, path, depth + 1)
+        if isinstance(node, yaml.SequenceNode):
+            return [self.value(item, (*path, index), depth + 1) for index, item in enumerate(node.value)]
+        return node.value if getattr(node, "style", None) else _scalar(node.value)
+
+    def _mapping(self, node: yaml.MappingNode, path: KeyPath, depth: int) -> dict[str, Any]:
+        merged: dict[str, Any] = {}
+        own: dict[str, Any] = {}
+        for key_node, value_node in node.value:
+            key, line = key_node.value, key_node.start_mark.line + 1
+            if not isinstance(key, str):
+                raise InputError(f"line {line}: a key must be a plain word.")
+            if key in own:
+                first = self.lines[(*path, key)]
+                raise InputError(
+                    f"line {line}: the key '{key}' is repeated from line {first}. Keep one of them."
+                )
+            if key == "<<" and isinstance(value_node, yaml.MappingNode):
+                merged |= self.value(value_node, path, depth)
+                continue
+            self.lines[(*path, key)] = line
+            own[key] = self.value(value_node, (*path, key), depth)
+        return merged | own
+
+
+def _scalar(text: str) -> Any:
+    if len(text) < 100 and _INTEGER.match(text):
+        return int(text.replace("_", ""))
+    if _FLOAT.match(text):
+        return float(text.replace("_", ""))
+    return _WORDS.get(text.lower(), text)

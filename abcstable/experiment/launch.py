@@ -1,0 +1,153 @@
+"""From settings to a folder that is ready to run; and from a folder to its results."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from abcstable import limits
+from abcstable.errors import InputError
+from abcstable.experiment import calibration, folder, single, sweep
+from abcstable.experiment.calibration import Calibration
+from abcstable.experiment.cluster import Machines
+from abcstable.experiment.comparison import Comparison
+from abcstable.experiment.config.document import Document
+from abcstable.experiment.config.schema import Config
+from abcstable.experiment.data.series import Series, from_array
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.plan import CONFIG, Plan, load_series, new_seed, resolve
+from abcstable.experiment.results import Run, load_run
+from abcstable.inference.executor import Executor
+
+Result: TypeAlias = Run | Comparison | Calibration
+
+
+def start(
+    document: Document,
+    out: Path,
+    machines: Machines,
+    observer: Observer,
+    *,
+    replicates: int | None = None,
+    values: np.ndarray | None = None,
+) -> Result:
+    """Everything is validated and read before a folder is made.
+
+    `replicates` asks for a calibration. `values` stand in for the config's data file.
+    """
+    if document.values.get("seed") is None:
+        document = document.with_value("seed", new_seed(), "seed")
+    swept = document.values.get("sweep") not in (None, {})
+    if replicates is not None and swept:
+        raise InputError(
+            f"{document.origin(('sweep',))}: sweep: calibrate takes one setting at a "
+            "time. Add the override sweep=null."
+        )
+    if replicates is not None and not 2 <= replicates <= limits.REPLICATES:
+        raise InputError(f"--replicates must be between 2 and {limits.REPLICATES:,}, not {replicates:,}.")
+
+    configs = sweep.expand(document) if swept else [document.with_value("sweep", None, "").validate()]
+    _warn_of_ignored(document, configs, observer)
+    members = _with_data(configs, values, observer)
+    config, series = members[0]
+    if swept:
+        name, fill = str(document.values["name"]), partial(sweep.set_up, document=document, members=members)
+    elif replicates is None:
+        name, fill = (
+            config.name,
+            partial(single.set_up, plan=resolve(config, series.values), data_description=series.description),
+        )
+    else:
+        name, fill = (
+            f"{config.name}-calibration",
+            partial(calibration.set_up, plan=resolve(config, series.values), replicates=replicates),
+        )
+    with machines.executor() as executor:
+        return _carry_on(folder.create(out, name, fill), executor, observer)
+
+
+def resume(
+    path: Path, overrides: Iterable[str] | Mapping[str, Any], machines: Machines, observer: Observer
+) -> Result:
+    kind = folder.read_record(path)["kind"]
+    if kind not in ("run", "sweep", "calibration"):
+        raise InputError(f"{path} holds a {kind}, which has nothing to resume. Run its command again.")
+    changes = Document({}).overridden(overrides).values
+    if changes.keys() - {"budget"} or (changes and kind == "calibration"):
+        raise InputError(
+            "resume can change only the budget of a run or sweep, as in "
+            "budget.simulations=2e6. For more, start a new run."
+        )
+
+    if changes:
+        with folder.locked(path):
+            for member in sweep.members_of(path) if kind == "sweep" else [path]:
+                _change_budget(member, overrides)
+    if kind == "run" and folder.read_record(path)["status"] in folder.FINISHED:
+        run = load_run(path)
+        hint = (
+            " To go on, give a larger budget, as in budget.simulations=2e6."
+            if run.record["can_go_on"]
+            else ""
+        )
+        observer.note(f"This run has already ended.{hint}")
+        return run
+    with machines.executor() as executor:
+        return _carry_on(path, executor, observer)
+
+
+def _carry_on(path: Path, executor: Executor, observer: Observer) -> Result:
+    observer.resumable(path)
+    kind = folder.read_record(path)["kind"]
+    if kind == "sweep":
+        return sweep.carry_on(path, executor, observer)
+    if kind == "calibration":
+        return calibration.carry_on(path, executor, observer)
+    return single.carry_on(path, executor, observer)
+
+
+def _change_budget(path: Path, overrides: Iterable[str] | Mapping[str, Any]) -> None:
+    record = folder.read_record(path)
+    if record["status"] in folder.FINISHED and not record["can_go_on"]:
+        return
+    plan = Plan.load(path)
+    old, new = plan.config.budget, Document.read(path / CONFIG).overridden(overrides).validate().budget
+    for key, limit in new:
+        if limit is not None and limit < (record.get(key) or 0) and limit != getattr(old, key):
+            raise InputError(
+                f"budget.{key}: {path} has already used {record[key]:,.0f}. Give a larger budget."
+            )
+    plan._replace(config=plan.config.replace(budget=new)).save_config(path)
+    folder.update_record(path, status="interrupted", stop_reason="the budget was changed")
+
+
+def _with_data(configs: list[Config], values: np.ndarray | None, observer: Observer) -> list[sweep.Member]:
+    """Each source is read once: standard input cannot be read twice."""
+    read: dict[object, Series] = {}
+    members = []
+    for config in configs:
+        key = config.data if config.data.file else (config.data, config.seed, config.parameterization)
+        if key not in read:
+            read[key] = series = (
+                load_series(config) if values is None else from_array(values, config.data.transform)
+            )
+            observer.note(f"Data: {series.description}.")
+            if series.warning:
+                observer.warn(series.warning)
+        members.append(sweep.Member(config, read[key]))
+    return members
+
+
+def _warn_of_ignored(document: Document, configs: list[Config], observer: Observer) -> None:
+    for key in configs[0].unread:
+        given = document.values.get(key) not in (None, "none")
+        if (given or key in (document.values.get("sweep") or ())) and all(
+            key in config.unread for config in configs
+        ):
+            origin = document.origin((key,) if given else ("sweep", key))
+            observer.warn(
+                f"{origin}: {key}: {configs[0].algorithm.name} ignores this setting. Remove it, or "
+                "choose rejection, mcmc or smc-prc."
+            )

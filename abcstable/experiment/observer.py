@@ -1,0 +1,20 @@
+"""How work in progress talks to whoever started it."""
+
+import warnings
+from pathlib import Path
+
+
+class Observer:
+    """Silent, but for warnings. The command line has one that prints."""
+
+    def note(self, text: str) -> None:
+        pass
+
+    def warn(self, text: str) -> None:
+        warnings.warn(text, stacklevel=2)
+
+    def resumable(self, folder: Path) -> None:
+        """From now on, an interrupt leaves work in this folder for `resume`."""
+
+    def progress(self, label: str, share: float, detail: str) -> None:
+        """`share` is NaN if unknown."""

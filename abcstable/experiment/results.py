@@ -1,0 +1,161 @@
+"""A finished run, in memory and in its folder."""
+
+import csv
+import math
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.checks import Check
+from abcstable.diagnostics.between_chains import mixing
+from abcstable.errors import InputError
+from abcstable.experiment import folder
+from abcstable.experiment.config.schema import Config
+from abcstable.experiment.plan import Plan
+from abcstable.experiment.storage import read_columns, read_json, reading
+from abcstable.inference.weights import Weights
+from abcstable.stable.law import ALPHA, DELTA, PARAMETERS, convert
+
+SAMPLES, HISTORY, DIAGNOSTICS = "samples.csv", "history.csv", "diagnostics.json"
+
+_LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
+_NEAR_ONE = 0.1  # within this of α = 1, |tan(πα/2)| exceeds 6
+
+
+@dataclass
+class Run:
+    path: Path
+    config: Config
+    observed: Floats
+    samples: dict[str, np.ndarray]  # the columns of samples.csv, in the config's parameterization
+    history: list[dict[str, Any]]
+    record: dict[str, Any]  # run.json
+    checks: list[Check] = field(default_factory=list)
+
+    @property
+    def status(self) -> str:
+        return self.record["status"]
+
+    @cached_property
+    def weights(self) -> Weights:
+        return Weights.of(self.samples["weight"])
+
+    @cached_property
+    def theta(self) -> Floats:
+        """The draws (draws, 4), in S0."""
+        return convert(
+            np.column_stack([self.samples[name] for name in PARAMETERS]), self.config.parameterization, "S0"
+        )
+
+    @property
+    def free(self) -> list[str]:
+        return [marginal.name for marginal in self.config.prior.marginals if not marginal.fixed]
+
+    @property
+    def chains(self) -> dict[str, Floats]:
+        """Each free parameter's draws (chains, draws); empty for a weighted sample."""
+        if "chain" not in self.samples:
+            return {}
+        return {
+            name: self.samples[name].reshape(int(self.samples["chain"].max()) + 1, -1) for name in self.free
+        }
+
+    @cached_property
+    def summary(self) -> dict[str, dict[str, float]]:
+        """The CI table: truth if known, mean, sd, median, 95% interval, Monte Carlo error and ESS."""
+        truth = dict(self.config.data.truth or ())
+        return {
+            name: ({"truth": truth[name]} if truth else {})
+            | self._describe(self.samples[name], self.chains.get(name))
+            for name in PARAMETERS
+        }
+
+    @cached_property
+    def s0_location(self) -> dict[str, float] | None:
+        """δ in S0, when α is so near 1 that δ in S1 means little."""
+        low, high = self.weights.quantile(self.theta[:, ALPHA], [0.025, 0.975])
+        skewed = self.samples["beta"].any() and (low, high) != (1, 1)
+        near_one = low < 1 + _NEAR_ONE and high > 1 - _NEAR_ONE
+        if not (self.config.parameterization == "S1" and skewed and near_one):
+            return None
+        values = self.theta[:, DELTA]
+        return self._describe(
+            values, values.reshape(len(self.chains[self.free[0]]), -1) if self.chains else None
+        )
+
+    @property
+    def ess(self) -> float:
+        return min(self.summary[name]["ess"] for name in self.free)
+
+    def as_json(self) -> dict[str, Any]:
+        counts = {
+            key: self.record[key] for key in ("name", "status", "stop_reason", "simulations", "seconds")
+        }
+        setting = {
+            "seed": self.config.seed,
+            "parameterization": self.config.parameterization,
+            "n": self.observed.size,
+        }
+        results = {"summary": self.summary, "s0_location": self.s0_location, "checks": self.checks}
+        return {"run_dir": self.path} | counts | setting | results
+
+    def to_arviz(self) -> Any:
+        """The posterior and the data for ArviZ. It knows no weights, so a weighted sample is resampled."""
+        try:
+            import arviz
+        except ImportError:
+            raise InputError("to_arviz needs ArviZ. In a checkout, run: pip install '.[arviz]'") from None
+        rows = self.weights.resample(len(self.theta), np.random.default_rng(self.config.seed))
+        groups = {
+            "posterior": self.chains or {name: self.samples[name][None, rows] for name in self.free},
+            "observed_data": {"x": self.observed},
+        }
+        from_dict: Any = arviz.from_dict
+        return from_dict(**groups) if arviz.__version__.startswith("0.") else from_dict(groups)
+
+    def _describe(self, values: Floats, chains: Floats | None) -> dict[str, float]:
+        sd = float(self.weights.sd(values))
+        row = {"mean": float(self.weights.mean(values)), "sd": sd}
+        row |= dict(zip(_LEVELS, self.weights.quantile(values, list(_LEVELS.values())).tolist(), strict=True))
+        if chains is None:
+            return row | {
+                "mcse": sd / math.sqrt(self.weights.ess),
+                "ess": self.weights.ess if sd else math.nan,
+            }
+        figures = mixing(chains)
+        return row | {"mcse": figures["mcse_mean"], "ess": figures["ess_bulk"]}
+
+
+def load_run(path: str | os.PathLike[str]) -> Run:
+    """Open a finished run's folder."""
+    path = Path(path)
+    record = folder.read_record(path)
+    if record["kind"] != "run":
+        hint = "Give one of the folders inside it." if record["kind"] == "sweep" else "Open its report.html."
+        raise InputError(f"{path} holds a {record['kind']}, not a single run. {hint}")
+    if record["status"] == "running":
+        with folder.locked(path):  # refuses if the writer is alive
+            record = folder.read_record(path)
+    if record["status"] == "failed":
+        raise InputError(f"{path} has no posterior, because its run failed. {record['stop_reason']}")
+    if record["status"] not in folder.FINISHED:
+        raise InputError(f"{path} is unfinished. Go on with: abcstable resume {path}")
+
+    plan = Plan.load(path)
+    with reading(path / SAMPLES):
+        samples = read_columns(path / SAMPLES)
+        if any(samples[name].size != record["draws"] for name in (*PARAMETERS, "weight")):
+            raise ValueError(f"it should have {record['draws']:,} rows")
+    with reading(path / HISTORY), (path / HISTORY).open(newline="", encoding="utf-8") as file:
+        history = [
+            {key: cell if key == "phase" else float(cell or "nan") for key, cell in row.items()}
+            for row in csv.DictReader(file)
+        ]
+    with reading(path / DIAGNOSTICS):
+        checks = [Check(**check) for check in read_json(path / DIAGNOSTICS)["checks"]]
+    return Run(path, plan.config, plan.observed, samples, history, record, checks)

@@ -1,0 +1,106 @@
+"""One run in its folder: start it, carry it on, record how it ended."""
+
+import contextlib
+import math
+from pathlib import Path
+
+import numpy as np
+
+from abcstable.errors import StorageError
+from abcstable.experiment import folder
+from abcstable.experiment.assessment import assess
+from abcstable.experiment.checkpoint import Checkpoint, Pacer
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.plan import Plan
+from abcstable.experiment.results import DIAGNOSTICS, HISTORY, SAMPLES, Run
+from abcstable.experiment.runner import Outcome, Runner
+from abcstable.experiment.storage import to_csv, write_columns, write_json, write_text
+from abcstable.experiment.tables import summary_table
+from abcstable.inference.executor import Executor
+from abcstable.stable.law import PARAMETERS
+
+
+def set_up(path: Path, plan: Plan, data_description: str) -> None:
+    plan.save(path)
+    folder.start_record(
+        path, "run", plan.config.name, algorithm=plan.config.algorithm.name, data=data_description
+    )
+
+
+def carry_on(path: Path, executor: Executor, observer: Observer, label: str = "") -> Run:
+    """From the last checkpoint, or from the start if there is none."""
+    plan = Plan.load(path)
+    checkpoint = Checkpoint(path, plan)
+    runner: Runner = Runner(plan, executor, lambda: _show_progress(runner, observer, label))
+    runner.snapshot = checkpoint.load(runner.snapshot)
+    with folder.running(path):
+        try:
+            outcome = runner.run(after_step=Pacer(lambda: checkpoint.save(runner.snapshot)))
+        except BaseException:
+            with contextlib.suppress(StorageError):
+                checkpoint.save(runner.snapshot)
+            raise
+        return record(path, plan, outcome)
+
+
+def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
+    """Write the results. run.json goes last, so a folder that says it is finished is whole."""
+    config, posterior, spent = plan.config, outcome.posterior, outcome.spent
+    checkpoint = Checkpoint(path, plan)
+    checkpoint.save(outcome.snapshot)
+
+    samples: dict[str, np.ndarray] = dict(
+        zip(PARAMETERS, config.prior.for_user(posterior.theta).T, strict=True)
+    )
+    samples["weight"] = posterior.weights.values
+    if posterior.chains:
+        samples["chain"], samples["draw"] = np.divmod(
+            np.arange(len(posterior.theta)), len(posterior.theta) // posterior.chains
+        )
+    fields = {
+        "status": outcome.status,
+        "stop_reason": outcome.stop_reason,
+        "can_go_on": not outcome.snapshot.stop,
+        "simulations": spent.simulations,
+        "invalid_simulations": spent.invalid,
+        "draws": len(posterior.theta),
+        "seconds": spent.seconds,
+        "simulating_seconds": spent.simulating_seconds,
+        **posterior.figures,
+        "runner_checks": [vars(check) for check in posterior.checks],
+    }
+    run = Run(
+        path,
+        config,
+        plan.observed,
+        samples,
+        list(outcome.snapshot.history),
+        folder.read_record(path) | fields,
+    )
+    diagnosis = assess(run, thorough=False)
+    run.checks = diagnosis.checks
+
+    write_columns(path / SAMPLES, samples)
+    write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))
+    write_text(path / "summary.md", summary_table(run).markdown())
+    write_text(path / HISTORY, to_csv(run.history))
+    write_json(path / DIAGNOSTICS, diagnosis.as_json())
+    write_json(path / folder.RECORD, run.record)
+    if outcome.snapshot.stop:
+        checkpoint.remove()
+    return run
+
+
+def _show_progress(runner: Runner, observer: Observer, label: str) -> None:
+    info, meter = runner.info, runner.meter
+    share = max(
+        np.nan_to_num(info.progress),
+        meter.simulations / meter.max_simulations,
+        meter.seconds / meter.max_seconds,
+    )
+    detail = [f"ε {info.epsilon:.3g}"] * math.isfinite(info.epsilon) + [
+        f"accept {info.acceptance:.1%}"
+    ] * math.isfinite(info.acceptance)
+    observer.progress(
+        f"{label}{runner.config.algorithm.name} {info.phase}", share or math.nan, "  ".join(detail)
+    )

@@ -1,0 +1,117 @@
+"""Writing files so that a reader, or a crash, never meets half of one."""
+
+import contextlib
+import csv
+import dataclasses
+import io
+import json
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from abcstable.errors import InputError, StorageError
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """A file that takes the place of `path` only once it is whole and on disk."""
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("wb") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        raise StorageError(
+            f"Cannot write {path}: {error.strerror or error}. Earlier results are whole. "
+            "Free some space or mend the permissions, then try again."
+        ) from None
+    finally:
+        with contextlib.suppress(OSError):
+            draft.unlink()
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode(errors="replace"))
+
+
+def write_json(path: Path, value: Any) -> None:
+    write_text(path, to_json(value) + "\n")
+
+
+def write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> None:
+    with replacing(path) as file:
+        file.writelines(piece.encode() for piece in column_text(columns))
+
+
+def column_text(columns: Mapping[str, np.ndarray]) -> Iterator[str]:
+    """CSV in pieces, with every digit needed to read the same numbers back."""
+    yield ",".join(columns) + "\n"
+    for start in range(0, len(next(iter(columns.values()))), 50_000):
+        cells = (map(repr, column[start : start + 50_000].tolist()) for column in columns.values())
+        yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
+
+
+def read_columns(path: Path) -> dict[str, np.ndarray]:
+    with reading(path), path.open() as file:
+        names = file.readline().strip().split(",")
+        return dict(zip(names, np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
+
+
+def read_json(path: Path) -> Any:
+    with reading(path):
+        return json.loads(path.read_bytes())
+
+
+@contextlib.contextmanager
+def reading(
+    path: Path, remedy: str = "Restore it from a copy, or run the folder's config.yaml again."
+) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:  # parsers fail on damaged files in too many ways to list
+        raise InputError(f"{path} is missing or damaged ({error}). {remedy}") from None
+
+
+def to_json(value: Any) -> str:
+    return json.dumps(_plain(value), indent=2, allow_nan=False)
+
+
+def to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(_keys(rows)), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows({key: _csv_cell(value) for key, value in row.items()} for row in rows)
+    return text.getvalue()
+
+
+def _keys(rows: Iterable[Mapping[str, Any]]) -> dict[str, None]:
+    return {key: None for row in rows for key in row}
+
+
+def _csv_cell(value: Any) -> Any:
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
+        return "'" + value  # or a spreadsheet would run it as a formula
+    return _plain(value)
+
+
+def _plain(value: Any) -> Any:
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = dataclasses.asdict(value)
+    elif isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None
+    return str(value) if isinstance(value, Path) else value
