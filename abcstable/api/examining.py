@@ -1,0 +1,115 @@
+"""Looking into finished work."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from abcstable.api.running import PathLike
+from abcstable.arrays import Floats
+from abcstable.diagnostics.chains import diagnose_chains
+from abcstable.errors import InputError, suggest
+from abcstable.experiment import folder
+from abcstable.experiment.assessment import Diagnosis, assess
+from abcstable.experiment.comparison import Comparison, load_runs
+from abcstable.experiment.data.chain_file import read_chains
+from abcstable.experiment.plan import Stream
+from abcstable.experiment.results import DIAGNOSTICS, load_run
+from abcstable.experiment.storage import write_json
+from abcstable.stable.law import PARAMETERS, Parameterization, convert
+
+_FIGURE_FORMATS = ("svg", "pdf", "png")
+_REFERENCE_DRAWS = 4000
+
+
+@dataclass(frozen=True)
+class Diagnosed(Diagnosis):
+    path: Path  # the folder that holds diagnostics.json and the report
+
+    def as_json(self) -> dict[str, Any]:
+        return {"run_dir": self.path} | super().as_json()
+
+
+def diagnose(
+    source: PathLike,
+    *,
+    reference: PathLike | None = None,
+    out: PathLike = "runs",
+    report: bool = True,
+    figures: str = "svg",
+) -> Diagnosed:
+    """Every check for a run folder, or for a table of chains, whose results get a folder in `out`."""
+    if figures not in _FIGURE_FORMATS:
+        raise InputError(f"--figures: unknown format '{figures}'. {suggest(figures, _FIGURE_FORMATS)}")
+    path = Path(source)
+    if not path.exists() and str(source) != "-":
+        raise InputError(f"{path} does not exist. Give a run folder, or a CSV of chains.")
+    if not path.is_dir():
+        return _diagnose_table(path, reference, Path(out), report, figures)
+
+    run = load_run(path)
+    target = _reference(reference, run.chains, run.config.parameterization)
+    diagnosis = assess(run, thorough=True)
+    if report or os.access(path, os.W_OK):
+        with folder.locked(path):
+            write_json(path / DIAGNOSTICS, diagnosis.as_json())
+            if report:
+                from abcstable.report import pages
+
+                run.checks = diagnosis.checks
+                pages.run_page(run, target).write(path, figures)
+    return Diagnosed(diagnosis.checks, diagnosis.figures, path)
+
+
+def compare_runs(paths: Sequence[PathLike], *, out: PathLike = "runs", report: bool = True) -> Comparison:
+    """Finished runs side by side, written to a new folder in `out`."""
+    runs = load_runs([Path(path) for path in paths])
+    sources = [run.path.resolve() for run in runs]
+    path = folder.create(
+        Path(out), "compare", lambda draft: folder.start_record(draft, "comparison", "compare", runs=sources)
+    )
+    comparison = Comparison(path, runs)
+    comparison.save(path)
+    folder.update_record(path, status="complete", stop_reason="")
+    if report:
+        from abcstable.report import pages
+
+        pages.comparison_page(comparison).write(path)
+    return comparison
+
+
+def _diagnose_table(
+    file: Path, reference: PathLike | None, out: Path, report: bool, figures: str
+) -> Diagnosed:
+    draws = read_chains(str(file))
+    target = _reference(reference, draws, None)
+    chains = diagnose_chains(draws, thorough=True)
+    diagnosis = Diagnosis(chains.checks, chains.figures)
+
+    def fill(draft: Path) -> None:
+        write_json(draft / DIAGNOSTICS, diagnosis.as_json())
+        folder.start_record(draft, "diagnosis of chains", file.name, status="complete", stop_reason="")
+
+    path = folder.create(out, f"diagnose-{file.stem}", fill)
+    if report:
+        from abcstable.report import pages
+
+        pages.chains_page(file.name, draws, diagnosis, target).write(path, figures)
+    return Diagnosed(diagnosis.checks, diagnosis.figures, path)
+
+
+def _reference(
+    path: PathLike | None, chains: dict[str, Floats], parameterization: Parameterization | None
+) -> dict[str, Floats] | None:
+    """Equally weighted draws of each parameter from the reference run."""
+    if path is None:
+        return None
+    if not chains.keys() & set(PARAMETERS):
+        raise InputError(
+            "--reference needs chains of alpha, beta, gamma or delta, and these draws have none. Remove it."
+        )
+    run = load_run(path)
+    rows = run.weights.resample(_REFERENCE_DRAWS, Stream.CHECKS.rng(run.config.seed))
+    theta = convert(run.theta[rows], "S0", parameterization or run.config.parameterization)
+    return dict(zip(PARAMETERS, theta.T, strict=True))

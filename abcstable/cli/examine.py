@@ -1,0 +1,138 @@
+"""Commands that look into results: diagnose and compare."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Context, Option
+
+import abcstable
+from abcstable.cli import flags
+from abcstable.cli.session import Session
+from abcstable.errors import InputError, suggest
+
+_METHOD_OPTIONS = (
+    "function",
+    "threshold",
+    "alpha",
+    "beta",
+    "gamma",
+    "delta",
+    "parameterization",
+    "points",
+    "replicates",
+    "seed",
+)
+
+
+def diagnose(
+    source: Annotated[
+        str, Argument(metavar="RUN_OR_CSV", help="A run folder, or a CSV of chains with a column 'chain'.")
+    ],
+    reference: Annotated[
+        Path | None, Option(metavar="RUN", help="Plot the chains' distance to this run's posterior.")
+    ] = None,
+    figures: Annotated[str, Option(metavar="FORMAT", help="Save the figures as pdf or png too.")] = "svg",
+    out: Annotated[Path, Option(metavar="DIR", help="Where the results for a CSV go.")] = flags.RUNS,
+    as_json: flags.Json = False,
+    strict: flags.Strict = False,
+    no_report: flags.NoReport = False,
+    quiet: Annotated[bool, Option("--quiet", "-q", help="Leave out the checks that passed.")] = False,
+) -> None:
+    """Say whether a run or a set of chains can be trusted."""
+    with Session(as_json=as_json, strict=strict) as session:
+        from abcstable.report import tables, terminal, text
+
+        result = abcstable.diagnose(
+            source, reference=reference, out=out, report=not no_report, figures=figures
+        )
+        if as_json:
+            session.json(result.as_json())
+        else:
+            passed = [check for check in result.checks if check.status == "pass" and not quiet]
+            session.show(
+                [
+                    terminal.verdict_line(result.checks),
+                    terminal.check_lines(text.concerns(result.checks) + passed),
+                ]
+            )
+            if "parameters" in result.figures:
+                session.show(terminal.table(tables.chains_table(result.figures)))
+            session.write(f"\n{terminal.locations(result.path)}\n")
+        session.finish(result.checks)
+
+
+def compare(
+    context: Context,
+    words: Annotated[
+        list[str], Argument(metavar="METHOD... | RUN...", help="Methods, or run and sweep folders.")
+    ],
+    function: Annotated[str, Option(metavar="NAME", help="cos, sin, gauss, identity or tail.")] = "cos",
+    threshold: Annotated[float | None, Option(help="For tail: the x of P(Y > x); by default 50.")] = None,
+    alpha: flags.Alpha = 1.7,
+    beta: flags.Beta = 0.5,
+    gamma: flags.Gamma = 1.0,
+    delta: flags.Delta = 0.0,
+    parameterization: flags.Parameterization = "S1",
+    points: Annotated[int, Option(metavar="N", help="In each replicate; a power of two for rqmc.")] = 4096,
+    replicates: Annotated[int, Option(metavar="N", help="Independent repeats of each method.")] = 500,
+    seed: flags.Seed = None,
+    out: flags.Out = flags.RUNS,
+    as_json: flags.Json = False,
+    as_csv: Annotated[bool, Option("--csv", help="Print CSV instead of tables.")] = False,
+    no_report: flags.NoReport = False,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Set Monte Carlo methods, or finished runs, side by side.
+
+    Methods estimate E[f(Y)] for a stable Y. They are mc, rqmc, antithetic, control,
+    control-online, and for tails importance and conditional. The options from --function
+    to --seed are for methods only.
+
+    \b
+    abcstable compare rqmc mc
+    abcstable compare runs/first runs/second
+    """
+    with Session(as_json=as_json, quiet=quiet) as session:
+        from abcstable.report import tables, terminal
+
+        if as_json and as_csv:
+            raise InputError("Choose one of --json and --csv.")
+        options: dict[str, Any] = {name: context.params[name] for name in _METHOD_OPTIONS}
+        result: Any
+        if _are_methods(words):
+            options["parameterization"] = parameterization.upper()
+            result = abcstable.compare_methods(words, **options, out=out, report=not no_report)
+            shown = list(terminal.results(result))
+        else:
+            if given := [
+                name
+                for name in options
+                if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
+            ]:
+                raise InputError(f"--{given[0]} applies to methods, not to run folders. Remove it.")
+            result = abcstable.compare_runs(words, out=out, report=not no_report)
+            shown = [part for table in tables.comparison_tables(result) for part in terminal.table(table)]
+            for warning in result.warnings:
+                session.warn(warning)
+
+        if as_json:
+            session.json(result.as_json())
+        elif as_csv:
+            session.write(result.as_csv())
+        else:
+            session.show(shown)
+            session.write(f"\n{terminal.locations(result.path)}\n")
+
+
+def _are_methods(words: list[str]) -> bool:
+    from abcstable.integration.study import METHODS
+
+    for word in words:
+        if word not in METHODS and not Path(word).is_dir():
+            raise InputError(f"'{word}' is neither a method nor a run folder. {suggest(word, METHODS)}")
+    methods = [word in METHODS for word in words]
+    if any(methods) and not all(methods):
+        raise InputError(
+            "Give either methods or run folders, not both. Write a folder with a method's name as ./name."
+        )
+    return all(methods)

@@ -1,0 +1,210 @@
+"""One command's dealings with the terminal: output, progress, signals, errors and the exit code."""
+
+import contextlib
+import io
+import math
+import os
+import shlex
+import shutil
+import signal
+import sys
+import textwrap
+import time
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from types import FrameType, TracebackType
+from typing import TYPE_CHECKING, Any, Self, TextIO
+
+import typer
+
+from abcstable.checks import Check, worst
+from abcstable.errors import AbcStableError, NoPosterior, StorageError
+from abcstable.experiment.observer import Observer
+from abcstable.report.text import printable
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+    from rich.progress import Progress
+
+_PIPED_WIDTH = 120
+_CLEAN_UP_SECONDS = 2  # further signals in this time are ignored, so that the checkpoint is written
+
+
+class Session(Observer):
+    def __init__(self, *, as_json: bool = False, quiet: bool = False, strict: bool = False) -> None:
+        self.as_json, self._quiet, self._strict = as_json, quiet, strict
+        self._folder: Path | None = None
+        self._bar: Progress | None = None
+        self._signal, self._signalled_at = int(signal.SIGINT), -math.inf
+        self._show_bar = not quiet and sys.stderr is not None and sys.stderr.isatty()
+
+    def __enter__(self) -> Self:
+        self._handlers = {
+            number: signal.signal(number, self._interrupt) for number in (signal.SIGINT, signal.SIGTERM)
+        }
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
+    ) -> None:
+        self._close_bar()
+        try:
+            if isinstance(error, KeyboardInterrupt):
+                self._tell(f"Interrupted.{self._how_to_resume()}")
+                raise typer.Exit(128 + self._signal)
+            if isinstance(error, AbcStableError | MemoryError):
+                self._report(error)
+                raise typer.Exit(getattr(error, "exit_code", 1))
+        finally:
+            for number, handler in self._handlers.items():
+                signal.signal(number, handler)
+
+    def note(self, text: str) -> None:
+        if not self._quiet:
+            self._tell(text)
+
+    def warn(self, text: str) -> None:
+        self._tell(f"Warning: {text}")
+
+    def resumable(self, folder: Path) -> None:
+        self._folder = folder
+
+    def progress(self, label: str, share: float, detail: str) -> None:
+        if not self._show_bar:
+            return
+        if self._bar is None:
+            self._bar = _progress_bar()
+        task = self._bar.tasks[0]
+        if share < task.completed:  # a new member or phase: the old pace says nothing of it
+            self._bar.reset(task.id)
+        self._bar.update(
+            task.id,
+            description=printable(label),
+            detail=detail,
+            completed=0 if math.isnan(share) else min(share, 0.999),
+        )
+
+    def write(self, text: str) -> bool:
+        """To standard output. False once its reader has gone, which is no error."""
+        self._close_bar()
+        try:
+            return _write(sys.stdout, text)
+        except OSError as error:
+            raise StorageError(f"Cannot write to standard output: {error.strerror}.") from None
+
+    def show(self, parts: Iterable["RenderableType"]) -> None:
+        self.write(_rendered(parts, sys.stdout))
+
+    def caution(self, parts: Iterable["RenderableType"]) -> None:
+        self._close_bar()
+        with contextlib.suppress(OSError):
+            _write(sys.stderr, _rendered(parts, sys.stderr))
+
+    def json(self, value: Any) -> None:
+        from abcstable.experiment.storage import to_json
+
+        self.write(to_json(value) + "\n")
+
+    def finish(self, checks: Sequence[Check]) -> None:
+        if self._strict and worst(checks) == "fail":
+            raise typer.Exit(3)
+
+    def _report(self, error: AbcStableError | MemoryError) -> None:
+        message = (
+            str(error)
+            if isinstance(error, AbcStableError)
+            else "Out of memory. Use less data, or fewer draws or workers."
+        )
+        ended = isinstance(error, NoPosterior) or getattr(error, "exit_code", 1) == 2
+        self._tell(f"Error: {message}{'' if ended else self._how_to_resume()}")
+        if isinstance(error, NoPosterior) and self.as_json:
+            unknown: dict[str, Any] = {"simulations": None, "seconds": None, "summary": {}, "checks": []}
+            self.json({"run_dir": self._folder, "status": "failed", "stop_reason": message} | unknown)
+
+    def _how_to_resume(self) -> str:
+        return (
+            f" To go on from the last checkpoint:\n  abcstable resume {shlex.quote(str(self._folder))}"
+            if self._folder
+            else ""
+        )
+
+    def _tell(self, text: str) -> None:
+        self._close_bar()
+        with contextlib.suppress(OSError):
+            _write(sys.stderr, _wrapped(printable(text)) + "\n")
+
+    def _interrupt(self, number: int, frame: FrameType | None) -> None:
+        if time.monotonic() > self._signalled_at + _CLEAN_UP_SECONDS:
+            self._signal, self._signalled_at = number, time.monotonic()
+            raise KeyboardInterrupt
+
+    def _close_bar(self) -> None:
+        if self._bar is not None:
+            self._bar.stop()
+            self._bar = None
+
+
+def _progress_bar() -> "Progress":
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeRemainingColumn
+
+    columns = (
+        TextColumn("{task.description}", markup=False),
+        BarColumn(20),
+        TextColumn("{task.fields[detail]}", markup=False),
+        TimeRemainingColumn(compact=True),
+    )
+    bar = Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        refresh_per_second=5,
+        redirect_stdout=False,
+        redirect_stderr=False,
+    )
+    bar.add_task("", total=1, detail="")
+    bar.start()
+    return bar
+
+
+def _wrapped(text: str) -> str:
+    """Broken between words on a terminal; left whole in logs, and for indented commands."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        return text
+    width = shutil.get_terminal_size().columns
+    lines = (
+        line
+        if line.startswith(" ")
+        else textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+        for line in text.split("\n")
+    )
+    return "\n".join(lines)
+
+
+def _rendered(parts: Iterable["RenderableType"], stream: TextIO | None) -> str:
+    from rich.console import Console
+
+    on_terminal = stream is not None and stream.isatty()
+    buffer = io.StringIO()
+    console = Console(
+        file=buffer, force_terminal=on_terminal, width=None if on_terminal else _PIPED_WIDTH, highlight=False
+    )
+    for part in parts:
+        console.print(part)
+    return "".join(line.rstrip() + "\n" for line in buffer.getvalue().splitlines())
+
+
+def _write(stream: TextIO | None, text: str) -> bool:
+    if stream is None:
+        return False
+    try:
+        encoding = stream.encoding or "utf-8"
+        stream.write(text.encode(encoding, "replace").decode(encoding))
+        stream.flush()
+    except OSError as error:
+        # Python flushes again at exit, and would complain then.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise
+        return False
+    return True

@@ -1,0 +1,100 @@
+"""What every figure shares. Figures are made without pyplot, so there is no global state and no window."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+
+from abcstable.arrays import Floats
+from abcstable.inference.weights import Weights
+from abcstable.report.text import printable
+
+BLUE, ORANGE, GREEN, PINK, GREY = (
+    "#0072b2",
+    "#d55e00",
+    "#009e73",
+    "#cc79a7",
+    "#777777",
+)  # safe for the colour-blind
+WIDTH = 9.6  # inches
+
+STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, PINK, "#e69f00", "#56b4e9", "#000000", GREY]),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "axes.formatter.limits": (-4, 6),
+    "figure.constrained_layout.wspace": 0.06,
+    "font.size": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "abcstable",
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # a name with dollar signs is text
+    "text.usetex": False,
+}
+
+
+class Plot(NamedTuple):
+    name: str  # of its file
+    title: str
+    caption: str
+    figure: Figure
+
+
+def panels(
+    titles: Sequence[str], height: float = 2.3, columns: int = 4, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """A titled panel for each title, in as many rows as they need."""
+    columns = min(columns, max(len(titles), 2))
+    rows = math.ceil(len(titles) / columns)
+    figure = Figure((WIDTH, height * rows), layout="constrained")
+    grid = figure.subplots(rows, columns, squeeze=False, **options).ravel().tolist()
+    for unused in grid[len(titles) :]:
+        unused.remove()
+    for axes, title in zip(grid, titles, strict=False):
+        axes.set_title(label(title))
+        few_ticks(axes)
+    return figure, grid[: len(titles)]
+
+
+def few_ticks(axes: Axes) -> None:
+    axes.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+
+
+def log_scale(axes: Axes, which: str) -> None:
+    """Call it after plotting. The labels are plain text, since mathematical text is off."""
+    for name in which:
+        getattr(axes, f"set_{name}scale")("log")
+        axis: Axis = getattr(axes, f"{name}axis")
+        low, high = sorted(axis.get_view_interval())
+        if high < 3 * low:
+            axis.set_major_locator(MaxNLocator(4))
+        else:
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=6))
+        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_locator(NullLocator())
+        axis.set_minor_formatter(NullFormatter())
+
+
+def label(text: str, limit: int = 40) -> str:
+    text = printable(text)
+    return text if len(text) <= limit else f"{text[: limit // 2 - 1]}…{text[-limit // 2 :]}"
+
+
+def central_range(values: Floats, weights: Weights) -> tuple[float, float]:
+    """Limits set by quantiles, so that heavy tails do not squeeze the body out of sight."""
+    least, lower, upper, most = weights.quantile(values, [0.0005, 0.25, 0.75, 0.9995])
+    reach = 5 * (upper - lower)
+    low, high = max(least, lower - reach), min(most, upper + reach)
+    if low == high:
+        pad = 1e-3 * abs(low) or 1e-3
+        return low - pad, high + pad
+    return low, high

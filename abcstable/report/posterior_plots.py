@@ -1,0 +1,139 @@
+"""Figures of the posterior, and of how a weighted sample came about."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from abcstable.arrays import Floats
+from abcstable.experiment.results import Run
+from abcstable.inference.priors import Marginal
+from abcstable.report.canvas import (
+    BLUE,
+    GREY,
+    ORANGE,
+    WIDTH,
+    Plot,
+    central_range,
+    few_ticks,
+    log_scale,
+    panels,
+)
+from abcstable.stable.law import DELTA
+
+_SCATTER_POINTS = 1500
+
+
+def marginals(run: Run) -> Plot:
+    prior = run.config.prior
+    free = [marginal for marginal in prior.marginals if not marginal.fixed]
+    figure, grid = panels(run.free, 2.5)
+    for axes, marginal in zip(grid, free, strict=True):
+        values = run.samples[marginal.name]
+        edges = np.linspace(*central_range(values, run.weights), int(np.clip(run.weights.ess**0.5, 8, 36)))
+        mass, _ = np.histogram(values, edges, weights=run.weights.values)
+        axes.stairs(mass / np.diff(edges), edges, fill=True, color=BLUE, alpha=0.75, label="posterior")
+        axes.plot(edges, _prior_density(run, marginal, edges), color="black", linestyle="--", label="prior")
+        _mark_truth(axes, run, marginal.name)
+        axes.set_yticks([])
+        axes.spines["left"].set_visible(False)
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
+    caption = "Each parameter's posterior against its prior. A wide prior lies almost on the axis."
+    return Plot("marginals", "Marginals", caption, figure)
+
+
+def pairs(run: Run) -> Plot:
+    names = run.free
+    rows = run.weights.resample(_SCATTER_POINTS, np.random.default_rng(0))
+    size = len(names) - 1
+    figure = Figure((WIDTH, max(2.1 * size, 3.5)), layout="constrained")
+    grid = figure.subplots(size, size, sharex="col", sharey="row", squeeze=False)
+    for (row, column), axes in np.ndenumerate(grid):
+        if column > row:
+            axes.remove()
+            continue
+        x, y = names[column], names[row + 1]
+        axes.plot(
+            run.samples[x][rows],
+            run.samples[y][rows],
+            ".",
+            markersize=3,
+            alpha=0.3,
+            markeredgewidth=0,
+            rasterized=True,
+        )
+        if run.config.data.truth:
+            axes.plot(
+                run.summary[x]["truth"],
+                run.summary[y]["truth"],
+                "+",
+                color=ORANGE,
+                markersize=12,
+                markeredgewidth=2,
+            )
+        if run.s0_location and y == "delta":
+            axes.set_ylim(central_range(run.samples[y], run.weights))
+        axes.set(xlabel=x if row == size - 1 else "", ylabel="" if column else y)
+        few_ticks(axes)
+    caption = "Draws from the posterior, two parameters at a time." + " The cross is the truth." * bool(
+        run.config.data.truth
+    )
+    return Plot("pairs", "Pairs", caption, figure)
+
+
+def boxes(run: Run) -> Plot:
+    figure, grid = panels(run.free, 1.2)
+    for axes, name in zip(grid, run.free, strict=True):
+        ends = run.weights.quantile(run.samples[name], [0.025, 0.25, 0.5, 0.75, 0.975])
+        statistics = dict(zip(("whislo", "q1", "med", "q3", "whishi"), ends, strict=True))
+        axes.bxp(
+            [statistics],
+            orientation="horizontal",
+            showfliers=False,
+            widths=0.5,
+            medianprops={"color": BLUE, "linewidth": 2},
+        )
+        _mark_truth(axes, run, name)
+        axes.set_yticks([])
+        axes.spines["left"].set_visible(False)
+    return Plot("boxes", "Box plots", "Median, central 50% and central 95%.", figure)
+
+
+def history(run: Run) -> Plot:
+    titles = {"epsilon": "ε", "acceptance": "acceptance rate", "ess": "effective sample size"}
+    columns = {key: np.array([row[key] for row in run.history]) for key in ("simulations", *titles)}
+    shown = [key for key in titles if np.any(columns[key] > 0)] or ["acceptance"]
+    figure, grid = panels([titles[key] for key in shown])
+    for axes, key in zip(grid, shown, strict=True):
+        axes.plot(
+            columns["simulations"] / 1000,
+            columns[key],
+            marker="o",
+            markersize=3 if len(run.history) < 60 else 1,
+        )
+        axes.set_xlabel("thousands of simulations")
+        if key == "epsilon":
+            log_scale(axes, "y")
+        else:
+            axes.set_ylim(0, 1.1 * np.nanmax(columns[key], initial=1e-9))
+    return Plot("history", "The course of the run", "A point for each round, generation or block.", figure)
+
+
+def weights(run: Run) -> Plot:
+    figure, (axes,) = panels(["cumulative weight"])
+    ordered = np.append(0, np.cumsum(np.sort(run.weights.values)[::-1]))
+    axes.plot([0, 1], [0, 1], color=GREY, linestyle="--")
+    axes.plot(np.linspace(0, 1, ordered.size), ordered)
+    axes.set_xlabel("share of the draws, heaviest first")
+    return Plot("weights", "Weights", "Equal weights follow the diagonal.", figure)
+
+
+def _prior_density(run: Run, marginal: Marginal, x: Floats) -> Floats:
+    prior = run.config.prior
+    if marginal.name == "delta" and prior.frame != prior.parameterization:
+        x = x + np.median(prior.own(run.theta)[:, DELTA] - run.samples["delta"])
+    return np.exp(marginal.log_density(x))
+
+
+def _mark_truth(axes: Axes, run: Run, name: str) -> None:
+    if run.config.data.truth:
+        axes.axvline(run.summary[name]["truth"], color=ORANGE, linewidth=1.8, label="truth")

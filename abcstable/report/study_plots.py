@@ -1,0 +1,84 @@
+"""Figures that set several runs, methods or replicates side by side."""
+
+import numpy as np
+
+from abcstable.diagnostics.coverage import ecdf_band
+from abcstable.experiment.calibration import Calibration
+from abcstable.experiment.comparison import Comparison
+from abcstable.experiment.expectation import Expectation
+from abcstable.report.canvas import BLUE, GREY, ORANGE, Plot, label, log_scale, panels
+from abcstable.stable.law import PARAMETERS
+
+
+def forest(comparison: Comparison) -> Plot:
+    runs = comparison.runs
+    figure, grid = panels(PARAMETERS, 0.9 + 0.27 * len(runs), sharey=True)
+    positions = np.arange(len(runs))
+    for axes, name in zip(grid, PARAMETERS, strict=True):
+        rows = [run.summary[name] for run in runs]
+        axes.hlines(positions, [row["low"] for row in rows], [row["high"] for row in rows], color=BLUE)
+        axes.plot([row["mean"] for row in rows], positions, "o", color=BLUE, markersize=4)
+        for position, row in enumerate(rows):
+            if "truth" in row:
+                axes.vlines(row["truth"], position - 0.5, position + 0.5, color=ORANGE)
+    grid[0].set_yticks(positions, [label(text, 34) for text in comparison.labels])
+    grid[0].set_ylim(len(runs) - 0.5, -0.5)
+    return Plot(
+        "forest",
+        "Forest plot",
+        "Posterior means and 95% intervals. An upright line is the truth, where known.",
+        figure,
+    )
+
+
+def ranks(calibration: Calibration) -> Plot:
+    figure, grid = panels(list(calibration.parameters), 2.6, sharey=True)
+    count = len(calibration.usable)
+    band = ecdf_band(count)
+    for axes, name in zip(grid, calibration.parameters, strict=True):
+        ordered = np.sort(calibration.results(name)["rank"])
+        axes.axhspan(-band, band, color=GREY, alpha=0.2, linewidth=0)
+        axes.plot([0, *ordered, 1], [0, *(np.arange(1, count + 1) / count - ordered), 0])
+        axes.set_xlabel("rank of the truth")
+    grid[0].set_ylabel("ECDF less uniform")
+    caption = (
+        "A right posterior stays wholly inside the band 99 times in 100. A curve that rises and then dips "
+        "means intervals too narrow; one that dips and then rises, too wide; a single hump, bias."
+    )
+    return Plot("ranks", "Simulation-based calibration", caption, figure)
+
+
+def method_errors(result: Expectation) -> Plot:
+    study = result.study
+    figure, (left, right) = panels(["estimates over the replicates", "error against points"], 3.8)
+    estimates = [result.replicates[method].estimates for method in study.methods]
+    finite = study.integrand.finite_variance
+    left.boxplot(
+        estimates,
+        orientation="horizontal",
+        showfliers=finite,
+        flierprops={"markersize": 2},
+        medianprops={"color": BLUE},
+    )
+    left.set_yticks(np.arange(len(estimates)) + 1, list(study.methods))
+    left.invert_yaxis()
+    left.axvline(result.exact, color=ORANGE, linewidth=1)
+
+    sizes, curves = study.error_curves()
+    for method, errors in curves.items():
+        usable = errors > 0
+        if usable.sum() > 1:
+            slope, intercept = np.polyfit(np.log(sizes[usable]), np.log(errors[usable]), 1)
+            (dots,) = right.plot(
+                sizes[usable], errors[usable], "o", markersize=4, label=f"{method}, slope {slope:.2f}"
+            )
+            right.plot(sizes, np.exp(intercept) * sizes**slope, color=dots.get_color(), linewidth=1)
+    if right.lines:
+        log_scale(right, "xy")
+        right.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    right.set(xlabel="points", ylabel="RMSE" if finite else "median absolute error")
+    caption = (
+        "Left: the upright line is the exact value. Right: with finite variance, "
+        "plain Monte Carlo has slope −0.5."
+    )
+    return Plot("methods", "Errors", caption, figure)

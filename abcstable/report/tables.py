@@ -1,0 +1,183 @@
+"""The tables of comparisons, calibrations, studies of methods and chains."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from abcstable.checks import worst
+from abcstable.experiment.calibration import Calibration
+from abcstable.experiment.comparison import Comparison
+from abcstable.experiment.expectation import Expectation
+from abcstable.experiment.results import Run
+from abcstable.experiment.tables import TextTable, figure, to_precision
+from abcstable.stable.law import PARAMETERS
+
+_AGAINST_EXACT = {"shift": "shift", "sd_ratio": "sd ratio", "wasserstein": "W1"}
+
+
+def cost(run: Run) -> str:
+    work = "likelihood evaluations" if run.config.algorithm.name == "likelihood" else "simulations"
+    return (
+        f"{run.config.algorithm.name}, seed {run.config.seed}: {run.record['simulations']:,} {work} "
+        f"in {run.record['seconds']:.1f} s, ESS {figure(run.ess, 1)}."
+    )
+
+
+def sweep_table(comparison: Comparison) -> TextTable:
+    rows = [
+        [label, *(_mean_and_sd(row) for row in run.summary.values()), worst(run.checks)]
+        for label, run in zip(comparison.labels, comparison.runs, strict=True)
+    ]
+    rows += [[failure["name"], "–", "–", "–", "–", "failed"] for failure in comparison.failures]
+    return TextTable(
+        f"Posterior mean±sd{_parameterization(comparison)}", ["run", *PARAMETERS, "checks"], rows
+    )
+
+
+def comparison_tables(comparison: Comparison) -> list[TextTable]:
+    labelled = list(zip(comparison.labels, comparison.runs, strict=True))
+    summaries = [(label, comparison.parameters(run)) for label, run in labelled]
+    tables = [
+        _parameter_table(
+            name + _parameterization(comparison), [(label, rows[name]) for label, rows in summaries]
+        )
+        for name in PARAMETERS
+    ]
+    costs = [
+        [
+            label,
+            figure(run.ess, 1),
+            f"{run.record['simulations']:,}",
+            f"{run.record['seconds']:.1f}",
+            run.status,
+            worst(run.checks),
+        ]
+        for label, run in labelled
+    ]
+    note = "Shift of the mean and W1, the Wasserstein distance, are in sds of the likelihood run."
+    exact = any(comparison.exact_for(run) for run in comparison.runs)
+    return [
+        *tables,
+        TextTable("Cost", ["run", "ESS", "simulations", "seconds", "status", "checks"], costs, note * exact),
+    ]
+
+
+def calibration_table(calibration: Calibration) -> TextTable:
+    rows = [
+        [
+            name,
+            *(f"{100 * row[f'coverage_{p}']:.1f}±{100 * row[f'coverage_{p}_error']:.1f}" for p in (50, 95)),
+            *(
+                figure(row[key], digits)
+                for key, digits in (("rank_p", 2), ("bias", 2), ("rmse", 3), ("width", 3))
+            ),
+        ]
+        for name, row in calibration.parameters.items()
+    ]
+    counts = calibration.as_json()
+    return TextTable(
+        f"Calibration of {calibration.config.algorithm.name} at n = {calibration.n:,} "
+        f"({calibration.config.parameterization})",
+        ["", "50% covers", "95% covers", "rank p", "bias", "RMSE", "95% width"],
+        rows,
+        f"{counts['replicates']} replicates; {counts['failed']} failed, {counts['stopped']} "
+        "stopped early. ± is the binomial error.",
+    )
+
+
+def methods_table(result: Expectation) -> TextTable:
+    study, law = result.study, result.study.law
+    spread = (
+        {"sd": "sd", "rmse": "RMSE"}
+        if study.integrand.finite_variance
+        else {"median_absolute_error": "median |error|"}
+    )
+    gains = (
+        {"variance_reduction": "reduction", "efficiency": "efficiency"}
+        if study.integrand.finite_variance
+        else {}
+    )
+    columns = spread | {"seconds": "seconds"} | gains
+    rows = [
+        [method, f"{row['mean']:.6g}", *(figure(row[key]) for key in columns)]
+        for method, row in result.methods.items()
+    ]
+    mean = (
+        f"P({study.integrand.label})"
+        if study.integrand.threshold is not None
+        else f"E[{study.integrand.label}]"
+    )
+    note = f"{study.replicates:,} replicates of {study.points:,} points, seed {study.seed}."
+    if gains:
+        note += " Reduction is mc's variance over the method's; efficiency is the same for equal time."
+    return TextTable(
+        f"{mean} at θ = ({law.alpha:g}, {law.beta:g}, {law.gamma:g}, {law.delta:g}) in "
+        f"{law.parameterization}: exact {figure(result.exact, 6)}",
+        ["method", "mean", *columns.values()],
+        rows,
+        note,
+    )
+
+
+def chains_table(figures: Mapping[str, Any]) -> TextTable:
+    rows = [
+        [
+            name,
+            _factor(row["rhat"]),
+            _factor(row["psrf"]),
+            figure(row["ess_bulk"], 1),
+            figure(row["ess_tail"], 1),
+            figure(row["mcse_mean"], 2),
+        ]
+        for name, row in figures["parameters"].items()
+    ]
+    note = f"Multivariate PSRF: {_factor(figures['mpsrf'])}" if "mpsrf" in figures else ""
+    return TextTable("Chains", ["", "R-hat", "PSRF", "bulk ESS", "tail ESS", "MC error"], rows, note)
+
+
+def predictive_table(quantiles: Sequence[Mapping[str, float]]) -> TextTable:
+    rows = [
+        [
+            f"{row['level']:.0%}",
+            *(
+                to_precision(row[key], (row["high"] - row["low"]) / 4)
+                for key in ("observed", "median", "low", "high")
+            ),
+        ]
+        for row in quantiles
+    ]
+    note = "The interval is for the same quantile of a new data set of this size, drawn from the fit."
+    return TextTable(
+        "Predictive quantiles", ["quantile", "observed", "predicted", "2.5%", "97.5%"], rows, note
+    )
+
+
+def _parameter_table(title: str, rows: list[tuple[str, dict[str, float]]]) -> TextTable:
+    present = {key for _, row in rows for key in row}
+    estimates = {"mean": "mean", "sd": "sd", "low": "2.5%", "high": "97.5%"} | (
+        {"error": "error"} if "error" in present else {}
+    )
+    ratios = _AGAINST_EXACT if "shift" in present else {}
+    cells = [
+        [
+            label,
+            *(to_precision(row[key], row["sd"]) if key in row else "" for key in estimates),
+            *(f"{row[key]:z.2f}" if key in row else "" for key in ratios),
+        ]
+        for label, row in rows
+    ]
+    return TextTable(title, ["run", *estimates.values(), *ratios.values()], cells)
+
+
+def _mean_and_sd(row: Mapping[str, float]) -> str:
+    if not row["sd"]:
+        return figure(row["mean"], 8)
+    return f"{to_precision(row['mean'], 4 * row['sd'])}±{to_precision(row['sd'], 4 * row['sd'])}"
+
+
+def _parameterization(comparison: Comparison) -> str:
+    used = sorted({run.config.parameterization for run in comparison.runs})
+    return f" ({' and '.join(used)})" if used else ""
+
+
+def _factor(value: float | None) -> str:
+    return "–" if figure(value) == "–" else f"{value:.3f}"

@@ -1,0 +1,101 @@
+"""Results on a terminal. Everything is built as Text, so no user's words are read as markup."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.console import RenderableType
+from rich.table import Table
+from rich.text import Text
+
+from abcstable.checks import Check, worst
+from abcstable.experiment.calibration import Calibration
+from abcstable.experiment.comparison import Comparison
+from abcstable.experiment.expectation import Expectation
+from abcstable.experiment.results import Run
+from abcstable.experiment.tables import TextTable, summary_table
+from abcstable.report import tables
+from abcstable.report.text import concerns, printable, verdict
+
+_COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "failed": "red"}
+
+
+def plain(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)
+
+
+def table(source: TextTable) -> Iterator[RenderableType]:
+    drawn = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
+    for position, heading in enumerate(source.header):
+        drawn.add_column(plain(heading), justify="right" if position else "left", overflow="fold")
+    for label, *cells in source.rows:
+        drawn.add_row(plain(label), *(plain(cell, _COLOURS.get(cell, "")) for cell in cells))
+    yield from (Text(), plain(source.title, "bold"), drawn)
+    if source.note:
+        yield plain(source.note)
+
+
+def check_lines(checks: Sequence[Check]) -> Table:
+    drawn = Table.grid(padding=(0, 1))
+    drawn.add_column()
+    drawn.add_column(overflow="fold")
+    for check in checks:
+        drawn.add_row(
+            Text(check.status.upper(), _COLOURS[check.status]), plain(f"{check.name}: {check.message}")
+        )
+    return drawn
+
+
+def verdict_line(checks: Sequence[Check]) -> Text:
+    return Text(verdict(checks), f"bold {_COLOURS[worst(checks)]}")
+
+
+def results(result: Run | Comparison | Calibration | Expectation) -> Iterator[RenderableType]:
+    if isinstance(result, Run):
+        yield from table(summary_table(result))
+        yield from (Text(), plain(tables.cost(result)), verdict_line(result.checks))
+    elif isinstance(result, Comparison):
+        yield from table(tables.sweep_table(result))
+    elif isinstance(result, Calibration):
+        yield from table(tables.calibration_table(result))
+        yield verdict_line(result.checks)
+    else:
+        yield from table(tables.methods_table(result))
+        yield from map(plain, result.remarks)
+
+
+def cautions(result: Run | Comparison | Calibration) -> Iterator[RenderableType]:
+    """What did not pass. For a sweep, a line for each member: its report has the whole messages."""
+    if not isinstance(result, Comparison):
+        if found := concerns(result.checks):
+            yield check_lines(found)
+        return
+    for label, run in zip(result.labels, result.runs, strict=True):
+        if found := concerns(run.checks):
+            yield check_lines([Check(label, found[0].status, ", ".join(check.name for check in found))])
+    for failure in result.failures:
+        yield check_lines([Check(failure["name"], "fail", failure["stop_reason"])])
+    if concerns(result.checks):
+        yield Text("For the whole messages, run `abcstable diagnose` on a member's folder.")
+
+
+def catalogue(groups: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Iterator[RenderableType]:
+    for group, entries in groups.items():
+        drawn = Table.grid(padding=(0, 2))
+        drawn.add_column(no_wrap=True)
+        drawn.add_column(overflow="fold")
+        for name, entry in entries.items():
+            alias = f" ({entry['alias']})" if entry.get("alias") else ""
+            drawn.add_row(plain(f"  {name}{alias}", "bold"), plain(entry["description"]))
+            for key, option in entry["options"].items():
+                default = (
+                    "" if option["default"] is None else f" [{str(option['default']).lower().strip('()')}]"
+                )
+                drawn.add_row(plain(f"    {key}"), plain(option["description"] + default, "dim"))
+        yield from (Text(group.capitalize(), "bold underline"), drawn, Text())
+
+
+def locations(folder: Path) -> str:
+    report = folder / "report.html"
+    return printable(f"Run folder: {folder}" + (f"\nReport: {report}" if report.exists() else ""))

@@ -1,0 +1,111 @@
+"""Each check on a run, once where it should fire and once where it should not."""
+
+import numpy as np
+import pytest
+from helpers import QUICK, STANDARD_PRIORS, TRUTH, check, fit, run
+from scipy.signal import lfilter
+from yardsticks import scipy_sample
+
+from abcstable.checks import worst
+from abcstable.diagnostics.series import series_checks
+from abcstable.diagnostics.weighted import weight_checks, weight_figures
+from abcstable.inference.weights import Weights
+
+RNG = np.random.default_rng
+HEALTHY = scipy_sample(1.5, 0.3, n=600)
+
+
+def quick_fit(values, **settings):
+    return fit(values, algorithm=QUICK["auto"], **settings)
+
+
+def test_a_healthy_run_passes_everything():
+    result = run(
+        "smc-prc",
+        n=300,
+        data={"truth": TRUTH | {"alpha": 1.55}, "n": 300},
+        algorithm_options={"particles": 500},
+    )
+    names = """completion tolerance ess largest-weight distinct-draws narrowing learning prior-bound fit-body
+    fit-lower-tail fit-upper-tail ties serial-dependence volatility-clustering"""
+    assert {found.name: found.status for found in result.checks} == dict.fromkeys(names.split(), "pass")
+
+
+def test_few_of_fifty_healthy_runs_fail():
+    failed = 0
+    for seed in range(50):
+        alpha, beta = RNG(seed).uniform([0.6, -1], [2, 1])
+        failed += (
+            worst(quick_fit(scipy_sample(alpha, beta, 3, -2, n=200, seed=seed), seed=seed).checks) == "fail"
+        )
+    assert failed <= 2
+
+
+def test_one_dominant_weight():
+    theta, weights = RNG(0).random((500, 4)), Weights.of(np.append(0.99, np.full(499, 0.01 / 499)))
+    found = weight_checks(weight_figures(theta, weights))
+    assert [item.status for item in found] == ["fail", "fail", "pass"]
+    assert weights.quantile(theta[:, 0], [0.025, 0.975]).tolist() == [theta[0, 0]] * 2
+
+
+def test_few_distinct_draws():
+    theta = np.tile(RNG(0).random((5, 4)), (100, 1))
+    assert check(weight_checks(weight_figures(theta, Weights.equal(500))), "distinct-draws").status == "fail"
+
+
+def test_a_huge_epsilon_returns_the_prior_and_fails():
+    found = check(run("rejection", epsilon=1e9), "learning")
+    assert found.status == "fail"
+    assert "Lower epsilon" in found.message
+
+
+def test_beta_near_the_normal_law_is_explained():
+    found = check(quick_fit(RNG(0).normal(size=500)), "learning")
+    assert found.status == "warn"
+    assert "beta has no effect" in found.message
+
+
+def test_a_run_stopped_while_still_narrowing():
+    result = run("smc-prc", algorithm_options={"max_generations": 4})
+    assert check(result, "narrowing").status == "warn"
+
+
+def test_a_budget_stop_warns():
+    assert check(run("smc-prc", budget={"simulations": 9000}), "completion").status == "warn"
+
+
+def test_a_natural_limit_is_no_pile():
+    at_limit = scipy_sample(1.4, 1, 10, n=400)
+    assert check(quick_fit(at_limit, priors=STANDARD_PRIORS), "prior-bound").status == "pass"
+    cut = STANDARD_PRIORS | {"beta": {"dist": "uniform", "low": -1, "high": 0.3}}
+    assert "Widen priors.beta" in check(quick_fit(at_limit, priors=cut), "prior-bound").message
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("fit-lower-tail", RNG(0).uniform(-1, 1, 1000)),
+        ("fit-upper-tail", RNG(0).uniform(-1, 1, 1000)),
+        ("fit-body", RNG(0).normal(size=1000) + RNG(1).choice([-3, 3], 1000)),
+    ],
+)
+def test_data_that_are_not_stable(name, values):
+    result = quick_fit(values)
+    assert check(result, name).status != "pass"
+    assert worst(result.checks) == "fail"
+
+
+@pytest.mark.parametrize(
+    ("name", "values", "status"),
+    [
+        ("ties", np.where(np.arange(600) % 3, HEALTHY, 0), "fail"),
+        ("ties", HEALTHY.round(), "fail"),
+        ("ties", HEALTHY.round(2), "pass"),
+        ("serial-dependence", lfilter([1], [1, -0.4], HEALTHY), "warn"),
+        ("serial-dependence", np.cumsum(HEALTHY), "fail"),
+        ("volatility-clustering", HEALTHY * np.repeat([1, 5, 1, 5], 150), "warn"),
+    ],
+)
+def test_series_checks(name, values, status):
+    assert check(series_checks(values), name).status == status
+    assert check(series_checks(HEALTHY), name).status == "pass"
