@@ -122,7 +122,9 @@ def write_chains(header, rows):
 def test_any_names_and_row_order():
     values = autoregression(0.3, (2, 700))
     rows = [(draw, "ab"[chain], values[chain, draw], -1.5) for draw in range(700) for chain in (0, 1)]
-    found = cli_json("diagnose", write_chains("Iteration,Chain,mu[1],lp__", rows[::-1]), "--no-report")
+    found = cli_json(
+        "diagnose", write_chains("Iteration,Chain,mu[1],lp__", [("-",) * 4, *rows[::-1]]), "--no-report"
+    )
     assert list(found["parameters"]) == ["mu[1]"]
     assert found["parameters"]["mu[1]"]["geweke_z"] == pytest.approx([geweke(chain) for chain in values])
 

@@ -36,6 +36,7 @@ def load(content, *overrides):
         ("# café\n" + CLEAN).encode("cp1252"),
         CLEAN.replace("\n", "\r\n"),
         CLEAN.replace("  ", "\t").replace("seed: ", "seed:\t"),
+        CLEAN.replace("  n:", "\tn:"),
         CLEAN.replace("  ", "\xa0\xa0"),
         CLEAN.replace("1000000", "1e6").replace("1000", "1_000"),
         CLEAN.replace("smc-prc", "SMC_PRC"),

@@ -23,7 +23,8 @@ _QUOTED_OR_BLANK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\t\xa0]""")
 def parse(text: str) -> tuple[Any, dict[KeyPath, int]]:
     """The value and its keys' line numbers. Errors begin with the line."""
     # YAML forbids tabs and no-break spaces, which editors and web pages put in unseen.
-    text = _QUOTED_OR_BLANK.sub(lambda match: match[1] or ("    " if match[0] == "\t" else " "), text)
+    indent = min(re.findall(r"^ +(?=\w)", text, re.MULTILINE), key=len, default="  ")
+    text = _QUOTED_OR_BLANK.sub(lambda match: match[1] or (indent if match[0] == "\t" else " "), text)
     try:
         _check_size(text)
         root = yaml.compose(text, yaml.SafeLoader)

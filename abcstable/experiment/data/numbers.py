@@ -45,7 +45,10 @@ _MISSING = frozenset(
         "#ref!",
     }
 )
-_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}) | {
+    code: code - 0xFEE0
+    for code in range(0xFF01, 0xFF5F)  # the full-width forms of ASCII
+}
 _UNITS = re.compile(r"(?:US|[ACR])?[$€£¥₹] ?| ?[€%]|^(?:USD|EUR|GBP|CHF|JPY) ?| ?(?:USD|EUR|GBP|CHF|JPY)$|^'")
 _SYNTAX = {
     mark: re.compile(

@@ -40,6 +40,8 @@ def read_series(file: str, options: FileOptions) -> Series:
     # Empty lines inside the table are skipped too; in a file of one column, they are its gaps.
     skipped = max(table.numbers[-1] - table.numbers[0] + 1, values.size) - present.size
     notes = [f"{skipped:,} empty or missing rows skipped", order_note, *notes]
+    if table.header_rows > 1:
+        notes.append(f"{table.header_rows:,} title and header rows")
     if table.footer_rows:
         notes.append(f"{table.footer_rows:,} footer rows skipped")
     if not column.names:

@@ -46,11 +46,12 @@ class Table:
         self.columns = [Column(at, _kind([_cell(row, at) for row in sample])) for at in range(width)]
         if not self.of_kind("number"):
             raise InputError(
-                "it has no column of numbers. If it should, set data.separator and data.decimal."
+                "it has no rows of numbers. If it should have, set data.separator and data.decimal."
             )
 
         start, end = self._body(grid.rows)
         self.rows, self.numbers = grid.rows[start:end], grid.numbers[start:end]
+        self.header_rows = start
         self.footer_rows = len(grid.rows) - end
         self.decimal_mark = evident_mark(
             _cell(row, c.position) for row in sample for c in self.of_kind("number")
@@ -63,6 +64,10 @@ class Table:
 
     def cells(self, column: Column) -> list[str]:
         return [_cell(row, column.position) for row in self.rows]
+
+    def drop_rows_without_values(self) -> None:
+        kept = [at for at, row in enumerate(self.rows) if not all(map(is_missing, row))]
+        self.rows, self.numbers = [self.rows[at] for at in kept], [self.numbers[at] for at in kept]
 
     def choose(self, wanted: int | str | None) -> Column:
         """By name in any letter case, or by position from 1; or the only column of numbers."""
@@ -94,7 +99,7 @@ class Table:
         """From the first row that is plainly data to the last, with any doubtful rows next to them."""
         plain = (at for at, row in enumerate(rows) if self._is_data(row))
         start, end = next(plain, 0), len(rows)
-        while start and self._may_be_data(rows[start - 1]):
+        while start and self._may_be_data(rows[start - 1], has_header=start > 1):
             start -= 1
         while end > start + 1 and self._is_footer(rows[end - 1]):
             end -= 1
@@ -111,12 +116,13 @@ class Table:
             and all(is_number(cell) or is_missing(cell) for cell in values)
         )
 
-    def _may_be_data(self, row: Row) -> bool:
+    def _may_be_data(self, row: Row, has_header: bool = False) -> bool:
         """A row with a gap or a typing error, which must not pass for a header."""
         if dates := self.of_kind("date"):
             return len(row) > 1 and looks_like_date(_cell(row, dates[0].position))
         values = [_cell(row, column.position) for column in self.of_kind("number")]
-        mistyped = [re.fullmatch(r"[-+]?\d*[.,]\d\S*", cell) for cell in values]
+        pattern = r"(^|\s)[-+]?\d*[.,]\d+\S?$" if has_header else r"^[-+]?\d*[.,]\d\S*$"
+        mistyped = [re.search(pattern, cell) for cell in values]
         return (
             (any(values) and all(map(is_missing, values)))
             or any(mistyped)
