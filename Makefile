@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint wheel bench
 
 demo: .venv/core
 	$(BIN)/abcstable run configs/quickstart.yaml
@@ -14,6 +14,14 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+wheel: .venv/dev
+	rm -rf dist
+	$(BIN)/python -m build --no-isolation
+	PYTHON=$(PYTHON) .ci/try-package "$$PWD"/dist/*.whl
+
+bench: .venv/bench
+	$(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
