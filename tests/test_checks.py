@@ -74,6 +74,16 @@ def test_a_budget_stop_warns():
     assert check(run("smc-prc", budget={"simulations": 9000}), "completion").status == "warn"
 
 
+def test_a_skewed_scale_is_no_pile():
+    assert check(quick_fit(scipy_sample(0.3, 0, n=30)), "prior-bound").status == "pass"
+
+
+def test_auto_on_a_tiny_budget_finishes_and_warns():
+    tiny = fit(HEALTHY, budget={"simulations": 4000})
+    assert (tiny.status, check(tiny, "regression-size").status) == ("complete", "warn")
+    assert check(quick_fit(HEALTHY), "regression-size").status == "pass"
+
+
 def test_a_natural_limit_is_no_pile():
     at_limit = scipy_sample(1.4, 1, 10, n=400)
     assert check(quick_fit(at_limit, priors=STANDARD_PRIORS), "prior-bound").status == "pass"

@@ -108,6 +108,25 @@ def test_a_larger_budget_goes_on(algorithm):
     assert samples_of(stopped.path) == samples_of(run(algorithm).path)
 
 
+def test_a_refused_resume_leaves_the_results_readable():
+    path = run("smc-prc", budget={"simulations": 9000}).path
+    (path / "checkpoint.npz").write_bytes(b"?")
+    refused(cli("resume", path, "budget.simulations=1e6"), "damaged")
+    assert abcstable.load_run(path).status == "stopped"
+
+
+def test_a_sweep_with_a_larger_budget_keeps_nothing_stale():
+    path = run("smc-prc", budget={"simulations": 9000}, sweep={"seed": [1, 2]}).path
+    for place in (path, *path.glob("?_*")):
+        (place / "report.html").touch()
+    resumed = abcstable.resume(path, ["budget.simulations=15000"], report=False)
+    assert not list(path.rglob("report.html"))
+    again = abcstable.run(path / "config.yaml", report=False)
+    assert [samples_of(member.path) for member in resumed.runs] == [
+        samples_of(member.path) for member in again.runs
+    ]
+
+
 def test_a_sweep_resumes():
     settings = experiment(sweep={"seed": [1, 2, 3]})
     counter = InterruptAfter(0)

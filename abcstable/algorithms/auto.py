@@ -19,19 +19,21 @@ from pydantic import Field
 
 from abcstable.algorithms.base import Algorithm, Info
 from abcstable.arrays import Floats, Mask
+from abcstable.checks import judge
 from abcstable.errors import NoPosterior
 from abcstable.inference.adjustment import from_line, shifted, to_line
 from abcstable.inference.box import Box, with_log_gamma
 from abcstable.inference.local_regression import learn_statistic, spread_ratio
-from abcstable.inference.pivots import simulate_pivots, with_pivots
+from abcstable.inference.pivots import onto_constraint, pole_damping, simulate_pivots, with_pivots
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.priors import Prior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
 from abcstable.inference.weights import Weights
-from abcstable.stable.law import GAMMA
+from abcstable.stable.law import ALPHA, DELTA, GAMMA
 
-_MAX_PILOTS = 10
+_MAX_PILOTS = 12
+_FEW_DRAWS = 800  # kept from fewer than 4,000 simulations
 _KEPT, _KEPT_IN_PILOT = 4000, 400
 _ANCHOR_SHARE = 1 / 40  # of the kept draws: the nearest, which bounded parameters slide to
 _MARGIN = 0.2
@@ -58,19 +60,28 @@ class Auto(Algorithm):
         le=1_000_000,
         description="size of the last round; by default 48,000 at n = 1,000",
     )
+    pilots: int | None = Field(
+        None, ge=1, le=100, description="most pilot rounds; by default 12, or what the budget allows"
+    )
+
+    @property
+    def pilot_size(self) -> int:
+        assert self.simulations is not None
+        return int(np.clip(self.simulations / 12, 500, 4000))
 
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
         # Long data give a nearly normal posterior, for which the adjustment is nearly exact.
         wanted = np.clip(48_000 * (1000 / n) ** 0.6, 12_000, 120_000)
-        return self.replace(simulations=self.simulations or int(max(1000, min(wanted, 0.6 * budget))))
+        sized = self.replace(simulations=self.simulations or int(max(1000, min(wanted, 0.6 * budget))))
+        room = (budget - (sized.simulations or 0)) / sized.pilot_size
+        return sized.replace(pilots=self.pilots or int(min(room, _MAX_PILOTS) if room >= 1 else _MAX_PILOTS))
 
     def init(self, problem: Problem) -> State:
         return State(drawn=~problem.prior.free | [True, True, False, False])
 
     def step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
-        assert self.simulations is not None
-        pilot_size = int(np.clip(self.simulations / 12, 500, 4000))
-        count, most_kept = (self.simulations, _KEPT) if state.settled else (pilot_size, _KEPT_IN_PILOT)
+        assert self.simulations and self.pilots
+        count, most_kept = (self.simulations, _KEPT) if state.settled else (self.pilot_size, _KEPT_IN_PILOT)
         keep = min(count // 5, most_kept)
         theta, epsilon = _approximate_posterior(problem, state, count, keep, rng)
         info = Info("pilot", epsilon, keep / count, progress=min(0.07 * (state.pilots + 1), 0.5))
@@ -78,22 +89,30 @@ class Auto(Algorithm):
         log_weights = _prior_log_weights(problem.prior, theta, ~state.drawn)
         tight = _too_tight(log_weights)
         if not tight.any():
-            state = state._replace(theta=theta, log_weight=log_weights.sum(axis=1))
+            damping = pole_damping(problem.prior, theta[:, ALPHA]) if state.drawn[DELTA] else 1.0
+            state = state._replace(theta=theta, log_weight=log_weights.sum(axis=1) + np.log(np.abs(damping)))
             info = replace(info, ess=Weights(state.log_weight).ess)
             if state.settled:
                 return state, replace(info, phase="sampling", progress=1.0, stop="the last round is done")
-        return _narrowed(problem.prior, state, theta, tight), info
+        return _narrowed(problem.prior, state, theta, tight, self.pilots), info
 
     def posterior(self, problem: Problem, state: State) -> Posterior | None:
         if not len(state.theta):
             return None
         possible = np.isfinite(state.log_weight)
         theta, weights = state.theta[possible], Weights(state.log_weight[possible])
-        advice = "Raise algorithm.simulations, or check that the priors and fixed values suit the data."
+        advice = "Check that the priors and fixed values suit the data, or raise algorithm.pilots."
         edge = state.box.edge_check(
             problem.prior.own(theta), weights, state.drawn & problem.prior.free, advice
         )
-        return Posterior(theta, weights, checks=(edge,))
+        size = judge(
+            "regression-size",
+            f"The last whole round kept {len(state.theta):,} draws (warns below {_FEW_DRAWS}).",
+            "So few simulations overfit the regression, and the intervals may be too narrow. "
+            "Start a new run with a larger budget or algorithm.simulations.",
+            warn=len(state.theta) < _FEW_DRAWS,
+        )
+        return Posterior(theta, weights, checks=(edge, size))
 
 
 def _approximate_posterior(
@@ -124,6 +143,7 @@ def _approximate_posterior(
     kept = values[near]
     for line, column in zip(adjusted.T, searched, strict=False):
         kept[:, column] = from_line(line, prior.marginals[column])
+    kept = onto_constraint(problem, kept, adjusted[:, -2:], state.drawn)
     return with_pivots(problem, kept, adjusted[:, -2:], state.drawn), float(learned.distance[near[-1]])
 
 
@@ -147,13 +167,17 @@ def _too_tight(log_weights: Floats) -> Mask:
     return (np.arange(4) == shares.argmin()) & (share(log_weights.sum(axis=1)) < _MIN_ESS_SHARE)
 
 
-def _narrowed(prior: Prior, state: State, theta: Floats, tight: Mask) -> State:
-    """The next round's box. It has settled once no side of it changes by more than about a third."""
+def _narrowed(prior: Prior, state: State, theta: Floats, tight: Mask, most_pilots: int) -> State:
+    """The next round's box. It has settled once it neither shrinks much nor travels."""
     around, everything = Box.around(prior.own(theta), _MARGIN), Box.everything()
     box = Box(
         np.where(state.drawn, around.low, everything.low), np.where(state.drawn, around.high, everything.high)
     )
     searched = state.drawn & prior.free
-    change = np.abs(np.log(box.widths()[searched] / state.box.widths()[searched] + 1e-300))
-    settled = not tight.any() and (state.pilots + 1 >= _MAX_PILOTS or bool(np.all(change < 0.3)))
+    with np.errstate(invalid="ignore"):  # the first box is infinite
+        moves = (with_log_gamma(np.array(box)) - with_log_gamma(np.array(state.box))) / box.widths()
+    steady = bool(
+        np.all(np.abs(moves[:, searched]) < 0.3) and np.all(np.abs(moves.mean(axis=0)[searched]) < 0.12)
+    )
+    settled = not tight.any() and (steady or state.pilots + 1 >= most_pilots)
     return state._replace(drawn=state.drawn | tight, box=box, pilots=state.pilots + 1, settled=settled)

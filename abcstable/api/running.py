@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abcstable.experiment import launch
+from abcstable.experiment import launch, resumption
 from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.cluster import Machines
 from abcstable.experiment.comparison import Comparison
@@ -87,8 +87,7 @@ def resume(
     path: PathLike, overrides: Overrides = (), **execution: Unpack[Execution]
 ) -> Run | Comparison | Calibration:
     """Go on from the last checkpoint. The overrides may change the budget, and nothing else."""
-    changes = overrides if isinstance(overrides, Mapping) else list(overrides)
-    return _reported(launch.resume(Path(path), changes, *_means(execution)), execution)
+    return _reported(resumption.resume(Path(path), overrides, *_means(execution)), execution)
 
 
 def _document(config: PathLike | Mapping[str, Any]) -> Document:

@@ -98,7 +98,8 @@ def resume(
 ) -> None:
     """Go on from the last checkpoint.
 
-    The samples are those that an uninterrupted run would have given.
+    After an interrupt or a crash, the samples are those of an uninterrupted run.
+    A run that its budget stopped goes on if you give a larger one.
     """
     with Session(as_json=as_json, quiet=quiet, strict=strict) as session:
         _present(

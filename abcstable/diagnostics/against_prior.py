@@ -66,13 +66,15 @@ def _idle_beta(width: float) -> Check:
     )
 
 
+def _weight_near(name: str, x: Floats, bound: float, weights: Weights) -> float:
+    """γ is judged by its logarithm: on short data its sd can exceed its distance from zero."""
+    gaps = np.log(x / bound) if name == "gamma" else x - bound
+    return float(weights.values @ (np.abs(gaps) <= weights.sd(gaps)))
+
+
 def _piling(parameters: list[tuple[Marginal, Floats]], weights: Weights) -> Check:
     piles = [
-        (
-            float(weights.values @ (np.abs(x - bound) <= max(weights.sd(x), 1e-9 * abs(bound)))),
-            marginal.name,
-            bound,
-        )
+        (_weight_near(marginal.name, x, bound, weights), marginal.name, bound)
         for marginal, x in parameters
         for bound in (marginal.low, marginal.high)
         if bound not in RANGES[marginal.name]

@@ -68,7 +68,7 @@ class Checkpoint:
         with (
             reading(self.path, _REMEDY),
             self.path.open("rb") as file,
-            np.load(file, allow_pickle=False) as archive,
+            np.lib.npyio.NpzFile(file, allow_pickle=False) as archive,
         ):
             arrays = dict(archive)
             notes = json.loads(arrays.pop("json").tobytes())

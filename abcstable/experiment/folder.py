@@ -20,7 +20,7 @@ FINISHED = ("complete", "stopped")  # the statuses that have results
 
 
 def safe_name(name: str) -> str:
-    return re.sub(r"[^\w.-]+", "-", name).strip("-.")[:50] or "run"
+    return re.sub(r"[^\w.-]+", "-", name)[:50].strip("-.") or "run"
 
 
 def create(parent: Path, name: str, fill: Callable[[Path], None]) -> Path:
@@ -59,8 +59,19 @@ def _claim(draft: Path, folder: Path) -> bool:
     return True
 
 
+def versions() -> dict[str, str]:
+    return {package: version(package) for package in ("abcstable", "numpy", "scipy")} | {
+        "python": platform.python_version()
+    }
+
+
+def discard_report(folder: Path) -> None:
+    """Before new results are written: the old page would go on showing the old ones."""
+    (folder / "report.html").unlink(missing_ok=True)
+    shutil.rmtree(folder / "figures", ignore_errors=True)
+
+
 def start_record(folder: Path, kind: str, name: str, **fields: Any) -> None:
-    versions = {package: version(package) for package in ("abcstable", "numpy", "scipy")}
     record = {
         "format": FORMAT,
         "kind": kind,
@@ -68,7 +79,7 @@ def start_record(folder: Path, kind: str, name: str, **fields: Any) -> None:
         "status": "interrupted",
         "stop_reason": "not started",
         "created": datetime.now().astimezone().isoformat(timespec="seconds"),
-        "versions": versions | {"python": platform.python_version()},
+        "versions": versions(),
     }
     write_json(folder / RECORD, record | fields)
 
@@ -88,7 +99,7 @@ def read_record(folder: Path) -> dict[str, Any]:
             f"{folder} has format {record['format']}, and this version reads up to "
             f"{FORMAT}. Upgrade abcstable."
         )
-    if missing := {"kind", "name", "status", "stop_reason"} - record.keys():
+    if missing := {"kind", "name", "status", "stop_reason", "versions"} - record.keys():
         raise InputError(
             f"{folder / RECORD} is damaged: it lacks {', '.join(sorted(missing))}. Run config.yaml again."
         )

@@ -1,9 +1,8 @@
-"""From settings to a folder that is ready to run; and from a folder to its results."""
+"""From settings to a folder that is ready to run, and on to its results."""
 
-from collections.abc import Iterable, Mapping
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -17,8 +16,8 @@ from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.data.series import Series, from_array
 from abcstable.experiment.observer import Observer
-from abcstable.experiment.plan import CONFIG, Plan, load_series, new_seed, resolve
-from abcstable.experiment.results import Run, load_run
+from abcstable.experiment.plan import load_series, new_seed, resolve
+from abcstable.experiment.results import Run
 from abcstable.inference.executor import Executor
 
 Result: TypeAlias = Run | Comparison | Calibration
@@ -65,40 +64,10 @@ def start(
             partial(calibration.set_up, plan=resolve(config, series.values), replicates=replicates),
         )
     with machines.executor() as executor:
-        return _carry_on(folder.create(out, name, fill), executor, observer)
+        return carry_on(folder.create(out, name, fill), executor, observer)
 
 
-def resume(
-    path: Path, overrides: Iterable[str] | Mapping[str, Any], machines: Machines, observer: Observer
-) -> Result:
-    kind = folder.read_record(path)["kind"]
-    if kind not in ("run", "sweep", "calibration"):
-        raise InputError(f"{path} holds a {kind}, which has nothing to resume. Run its command again.")
-    changes = Document({}).overridden(overrides).values
-    if changes.keys() - {"budget"} or (changes and kind == "calibration"):
-        raise InputError(
-            "resume can change only the budget of a run or sweep, as in "
-            "budget.simulations=2e6. For more, start a new run."
-        )
-
-    if changes:
-        with folder.locked(path):
-            for member in sweep.members_of(path) if kind == "sweep" else [path]:
-                _change_budget(member, overrides)
-    if kind == "run" and folder.read_record(path)["status"] in folder.FINISHED:
-        run = load_run(path)
-        hint = (
-            " To go on, give a larger budget, as in budget.simulations=2e6."
-            if run.record["can_go_on"]
-            else ""
-        )
-        observer.note(f"This run has already ended.{hint}")
-        return run
-    with machines.executor() as executor:
-        return _carry_on(path, executor, observer)
-
-
-def _carry_on(path: Path, executor: Executor, observer: Observer) -> Result:
+def carry_on(path: Path, executor: Executor, observer: Observer) -> Result:
     observer.resumable(path)
     kind = folder.read_record(path)["kind"]
     if kind == "sweep":
@@ -106,21 +75,6 @@ def _carry_on(path: Path, executor: Executor, observer: Observer) -> Result:
     if kind == "calibration":
         return calibration.carry_on(path, executor, observer)
     return single.carry_on(path, executor, observer)
-
-
-def _change_budget(path: Path, overrides: Iterable[str] | Mapping[str, Any]) -> None:
-    record = folder.read_record(path)
-    if record["status"] in folder.FINISHED and not record["can_go_on"]:
-        return
-    plan = Plan.load(path)
-    old, new = plan.config.budget, Document.read(path / CONFIG).overridden(overrides).validate().budget
-    for key, limit in new:
-        if limit is not None and limit < (record.get(key) or 0) and limit != getattr(old, key):
-            raise InputError(
-                f"budget.{key}: {path} has already used {record[key]:,.0f}. Give a larger budget."
-            )
-    plan._replace(config=plan.config.replace(budget=new)).save_config(path)
-    folder.update_record(path, status="interrupted", stop_reason="the budget was changed")
 
 
 def _with_data(configs: list[Config], values: np.ndarray | None, observer: Observer) -> list[sweep.Member]:

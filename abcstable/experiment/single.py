@@ -80,6 +80,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     diagnosis = assess(run, thorough=False)
     run.checks = diagnosis.checks
 
+    folder.discard_report(path)
     write_columns(path / SAMPLES, samples)
     write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))
     write_text(path / "summary.md", summary_table(run).markdown())

@@ -98,6 +98,8 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Comparison:
                 comparison.runs.append(load_run(member))
             else:
                 comparison.failures.append(failure_json(member))
+        if pending:
+            folder.discard_report(path)
         comparison.save(path)
         reason = f"{len(comparison.runs)} of {len(members)} members gave a posterior"
         folder.update_record(path, status="complete" if comparison.runs else "failed", stop_reason=reason)

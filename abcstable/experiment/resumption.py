@@ -1,0 +1,81 @@
+"""Going on in an existing folder, perhaps with a larger budget. A refusal changes nothing in it."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from abcstable.errors import InputError
+from abcstable.experiment import folder, launch, sweep
+from abcstable.experiment.checkpoint import Checkpoint
+from abcstable.experiment.cluster import Machines
+from abcstable.experiment.config import yaml_text
+from abcstable.experiment.config.document import Document
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.plan import CONFIG, Plan
+from abcstable.experiment.results import load_run
+from abcstable.experiment.storage import write_text
+
+
+def resume(
+    path: Path, overrides: Iterable[str] | Mapping[str, Any], machines: Machines, observer: Observer
+) -> launch.Result:
+    record = folder.read_record(path)
+    kind, budget = record["kind"], _budget_changes(overrides)
+    if kind not in ("run", "sweep", "calibration"):
+        raise InputError(f"{path} holds a {kind}, which has nothing to resume. Run its command again.")
+    if budget and kind == "calibration":
+        raise InputError(
+            "A calibration's replicates must share one budget. Resume without it, or start anew."
+        )
+
+    members = sweep.members_of(path) if kind == "sweep" else [path]
+    rebudgeted = {member: _with_budget(member, budget) for member in members if budget and _can_go_on(member)}
+    if kind == "run" and record["status"] in folder.FINISHED and not rebudgeted:
+        hint = " To go on, give a larger budget, as in budget.simulations=2e6." if _can_go_on(path) else ""
+        observer.note(f"This run has already ended.{hint}")
+        return load_run(path)
+    if record["versions"] != folder.versions():
+        observer.warn(
+            f"{path} was started with other versions ({record['versions']}), so its "
+            "samples may not be reproducible."
+        )
+
+    with machines.executor() as executor:
+        with folder.locked(path):
+            for member, plan in rebudgeted.items():
+                plan.save_config(member)
+                folder.update_record(member, status="interrupted", stop_reason="the budget was changed")
+            if kind == "sweep" and rebudgeted:
+                settings = Document(yaml_text.parse((path / CONFIG).read_text("utf-8"))[0]).overridden(budget)
+                write_text(path / CONFIG, yaml_text.dump(settings.values))
+        return launch.carry_on(path, executor, observer)
+
+
+def _budget_changes(overrides: Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
+    changes = Document({}).overridden(overrides).values
+    if changes.keys() - {"budget"}:
+        raise InputError(
+            "resume can change only the budget, as in budget.simulations=2e6. For more, start a new run."
+        )
+    if isinstance(changes.get("budget"), dict):
+        return {f"budget.{key}": value for key, value in changes["budget"].items()}
+    return changes
+
+
+def _can_go_on(path: Path) -> bool:
+    record = folder.read_record(path)
+    return record["status"] not in folder.FINISHED or record["can_go_on"]
+
+
+def _with_budget(path: Path, changes: dict[str, Any]) -> Plan:
+    plan, record = Plan.load(path), folder.read_record(path)
+    budget = Document.read(path / CONFIG).overridden(changes).validate().budget
+    for key, limit in budget:
+        if limit is not None and limit < (record.get(key) or 0) and limit != getattr(plan.config.budget, key):
+            raise InputError(
+                f"budget.{key}: {path} has already used {record[key]:,.0f}. Give a larger budget."
+            )
+    checkpoint = Checkpoint(path, plan)
+    if checkpoint.path.exists():
+        checkpoint.read()  # refuses a damaged one
+    return plan._replace(config=plan.config.replace(budget=budget))
