@@ -28,7 +28,8 @@ class Options(BaseModel):
         valid = [field.alias or name for name, field in cls.model_fields.items()]
         for key, value in given.items() if isinstance(given, dict) else ():
             if key not in valid:
-                raise key_error(key, f"unknown key. {suggest(str(key), valid)}")
+                owner = f" for {given['name']}" if issubclass(cls, Plugin) and "name" in given else ""
+                raise key_error(key, f"unknown key{owner}. {suggest(str(key), valid)}")
             if isinstance(value, bool) and "bool" not in str(cls.model_fields.get(key, "")):
                 raise key_error(key, f"{str(value).lower()} is not a value it takes.")
         return given

@@ -66,7 +66,7 @@ def test_failed_replicates_are_counted(monkeypatch):
     )
     found = calibrate("--no-report", replicates=12, code=3)
     assert 0 < found["failed"] < 12
-    assert found["status"]["failed-replicates"] == "fail"
+    assert (found["status"]["failed-replicates"], found["status"]["replicates"]) == ("fail", "warn")
     assert (Path(found["run_dir"]) / "replicates.csv").read_text().count("failed") == found["failed"]
 
 

@@ -56,7 +56,7 @@ def test_few_distinct_draws():
 def test_a_huge_epsilon_returns_the_prior_and_fails():
     found = check(run("rejection", epsilon=1e9), "learning")
     assert found.status == "fail"
-    assert "Lower epsilon" in found.message
+    assert "lower epsilon" in found.message
 
 
 def test_beta_near_the_normal_law_is_explained():

@@ -57,7 +57,7 @@ LAUGHS = "a0: &a0 [x, x, x, x]\n" + "".join(
     [
         (
             CLEAN.replace("particles", "partciles"),
-            r"line 7: algorithm.partciles: unknown key. Did you mean 'particles'",
+            r"line 7: algorithm.partciles: unknown key for smc-prc. Did you mean 'particles'",
         ),
         (CLEAN + "prior: {}", "line 10: prior: unknown key. Did you mean 'priors'"),
         (CLEAN + "seed: 2", "line 10: the key 'seed' is repeated from line 1"),
@@ -75,6 +75,7 @@ LAUGHS = "a0: &a0 [x, x, x, x]\n" + "".join(
         (CLEAN + "priors: {alpha: 2, beta: 0, gamma: 1, delta: 0}", "every parameter is fixed"),
         (CLEAN + "epsilon: [1, 2]", "line 10: epsilon: ε must not rise"),
         (CLEAN + "epsilon: {from: 5, to: 1}", "epsilon.steps: this key is required"),
+        (CLEAN + "budget2: {seconds:5}", "needs a space after its colon"),
         (CLEAN + "kernel: box", "line 10: kernel: .*'gaussian'"),
         (CLEAN + "name: [a", "line 10: not valid YAML"),
         (CLEAN + "name: !!python/name:os.getcwd", "line 10: the tag .* is not allowed"),

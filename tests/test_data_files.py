@@ -97,6 +97,11 @@ SAVED_AGAIN = {
     "comments": ["# exported", *CLEAN[:9], "# a remark", *CLEAN[9:]],
     "several header rows": [CLEAN[0], "Ticker,X,X", "Unit,,", *CLEAN[1:]],
     "footer": [*CLEAN, "Total,1,2", "", "Source: somewhere"],
+    "unlabelled sum": [*CLEAN, "", ",1,2"],
+    "year, month and day": [
+        "Day,Month,Year,Close",
+        *(f"{d.day},{d.month},{d.year},{x}" for d, x in zip(DAYS[::-1], PRICES[::-1], strict=True)),
+    ],
     "empty rows": [*CLEAN[:5], "", ",,", *CLEAN[5:], ""],
     "trailing separators": [line + "," for line in CLEAN],
     "row numbers": [f"{at or ''},{line}" for at, line in enumerate(CLEAN)],
@@ -217,6 +222,13 @@ REFUSALS = {
     ),
     "open quote": (spoiled(7, '2023-12-10,1,"5'), {}, "row 7 opens a quote"),
     "bad date": (spoiled(7, "2023-13-45,1,5"), {}, "row 7: '2023-13-45' is not a date"),
+    "years alone": (
+        ["Year,Close", *(f"{d.year},{x}" for d, x in zip(DAYS[::-1], PRICES, strict=True))],
+        {},
+        "dates repeat",
+    ),
+    "the date column": (CLEAN, {"column": "Date"}, "holds dates.*Open, Close"),
+    "returns already": (["close", *map(str, RETURNS)], {}, "leave the transform out"),
     "two series": ([*CLEAN, *CLEAN[1:]], {}, "several series"),
     "one number or two": ([f"{at + 10},{at + 50}" for at in range(20)], {}, r"data\.separator"),
     "constant": (["close", *["5"] * 30], {}, r"IQR\) is 0"),
@@ -262,6 +274,13 @@ def test_a_third_of_the_returns_at_zero_fail_a_check():
     quick = {"algorithm.simulations": 1000}
     result = abcstable.fit(shared("data/fred_DEXCHUS.csv"), None, "log-returns", quick, seed=1, report=False)
     assert check(result, "ties").status == "fail"
+
+
+def test_missing_values_in_disguise():
+    coded = np.append(RETURNS, [-999, -999])
+    assert "2 of the values are -999" in read(["x", *map(str, coded)]).warning
+    masked = fit(np.ma.masked_equal(coded, -999), algorithm={"name": "auto", "simulations": 1000})
+    assert masked.observed.tolist() == RETURNS.tolist()
 
 
 def test_standard_input():

@@ -174,10 +174,10 @@ def _narrowed(prior: Prior, state: State, theta: Floats, tight: Mask, most_pilot
         np.where(state.drawn, around.low, everything.low), np.where(state.drawn, around.high, everything.high)
     )
     searched = state.drawn & prior.free
-    with np.errstate(invalid="ignore"):  # the first box is infinite
+    with np.errstate(all="ignore"):  # the first box is infinite, and a fixed parameter's has no width
         moves = (with_log_gamma(np.array(box)) - with_log_gamma(np.array(state.box))) / box.widths()
-    steady = bool(
-        np.all(np.abs(moves[:, searched]) < 0.3) and np.all(np.abs(moves.mean(axis=0)[searched]) < 0.12)
-    )
+        steady = bool(
+            np.all((np.abs(moves).max(axis=0) < 0.3) & (np.abs(moves.mean(axis=0)) < 0.12), where=searched)
+        )
     settled = not tight.any() and (steady or state.pilots + 1 >= most_pilots)
     return state._replace(drawn=state.drawn | tight, box=box, pilots=state.pilots + 1, settled=settled)

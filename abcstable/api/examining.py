@@ -62,9 +62,11 @@ def diagnose(
     return Diagnosed(diagnosis.checks, diagnosis.figures, path)
 
 
-def compare_runs(paths: Sequence[PathLike], *, out: PathLike = "runs", report: bool = True) -> Comparison:
+def compare_runs(
+    paths: Sequence[PathLike] | PathLike, *, out: PathLike = "runs", report: bool = True
+) -> Comparison:
     """Finished runs side by side, written to a new folder in `out`."""
-    runs = load_runs([Path(path) for path in paths])
+    runs = load_runs([Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)])
     sources = [run.path.resolve() for run in runs]
     path = folder.create(
         Path(out), "compare", lambda draft: folder.start_record(draft, "comparison", "compare", runs=sources)

@@ -72,7 +72,12 @@ def compare_methods(
             f"{getattr(function, '__name__', 'f')}(Y)", function, exact, frequency=frequency
         )
     study = Study(
-        list(dict.fromkeys(methods)), law, integrand, points, replicates, new_seed() if seed is None else seed
+        list(dict.fromkeys([methods] if isinstance(methods, str) else methods)),
+        law,
+        integrand,
+        points,
+        replicates,
+        new_seed() if seed is None else seed,
     )
     result = estimate(study, Path(out))
     if report:

@@ -61,7 +61,7 @@ def fit(
         file, values = os.fspath(data), None
         name = "stdin" if file == "-" else Path(file).name.partition(".")[0] or "run"
     else:
-        file, values, name = "array", np.asarray(data), "array"
+        file, values, name = "array", np.asanyarray(data), "array"
     document = Document({"name": name, "data": {"file": file, "column": column, "transform": transform}})
     result = _start(document, overrides, out, seed, execution, values=values)
     assert not isinstance(result, Calibration)

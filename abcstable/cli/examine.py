@@ -63,9 +63,7 @@ def diagnose(
 
 def compare(
     context: Context,
-    words: Annotated[
-        list[str], Argument(metavar="METHOD... | RUN...", help="Methods, or run and sweep folders.")
-    ],
+    words: Annotated[list[str], Argument(metavar="METHOD_OR_RUN", help="Methods, or run and sweep folders.")],
     function: Annotated[str, Option(metavar="NAME", help="cos, sin, gauss, identity or tail.")] = "cos",
     threshold: Annotated[float | None, Option(help="For tail: the x of P(Y > x); by default 50.")] = None,
     alpha: flags.Alpha = 1.7,
@@ -112,6 +110,8 @@ def compare(
                 raise InputError(f"--{given[0]} applies to methods, not to run folders. Remove it.")
             result = abcstable.compare_runs(words, out=out, report=not no_report)
             shown = [part for table in tables.comparison_tables(result) for part in terminal.table(table)]
+            if not (as_json or as_csv):
+                shown += terminal.cautions(result)
             for warning in result.warnings:
                 session.warn(warning)
 

@@ -10,9 +10,7 @@ RUNS = Path("runs")
 ConfigFile = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]
 Overrides = Annotated[
     list[str] | None,
-    Argument(
-        metavar="[KEY=VALUE]...", help="Settings to change, such as algorithm=smc-prc or budget.seconds=60."
-    ),
+    Argument(metavar="KEY=VALUE", help="Settings to change, such as algorithm=smc-prc or budget.seconds=60."),
 ]
 Out = Annotated[Path, Option(metavar="DIR", help="Where the new run folder goes.")]
 Seed = Annotated[

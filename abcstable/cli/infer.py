@@ -87,7 +87,7 @@ def resume(
     folder: Annotated[Path, Argument(metavar="RUN", help="The folder of a run, sweep or calibration.")],
     overrides: Annotated[
         list[str] | None,
-        Argument(metavar="[KEY=VALUE]...", help="A larger budget.simulations or budget.seconds."),
+        Argument(metavar="KEY=VALUE", help="A larger budget.simulations or budget.seconds."),
     ] = None,
     workers: Workers = None,
     scheduler: Scheduler = None,

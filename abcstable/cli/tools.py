@@ -12,7 +12,7 @@ from abcstable.errors import InputError
 
 
 def init(
-    path: Annotated[Path, Argument(metavar="[PATH]", help="The file to write.")] = Path("config.yaml"),
+    path: Annotated[Path, Argument(metavar="PATH", help="The file to write.")] = Path("config.yaml"),
     force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented starter config."""

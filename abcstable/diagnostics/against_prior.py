@@ -48,8 +48,8 @@ def _learning(shifts: dict[str, float], unmoved: list[str]) -> Check:
     return judge(
         "learning",
         f"The posterior of {' and '.join(unmoved)} is just the prior ({gap}).",
-        "The result says nothing about the data there. Lower epsilon, choose a sharper statistic "
-        "or the auto algorithm, or widen a tight prior.",
+        "The data had little say there. Use more data or widen a tight prior; "
+        "with classical ABC, lower epsilon or choose a sharper statistic.",
         fail=len(unmoved) == len(shifts),
         warn=True,
     )

@@ -12,8 +12,11 @@ from abcstable.checks import Check, judge
 from abcstable.diagnostics.between_chains import mixing, multivariate_psrf, psrf
 from abcstable.diagnostics.within_chain import geweke, longest_stall, raftery_lewis
 
-_LONGER = "Run longer chains (algorithm.thin or algorithm.draws)"
-_WARMER = "The chains were still drifting, which biases the result. Lengthen the warm-up (algorithm.warmup)."
+_LONGER = "Run longer chains (in abcstable, raise algorithm.thin)"
+_WARMER = (
+    "The chains were still drifting, which biases the result. Lengthen the warm-up "
+    "(in abcstable, algorithm.warmup)."
+)
 _MAX_GEWEKE_SERIES = 8
 
 
@@ -74,8 +77,7 @@ def _agreement(
     return judge(
         name,
         f"{'R-hat' if key == 'rhat' else 'PSRF'} is {listed} (warns above {warn}, fails above {fail}).",
-        "The chains disagree, or never moved, so they may not show the posterior. "
-        f"{_LONGER}, or raise epsilon.",
+        f"The chains disagree, or never moved, so they may not show the posterior. {_LONGER}.",
         fail=values[worst] > fail,
         warn=values[worst] > warn,
     )
@@ -104,7 +106,7 @@ def _stalls(figures: Mapping[str, Any], length: int) -> Check:
         f"{np.mean(figures['move_rate'] or 0):.0%} of kept draws are moves; the "
         f"longest stall is {stall:,} of "
         f"{length:,} draws (warns above 25%, fails above 75%).",
-        "A stuck chain overweights one point. Raise epsilon or algorithm.acceptance, or take smaller steps.",
+        "A stuck chain overweights one point. Take smaller steps or, for ABC, raise algorithm.acceptance.",
         fail=stall > 0.75 * length,
         warn=stall > 0.25 * length,
     )

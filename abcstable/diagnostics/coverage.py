@@ -11,6 +11,7 @@ from abcstable.inference.weights import Weights
 
 _MAX_RANK_DRAWS = 200
 _ESS_PER_RANK_DRAW = 3
+_MIN_REPLICATES = 30
 _LEVEL = 0.01  # chance of a false alarm from each kind of test, over all parameters
 
 
@@ -54,7 +55,12 @@ def score(results: Mapping[str, Floats]) -> dict[str, float]:
 def calibration_checks(scores: Mapping[str, Mapping[str, float]], replicates: int) -> list[Check]:
     from scipy.stats import binom
 
-    checks, limit = [], _LEVEL / len(scores)
+    seen = f"{replicates} replicates were scored (warns below {_MIN_REPLICATES})."
+    advice = "So few would let even a bad sampler pass. Raise --replicates."
+    checks, limit = (
+        [judge("replicates", seen, advice, warn=replicates < _MIN_REPLICATES)],
+        _LEVEL / len(scores),
+    )
     for name, figures in scores.items():
         tails = [(binom(replicates, p / 100), round(figures[f"coverage_{p}"] * replicates)) for p in (50, 95)]
         narrow = min(law.cdf(covered) for law, covered in tails) < limit / 2

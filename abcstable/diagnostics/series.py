@@ -37,7 +37,8 @@ def _serial_dependence(data: Floats) -> Check:
         "serial-dependence",
         f"The rank autocorrelation is {first:.2f} at lag 1, p = {p:.2g} over {_LAGS} lags "
         f"(warns below {_P_WARN}; fails if it also cuts the information fivefold).",
-        "The values are not independent, so the intervals are too narrow. For prices set data.transform "
+        "The values are not independent, so the intervals are too narrow. If they "
+        "are prices, set data.transform "
         "to log-returns; otherwise thin the series, or fit the residuals of a time-series model.",
         fail=p < _P_WARN and inflation > 5,
         warn=p < _P_WARN,

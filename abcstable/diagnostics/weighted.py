@@ -10,7 +10,10 @@ from abcstable.inference.adjustment import shifted
 from abcstable.inference.weights import Weights
 from abcstable.stable.law import PARAMETERS
 
-_MORE = "Raise algorithm.particles (or samples, or simulations), or the budget."
+_MORE = (
+    "Start a larger run: raise the budget, or algorithm.particles (smc-prc), .samples "
+    "(rejection) or .simulations (auto)."
+)
 
 
 def weight_figures(theta: Floats, weights: Weights) -> dict[str, float]:
@@ -23,10 +26,10 @@ def weight_checks(figures: Mapping[str, float]) -> list[Check]:
     return [
         judge(
             "ess",
-            f"The effective sample size is {ess:,.0f} (warns below 200, fails below 50).",
+            f"The effective sample size is {int(ess + 1e-6):,} (warns below 200, fails below 50).",
             f"Means and interval ends are noisy. {_MORE}",
             fail=ess < 50,
-            warn=ess < 200,
+            warn=ess + 1e-6 < 200,
         ),
         judge(
             "largest-weight",

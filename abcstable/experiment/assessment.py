@@ -25,7 +25,8 @@ class Diagnosis:
 
 def assess(run: Run, *, thorough: bool) -> Diagnosis:
     """`thorough` adds the slower diagnostics for chains."""
-    checks = [Check(**check) for check in run.record["runner_checks"]]
+    # Faults of the data come first, since they are the usual cause of the others.
+    checks = series_checks(run.observed) + [Check(**check) for check in run.record["runner_checks"]]
     figures: dict[str, Any]
     if run.chains:
         chains = diagnose_chains(run.chains, thorough=thorough)
@@ -41,9 +42,5 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
             )
 
     predictive = Predictive(run.observed, run.theta, run.weights, Stream.CHECKS.rng(run.config.seed))
-    checks += (
-        prior_checks(run.theta, run.weights, run.config.prior)
-        + predictive.checks()
-        + series_checks(run.observed)
-    )
+    checks += prior_checks(run.theta, run.weights, run.config.prior) + predictive.checks()
     return Diagnosis(checks, figures | {"predictive_quantiles": predictive.quantile_table()})

@@ -36,7 +36,7 @@ class Expectation:
 
 
 def estimate(study: Study, out: Path) -> Expectation:
-    name = "compare-" + "-".join(study.methods)
+    name = "compare-methods"
     path = folder.create(
         out, name, lambda draft: folder.start_record(draft, "study of methods", name, **_settings(study))
     )

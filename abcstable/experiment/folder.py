@@ -86,6 +86,8 @@ def start_record(folder: Path, kind: str, name: str, **fields: Any) -> None:
 
 def read_record(folder: Path) -> dict[str, Any]:
     if not (folder / RECORD).is_file():
+        if inside := sorted(record.parent for record in folder.glob(f"[!.]*/{RECORD}")):
+            raise InputError(f"{folder} holds run folders. Name one of them; the newest is {inside[-1]}")
         raise InputError(
             f"{folder} is not a run folder: it has no {RECORD}. Give a folder that abcstable wrote."
         )

@@ -80,14 +80,15 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Result:
 def _with_data(configs: list[Config], values: np.ndarray | None, observer: Observer) -> list[sweep.Member]:
     """Each source is read once: standard input cannot be read twice."""
     read: dict[object, Series] = {}
-    members = []
+    members: list[sweep.Member] = []
     for config in configs:
         key = config.data if config.data.file else (config.data, config.seed, config.parameterization)
         if key not in read:
             read[key] = series = (
                 load_series(config) if values is None else from_array(values, config.data.transform)
             )
-            observer.note(f"Data: {series.description}.")
+            if not members or series.description != members[-1].series.description:
+                observer.note(f"Data: {series.description}.")
             if series.warning:
                 observer.warn(series.warning)
         members.append(sweep.Member(config, read[key]))

@@ -3,6 +3,7 @@
 import csv
 import math
 import os
+import shlex
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -144,7 +145,7 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     if record["status"] == "failed":
         raise InputError(f"{path} has no posterior, because its run failed. {record['stop_reason']}")
     if record["status"] not in folder.FINISHED:
-        raise InputError(f"{path} is unfinished. Go on with: abcstable resume {path}")
+        raise InputError(f"{path} is unfinished. To go on:\n  abcstable resume {shlex.quote(str(path))}")
 
     plan = Plan.load(path)
     with reading(path / SAMPLES):

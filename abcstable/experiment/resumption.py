@@ -31,7 +31,11 @@ def resume(
     members = sweep.members_of(path) if kind == "sweep" else [path]
     rebudgeted = {member: _with_budget(member, budget) for member in members if budget and _can_go_on(member)}
     if kind == "run" and record["status"] in folder.FINISHED and not rebudgeted:
-        hint = " To go on, give a larger budget, as in budget.simulations=2e6." if _can_go_on(path) else ""
+        hint = (
+            " To go on, give a larger budget, as in budget.simulations=2e6."
+            if _can_go_on(path)
+            else " A larger budget needs a new run." * bool(budget)
+        )
         observer.note(f"This run has already ended.{hint}")
         return load_run(path)
     if record["versions"] != folder.versions():

@@ -29,7 +29,7 @@ STYLE: dict[Any, Any] = {
     "axes.spines.right": False,
     "axes.titlesize": 10,
     "axes.formatter.limits": (-4, 6),
-    "figure.constrained_layout.wspace": 0.06,
+    "figure.constrained_layout.wspace": 0.1,
     "font.size": 9,
     "legend.frameon": False,
     "lines.linewidth": 1.3,

@@ -77,7 +77,7 @@ class Document:
 
     def overridden(self, overrides: Iterable[str] | Mapping[str, Any]) -> "Document":
         """Apply `key=value` texts, or a mapping of dotted keys. Overriding a swept key ends its sweep."""
-        document = self
+        document, overrides = self, [overrides] if isinstance(overrides, str) else overrides
         for key, value in overrides.items() if isinstance(overrides, Mapping) else map(_split, overrides):
             document = document.with_value(key, value, "override")
             if isinstance(document.values.get("sweep"), dict):
@@ -99,9 +99,14 @@ class Document:
         elif error["type"] == "missing":
             message = "this key is required. Add it"
         elif error["type"] == "model_type":
-            message = "expected keys and values, such as {key: value}"
+            message = (
+                f"it takes keys, not one value. Set one of them, as in {'.'.join(map(str, path))}.KEY=VALUE"
+            )
         elif error["type"] != "value_error":
-            message = f"{message.replace('Input should', 'it should')}, not {str(error['input'])[:60]!r}"
+            message = (
+                f"{message.replace('Input should', 'it should').partition(', unable')[0]}, "
+                f"not {str(error['input'])[:60]!r}"
+            )
         key = ".".join(str(part) for part in path if not str(part).startswith(("literal[", "tuple[")))
         return f"{self.origin(path)}: {key}: {message.rstrip('.')}."
 
@@ -110,7 +115,8 @@ def _split(override: str) -> tuple[str, Any]:
     key, equals, text = override.partition("=")
     if not equals or not key.strip():
         raise InputError(
-            f"'{override}' is not an override. Write key=value, such as algorithm.particles=500."
+            f"'{override}' is not an override. Write key=value, such as "
+            "algorithm=smc-prc; quote a name with spaces."
         )
     try:
         value = yaml_text.parse(text)[0]

@@ -209,7 +209,8 @@ def _plugin(kind: type[AnyPlugin], given: Any) -> AnyPlugin:
     options = given if isinstance(given, dict) else {"name": given}
     if not isinstance(options.get("name"), str):
         raise ValueError(
-            f"give a name, or a mapping with a name and options. Names: {', '.join(kind.names())}"
+            "give a name, or a mapping with a name and options; to try several, use sweep. "
+            f"Names: {', '.join(kind.names())}"
         )
     name = kind.canonical(options["name"])
     return kind.named(name).model_validate(options | {"name": name})

@@ -98,6 +98,8 @@ class _Builder:
             key, line = key_node.value, key_node.start_mark.line + 1
             if not isinstance(key, str):
                 raise InputError(f"line {line}: a key must be a plain word.")
+            if ":" in key and value_node.value == "":
+                raise InputError(f"line {line}: '{key}' needs a space after its colon.")
             if key in own:
                 first = self.lines[(*path, key)]
                 raise InputError(

@@ -18,6 +18,10 @@ def read_chains(file: str) -> dict[str, Floats]:
     """Each parameter's draws, shape (chains, draws). Without a `chain` column the rows are one chain."""
     try:
         table = Table(read_grid(file, FileOptions()))
+        if table.of_kind("date"):
+            raise InputError(
+                "it has dates, so it looks like data and not chains. Use `abcstable fit` for it."
+            )
         table.drop_rows_without_values()
         chain, draw = (_named(table, names) for names in (_CHAIN_NAMES, _DRAW_NAMES))
         labels = table.cells(chain[0]) if chain else [""] * len(table.rows)

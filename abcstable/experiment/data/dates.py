@@ -69,6 +69,10 @@ def time_order(readings: dict[str, Floats]) -> tuple[Ints, str]:
             f"its dates are out of order and {repeats:,} repeat, as if it held "
             f"several series. Keep one, {_REMEDY}"
         )
+    if repeats == indices.size - 1 > 0 or (repeats > indices.size / 10 and note != "oldest first"):
+        raise InputError(
+            f"{repeats:,} of its dates repeat, so they do not settle the rows' order. Add times, {_REMEDY}"
+        )
     if len(plausible) < len(orders):
         note += f" (dates read {name})"
     return indices, note + (f", {repeats:,} repeated dates" if repeats else "")

@@ -14,6 +14,7 @@ from abcstable.experiment.data.numbers import parse_column
 from abcstable.experiment.data.options import FileOptions
 from abcstable.experiment.data.table import Column, Table
 
+_MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999)
 _CLOCK_ONLY = re.compile(r"\d{1,2}:\d\d")
 
 
@@ -25,6 +26,8 @@ class Series(NamedTuple):
 
 def read_series(file: str, options: FileOptions) -> Series:
     source = "standard input" if file == "-" else file
+    if file.endswith((".yaml", ".yml")):
+        raise InputError(f"{file} is a config, not data. Use `abcstable run` for it.")
     try:
         table = Table(read_grid(file, options))
         column = table.choose(options.column)
@@ -43,7 +46,7 @@ def read_series(file: str, options: FileOptions) -> Series:
     if table.header_rows > 1:
         notes.append(f"{table.header_rows:,} title and header rows")
     if table.footer_rows:
-        notes.append(f"{table.footer_rows:,} footer rows skipped")
+        notes.append(f"footer rows skipped: {table.footer_rows:,}")
     if not column.names:
         notes.append("no header")
     what = (
@@ -52,7 +55,7 @@ def read_series(file: str, options: FileOptions) -> Series:
         else {"diff": "differences"}.get(options.transform, options.transform)
     )
     description = f"{series.size:,} {what} from column '{column.label}' of {source}; {'; '.join(notes)}"
-    return Series(series, description, price_warning(series) if options.transform == "none" else "")
+    return Series(series, description, _warning(series, options.transform))
 
 
 def from_array(values: np.ndarray, transform: str) -> Series:
@@ -60,13 +63,13 @@ def from_array(values: np.ndarray, transform: str) -> Series:
         raise InputError(
             f"The data must be real numbers in one dimension, not {values.dtype} of shape {values.shape}."
         )
-    present = np.flatnonzero(~np.isnan(values))
+    present = np.flatnonzero(~(np.isnan(np.asarray(values)) | np.ma.getmaskarray(values)))
     try:
-        series = transformed(values[present].astype(float), transform, present)
+        series = transformed(np.asarray(values, float)[present], transform, present)
     except InputError as error:
         raise InputError(f"The array: {error}") from None
-    description = f"{series.size:,} values from an array; {values.size - present.size:,} NaN skipped"
-    return Series(series, description, price_warning(series) if transform == "none" else "")
+    description = f"{series.size:,} values from an array; {values.size - present.size:,} missing skipped"
+    return Series(series, description, _warning(series, transform))
 
 
 def read_numbers(table: Table, column: Column, options: FileOptions) -> tuple[Floats, list[str]]:
@@ -88,10 +91,10 @@ def transformed(values: Floats, transform: str, rows: Ints) -> Floats:
         )
     if transform in ("log-returns", "returns") and (values <= 0).any():
         at = np.argmax(values <= 0)
-        raise InputError(
-            f"row {rows[at]}: {transform} need prices above zero, not {values[at]:g}. "
-            "Correct or remove the row, or use the transform diff."
-        )
+        remedy = "Correct or remove the row, or use the transform diff."
+        if np.mean(values < 0) > 0.2:
+            remedy = "These values look like returns already: leave the transform out."
+        raise InputError(f"row {rows[at]}: {transform} need prices above zero, not {values[at]:g}. {remedy}")
     if transform == "log-returns":
         values = np.diff(np.log(values))
     elif transform != "none":
@@ -115,12 +118,21 @@ def transformed(values: Floats, transform: str, rows: Ints) -> Floats:
     return values
 
 
-def price_warning(values: Floats) -> str:
-    """Prices are positive, and move little from one row to the next beside their range."""
+def _warning(values: Floats, transform: str) -> str:
+    if transform != "none":
+        return ""
     lower, upper = np.quantile(values, [0.25, 0.75])
-    if values.min() > 0 and np.quantile(np.abs(np.diff(values)), 0.75) < (0.2 + 2 / values.size**0.5) * (
-        upper - lower
-    ):
+    for code in _MISSING_CODES:
+        if (count := np.sum(values == code)) and not lower - 3 * (upper - lower) < code < upper + 3 * (
+            upper - lower
+        ):
+            return (
+                f"{count:,} of the values are {code:g}, which often stands for a missing value. If "
+                "it does here, replace it with NA."
+            )
+    # Prices are positive, and move little from one row to the next beside their range.
+    usual_step = np.quantile(np.abs(np.diff(values)), 0.75)
+    if values.min() > 0 and usual_step < (0.2 + 2 / values.size**0.5) * (upper - lower):
         return (
             "These values look like prices, not independent draws. To fit their "
             "returns, use --transform log-returns."
@@ -134,13 +146,21 @@ def _order(table: Table, present: Ints, options: FileOptions) -> tuple[Ints, str
         return as_written[
             :: 1 if options.order == "oldest-first" else -1
         ], f"{options.order.replace('-', ' ')}, as set"
-    dates, numeric = table.of_kind("date"), table.of_kind("numeric time")
+    dates, numeric = table.of_kind("date"), table.numeric_times()
     if not present.size or not (dates or numeric):
         return as_written, "no dates found, so in file order"
     try:
         if not dates:
-            times = read_numbers(table, numeric[0], options.replace(decimal=None))[0][present]
-            return time_order({"as numbers": times})
+            parts = [
+                read_numbers(table, column, options.replace(decimal=None))[0][present] for column in numeric
+            ]
+            return time_order(
+                {
+                    "as numbers": np.unique(np.column_stack(parts), axis=0, return_inverse=True)[1].astype(
+                        float
+                    )
+                }
+            )
         rows = [table.numbers[at] for at in present]
         day, *others = ([cells[at] for at in present] for cells in map(table.cells, dates[:2]))
         if others and _CLOCK_ONLY.match(others[0][0]):

@@ -18,6 +18,7 @@ Row: TypeAlias = tuple[str, ...]
 
 _SAMPLE_ROWS = 200
 _TIME_NAME = re.compile(r"(.*[ _])?(date|datum|fecha|datetime|timestamp|year|epoch|unix)|(open[ _])?time")
+_CALENDAR_PARTS = ("quarter", "month", "week", "day", "hour", "minute", "second")  # beside a year
 _INDEX_NAME = re.compile(r"|#|rownames?|row|index|idx|id|no\.?|nr\.?|obs|unnamed: 0")
 _COMPACT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _TOTAL = re.compile(r"(grand )?total|sum|summe|mean|average|count|min|max|median", re.IGNORECASE)
@@ -62,6 +63,13 @@ class Table:
     def of_kind(self, *kinds: Kind) -> list[Column]:
         return [column for column in self.columns if column.kind in kinds]
 
+    def numeric_times(self) -> list[Column]:
+        """A year and its finer parts, coarsest first; or else the first column that counts time."""
+        named = {_folded(column.label): column for column in self.of_kind("numeric time")}
+        if len(named) > 1 and named.keys() <= {"year", *_CALENDAR_PARTS}:
+            return [named[name] for name in ("year", *_CALENDAR_PARTS) if name in named]
+        return sorted(named.values(), key=lambda column: _folded(column.label) == "year")[:1]
+
     def cells(self, column: Column) -> list[str]:
         return [_cell(row, column.position) for row in self.rows]
 
@@ -93,6 +101,11 @@ class Table:
         if len(matches) > 1:
             positions = ", ".join(str(column.position + 1) for column in matches)
             raise InputError(f"columns {positions} are all called '{name}'. Choose one by its number.")
+        if matches[0].kind in ("date", "row number"):
+            raise InputError(
+                f"column '{name}' holds {matches[0].kind}s, not data. "
+                f"{suggest(name, [column.label for column in numeric[:30]])}"
+            )
         return matches[0]
 
     def _body(self, rows: Sequence[Row]) -> tuple[int, int]:
@@ -130,7 +143,8 @@ class Table:
         )
 
     def _is_footer(self, row: Row) -> bool:
-        if _TOTAL.fullmatch(row[0].rstrip(":")):
+        undated = any(not _cell(row, column.position) for column in self.of_kind("date")[:1])
+        if undated or _TOTAL.fullmatch(row[0].rstrip(":")):
             return True
         return not (self._is_data(row) or self._may_be_data(row) or any(map(is_number, row)))
 
@@ -174,7 +188,8 @@ class Table:
             cells = [_cell(row, column.position) for row in self.rows[:_SAMPLE_ROWS]]
             name = _folded(column.names[0]) if column.names else ""
             unnamed_index = any(other.names for other in self.columns) and _INDEX_NAME.fullmatch(name)
-            if _TIME_NAME.fullmatch(name) or all(map(_COMPACT_DATE.fullmatch, cells)):
+            part_of_date = name in _CALENDAR_PARTS and any(_folded(c.label) == "year" for c in self.columns)
+            if part_of_date or _TIME_NAME.fullmatch(name) or all(map(_COMPACT_DATE.fullmatch, cells)):
                 column.kind = "numeric time"
             elif column.position == 0 and (
                 _counts_rows(cells) or (unnamed_index and all(map(str.isdigit, cells)))
