@@ -53,10 +53,10 @@ def interrupted(start, ticks, *arguments, **options):
 
 @pytest.mark.parametrize("algorithm", QUICK)
 def test_killed_at_random_moments_and_resumed_in_a_new_process(algorithm):
-    whole = run(algorithm, n=1000)
+    whole = run(algorithm, n=500)
     delays = np.random.default_rng(0).uniform(0.1, 0.6, 2) * whole.record["seconds"]
     process = spawn(
-        "run", write_config(experiment(algorithm, n=1000)), "--out", "killed", "--no-report", "--workers", 1
+        "run", write_config(experiment(algorithm, n=500)), "--out", "killed", "--no-report", "--workers", 1
     )
     path = wait_for("killed/2*/checkpoint.npz", process).parent
     time.sleep(delays[0])

@@ -1,5 +1,6 @@
 """The command line. Each command parses, calls the API and prints; heavy imports wait until it runs."""
 
+import gc
 from typing import Annotated
 
 import typer
@@ -47,4 +48,9 @@ def _root(
 
 
 def main() -> None:
-    app(prog_name="abcstable")
+    # Imports make many objects and no garbage: collecting among them, and at exit, only delays a short command.
+    gc.set_threshold(50_000)
+    try:
+        app(prog_name="abcstable")
+    finally:
+        gc.freeze()

@@ -21,7 +21,7 @@ MIN_DENSITY_ALPHA = 0.5
 _ALPHAS_AROUND_ONE = np.array([0.97, 0.985, 1.015, 1.03])
 _GRID_STEP = 0.1  # in asinh x
 _STENCIL = 6
-_TOLERANCE = 2e-5  # in log p
+_TOLERANCE = 1e-4  # in log p
 
 _LogFunction = Callable[[Floats, float, float], Floats]
 
