@@ -1,0 +1,29 @@
+"""python -m benchmarks [SECTION ...] prints Markdown tables. Run it on an otherwise idle machine."""
+
+import contextlib
+import platform
+import sys
+import tempfile
+from importlib.metadata import version
+
+from abcstable.inference.executor import available_cores
+from benchmarks import accuracy, peers, scaling, speed
+
+SECTIONS = {
+    "speed": speed.measure,
+    "peers": peers.measure,
+    "scaling": scaling.measure,
+    "accuracy": accuracy.against_exact,
+    "pairs": accuracy.fifteen_pairs,
+}
+
+if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - SECTIONS.keys():
+        sys.exit(f"Unknown section {unknown.pop()}. Choose from: {', '.join(SECTIONS)}.")
+    packages = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy"))
+    print(f"{available_cores()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}")
+    for section in sys.argv[1:] or SECTIONS:
+        print(f"\n## {section}\n")
+        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+            for at, row in enumerate(SECTIONS[section]()):
+                print(f"| {' | '.join(row)} |" + f"\n{'|---' * len(row)}|" * (at == 0), flush=True)

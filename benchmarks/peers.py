@@ -1,0 +1,74 @@
+"""Against SciPy, levy-stable and pyABC, on the same data."""
+
+import numpy as np
+from scipy.stats import levy_stable
+
+import abcstable
+from benchmarks.standard import cases, span
+from benchmarks.timing import Process, Rows, command, in_turns, python
+
+_DRAWS = 1_000_000
+_LEVY_FIT = "import sys, levy, numpy; levy.fit(numpy.loadtxt(sys.argv[1], skiprows=1))"
+
+
+def measure() -> Rows:
+    import levy
+
+    yield "what", "target", "measured"
+    ours, scipy, theirs = in_turns(
+        lambda: abcstable.sample(1.7, 0.9, n=_DRAWS),
+        lambda: levy_stable.rvs(1.7, 0.9, size=_DRAWS),
+        lambda: levy.rvs(alpha=1.7, beta=0.9, size=_DRAWS),
+    )
+    yield (
+        "float64 `sample`",
+        "4 times SciPy",
+        f"{1 / ours:.1f} million a second: {scipy / ours:.1f} times SciPy, "
+        f"{theirs / ours:.1f} times levy-stable",
+    )
+
+    case = cases()["benchmark_n1000"]
+    file, config = case.data["file"], case.config()
+    x = np.loadtxt(file, skiprows=1)
+    ours, theirs = in_turns(lambda: abcstable.fit(x, report=False), lambda: levy.fit(x), rounds=3)
+    yield "`auto` against levy-stable's point estimate, in Python", "", f"{ours:.2f} s against {theirs:.2f} s"
+    ours, theirs = in_turns(
+        lambda: command("fit", file, "--no-report"), lambda: python("-c", _LEVY_FIT, file), rounds=3
+    )
+    yield "the same, as whole processes", "", f"{ours:.2f} s against {theirs:.2f} s"
+
+    def ours_once(algorithm: str) -> Process:
+        return command("run", config, f"algorithm={algorithm}", "--no-report", "--json")
+
+    # Our short runs go before and after pyABC's long one, and the median is taken.
+    before = [ours_once(name) for name in ("auto", "smc-prc") * 2]
+    pyabc = python("-m", "benchmarks.pyabc_run", file, "scipy")
+    runs = before + [ours_once(name) for name in ("auto", "smc-prc") * 3]
+    auto, smc = (sorted(runs[first::2])[2] for first in (0, 1))
+    hybrid = python("-m", "benchmarks.pyabc_run", file, "ours")
+
+    for label, process in [
+        ("pyABC, SciPy's simulator", pyabc),
+        ("pyABC, our simulator", hybrid),
+        ("`smc-prc`", smc),
+        ("`auto`", auto),
+    ]:
+        shift, ratio = case.errors(process.json["summary"])
+        yield (
+            label,
+            "",
+            f"{process.seconds:.1f} s, {process.json['simulations']:,} simulations; largest shift "
+            f"{np.abs(shift).max():.2f}, sd ratios {span(ratio)}",
+        )
+    yield (
+        "`auto` against pyABC",
+        "50 times",
+        f"{pyabc.seconds / auto.seconds:.0f} times; {hybrid.seconds / auto.seconds:.0f} "
+        "times when pyABC has our simulator",
+    )
+    ours, theirs = (process.json["simulations"] / process.seconds for process in (smc, pyabc))
+    yield (
+        "`smc-prc` simulations a second",
+        "30 times pyABC's",
+        f"{ours / theirs:.0f} times ({ours:,.0f} against {theirs:,.0f})",
+    )
