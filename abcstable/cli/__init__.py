@@ -48,7 +48,7 @@ def _root(
 
 
 def main() -> None:
-    # Imports make many objects and no garbage: collecting among them, and at exit, only delays a short command.
+    # Imports make many objects and no garbage; collecting among them, or at exit, only costs time.
     gc.set_threshold(50_000)
     try:
         app(prog_name="abcstable")
