@@ -7,7 +7,7 @@ demo: .venv/core
 	$(BIN)/abcstable run configs/quickstart.yaml
 
 test: .venv/dev
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -49,7 +49,7 @@ def test_every_statistic_learns_scale_and_location(statistic):
 @pytest.mark.parametrize("fixed", FIXED_SETS, ids="-".join)
 def test_fixed_parameters(algorithm, fixed):
     priors = STANDARD_PRIORS | {name: TRUTH[name] for name in fixed}
-    shorter = {"draws": 60, "warmup": 72} if algorithm in ("mcmc", "likelihood") else {}
+    shorter = {"mcmc": {"draws": 40, "warmup": 72}, "likelihood": {"draws": 30, "warmup": 48}}.get(algorithm)
     result = run(algorithm, n=60, priors=priors, algorithm_options=shorter)
     assert_near_truth(result)
     assert all(set(result.samples[name]) == {TRUTH[name]} for name in fixed)

@@ -271,7 +271,7 @@ def test_prices_without_a_transform_give_a_warning():
 
 
 def test_a_third_of_the_returns_at_zero_fail_a_check():
-    quick = {"algorithm.simulations": 1000}
+    quick = {"algorithm.simulations": 1000, "algorithm.pilots": 2}
     result = abcstable.fit(shared("data/fred_DEXCHUS.csv"), None, "log-returns", quick, seed=1, report=False)
     assert check(result, "ties").status == "fail"
 

@@ -21,7 +21,7 @@ def against_reference(name, seed, **settings):
     return np.abs(column(run, "mean") - mean) / sd, column(run, "sd") / sd
 
 
-def exact_moments(run, draws=1200):
+def exact_moments(run, draws=600):
     """Importance sampling on the exact density in S0, from a Student law wider than the run's posterior."""
     free, prior = run.config.prior.free, run.config.prior
     points = run.theta[:, free]

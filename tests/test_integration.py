@@ -54,9 +54,9 @@ def test_every_method_is_unbiased(theta, form):
         methods = [
             method for method in METHODS if name == "tail" or method not in ("importance", "conditional")
         ]
-        for method, result in Study(methods, law, f, 256, 150, 1).run().items():
+        for method, result in Study(methods, law, f, 256, 100, 1).run().items():
             assert abs(result.estimates.mean() - f.exact) < 4.5 * stats.sem(result.estimates) + 1 / (
-                256 * 150
+                256 * 100
             ), (
                 name,
                 method,

@@ -26,8 +26,8 @@ def _ties(data: Floats) -> Check:
         else "No value is repeated.",
         "A continuous law does not fit ties: they drag alpha and gamma down. Remove the rows where nothing "
         "traded or was measured, or use more digits or a longer interval.",
-        fail=repeats[0] > 0.15 or repeats[:10].sum() > 0.25,
-        warn=repeats[0] > 0.02 and counts.max() > 3,
+        fail=bool(repeats[0] > 0.15 or repeats[:10].sum() > 0.25),
+        warn=bool(repeats[0] > 0.02 and counts.max() > 3),
     )
 
 

@@ -44,7 +44,7 @@ class Box(NamedTuple):
             f"{touching.max():.1%} of the weight lies at the edge of the region searched for "
             f"{PARAMETERS[touching.argmax()]} (limit {_MAX_EDGE_WEIGHT:.0%}).",
             f"The region may cut off part of the posterior. {advice}",
-            fail=touching.max() > _MAX_EDGE_WEIGHT,
+            fail=bool(touching.max() > _MAX_EDGE_WEIGHT),
         )
 
 

@@ -19,7 +19,7 @@ def batch(law: StableLaw, f: Integrand, points: int, rng: np.random.Generator) -
     correction = 0.0
     for fitted, used in (halves, halves[::-1]):
         slope = least_squares(controls[fitted], values[fitted, None]).slope[:, 0]
-        correction += controls[used].sum(axis=0) @ slope
+        correction += float(controls[used].sum(axis=0) @ slope)
     return float(values.mean() - correction / points)
 
 
