@@ -20,16 +20,15 @@ def standard_s0(alpha: Reals, beta: Reals, angle: Floats, exponential: Reals) ->
     """
     epsilon, zeta = one_minus(alpha), skew_offset(alpha, beta)
     tangent = np.tan(angle)
-    half = np.tan(epsilon / 2 * angle)  # one tangent gives both sin εU and 1 − cos εU
-    sine = 2 * half / (1 + half * half)
-    versine = half * sine
-    cosine = 1 - versine
+    half = np.tan(epsilon / 2 * angle)  # one tangent gives both sin εU and cos εU = 1 − half · sin εU
+    sine = half / (0.5 + 0.5 * half * half)
+    lean = 1 + sine * (zeta - half)  # cos εU + ζ sin εU
 
-    # At β = ±1 the first factor reaches zero at one end, and rounding can carry it below.
-    base = np.maximum(cosine + zeta * sine, 1e-300) * np.sqrt(1 + tangent * tangent) / exponential
+    # At β = ±1 it reaches zero at one end, and rounding can carry it below.
+    base = (np.abs(lean) + 1e-300) * np.sqrt(1 + tangent * tangent) / exponential
     power_less_one = np.expm1(epsilon / alpha * np.log(base))
-    slope = tangent * cosine - sine + zeta * (tangent * sine - versine)
-    return slope * (1 + power_less_one) + zeta * power_less_one
+    at_unit_power = tangent * lean - sine * (1 + zeta * half)
+    return at_unit_power + power_less_one * (at_unit_power + zeta)
 
 
 def from_uniforms(law: StableLaw, u: Floats, v: Floats) -> Floats:
