@@ -11,8 +11,10 @@ from benchmarks import accuracy, peers, scaling, speed
 
 SECTIONS = {
     "speed": speed.measure,
+    "draws": peers.draws,
     "peers": peers.measure,
-    "scaling": scaling.measure,
+    "memory": scaling.memory,
+    "length": scaling.long_data,
     "accuracy": accuracy.against_exact,
     "pairs": accuracy.fifteen_pairs,
 }

@@ -11,7 +11,7 @@ _DRAWS = 1_000_000
 _LEVY_FIT = "import sys, levy, numpy; levy.fit(numpy.loadtxt(sys.argv[1], skiprows=1))"
 
 
-def measure() -> Rows:
+def draws() -> Rows:
     import levy
 
     yield "what", "target", "measured"
@@ -19,6 +19,7 @@ def measure() -> Rows:
         lambda: abcstable.sample(1.7, 0.9, n=_DRAWS),
         lambda: levy_stable.rvs(1.7, 0.9, size=_DRAWS),
         lambda: levy.rvs(alpha=1.7, beta=0.9, size=_DRAWS),
+        rounds=21,
     )
     yield (
         "float64 `sample`",
@@ -27,6 +28,11 @@ def measure() -> Rows:
         f"{theirs / ours:.1f} times levy-stable",
     )
 
+
+def measure() -> Rows:
+    import levy
+
+    yield "what", "target", "measured"
     case = cases()["benchmark_n1000"]
     file, config = case.data["file"], case.config()
     x = np.loadtxt(file, skiprows=1)

@@ -4,7 +4,7 @@ from benchmarks.standard import cases
 from benchmarks.timing import Process, Rows, command
 
 
-def measure() -> Rows:
+def memory() -> Rows:
     yield "what", "target", "measured"
     config = cases()["benchmark_n1000"].config()
     for algorithm in ("rejection", "mcmc"):
@@ -19,6 +19,9 @@ def measure() -> Rows:
     )
     yield "`smc-prc`, 1,000 to 10,000 particles", "memory within 20%", _memory(few, many)
 
+
+def long_data() -> Rows:
+    yield "what", "target", "measured"
     fits = {}
     for n, target in [
         (1000, ""),

@@ -12,5 +12,5 @@ statistic: mcculloch
 kernel: uniform       # Marjoram's form; gaussian or epanechnikov gives the kernel form
 algorithm:
   name: mcmc
-  proposal: gaussian  # gaussian | uniform | independent | gibbs
-  acceptance: 0.05    # warm-up tunes ε to this rate; lower is sharper, and mixes more slowly
+  proposal: mixed     # mixed | gaussian | uniform | independent | gibbs
+  acceptance: 0.1     # warm-up tunes ε to this rate; lower is sharper, and mixes more slowly

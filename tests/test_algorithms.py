@@ -98,7 +98,8 @@ def test_an_impossible_epsilon_stops_at_the_budget(algorithm):
     assert result.status == "stopped"
     assert "budget" in result.record["stop_reason"]
     assert result.history[-1]["simulations"] <= result.record["simulations"] <= 20_000
-    assert result.record["epsilon"] == pytest.approx(result.history[-1]["epsilon"], rel=0.5)
+    whole = [row for row in result.history if row["phase"] != "warm-up"]  # warm-up draws are never reported
+    assert result.record["epsilon"] == whole[-1]["epsilon"]
     assert check(result, "completion").status == "fail"
 
 

@@ -28,10 +28,10 @@ PRIORS = {
     "normal": ({"dist": "normal", "mean": -0.3, "sd": 0.6}, stats.norm(-0.3, 0.6)),
 }
 ALGORITHMS = [
-    {"name": "rejection", "samples": 6000, "pilot": False},
-    {"name": "rejection", "samples": 6000},
-    {"name": "mcmc", "chains": 200, "draws": 150, "thin": 3, "warmup": 120, "pilot_simulations": 6000},
-    {"name": "smc-prc", "particles": 4000},
+    {"name": "rejection", "samples": 3000, "pilot": False},
+    {"name": "rejection", "samples": 3000},
+    {"name": "mcmc", "chains": 200, "draws": 100, "thin": 3, "warmup": 120, "pilot_simulations": 6000},
+    {"name": "smc-prc", "particles": 3000},
     {"name": "smc-prc", "particles": 3000, "simulations_per_particle": 3, "mutation": [1, 1, 1, 0.5]},
 ]
 

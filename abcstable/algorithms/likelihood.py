@@ -4,16 +4,15 @@ from functools import partial
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
-from pydantic import Field
 
 from abcstable.algorithms.base import Info
-from abcstable.algorithms.metropolis import PROPOSAL_HELP, WINDOWS, Metropolis
+from abcstable.algorithms.metropolis import WINDOWS, Metropolis
 from abcstable.arrays import Floats
 from abcstable.errors import NoPosterior
 from abcstable.inference.chains import Chains, Path, Target
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
-from abcstable.inference.proposals import Proposal, ProposalName
+from abcstable.inference.proposals import Proposal
 from abcstable.inference.schedules import Schedule
 from abcstable.inference.weights import Weights
 from abcstable.stable.density import MIN_DENSITY_ALPHA, logpdf
@@ -34,8 +33,6 @@ class Likelihood(Metropolis):
 
     reads: ClassVar[tuple[str, ...]] = ()
     min_alpha: ClassVar[float] = MIN_DENSITY_ALPHA
-
-    proposal: ProposalName = Field("mixed", description=PROPOSAL_HELP)
 
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
         return self.replace(warmup=self.warmup or int(np.clip(budget / 3 / self.chains, 2 * WINDOWS, 600)))

@@ -32,9 +32,9 @@ class Mcmc(Metropolis):
     """Many ABC chains in one batch, started from a pilot and tuned in warm-up."""
 
     chains: int = Field(64, ge=1, le=10_000, description="chains, advanced as one batch")
-    draws: int = Field(1000, ge=10, description="draws kept from each chain")
-    thin: int = Field(10, ge=1, le=100_000, description="iterations for each kept draw")
-    acceptance: float = Field(0.05, gt=0, lt=1, description="the rate that ε is tuned to, unless ε is given")
+    draws: int = Field(600, ge=10, description="draws kept from each chain")
+    thin: int = Field(8, ge=1, le=100_000, description="iterations for each kept draw")
+    acceptance: float = Field(0.1, gt=0, lt=1, description="the rate that ε is tuned to, unless ε is given")
     pilot_simulations: int | None = Field(
         None, ge=1200, description="by default 60,000, or a fifth of the budget"
     )
@@ -42,7 +42,7 @@ class Mcmc(Metropolis):
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
         return self.replace(
             pilot_simulations=self.pilot_simulations or int(np.clip(budget / 5, 1200, 60_000)),
-            warmup=self.warmup or int(np.clip(budget / 4 / self.chains, 2 * WINDOWS, 1800)),
+            warmup=self.warmup or int(np.clip(budget / 4 / self.chains, 2 * WINDOWS, 1200)),
         )
 
     def init(self, problem: Problem) -> State:

@@ -10,7 +10,6 @@ from abcstable.algorithms.base import Algorithm, Info
 from abcstable.inference.chains import Chains, Path, Target, advance
 from abcstable.inference.proposals import ProposalName
 
-PROPOSAL_HELP = "gaussian, uniform, independent, gibbs, or mixed (independent and gaussian)"
 WINDOWS = 12  # of warm-up; the proposal is tuned after each
 _ITERATIONS_PER_STEP = 200
 
@@ -22,7 +21,9 @@ class Metropolis(Algorithm):
     warmup: int | None = Field(
         None, ge=2 * WINDOWS, le=10**6, description="iterations of tuning, then discarded"
     )
-    proposal: ProposalName = Field("gaussian", description=PROPOSAL_HELP)
+    proposal: ProposalName = Field(
+        "mixed", description="gaussian, uniform, independent, gibbs, or mixed (independent and gaussian)"
+    )
 
     @model_validator(mode="after")
     def _fits_in_memory(self) -> Self:
