@@ -1,0 +1,76 @@
+import json
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from helpers import COMMAND, ROOT
+
+from abcstable.experiment.catalogue import catalogue
+from abcstable.experiment.config.schema import Budget, Config, Data, Priors
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text(encoding="utf-8")
+
+
+def rows(section):
+    text = page("config.md").split(f"## {section}\n")[1].split("\n## ")[0]
+    return dict(re.findall(r"^\| `([^`]+)` \| ([^|]*)\|", text, re.MULTILINE))
+
+
+def test_the_config_reference_has_every_key_and_no_other():
+    nested = {"data": Data, "priors": Priors, "budget": Budget}
+    keys = {f"{key}.{inner}" for key, model in nested.items() for inner in model.model_fields}
+    assert rows("Keys").keys() == keys | (Config.model_fields.keys() - nested.keys())
+
+
+def test_the_config_reference_has_every_option_with_its_default():
+    plugins = catalogue()["algorithms"] | catalogue()["statistics"]
+    defaults = {
+        f"{name}.{key}": option["default"]
+        for name, entry in plugins.items()
+        for key, option in entry["options"].items()
+    }
+    documented = rows("Options")
+    assert documented.keys() == defaults.keys()
+    for key, default in defaults.items():
+        if isinstance(default, str | int | float):
+            assert documented[key].strip() == f"`{str(default).lower()}`"
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_lead_somewhere(path):
+    for file, _, anchor in (
+        link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", path.read_text(encoding="utf-8"))
+    ):
+        headings = re.findall(
+            r"^#+ (.*)", (path.parent / (file or path.name)).read_text(encoding="utf-8"), re.MULTILINE
+        )
+        assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_plugin_guide_installs_and_runs():
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page("plugins.md"), re.DOTALL))
+    Path("package").mkdir()
+    for name, language in [
+        ("package/pyproject.toml", "toml"),
+        ("package/my_abc.py", "python"),
+        ("c.yaml", "yaml"),
+    ]:
+        Path(name).write_text(blocks[language], encoding="utf-8")
+    offline = ["--no-index", "--no-build-isolation", "--no-deps", "--quiet"]
+    subprocess.run(
+        [sys.executable, "-m", "pip", "install", *offline, "--target", "site", "./package"], check=True
+    )
+
+    environment = os.environ | {"PYTHONPATH": str(Path("site").resolve())}
+    found = json.loads(subprocess.check_output([*COMMAND, "run", "c.yaml", "--json"], env=environment))
+    delta = found["summary"]["delta"]
+    assert found["stop_reason"] == "enough draws were kept"
+    assert abs(delta["mean"] - 3) < 4 * delta["sd"] < 2
+    assert "count: 5" in (Path(found["run_dir"]) / "config.yaml").read_text()
