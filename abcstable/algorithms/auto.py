@@ -29,6 +29,7 @@ from abcstable.inference.posterior import Posterior
 from abcstable.inference.priors import Prior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
+from abcstable.inference.uniforms import open_uniform
 from abcstable.inference.weights import Weights
 from abcstable.stable.law import ALPHA, DELTA, GAMMA
 
@@ -120,7 +121,7 @@ def _approximate_posterior(
 ) -> tuple[Floats, float]:
     """Adjusted S0 rows, under a flat prior on whatever is solved for; and the distance that kept them."""
     prior = problem.prior
-    values = prior.quantiles(rng.uniform(2.0**-53, 1, (4, count)), *state.box)
+    values = prior.quantiles(open_uniform(rng, (4, count)), *state.box)
     values, pivots, regressors, observed = simulate_pivots(problem, values, state.drawn)
     if len(values) < keep:
         raise NoPosterior("Almost no simulation gave a finite statistic. Choose priors nearer the data.")

@@ -14,6 +14,7 @@ from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.proposals import Proposal
 from abcstable.inference.schedules import Schedule
+from abcstable.inference.uniforms import open_uniform
 from abcstable.inference.weights import Weights
 from abcstable.stable.density import MIN_DENSITY_ALPHA, logpdf
 from abcstable.stable.estimate import rough_errors
@@ -69,7 +70,7 @@ class Likelihood(Metropolis):
         centre = [
             m.clip(value) for m, value in zip(prior.marginals, prior.own(problem.estimate), strict=True)
         ]
-        levels = rng.uniform(2.0**-53, 1, (4, count))
+        levels = open_uniform(rng, (4, count))
         candidates = prior.from_own(prior.quantiles(levels, (centre - reach).T, (centre + reach).T))
         # Near α = 1 the S1 location is a poor guide, so try the estimate's S0 location as well.
         if prior.free[DELTA]:

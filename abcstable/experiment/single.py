@@ -99,9 +99,11 @@ def _show_progress(runner: Runner, observer: Observer, label: str) -> None:
         meter.simulations / meter.max_simulations,
         meter.seconds / meter.max_seconds,
     )
-    detail = [f"ε {info.epsilon:.3g}"] * math.isfinite(info.epsilon) + [
-        f"accept {info.acceptance:.1%}"
-    ] * math.isfinite(info.acceptance)
+    detail = []
+    if math.isfinite(info.epsilon):
+        detail.append(f"ε {info.epsilon:.3g}")
+    if math.isfinite(info.acceptance):
+        detail.append(f"accept {info.acceptance:.1%}")
     observer.progress(
         f"{label}{runner.config.algorithm.name} {info.phase}", share or math.nan, "  ".join(detail)
     )

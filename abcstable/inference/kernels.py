@@ -6,6 +6,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from abcstable.arrays import Floats, Reals
+from abcstable.inference.uniforms import open_uniform
 
 KernelName: TypeAlias = Literal["uniform", "gaussian", "epanechnikov"]
 
@@ -26,7 +27,7 @@ class Kernel(NamedTuple):
         """
         ceiling: Reals = np.exp(self.log_height(distance, passed)) if np.isfinite(passed) else 1.0
         with np.errstate(all="ignore"):
-            return distance / self.inverse(ceiling * rng.uniform(2.0**-53, 1, distance.shape))
+            return distance / self.inverse(ceiling * open_uniform(rng, distance.shape))
 
 
 KERNELS: dict[KernelName, Kernel] = {

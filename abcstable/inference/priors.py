@@ -8,6 +8,7 @@ import numpy as np
 from abcstable.arrays import Floats, Reals
 from abcstable.errors import InputError
 from abcstable.inference.distributions import Distribution, LogUniform, Uniform
+from abcstable.inference.uniforms import open_uniform
 from abcstable.stable.law import (
     DELTA,
     PARAMETERS,
@@ -117,7 +118,7 @@ class Prior:
 
         Under S1 the box cuts a different slice of δ's prior for each (α, β, γ); its mass is the weight.
         """
-        levels = rng.uniform(2.0**-53, 1, (4, count))
+        levels = open_uniform(rng, (4, count))
         alpha, beta, gamma = (self.marginals[j].quantile(levels[j], low[j], high[j]) for j in range(DELTA))
         shift = location_shift(alpha, beta, gamma) if self.frame == "S1" else np.zeros(count)
         ends = low[DELTA] - shift, high[DELTA] - shift
