@@ -26,7 +26,8 @@ class Diagnosis:
 def assess(run: Run, *, thorough: bool) -> Diagnosis:
     """`thorough` adds the slower diagnostics for chains."""
     # Faults of the data come first, since they are the usual cause of the others.
-    checks = series_checks(run.observed) + [Check(**check) for check in run.record["runner_checks"]]
+    checks = [Check(**check) for check in run.record.get("data_checks", ())] + series_checks(run.observed)
+    checks += [Check(**check) for check in run.record["runner_checks"]]
     figures: dict[str, Any]
     if run.chains:
         chains = diagnose_chains(run.chains, thorough=thorough)

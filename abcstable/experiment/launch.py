@@ -56,7 +56,12 @@ def start(
     elif replicates is None:
         name, fill = (
             config.name,
-            partial(single.set_up, plan=resolve(config, series.values), data_description=series.description),
+            partial(
+                single.set_up,
+                plan=resolve(config, series.values),
+                data_description=series.description,
+                series=series,
+            ),
         )
     else:
         name, fill = (

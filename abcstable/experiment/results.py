@@ -17,6 +17,7 @@ from abcstable.diagnostics.between_chains import mixing
 from abcstable.errors import InputError
 from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config
+from abcstable.experiment.data.source import Source
 from abcstable.experiment.plan import Plan
 from abcstable.experiment.storage import read_columns, read_json, reading
 from abcstable.inference.weights import Weights
@@ -41,6 +42,10 @@ class Run:
     @property
     def status(self) -> str:
         return self.record["status"]
+
+    @cached_property
+    def source(self) -> Source:
+        return Source.load(self.path)
 
     @cached_property
     def weights(self) -> Weights:

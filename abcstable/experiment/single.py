@@ -3,6 +3,7 @@
 import contextlib
 import math
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from abcstable.errors import StorageError
 from abcstable.experiment import folder
 from abcstable.experiment.assessment import assess
 from abcstable.experiment.checkpoint import Checkpoint, Pacer
+from abcstable.experiment.data.series import Series
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.plan import Plan
 from abcstable.experiment.results import DIAGNOSTICS, HISTORY, SAMPLES, Run
@@ -20,11 +22,13 @@ from abcstable.inference.executor import Executor
 from abcstable.stable.law import PARAMETERS
 
 
-def set_up(path: Path, plan: Plan, data_description: str) -> None:
+def set_up(path: Path, plan: Plan, data_description: str, series: Series | None = None) -> None:
     plan.save(path)
-    folder.start_record(
-        path, "run", plan.config.name, algorithm=plan.config.algorithm.name, data=data_description
-    )
+    fields: dict[str, Any] = {"algorithm": plan.config.algorithm.name, "data": data_description}
+    if series:
+        series.source.save(path)
+        fields["data_checks"] = series.checks
+    folder.start_record(path, "run", plan.config.name, **fields)
 
 
 def carry_on(path: Path, executor: Executor, observer: Observer, label: str = "") -> Run:

@@ -58,7 +58,7 @@ def set_up(path: Path, document: Document, members: list[Member]) -> None:
     ]
     for name, (config, series) in zip(names, members, strict=True):
         (path / name).mkdir()
-        single.set_up(path / name, resolve(config, series.values), series.description)
+        single.set_up(path / name, resolve(config, series.values), series.description, series)
 
     settings, first = dict(document.values), members[0]
     if first.config.data.file and all(member.config.data == first.config.data for member in members):

@@ -7,11 +7,13 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.arrays import Floats, Ints
+from abcstable.checks import Check
 from abcstable.errors import InputError
 from abcstable.experiment.data.dates import date_readings, time_order
 from abcstable.experiment.data.formats import read_grid
 from abcstable.experiment.data.numbers import parse_column
 from abcstable.experiment.data.options import FileOptions
+from abcstable.experiment.data.source import Source
 from abcstable.experiment.data.table import Column, Table
 
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999)
@@ -22,6 +24,8 @@ class Series(NamedTuple):
     values: Floats
     description: str  # one line on what was read
     warning: str = ""
+    checks: tuple[Check, ...] = ()  # doubts that arose in reading; they join the run's checks
+    source: Source = Source()
 
 
 def read_series(file: str, options: FileOptions) -> Series:
@@ -34,9 +38,8 @@ def read_series(file: str, options: FileOptions) -> Series:
         values, notes = read_numbers(table, column, options)
         present = np.flatnonzero(~np.isnan(values))
         order, order_note = _order(table, present, options)
-        series = transformed(
-            values[present[order]], options.transform, np.array(table.numbers)[present[order]]
-        )
+        rows = np.array(table.numbers)[present[order]]
+        series = transformed(values[present[order]], options.transform, rows)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
 
@@ -55,7 +58,9 @@ def read_series(file: str, options: FileOptions) -> Series:
         else {"diff": "differences"}.get(options.transform, options.transform)
     )
     description = f"{series.size:,} {what} from column '{column.label}' of {source}; {'; '.join(notes)}"
-    return Series(series, description, _warning(series, options.transform))
+    return Series(
+        series, description, _warning(series, options.transform), source=Source(rows[-series.size :])
+    )
 
 
 def from_array(values: np.ndarray, transform: str) -> Series:
@@ -69,7 +74,7 @@ def from_array(values: np.ndarray, transform: str) -> Series:
     except InputError as error:
         raise InputError(f"The array: {error}") from None
     description = f"{series.size:,} values from an array; {values.size - present.size:,} missing skipped"
-    return Series(series, description, _warning(series, transform))
+    return Series(series, description, _warning(series, transform), source=Source(present[-series.size :]))
 
 
 def read_numbers(table: Table, column: Column, options: FileOptions) -> tuple[Floats, list[str]]:
