@@ -39,6 +39,9 @@ class Algorithm(Plugin):
     group: ClassVar[str] = "abcstable.algorithms"
     reads: ClassVar[tuple[str, ...]] = ABC_SETTINGS  # the top-level settings that have an effect
     min_alpha: ClassVar[float] = MIN_ALPHA
+    revision: ClassVar[int] = (
+        1  # raise it when the state changes its meaning: older checkpoints then start over
+    )
 
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
         """Fill in options left unset. `budget` is in simulations, and infinite if there is none."""

@@ -38,6 +38,7 @@ class Pacer:
 class Checkpoint:
     def __init__(self, folder: Path, plan: Plan) -> None:
         self.path = folder / CHECKPOINT
+        self._revision = plan.config.algorithm.revision
         settings = {
             key: value for key, value in plan.config.as_settings().items() if key not in ("budget", "name")
         }
@@ -46,13 +47,16 @@ class Checkpoint:
         ).hexdigest()
 
     def save(self, snapshot: Snapshot) -> None:
-        self.write(snapshot._replace(state=None)._asdict(), dict(_flatten(snapshot.state, "state")))
+        notes = snapshot._replace(state=None)._asdict() | {"revision": self._revision}
+        self.write(notes, dict(_flatten(snapshot.state, "state")))
 
     def load(self, fresh: Snapshot) -> Snapshot:
-        """The saved snapshot, shaped like the fresh one; or the fresh one if none was saved."""
+        """The saved snapshot, shaped like the fresh one; or the fresh one if none that fits was saved."""
         if not self.path.exists():
             return fresh
         notes, arrays = self.read()
+        if notes.get("revision", 1) != self._revision:
+            return fresh
         with reading(self.path, _REMEDY):
             state = _rebuild(fresh.state, arrays, "state")
             return Snapshot(
