@@ -15,3 +15,6 @@ class Posterior:
     chains: int = 0
     figures: dict[str, float] = field(default_factory=dict)  # such as epsilon; recorded in run.json
     checks: tuple[Check, ...] = ()  # what only the algorithm can know
+    # A fitted regression moves all the draws alike, so a mean's error is more than sd / √ESS:
+    error_factor: float = 1.0  # by this factor,
+    shared_error: Floats | None = None  # and by this much in quadrature; (4,), in sds

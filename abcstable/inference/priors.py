@@ -40,6 +40,11 @@ class Marginal:
     def fixed(self) -> bool:
         return self.distribution is None
 
+    @property
+    def flat(self) -> bool:
+        """Whether the prior says no more than where the parameter cannot be."""
+        return self.distribution is None or isinstance(self.distribution, Uniform)
+
     def quantile(self, level: Floats, low: Reals = -np.inf, high: Reals = np.inf) -> Floats:
         """Of the prior restricted to (low, high)."""
         if self.distribution is None:

@@ -63,6 +63,22 @@ def convert(theta: Floats, source: Parameterization, target: Parameterization) -
     return converted
 
 
+def giving_location(s1: Floats, column: int, location: Floats) -> Floats:
+    """The α or β at which rows (rows, 4) in S1 have the given S0 location."""
+    zeta = (location - s1[:, DELTA]) / s1[:, GAMMA]
+    if column == ALPHA:
+        return 1 - 2 / np.pi * np.arctan(s1[:, BETA] / zeta)
+    return (location - s1[:, DELTA]) / location_shift(s1[:, ALPHA], 1.0, s1[:, GAMMA])
+
+
+def log_location_slope(theta: Floats, column: int) -> Floats:
+    """log |∂δ₀/∂α| or log |∂δ₀/∂β|, with the S1 location held."""
+    alpha, beta, gamma = theta[:, ALPHA], theta[:, BETA], theta[:, GAMMA]
+    if column == ALPHA:
+        return np.log(np.pi / 2 * gamma * np.abs(beta) * (1 + skew_offset(alpha, 1.0) ** 2))
+    return np.log(np.abs(location_shift(alpha, 1.0, gamma)))
+
+
 @dataclass(frozen=True)
 class StableLaw:
     """One stable law, with its parameters checked."""

@@ -1,0 +1,49 @@
+"""Maps between an interval and the real line, on which adjusted draws cannot cross a bound."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from abcstable.arrays import Floats
+
+
+class Bounded(Protocol):
+    @property
+    def low(self) -> float: ...
+    @property
+    def high(self) -> float: ...
+
+
+class Interval(NamedTuple):
+    low: float = -np.inf
+    high: float = np.inf
+
+
+def to_line(x: Floats, marginal: Bounded) -> Floats:
+    """Probit between two bounds, log beside one, or nothing.
+
+    The logit's long tails make draws near a bound too influential: sds came out a tenth too small.
+    """
+    from scipy.special import ndtri
+
+    low, high = marginal.low, marginal.high
+    if np.isfinite(low) and np.isfinite(high):
+        return ndtri(np.clip((x - low) / (high - low), 1e-300, 1 - 1e-16))
+    if np.isfinite(high):
+        return -np.log(np.maximum(high - x, 1e-300))
+    return np.log(np.maximum(x - low, 1e-300)) if np.isfinite(low) else x
+
+
+def from_line(line: Floats, marginal: Bounded) -> Floats:
+    from scipy.special import ndtr
+
+    low, high = marginal.low, marginal.high
+    if np.isfinite(low) and np.isfinite(high):
+        x = low + (high - low) * ndtr(line)
+    elif np.isfinite(high):
+        x = high - np.exp(np.minimum(-line, 700))
+    elif np.isfinite(low):
+        x = low + np.exp(np.minimum(line, 700))
+    else:
+        return line
+    return np.clip(x, np.nextafter(low, high), np.nextafter(high, low))
