@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
+from exact import errors_against_exact
 from helpers import STANDARD_PRIORS, column, fit
-from scipy import stats
 from yardsticks import reference, scipy_sample, shared
 
 import abcstable
-from abcstable.stable.density import logpdf
-from abcstable.stable.law import PARAMETERS, StableLaw
+from abcstable.stable.law import PARAMETERS
 
 
 def against_reference(name, seed, **settings):
@@ -21,29 +20,11 @@ def against_reference(name, seed, **settings):
     return np.abs(column(run, "mean") - mean) / sd, column(run, "sd") / sd
 
 
-def exact_moments(run, draws=600):
-    """Importance sampling on the exact density in S0, from a Student law wider than the run's posterior."""
-    free, prior = run.config.prior.free, run.config.prior
-    points = run.theta[:, free]
-    proposal = stats.multivariate_t(
-        run.weights.mean(points), 1.5 * run.weights.covariance(points), df=6, seed=0
-    )
-    proposed = proposal.rvs(draws).reshape(draws, -1)
-    theta = prior.complete(proposed)
-    logs = prior.log_density(theta) - proposal.logpdf(proposed)
-    for at in np.flatnonzero(np.isfinite(logs)):
-        logs[at] += logpdf(StableLaw(*theta[at], "S0"), run.observed).sum()
-    weights = np.exp(logs - logs.max())
-    mean = np.average(proposed, axis=0, weights=weights)
-    return mean, np.sqrt(np.average((proposed - mean) ** 2, axis=0, weights=weights))
-
-
 def assert_near_exact(run):
     """ABC's estimate differs from the exact one by √(ratio² − 1) sds on average: 0.46 at a ratio of 1.1."""
-    mean, sd = exact_moments(run)
-    points = run.theta[:, run.config.prior.free]
-    assert np.all(np.abs(run.weights.mean(points) - mean) < 1.2 * sd)
-    assert run.weights.sd(points) / sd == pytest.approx(1.05, abs=0.25)
+    shift, ratio = errors_against_exact(run)
+    assert np.abs(shift).max() < 1.2
+    assert ratio == pytest.approx(1.05, abs=0.25)
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -1,58 +1,167 @@
-"""Learning a statistic, and the posterior's spread, from the simulations near the observed data."""
+"""From one round of simulations to weighted posterior draws, by regression.
 
+The parameters are regressed on the features, and the fitted values t are the statistic. The draws
+whose t is nearest an anchor are slid to it (Beaumont et al. 2002), and weighted by prior / proposal.
+
+The anchor is the observed t if it can be. But if prior and data disagree, no simulation from the
+posterior looks like the data. The anchor then stays among the simulations, and the weights carry the
+rest of the way: for an exponential family, moving t by Δ multiplies the likelihood by exp(θᵀ Σ⁻¹ Δ),
+where Σ is the covariance of the regression's residuals.
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.inference.adjustment import shifted
+from abcstable.inference.chart import Chart
 from abcstable.inference.distance import inverse_root, length
-from abcstable.summaries.regression import least_squares
+from abcstable.inference.weights import Weights, ess_share, tempered
+from abcstable.summaries.regression import influences, least_squares
 
 _FIRST_FIT_ROWS = 8000
 _ROWS_PER_REGRESSOR = 15
-_FULL_TRUST_ROWS = 16_000
+_BEND_REACH, _MOST_BEND = 3.0, 0.4
+_LOCAL_SHARE = 1 / 3
+_ANCHOR_SHARE = 1 / 40  # of the kept draws: the nearest, whose mean is the anchor
+_ANCHOR_MOVES = 6
+_EVEN_ENOUGH = 0.6  # ESS per draw at which the anchor stays
 
 
-class Learned(NamedTuple):
-    deviations: Floats  # (rows, targets): fitted values less the observed data's
-    distance: Floats  # (rows,), in posterior sds
-    neighbours: Ints  # the nearest third of the rows
+class Round(NamedTuple):
+    chart: Chart
+    points: Floats  # (rows, free)
+    searched: Ints  # the columns of the points that were drawn; the rest were solved for
+    features: Floats  # (rows, r)
+    observed: Floats  # (r,)
+    log_weight: Callable[[Floats], Floats]  # of whole rows: log prior − log proposal
 
 
-def learn_statistic(regressors: Floats, observed: Floats, targets: Floats, matched: int) -> Learned:
-    """Regress targets (rows, t) on regressors (rows, r); measure distance in the first `matched` fits.
+class Draws(NamedTuple):
+    chart: Chart
+    points: Floats
+    log_weight: Floats
+    distance: float  # of the farthest from the anchor, in posterior sds
+    shared_error: Floats  # (free,), in posterior sds: the regression's error, which moves all draws alike
 
-    The second fit uses the rows that the first put nearest, where a straight line fits better.
+    @property
+    def theta(self) -> Floats:
+        return self.chart.theta(self.points)
+
+    def log_volume(self) -> float:
+        possible = np.isfinite(self.log_weight).mean() > 0.1
+        return self.chart.log_volume(self.points, tempered(self.log_weight)) if possible else np.inf
+
+
+class _Statistic(NamedTuple):
+    fitted: Floats  # (rows, free)
+    observed: Floats  # (free,)
+    covariance: Floats  # of the residuals
+
+
+def infer(simulated: Round, keep: int, *, final: bool) -> Draws:
+    """The second fit uses the rows that the first put nearest, where a straight line fits better."""
+    total, regressors = simulated.features.shape
+    rows: Ints = np.arange(min(total, _FIRST_FIT_ROWS))
+    _, distance = _anchored(simulated, _learned(simulated, rows), min(keep, 400))
+    rows = _nearest(distance, max(int(_LOCAL_SHARE * total), _ROWS_PER_REGRESSOR * regressors))
+    statistic = _learned(simulated, rows)
+    draws, distance = _anchored(simulated, statistic, keep)
+    if not (final and np.isfinite(draws.log_weight).any()):
+        return draws
+
+    near = _nearest(distance, keep)
+    features, residuals = simulated.features[rows], simulated.points[rows] - statistic.fitted[rows]
+    influence = influences(features, simulated.observed - simulated.features[near].mean(axis=0, dtype=float))
+    moved = statistic.observed - statistic.fitted[near].mean(axis=0)
+    log_weight = draws.log_weight + _curvature(residuals, influence, draws.points, moved)
+
+    # An error in the observed statistic tilts the posterior like any other move of it (White's sandwich).
+    whitening, posterior = _whitening(statistic.covariance), Weights(log_weight).covariance(draws.points)
+    pulls = residuals @ whitening @ whitening.T @ posterior
+    error = np.sqrt(influence**2 @ pulls**2 / (np.diag(posterior) + 1e-300))
+    return draws._replace(log_weight=log_weight, shared_error=error)
+
+
+def _learned(simulated: Round, rows: Ints) -> _Statistic:
+    fit = least_squares(simulated.features[rows], simulated.points[rows])
+    fitted = fit(simulated.features)
+    covariance = np.atleast_2d(np.cov(simulated.points[rows] - fitted[rows], rowvar=False))
+    return _Statistic(fitted, fit(simulated.observed[None])[0], covariance)
+
+
+def _anchored(simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws, Floats]:
+    """Draws around an anchor that leaves their weights fairly even; and every row's distance from it."""
+    matched = simulated.searched if simulated.searched.size else np.arange(len(statistic.observed))
+    whitening = _whitening(statistic.covariance[np.ix_(matched, matched)])
+    white, wish, best = statistic.fitted[:, matched] @ whitening, statistic.observed, None
+    for _ in range(_ANCHOR_MOVES):
+        distance = length(white - wish[matched] @ whitening)
+        near = _nearest(distance, keep)
+        nearest = near[_nearest(distance[near], max(int(_ANCHOR_SHARE * keep), 5))]
+        anchor = statistic.fitted[nearest].mean(axis=0)
+        points, log_weight = _slid(simulated, statistic, near, anchor)
+        share = ess_share(log_weight)
+        if best and share <= best[0] * 1.02 and best[0] > 0.2:
+            break
+        best = (
+            share,
+            Draws(simulated.chart, points, log_weight, float(distance[near].max()), np.zeros(wish.size)),
+            distance,
+        )
+        if share > _EVEN_ENOUGH or not share or not simulated.searched.size:
+            break
+        wish = anchor + tempered(log_weight).mean(points) - points.mean(axis=0)
+    assert best
+    return best[1:]
+
+
+def _slid(simulated: Round, statistic: _Statistic, near: Ints, anchor: Floats) -> tuple[Floats, Floats]:
+    """Points and log weights. What was solved for has no bounds or proposal, and slides all the way."""
+    chart, searched, covariance = simulated.chart, simulated.searched, statistic.covariance
+    whitening = _whitening(covariance[np.ix_(searched, searched)])
+    tilt = whitening @ whitening.T @ (statistic.observed - anchor)[searched]
+    remainder = statistic.observed - anchor - covariance[:, searched] @ tilt
+    lines = chart.to_lines(simulated.points[near])
+    points = chart.from_lines(shifted(lines, statistic.fitted[near] - anchor, np.ones(len(near))))
+    remainder[searched] = 0
+    points += remainder
+    return points, simulated.log_weight(chart.theta(points)) + (points - anchor)[:, searched] @ tilt
+
+
+def _curvature(residuals: Floats, influence: Floats, points: Floats, moved: Floats) -> Floats:
+    """The quadratic part of the log likelihood ratio of the observed data to the kept simulations.
+
+    Data sets with equal estimates differ in how much they say: five moderate outliers pin a tail down
+    better than one huge one. Products of residuals, regressed on the features, show by how much.
+    That regression is noisy, so its result is shrunk by the share that is noise.
     """
-    rows = np.arange(min(len(targets), _FIRST_FIT_ROWS))
-    for _ in range(2):
-        fit = least_squares(regressors[rows], targets[rows])
-        fitted = fit(regressors)
-        deviations = fitted - fit(observed[None])
-        residuals = (targets - fitted)[rows, :matched]
-        spread = residuals.std(axis=0) + 1e-300
-        whitening = inverse_root(np.atleast_2d(np.cov(residuals / spread, rowvar=False)), 1e-6)
-        distance = length(deviations[:, :matched] / spread @ whitening)
-        rows = np.argsort(distance)[: max(len(targets) // 3, _ROWS_PER_REGRESSOR * regressors.shape[1])]
-    return Learned(deviations, distance, rows)
+    whitening = _whitening(np.cov(residuals, rowvar=False))
+    first, second = np.triu_indices(len(whitening))
+
+    def terms(offsets: Floats) -> tuple[Floats, Floats]:
+        white = offsets @ whitening
+        bounded = np.clip(white, -_BEND_REACH, _BEND_REACH)
+        return white, bounded[:, first] * bounded[:, second]
+
+    white, products = terms(residuals)
+    skew = least_squares(white, products)  # the part that the linear tilt has brought about already
+    scaling = _whitening(np.cov(products - skew(white), rowvar=False))
+    change = (influence @ products - moved @ whitening @ skew.slope) @ scaling
+    noise, size = np.sum(influence**2 @ ((products - skew(white)) @ scaling) ** 2), change @ change + 1e-300
+    change *= np.clip(1 - noise / size, 0, _MOST_BEND / np.sqrt(size))
+    white, products = terms(points - points.mean(axis=0))
+    return (products - skew(white)) @ scaling @ change
 
 
-def spread_ratio(
-    regressors: Floats, observed: Floats, targets: Floats, learned: Learned, kept: Ints
-) -> Floats:
-    """Each target's posterior sd for the observed data, over that for the kept simulations.
+def _whitening(covariance: Floats) -> Floats:
+    covariance = np.atleast_2d(covariance)
+    spread = np.sqrt(np.diag(covariance)) + 1e-300
+    return inverse_root(covariance / spread / spread[:, None], 1e-9) / spread[:, None]
 
-    Data sets with equal estimates differ in how much they say: five moderate outliers pin α down
-    better than one huge one. Regressing squared residuals recovers that (Blum and François 2010).
-    The regression is noisy, so at most half of its effect is taken, and less from few rows.
-    """
-    rows = learned.neighbours
-    residuals = shifted(targets[rows], learned.deviations[rows], np.ones(len(rows)))
-    squares = (residuals - residuals.mean(axis=0)) ** 2
-    variance = least_squares(regressors[rows], squares / squares.mean(axis=0))
-    at_observed, at_kept = (
-        np.clip(variance(x), 1 / 3, 3).mean(axis=0) for x in (observed[None], regressors[kept])
-    )
-    trust = 0.5 * min(len(rows) / _FULL_TRUST_ROWS, 1)
-    return np.sqrt(at_observed / at_kept) ** trust
+
+def _nearest(distance: Floats, count: int) -> Ints:
+    """In the order of the rows, which is the quickest to gather."""
+    return np.sort(np.argpartition(distance, min(count, distance.size) - 1)[:count])

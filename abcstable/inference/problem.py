@@ -16,10 +16,11 @@ from abcstable.inference.schedules import Schedule
 from abcstable.inference.simulator import Simulator
 from abcstable.stable.blocks import LARGEST
 from abcstable.stable.estimate import point_estimate, rough_errors
-from abcstable.stable.law import ALPHA, BETA, GAMMA, MIN_ALPHA
+from abcstable.stable.law import ALPHA, BETA, DELTA, GAMMA, MIN_ALPHA
 from abcstable.summaries.base import Context, Statistic, Summary
 
 _SCALING_DATASETS = 1000
+_REACH = 10  # half-IQRs
 _TRAINING_REACH = 5.0  # in standard errors
 
 
@@ -43,6 +44,7 @@ class Problem:
     def __post_init__(self) -> None:
         self.median, self.scale = median_and_half_iqr(self.observed)
         self._comparison: _Comparison | None = None
+        self.training_errors: list[float] = []  # in posterior sds
 
     @cached_property
     def standardised(self) -> Floats:
@@ -60,12 +62,12 @@ class Problem:
         if not len(theta):
             return np.empty((0, observed.size))
         with np.errstate(all="ignore"):
-            return (self._summaries(theta, summary) - observed) @ scaling
+            return (self.summaries(theta, summary) - observed) @ scaling
 
     def prepare(self, rng: np.random.Generator) -> None:
         """Train the statistics, and learn their covariance at a point estimate from the data."""
         data = self.standardised.astype(np.float32)
-        context = Context(data, partial(self._train, rng))
+        context = Context(data, partial(self._train, rng), self.training_errors.append)
         summary = partial(_concatenate, [statistic.bind(context) for statistic in self.statistics])
         names = ", ".join(statistic.name for statistic in self.statistics)
         with np.errstate(all="ignore"):
@@ -73,7 +75,7 @@ class Problem:
         if not np.isfinite(observed).all():
             raise NoPosterior(f"The statistic ({names}) is not finite for the observed data. Choose another.")
 
-        simulated = self._summaries(np.tile(self.estimate, (_SCALING_DATASETS, 1)), summary)
+        simulated = self.summaries(np.tile(self.estimate, (_SCALING_DATASETS, 1)), summary)
         simulated = simulated[np.isfinite(simulated).all(axis=1)]
         if len(simulated) < 10:
             raise NoPosterior(
@@ -88,7 +90,21 @@ class Problem:
         assert self._comparison is not None
         return bool(np.exp(self.kernel.log_height(self._comparison.distances, epsilon)).mean() > 0.9)
 
-    def _summaries(self, theta: Floats, summary: Summary) -> Floats:
+    def plausible_draws(self, count: int, rng: np.random.Generator) -> Floats:
+        """Rows from the prior, less any vast reaches of scale and location that lie far from the data."""
+        low, high = np.full(4, -np.inf), np.full(4, np.inf)
+        low[DELTA], high[DELTA] = self.median - _REACH * self.scale, self.median + _REACH * self.scale
+        if self.prior.marginals[GAMMA].low < _REACH * self.scale / 2:
+            high[GAMMA] = _REACH * self.scale
+        theta, log_weight = self.prior.sample_between(low, high, count, rng)
+        near = np.isfinite(log_weight) & (np.abs(theta[:, DELTA] - self.median) <= _REACH * self.scale)
+        if near.mean() > 0.3:
+            return theta[near]
+        low[DELTA], high[DELTA] = -np.inf, np.inf
+        return self.prior.sample_between(low, high, count, rng)[0]
+
+    def summaries(self, theta: Floats, summary: Summary) -> Floats:
+        """Of one standardised data set for each row."""
         return self.simulator(self._standardise(theta), summary)
 
     def _standardise(self, theta: Floats) -> Floats:

@@ -55,3 +55,16 @@ class Weights:
     def quantile(self, x: Floats, levels: Reals | list[float]) -> Floats:
         """Of (rows,): the inverse of the weighted ECDF."""
         return np.asarray(np.quantile(x, levels, weights=self.values, method="inverted_cdf"))
+
+
+def ess_share(log_weights: Floats) -> float:
+    """The effective sample size for each draw; zero if no draw has any weight."""
+    return Weights(log_weights).ess / len(log_weights) if np.isfinite(log_weights).any() else 0.0
+
+
+def tempered(log_weights: Floats, least_share: float = 0.2) -> Weights:
+    """The weights, flattened just enough that their moments can be trusted to point the way."""
+    wanted, power = least_share * np.isfinite(log_weights).mean(), 1.0
+    while ess_share(power * log_weights) < wanted:
+        power *= 0.7
+    return Weights(power * log_weights)

@@ -87,7 +87,7 @@ def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plo
     yield posterior_plots.history(run)
     if run.chains:
         yield from chain_plots(run.chains, reference)
-    elif run.weights.ess < 0.99 * len(run.theta):
+    elif run.weights.ess < 0.85 * len(run.theta):
         yield posterior_plots.weights(run)
 
 

@@ -39,5 +39,15 @@ def least_squares(regressors: Floats, targets: Floats, weights: Floats | None = 
     return LinearFit(level - centre @ slope, slope)
 
 
+def influences(regressors: Floats, step: Floats) -> Floats:
+    """Weights (rows,) on any target that give step @ slope, for its fit on the regressors (rows, r)."""
+    centred = regressors - regressors.mean(axis=0, dtype=float)
+    spread = centred.std(axis=0)
+    spread[spread == 0] = np.inf
+    centred /= spread
+    gram = centred.T @ centred + _RIDGE * len(centred) * np.eye(step.size)
+    return centred @ np.linalg.solve(gram, step / spread)
+
+
 def _parts(array: Floats) -> list[Floats]:
     return [array[start : start + _ROWS_AT_ONCE] for start in range(0, len(array), _ROWS_AT_ONCE)]

@@ -1,0 +1,67 @@
+"""Where `auto` proposes: a normal law around the posterior, somewhat wider, cut at the prior's bounds."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.inference.proposals import root
+from abcstable.inference.uniforms import open_uniform
+from abcstable.inference.weights import Weights
+
+WIDENING = 2.5  # in sd, where the data decide; where the prior does, a wider proposal would only be waste
+
+
+class Focus(NamedTuple):
+    """Each coordinate is normal given those before it, and truncated to its bounds. So none is rejected."""
+
+    centre: Floats = np.empty(0)
+    root: Floats = np.empty((0, 0))  # lower Cholesky factor
+    low: Floats = np.empty(0)
+    high: Floats = np.empty(0)
+
+    @classmethod
+    def around(
+        cls, points: Floats, weights: Weights, prior_precisions: Floats, low: Floats, high: Floats
+    ) -> "Focus":
+        narrow = root(weights.covariance(points))
+        prior_shares, axes = np.linalg.eigh(narrow.T * prior_precisions @ narrow)
+        precisions = WIDENING**-2 + 0.6 * np.minimum(prior_shares, 1)
+        wide = narrow @ axes / np.sqrt(precisions)
+        return cls(weights.mean(points), root(wide @ wide.T), low, high)
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        from scipy.special import ndtri
+
+        steps = open_uniform(rng, (count, self.centre.size))
+        for column in range(self.centre.size):
+            sign, start, mass = self._room(steps, column)
+            steps[:, column] = sign * ndtri(np.clip(start + mass * steps[:, column], 1e-300, 1 - 1e-16))
+        inside = np.nextafter(self.low, self.high), np.nextafter(self.high, self.low)
+        return np.clip(self.centre + steps @ self.root.T, *inside)
+
+    def log_density(self, points: Floats) -> Floats:
+        """Up to a constant."""
+        steps = self.standardise(points)
+        masses = [self._room(steps, column)[2] for column in range(self.centre.size)]
+        return -0.5 * np.sum(steps**2, axis=1) - np.log(np.maximum(masses, 1e-300)).sum(axis=0)
+
+    def standardise(self, points: Floats) -> Floats:
+        return (points - self.centre) @ np.linalg.inv(self.root).T
+
+    def change_to(self, other: "Focus") -> tuple[float, float]:
+        """How far off the other's centre is, and how wide its narrowest axis, in this one's sds."""
+        if not self.centre.size:
+            return np.inf, 0.0
+        widths = np.linalg.svd(np.linalg.solve(self.root, other.root), compute_uv=False)
+        return float(np.abs(self.standardise(other.centre)).max()), float(widths.min())
+
+    def _room(self, steps: Floats, column: int) -> tuple[Floats, Floats, Floats]:
+        """Φ at one bound, and the mass up to the other: mirrored into the lower tail, where Φ is accurate."""
+        from scipy.special import ndtr
+
+        mean = self.centre[column] + steps[:, :column] @ self.root[column, :column]
+        low, high = ((end[column] - mean) / self.root[column, column] for end in (self.low, self.high))
+        sign = np.where(low > 0, -1.0, 1.0)
+        start, end = ndtr(np.where(low > 0, -high, low)), ndtr(np.where(low > 0, -low, high))
+        return sign, start, end - start
