@@ -77,7 +77,7 @@ class Run:
         truth = dict(self.config.data.truth or ())
         return {
             name: ({"truth": truth[name]} if truth else {})
-            | self._describe(self.samples[name], self.chains.get(name))
+            | self._describe(name, self.samples[name], self.chains.get(name))
             for name in PARAMETERS
         }
 
@@ -91,7 +91,7 @@ class Run:
             return None
         values = self.theta[:, DELTA]
         return self._describe(
-            values, values.reshape(len(self.chains[self.free[0]]), -1) if self.chains else None
+            "delta", values, values.reshape(len(self.chains[self.free[0]]), -1) if self.chains else None
         )
 
     @property
@@ -124,17 +124,17 @@ class Run:
         from_dict: Any = arviz.from_dict
         return from_dict(**groups) if arviz.__version__.startswith("0.") else from_dict(groups)
 
-    def _describe(self, values: Floats, chains: Floats | None) -> dict[str, float]:
+    def _describe(self, name: str, values: Floats, chains: Floats | None) -> dict[str, float]:
         sd = float(self.weights.sd(values))
         row = {"mean": float(self.weights.mean(values)), "sd": sd}
         row |= dict(zip(_LEVELS, self.weights.quantile(values, list(_LEVELS.values())).tolist(), strict=True))
         if chains is None:
-            return row | {
-                "mcse": sd / math.sqrt(self.weights.ess),
-                "ess": self.weights.ess if sd else math.nan,
-            }
-        figures = mixing(chains)
-        return row | {"mcse": figures["mcse_mean"], "ess": figures["ess_bulk"]}
+            error, ess = sd / math.sqrt(self.weights.ess), self.weights.ess if sd else math.nan
+        else:
+            figures = mixing(chains)
+            error, ess = figures["mcse_mean"], figures["ess_bulk"]
+        shared = sd * self.record.get("shared_error", {}).get(name, 0)
+        return row | {"mcse": math.hypot(error * self.record.get("error_factor", 1), shared), "ess": ess}
 
 
 def load_run(path: str | os.PathLike[str]) -> Run:

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from abcstable.algorithms.base import Info
 from abcstable.checks import Check, judge
 from abcstable.diagnostics.weighted import tolerance_check
@@ -72,6 +74,8 @@ class Runner:
             remedy = "" if self.snapshot.stop else " before there was a result. Raise the budget"
             raise NoPosterior(f"No posterior: {reason}{remedy}.")
         posterior = self._adjusted(posterior)
+        if errors := self.problem.training_errors:
+            posterior = replace(posterior, shared_error=np.full(posterior.theta.shape[1], max(errors)))
         checks = (self._completion(posterior, reason, fell_short), *self._validity(), *posterior.checks)
         status = "stopped" if fell_short else "complete"
         return Outcome(replace(posterior, checks=checks), self.snapshot, self.meter.read(), status, reason)

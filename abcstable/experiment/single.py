@@ -71,6 +71,10 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         "seconds": spent.seconds,
         "simulating_seconds": spent.simulating_seconds,
         **posterior.figures,
+        "error_factor": posterior.error_factor,
+        "shared_error": {}
+        if posterior.shared_error is None
+        else dict(zip(PARAMETERS, posterior.shared_error.tolist(), strict=True)),
         "runner_checks": [vars(check) for check in posterior.checks],
     }
     run = Run(

@@ -14,6 +14,7 @@ class Context(NamedTuple):
 
     observed: Floats  # (n,)
     train: Callable[[Summary, int], tuple[Floats, Floats]]  # S0 rows near the data, and their summaries
+    add_error: Callable[[float], None] = lambda sds: None  # declares how far training noise moves a posterior
 
 
 class Statistic(Plugin):

@@ -8,7 +8,7 @@ from pydantic import Field
 from abcstable.arrays import Floats
 from abcstable.stable.law import GAMMA
 from abcstable.summaries.base import Context, Statistic, Summary
-from abcstable.summaries.regression import LinearFit, least_squares
+from abcstable.summaries.regression import LinearFit, influences, least_squares
 from abcstable.summaries.shape import Shape
 
 
@@ -21,7 +21,10 @@ class Learned(Statistic):
         shape = Shape(context.observed)
         theta, features = context.train(partial(_features, shape), self.training)
         theta[:, GAMMA] = np.log(theta[:, GAMMA])
-        return partial(_estimate, shape, least_squares(features, theta))
+        fit = least_squares(features, theta)
+        influence = influences(features, _features(shape, context.observed[None])[0] - features.mean(axis=0))
+        context.add_error(float(np.linalg.norm(influence)))
+        return partial(_estimate, shape, fit)
 
 
 def _features(shape: Shape, datasets: Floats) -> Floats:
