@@ -13,6 +13,7 @@ _MIN_SHIFT = 0.15
 _NEAR_NORMAL, _IDLE_WIDTH = 1.85, 0.7
 # The weight within one sd of a bound: 45% if the likelihood peaks at the bound, 63% if far beyond it.
 _PILE_WARN, _PILE_FAIL = 0.25, 0.5
+_CONFLICT, _LEAST_LEARNED = 3.0, 0.1
 
 
 def prior_checks(theta: Floats, weights: Weights, prior: Prior) -> list[Check]:
@@ -37,7 +38,37 @@ def prior_checks(theta: Floats, weights: Weights, prior: Prior) -> list[Check]:
         if beta_is_idle and set(unmoved) <= {"beta"}
         else _learning(shifts, unmoved)
     )
-    return [learning, _piling(moved, weights)]
+    informed = [(marginal, x) for marginal, x in free if not marginal.flat]
+    return [learning, _piling(moved, weights), *([_conflict(informed, weights)] if informed else [])]
+
+
+def _disagreement(marginal: Marginal, x: Floats, weights: Weights) -> float:
+    """The gap between prior and likelihood in their combined sds, as the posterior reveals it.
+
+    In the prior's normal scores, a posterior N(m, v) means a gap of m / √(1 − v). Under a very tight
+    prior 1 − v is lost in noise, so it has a floor. Where the prior is dense there is no conflict,
+    though it may leave little mass beyond, as a wide prior does beside a bound.
+    """
+    from scipy.special import ndtri_exp
+
+    middles = np.array([weights.quantile(x, 0.5), marginal.quantile(np.array(0.5))])
+    if np.diff(marginal.log_density(middles))[0] <= 0:
+        return 0.0
+    below, above = marginal.log_mass(-np.inf, x), marginal.log_mass(x, np.inf)
+    scores = np.sign(np.subtract(below, above)) * -ndtri_exp(np.clip(np.minimum(below, above), -1e6, 0))
+    return float(abs(weights.mean(scores)) / max(1 - float(weights.sd(scores)) ** 2, _LEAST_LEARNED) ** 0.5)
+
+
+def _conflict(parameters: list[tuple[Marginal, Floats]], weights: Weights) -> Check:
+    gap, name = max((_disagreement(marginal, x, weights), marginal.name) for marginal, x in parameters)
+    return judge(
+        "prior-conflict",
+        f"The prior and the data {'disagree' if gap > _CONFLICT else 'differ most'} about {name}, "
+        f"by {gap:.1f} of their combined sds (warns above {_CONFLICT:g}).",
+        "The posterior is a compromise that neither supports. "
+        f"Check the units and the source of priors.{name}, or widen it and compare.",
+        warn=gap > _CONFLICT,
+    )
 
 
 def _learning(shifts: dict[str, float], unmoved: list[str]) -> Check:

@@ -32,7 +32,9 @@ class Predictive:
         rows = theta[weights.resample(int(np.clip(2e7 / data.size, 50, 400)), rng)]
         self._theta = (rows - [0, 0, 0, self._median]) / [1, 1, self._scale, self._scale]
         self._bits = rng.bit_generator
-        self._quantiles = np.concatenate([quantiles(block, _EDGES) for block in self._replicates()])
+        levels = np.concatenate([quantiles(block, (*_EDGES, 0, 1)) for block in self._replicates()])
+        self._quantiles = levels[:, :-2]
+        self.extremes = self._median + self._scale * levels[:, -2:]  # each replicate's least and greatest
 
     def quantile_table(self) -> list[dict[str, float]]:
         """Each reported quantile of the data, beside the median and 95% interval of the replicates'."""

@@ -7,6 +7,7 @@ from typing import Any
 from abcstable.checks import Check
 from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.chains import diagnose_chains
+from abcstable.diagnostics.extremes import clipping_checks, outlier_checks
 from abcstable.diagnostics.predictive import Predictive
 from abcstable.diagnostics.series import series_checks
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
@@ -26,7 +27,8 @@ class Diagnosis:
 def assess(run: Run, *, thorough: bool) -> Diagnosis:
     """`thorough` adds the slower diagnostics for chains."""
     # Faults of the data come first, since they are the usual cause of the others.
-    checks = [Check(**check) for check in run.record.get("data_checks", ())] + series_checks(run.observed)
+    checks = [Check(**check) for check in run.record.get("data_checks", ())]
+    checks += clipping_checks(run.observed) + series_checks(run.observed)
     checks += [Check(**check) for check in run.record["runner_checks"]]
     figures: dict[str, Any]
     if run.chains:
@@ -43,5 +45,6 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
             )
 
     predictive = Predictive(run.observed, run.theta, run.weights, Stream.CHECKS.rng(run.config.seed))
-    checks += prior_checks(run.theta, run.weights, run.config.prior) + predictive.checks()
+    checks += prior_checks(run.theta, run.weights, run.config.prior)
+    checks += outlier_checks(run.observed, predictive.extremes, run.source.rows) + predictive.checks()
     return Diagnosis(checks, figures | {"predictive_quantiles": predictive.quantile_table()})
