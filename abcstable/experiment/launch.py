@@ -14,7 +14,8 @@ from abcstable.experiment.cluster import Machines
 from abcstable.experiment.comparison import Comparison
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
-from abcstable.experiment.data.series import Series, from_array
+from abcstable.experiment.data.grid import Grid
+from abcstable.experiment.data.series import Series, from_array, from_frame
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.plan import load_series, new_seed, resolve
 from abcstable.experiment.results import Run
@@ -30,7 +31,7 @@ def start(
     observer: Observer,
     *,
     replicates: int | None = None,
-    values: np.ndarray | None = None,
+    values: np.ndarray | Grid | None = None,
 ) -> Result:
     """Everything is validated and read before a folder is made.
 
@@ -82,22 +83,30 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Result:
     return single.carry_on(path, executor, observer)
 
 
-def _with_data(configs: list[Config], values: np.ndarray | None, observer: Observer) -> list[sweep.Member]:
+def _with_data(
+    configs: list[Config], values: np.ndarray | Grid | None, observer: Observer
+) -> list[sweep.Member]:
     """Each source is read once: standard input cannot be read twice."""
     read: dict[object, Series] = {}
     members: list[sweep.Member] = []
     for config in configs:
-        key = config.data if config.data.file else (config.data, config.seed, config.parameterization)
+        key = repr(config.data if config.data.file else (config.data, config.seed, config.parameterization))
         if key not in read:
-            read[key] = series = (
-                load_series(config) if values is None else from_array(values, config.data.transform)
-            )
+            read[key] = series = load_series(config) if values is None else _from_memory(values, config)
             if not members or series.description != members[-1].series.description:
                 observer.note(f"Data: {series.description}.")
             if series.warning:
                 observer.warn(series.warning)
         members.append(sweep.Member(config, read[key]))
     return members
+
+
+def _from_memory(values: np.ndarray | Grid, config: Config) -> Series:
+    if isinstance(values, Grid):
+        return from_frame(values, config.data)
+    if config.data.key_names:
+        raise InputError("where and group need columns, and an array has none. Give a file or a DataFrame.")
+    return from_array(values, config.data.transform)
 
 
 def _warn_of_ignored(document: Document, configs: list[Config], observer: Observer) -> None:

@@ -1,12 +1,15 @@
 """Numbers as people write them. The decimal mark is decided from a whole column, never from one cell."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
 from abcstable.errors import InputError
+from abcstable.experiment.data.cells import Cells, blocks, text_of, texts
+
+UNCALCULATED = "#UNCALCULATED!"  # with its address, stands for a formula that has no value
 
 _MISSING = frozenset(
     {
@@ -66,33 +69,50 @@ _TO_PYTHON = {
 
 
 def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
+    return cell.lower() in _MISSING or cell.startswith(UNCALCULATED)
+
+
+def refuse_uncalculated(cells: Iterable[str]) -> None:
+    if found := [cell.removeprefix(UNCALCULATED) for cell in cells if cell.startswith(UNCALCULATED)]:
+        others = f", like {len(found) - 1:,} more" if len(found) > 1 else ""
+        raise InputError(
+            f"cell {found[0]} is a formula that was never calculated{others}. Open the workbook in a "
+            "spreadsheet program and save it."
+        )
 
 
 def is_number(cell: str) -> bool:
-    return any(_parse(cell, mark) is not None for mark in ".,")
+    return bool(_SYNTAX["."].fullmatch(cell)) or any(_parse(cell, mark) is not None for mark in ".,")
 
 
 def evident_mark(cells: Iterable[str]) -> str | None:
     """The decimal mark, if some of the cells allow only that one and none allows only the other."""
-    allowed = ([mark for mark in ".," if _parse(cell, mark) is not None] for cell in cells)
-    evident = {marks[0] for marks in allowed if len(marks) == 1}
-    return evident.pop() if len(evident) == 1 else None
+    distinct = set(cells)
+    evident = [mark for mark in ".," if any(_allows_only(cell, mark) for cell in distinct)]
+    return evident[0] if len(evident) == 1 else None
+
+
+def _allows_only(cell: str, mark: str) -> bool:
+    other = "," if mark == "." else "."
+    if _SYNTAX[other].fullmatch(cell):  # the quick answer for most cells
+        return False
+    return _parse(cell, mark) is not None and _parse(cell, other) is None
 
 
 def parse_column(
-    cells: Sequence[str], rows: Sequence[int], *, given: str | None, nearby: str | None, separator: str
+    column: Cells, rows: Ints, *, given: str | None, nearby: str | None, separator: str
 ) -> tuple[Floats, list[str]]:
     """Values, with NaN where missing, and notes on how they were read.
 
     `given` is the user's decimal mark, and `nearby` the one that the file's other cells use.
     """
-    if (given or nearby) == ".":
-        try:
-            return np.array(cells, dtype=float), []
-        except ValueError:
-            pass
+    if column.dtype.kind in "fiu":
+        return column.astype(float), []
+    if (plain := _plain_numbers(column, point_is_decimal=(given or nearby) == ".")) is not None:
+        return plain, []
 
+    cells = list(texts(column))
+    refuse_uncalculated(cells)
     readings = {
         mark: [np.nan if is_missing(cell) else _parse(cell, mark) for cell in cells] for mark in given or ".,"
     }
@@ -123,6 +143,25 @@ def parse_column(
     if percent.any():
         notes.append("percentages read as fractions")
     return np.where(percent, complete[mark] / 100, complete[mark]), notes
+
+
+def _plain_numbers(column: Cells, *, point_is_decimal: bool) -> Floats | None:
+    """The values, if every cell is missing or a number as Python writes it."""
+    parts = [np.empty(0)]
+    for block in blocks(column):
+        cells = block.tolist() if block.dtype.kind == "S" else [text.encode() for text in texts(block)]
+        if not point_is_decimal and re.search(b"[._]", b"".join(cells)):
+            return None
+        try:
+            parts.append(np.fromiter(map(float, cells), float))
+        except ValueError:
+            try:
+                parts.append(
+                    np.array([np.nan if text_of(c).lower() in _MISSING else float(c) for c in cells])
+                )
+            except ValueError:
+                return None
+    return np.concatenate(parts)
 
 
 def _parse(cell: str, mark: str) -> float | None:

@@ -2,8 +2,9 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import field_validator
+from pydantic import Field, field_validator
 
+from abcstable.experiment.encoding import as_typed
 from abcstable.options import Lowercase, Options
 
 _MARK_NAMES = {
@@ -26,6 +27,42 @@ class FileOptions(Options):
     decimal: Literal[".", ","] | None = None
     dates: Literal["dmy", "mdy", "ymd"] | None = None
     order: Literal["oldest-first", "newest-first"] | None = None
+    header: bool | None = None
+    table: int | None = Field(default=None, ge=1)
+    where: dict[str, str] | None = None
+    group: tuple[str, ...] | None = None
+
+    @property
+    def key_names(self) -> list[str]:
+        return [*(self.where or ()), *(self.group or ())]
+
+    @property
+    def names(self) -> list[str]:
+        """The words that the user expects to find in the file."""
+        column = [] if self.column is None else [str(self.column)]
+        return [*column, *self.key_names, *(self.where or {}).values()]
+
+    @field_validator("column", "sheet", mode="before")
+    @classmethod
+    def _as_typed(cls, given: Any) -> Any:
+        return as_typed(given) if isinstance(given, str) else given
+
+    @field_validator("where", mode="before")
+    @classmethod
+    def _conditions_as_text(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        if not isinstance(given, dict) or any(isinstance(v, dict | list | None) for v in given.values()):
+            raise ValueError("give one value for each column, such as {symbol: BBB}")
+        return {as_typed(str(name)): as_typed(str(value)) for name, value in given.items()} or None
+
+    @field_validator("group", mode="before")
+    @classmethod
+    def _names_as_text(cls, given: Any) -> Any:
+        names = given if isinstance(given, list | tuple) else [given]
+        if any(isinstance(name, dict | list) for name in names):
+            raise ValueError("give a column's name, or a list of names")
+        return tuple(as_typed(str(name)) for name in names if name is not None) or None
 
     @field_validator("separator", "decimal", mode="before")
     @classmethod

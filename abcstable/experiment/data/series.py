@@ -1,23 +1,26 @@
 """One column of a file, in time order, transformed, and fit to be fitted."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
 
-from abcstable import limits
-from abcstable.arrays import Floats, Ints
+from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.errors import InputError
-from abcstable.experiment.data.dates import date_readings, time_order
-from abcstable.experiment.data.formats import read_grid
+from abcstable.experiment.data.arrangement import arrange
+from abcstable.experiment.data.columns import Column
+from abcstable.experiment.data.formats import read_grids
+from abcstable.experiment.data.grid import Grid, TextGrid
+from abcstable.experiment.data.keys import grouping, key_columns, matching
 from abcstable.experiment.data.numbers import parse_column
 from abcstable.experiment.data.options import FileOptions
+from abcstable.experiment.data.sections import chosen_section
 from abcstable.experiment.data.source import Source
-from abcstable.experiment.data.table import Column, Table
+from abcstable.experiment.data.table import Table
+from abcstable.experiment.data.transforms import transformed, warning_about
+from abcstable.experiment.encoding import as_typed
 
-_MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999)
-_CLOCK_ONLY = re.compile(r"\d{1,2}:\d\d")
+_WHAT = {"none": "values", "diff": "differences"}
 
 
 class Series(NamedTuple):
@@ -26,41 +29,27 @@ class Series(NamedTuple):
     warning: str = ""
     checks: tuple[Check, ...] = ()  # doubts that arose in reading; they join the run's checks
     source: Source = Source()
+    order_doubt: str = ""  # why the values may not be one series in time order, whatever the transform
 
 
 def read_series(file: str, options: FileOptions) -> Series:
-    source = "standard input" if file == "-" else file
+    source = "standard input" if file == "-" else as_typed(file)
     if file.endswith((".yaml", ".yml")):
-        raise InputError(f"{file} is a config, not data. Use `abcstable run` for it.")
+        raise InputError(f"{source} is a config, not data. Use `abcstable run` for it.")
     try:
-        table = Table(read_grid(file, options))
-        column = table.choose(options.column)
-        values, notes = read_numbers(table, column, options)
-        present = np.flatnonzero(~np.isnan(values))
-        order, order_note = _order(table, present, options)
-        rows = np.array(table.numbers)[present[order]]
-        series = transformed(values[present[order]], options.transform, rows)
+        grid, note = chosen_section(read_grids(file, options), options)
+        return _series(grid, options, source, [note] if note else [])
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
+    except MemoryError:
+        raise InputError(f"{source}: it does not fit in memory. Keep only the columns you need.") from None
 
-    # Empty lines inside the table are skipped too; in a file of one column, they are its gaps.
-    skipped = max(table.numbers[-1] - table.numbers[0] + 1, values.size) - present.size
-    notes = [f"{skipped:,} empty or missing rows skipped", order_note, *notes]
-    if table.header_rows > 1:
-        notes.append(f"{table.header_rows:,} title and header rows")
-    if table.footer_rows:
-        notes.append(f"footer rows skipped: {table.footer_rows:,}")
-    if not column.names:
-        notes.append("no header")
-    what = (
-        "values"
-        if options.transform == "none"
-        else {"diff": "differences"}.get(options.transform, options.transform)
-    )
-    description = f"{series.size:,} {what} from column '{column.label}' of {source}; {'; '.join(notes)}"
-    return Series(
-        series, description, _warning(series, options.transform), source=Source(rows[-series.size :])
-    )
+
+def from_frame(grid: Grid, options: FileOptions) -> Series:
+    try:
+        return _series(grid, options, "a data frame", [])
+    except InputError as error:
+        raise InputError(f"The data frame: {error}") from None
 
 
 def from_array(values: np.ndarray, transform: str) -> Series:
@@ -74,12 +63,14 @@ def from_array(values: np.ndarray, transform: str) -> Series:
     except InputError as error:
         raise InputError(f"The array: {error}") from None
     description = f"{series.size:,} values from an array; {values.size - present.size:,} missing skipped"
-    return Series(series, description, _warning(series, transform), source=Source(present[-series.size :]))
+    return Series(
+        series, description, warning_about(series, transform), source=Source(present[-series.size :])
+    )
 
 
 def read_numbers(table: Table, column: Column, options: FileOptions) -> tuple[Floats, list[str]]:
     return parse_column(
-        table.cells(column),
+        table.array(column),
         table.numbers,
         given=options.decimal,
         nearby=table.decimal_mark,
@@ -87,93 +78,75 @@ def read_numbers(table: Table, column: Column, options: FileOptions) -> tuple[Fl
     )
 
 
-def transformed(values: Floats, transform: str, rows: Ints) -> Floats:
-    """Apply the transform, and refuse what no stable law can be fitted to. `rows` are for messages."""
-    if (infinite := np.flatnonzero(~np.isfinite(values))).size:
-        at = infinite[0]
-        raise InputError(
-            f"row {rows[at]}: the value is {values[at]}, which is not finite. Correct or remove it."
-        )
-    if transform in ("log-returns", "returns") and (values <= 0).any():
-        at = np.argmax(values <= 0)
-        remedy = "Correct or remove the row, or use the transform diff."
-        if np.mean(values < 0) > 0.2:
-            remedy = "These values look like returns already: leave the transform out."
-        raise InputError(f"row {rows[at]}: {transform} need prices above zero, not {values[at]:g}. {remedy}")
-    if transform == "log-returns":
-        values = np.diff(np.log(values))
-    elif transform != "none":
-        values = np.diff(values) / (values[:-1] if transform == "returns" else 1)
+def _series(grid: Grid, options: FileOptions, source: str, notes: list[str]) -> Series:
+    whole = Table(grid, options.header, options.column)
+    column = whole.choose(options.column, besides=key_columns(whole, options.key_names))
+    table = whole.only(matching(whole, options.where or {}))
+    values, number_notes = read_numbers(table, column, options)
+    checks = _header_checks(table, column, values) if options.header is None and not options.where else ()
+    groups = grouping(table, key_columns(table, list(options.group or ())))
+    present = ~np.isnan(values) & (groups >= 0)
+    skipped = values.size - int(present.sum())
+    if not options.where:  # empty lines are skipped too; in a file of one column, they are its gaps
+        skipped += max(int(table.numbers[-1] - table.numbers[0]) + 1 - values.size, 0)
+    table, values, groups = table.only(present), values[present], groups[present]
+    if values.size < 2:
+        transformed(values, options.transform, table.numbers)  # refuses so few
 
-    if not limits.MIN_VALUES <= values.size <= limits.MAX_VALUES:
-        raise InputError(
-            f"it gives {values.size:,} value{'s' * (values.size != 1)}, and a fit needs between "
-            f"{limits.MIN_VALUES} and {limits.MAX_VALUES:,}. Check the column, or give another series."
-        )
-    lower, upper = np.quantile(values, [0.25, 0.75])
-    if lower == upper:
-        raise InputError(
-            f"half or more of the values equal {lower:g}, so their interquartile range (IQR) is 0 and no "
-            "stable law fits. Check the column, or remove the period in which it does not move."
-        )
-    if not 1e-100 < upper - lower < 1e100:
-        raise InputError(
-            f"its interquartile range is {upper - lower:g}, outside 1e-100 to 1e100. Rescale the values."
-        )
-    return values
+    order, doubts = arrange(table, column, values, groups, options)
+    groups = groups[order.indices]
+    series = transformed(values[order.indices], options.transform, table.numbers[order.indices], groups)
+    gives_value = slice(None) if options.transform == "none" else np.append(False, np.diff(groups) == 0)
+    kept, sizes = order.indices[gives_value], np.bincount(groups[gives_value])
+    sizes = sizes[sizes > 0]
 
-
-def _warning(values: Floats, transform: str) -> str:
-    if transform != "none":
-        return ""
-    lower, upper = np.quantile(values, [0.25, 0.75])
-    for code in _MISSING_CODES:
-        if (count := np.sum(values == code)) and not lower - 3 * (upper - lower) < code < upper + 3 * (
-            upper - lower
-        ):
-            return (
-                f"{count:,} of the values are {code:g}, which often stands for a missing value. If "
-                "it does here, replace it with NA."
-            )
-    # Prices are positive, and move little from one row to the next beside their range.
-    usual_step = np.quantile(np.abs(np.diff(values)), 0.75)
-    if values.min() > 0 and usual_step < (0.2 + 2 / values.size**0.5) * (upper - lower):
-        return (
-            "These values look like prices, not independent draws. To fit their "
-            "returns, use --transform log-returns."
+    notes += [f"rows with {name} = {value}" for name, value in (options.where or {}).items()]
+    if options.group:
+        notes.append(
+            f"pooled from {sizes.size:,} group{'s' * (sizes.size > 1)} by {', '.join(options.group)}"
         )
-    return ""
+    notes += [f"{skipped:,} empty or missing rows skipped", order.note, *number_notes]
+    notes += _layout_notes(whole, column)
+    what = _WHAT.get(options.transform, options.transform)
+    return Series(
+        series,
+        f"{series.size:,} {what} from column '{column.label}' of {source}; {'; '.join(notes)}",
+        warning_about(series, options.transform),
+        (*checks, *doubts),
+        Source(
+            table.numbers[kept],
+            None if order.times is None else order.times[kept],
+            sizes if sizes.size > 1 else None,
+        ),
+        order.doubt,
+    )
 
 
-def _order(table: Table, present: Ints, options: FileOptions) -> tuple[Ints, str]:
-    as_written = np.arange(present.size)
-    if options.order:
-        return as_written[
-            :: 1 if options.order == "oldest-first" else -1
-        ], f"{options.order.replace('-', ' ')}, as set"
-    dates, numeric = table.of_kind("date"), table.numeric_times()
-    if not present.size or not (dates or numeric):
-        return as_written, "no dates found, so in file order"
-    try:
-        if not dates:
-            parts = [
-                read_numbers(table, column, options.replace(decimal=None))[0][present] for column in numeric
-            ]
-            return time_order(
-                {
-                    "as numbers": np.unique(np.column_stack(parts), axis=0, return_inverse=True)[1].astype(
-                        float
-                    )
-                }
-            )
-        rows = [table.numbers[at] for at in present]
-        day, *others = ([cells[at] for at in present] for cells in map(table.cells, dates[:2]))
-        if others and _CLOCK_ONLY.match(others[0][0]):
-            day = [f"{date} {clock}" for date, clock in zip(day, others[0], strict=True)]
-        elif _CLOCK_ONLY.match(day[0]) and not others:  # times of day alone wrap at midnight
-            return as_written, "no dates found, so in file order"
-        return time_order(date_readings(day, rows, options.dates))
-    except InputError:
-        if options.transform != "none":
-            raise
-        return as_written, "dates unclear, so in file order"  # the order cannot change this posterior
+def _layout_notes(table: Table, column: Column) -> list[str]:
+    notes = []
+    if table.header_rows > 1:
+        notes.append(f"{table.header_rows:,} title and header rows")
+    if table.footer_rows:
+        notes.append(f"footer rows skipped: {table.footer_rows:,}")
+    if not column.names and not table.rows.names:
+        notes.append("no header")
+    return notes
+
+
+def _header_checks(table: Table, column: Column, values: Floats) -> tuple[Check, ...]:
+    """Tickers, years and pandas' 0, 1, 2 are names that pass for a row of data."""
+    first, later = table.head[0], values[1:][np.isfinite(values[1:])]
+    if not isinstance(table.rows, TextGrid) or column.names or later.size < 3:
+        return ()
+    if not all(cell.isdecimal() for cell in first if cell) or len(set(first)) < len(first):
+        return ()
+    is_padded = any(cell.startswith("0") and len(cell) > 1 for cell in first)
+    counts = len(first) > 1 and first == tuple(map(str, range(len(first))))
+    stands_out = abs(values[0] - later[0]) > 20 * np.quantile(np.abs(np.diff(later)), 0.9)
+    if not (stands_out or ((is_padded or counts) and np.mean(later % 1 != 0) > 0.5)):
+        return ()
+    message = (
+        f"Row {table.numbers[0]} ({', '.join(first[:5])}) was read as data, but may name the columns. One "
+        "false value can pose as a heavy tail. Set data.header to true or false."
+    )
+    return (Check("header", "warn", message),)

@@ -1,0 +1,69 @@
+"""From levels to the changes that are fitted, and what no stable law can be fitted to."""
+
+import numpy as np
+
+from abcstable import limits
+from abcstable.arrays import Floats, Ints
+from abcstable.errors import InputError
+
+_MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999)
+
+
+def transformed(values: Floats, transform: str, rows: Ints, groups: Ints | None = None) -> Floats:
+    """Apply the transform within each run of `groups`, and refuse what no stable law can be fitted to."""
+    if (infinite := np.flatnonzero(~np.isfinite(values))).size:
+        at = infinite[0]
+        raise InputError(
+            f"row {rows[at]}: the value is {values[at]}, which is not finite. Correct or remove it."
+        )
+    if transform in ("log-returns", "returns") and (values <= 0).any():
+        at = np.argmax(values <= 0)
+        remedy = "Correct or remove the row, or use the transform diff."
+        if np.mean(values < 0) > 0.2:
+            remedy = "These values look like returns already: leave the transform out."
+        raise InputError(f"row {rows[at]}: {transform} need prices above zero, not {values[at]:g}. {remedy}")
+    if transform == "log-returns":
+        values = np.diff(np.log(values))
+    elif transform != "none":
+        values = np.diff(values) / (values[:-1] if transform == "returns" else 1)
+    if groups is not None and transform != "none":
+        values = values[np.diff(groups) == 0]
+
+    if not limits.MIN_VALUES <= values.size <= limits.MAX_VALUES:
+        raise InputError(
+            f"it gives {values.size:,} value{'s' * (values.size != 1)}, and a fit needs between "
+            f"{limits.MIN_VALUES} and {limits.MAX_VALUES:,}. Check the column, or give another series."
+        )
+    lower, upper = np.quantile(values, [0.25, 0.75])
+    if lower == upper:
+        raise InputError(
+            f"half or more of the values equal {lower:g}, so their interquartile range (IQR) is 0 and no "
+            "stable law fits. Check the column, or remove the period in which it does not move."
+        )
+    if not 1e-100 < upper - lower < 1e100:
+        raise InputError(
+            f"its interquartile range is {upper - lower:g}, outside 1e-100 to 1e100. Rescale the values."
+        )
+    return values
+
+
+def warning_about(values: Floats, transform: str) -> str:
+    if transform != "none":
+        return ""
+    lower, upper = np.quantile(values, [0.25, 0.75])
+    for code in _MISSING_CODES:
+        if (count := np.sum(values == code)) and not lower - 3 * (upper - lower) < code < upper + 3 * (
+            upper - lower
+        ):
+            return (
+                f"{count:,} of the values are {code:g}, which often stands for a missing value. If "
+                "it does here, replace it with NA."
+            )
+    # Prices are positive, and move little from one row to the next beside their range.
+    usual_step = np.quantile(np.abs(np.diff(values)), 0.75)
+    if values.min() > 0 and usual_step < (0.2 + 2 / values.size**0.5) * (upper - lower):
+        return (
+            "These values look like prices, not independent draws. To fit their "
+            "returns, use --transform log-returns."
+        )
+    return ""
