@@ -2,7 +2,7 @@
 
 import copy
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, Unpack
 
@@ -14,6 +14,9 @@ from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.cluster import Machines
 from abcstable.experiment.comparison import Comparison
 from abcstable.experiment.config.document import Document
+from abcstable.experiment.data.frames import frame_grid
+from abcstable.experiment.data.grid import Grid
+from abcstable.experiment.encoding import as_typed
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.results import Run
 
@@ -52,17 +55,26 @@ def fit(
     transform: str = "none",
     overrides: Overrides = (),
     *,
+    where: Mapping[str, Any] | None = None,
+    group: str | int | Sequence[str | int] | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
 ) -> Run | Comparison:
-    """Fit a file ("-" is standard input) or an array, with every setting at its default unless overridden."""
+    """Fit a file ("-" is standard input), an array, or a pandas or polars Series or DataFrame.
+
+    `where` keeps the rows that match, as in {"symbol": "BBB"}. `group` names a column: each of its
+    groups is ordered and transformed alone, and then they are pooled.
+    """
+    values: np.ndarray | Grid | None
     if isinstance(data, str | os.PathLike):
         file, values = os.fspath(data), None
-        name = "stdin" if file == "-" else Path(file).name.partition(".")[0] or "run"
+        name = "stdin" if file == "-" else as_typed(Path(file).name).partition(".")[0] or "run"
     else:
-        file, values, name = "array", np.asanyarray(data), "array"
-    document = Document({"name": name, "data": {"file": file, "column": column, "transform": transform}})
+        file, values, name = "array", frame_grid(data), "array"
+        values = np.asanyarray(data) if values is None else values
+    settings = {"file": file, "column": column, "transform": transform, "group": group}
+    document = Document({"name": name, "data": settings | {"where": dict(where) if where else None}})
     result = _start(document, overrides, out, seed, execution, values=values)
     assert not isinstance(result, Calibration)
     return result

@@ -20,6 +20,7 @@ from abcstable.cli.flags import (
     Workers,
 )
 from abcstable.cli.session import Session
+from abcstable.errors import InputError
 
 if TYPE_CHECKING:
     from abcstable.api.running import Execution
@@ -30,7 +31,8 @@ def fit(
     file: Annotated[
         str,
         Argument(
-            metavar="FILE", help="CSV, TSV, text, xlsx or npy, perhaps in gzip or zip; - is standard input."
+            metavar="FILE",
+            help="Text, a workbook, JSON, Parquet or npy, perhaps compressed; - is standard input.",
         ),
     ],
     overrides: Overrides = None,
@@ -40,6 +42,13 @@ def fit(
     transform: Annotated[
         str, Option(metavar="KIND", help="none, log-returns, returns or diff. For prices, use log-returns.")
     ] = "none",
+    where: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Keep the rows that match. Repeatable.")
+    ] = None,
+    group: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Order and transform within each value of this column, then pool."),
+    ] = None,
     out: Out = RUNS,
     seed: Seed = None,
     workers: Workers = None,
@@ -56,9 +65,18 @@ def fit(
     """
     with Session(as_json=as_json, quiet=quiet, strict=strict) as session:
         execution = _execution(session, workers, scheduler, no_report)
-        _present(
-            session, abcstable.fit(file, column, transform, overrides or (), out=out, seed=seed, **execution)
+        result = abcstable.fit(
+            file,
+            column,
+            transform,
+            overrides or (),
+            where=_conditions(where or []),
+            group=group,
+            out=out,
+            seed=seed,
+            **execution,
         )
+        _present(session, result)
 
 
 def run(
@@ -134,6 +152,19 @@ def calibrate(
                 config, overrides or (), replicates=replicates, out=out, seed=seed, **execution
             ),
         )
+
+
+def _conditions(texts: list[str]) -> dict[str, str]:
+    conditions: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not (name and equals):
+            raise InputError(f"--where '{text}' is not a condition. Write NAME=VALUE, such as symbol=BBB.")
+        if conditions.setdefault(name, value) != value:
+            raise InputError(
+                f"--where gives '{name}' two values, and no row has both. Give one, or use --group."
+            )
+    return conditions
 
 
 def _execution(session: Session, workers: int | None, scheduler: str | None, no_report: bool) -> "Execution":
