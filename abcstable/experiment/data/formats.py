@@ -12,7 +12,6 @@ from abcstable.experiment.data.frames import parquet_grid
 from abcstable.experiment.data.grid import ArrayGrid, Grid
 from abcstable.experiment.data.json_tables import is_json, json_grids
 from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.workbooks import workbook_grid
 from abcstable.experiment.encoding import as_utf8
 
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
@@ -36,6 +35,8 @@ def read_grids(file: str, options: FileOptions) -> list[Grid]:
         if re.match(mark, content):
             raise InputError(f"it is {what}. Save it as CSV or .xlsx.")
     if content.startswith((*ZIP_MARKS, _XLS_MARK)):
+        from abcstable.experiment.data.workbooks import workbook_grid  # XML parsers slow the start
+
         return [workbook_grid(content, options.sheet)]
     if content.startswith(b"PAR1") and b"\0" in content:  # text may begin so too
         return [parquet_grid(content)]
