@@ -2,7 +2,6 @@ import gzip
 import io
 import zipfile
 from datetime import date, datetime, timedelta
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -10,6 +9,7 @@ import pytest
 from helpers import QUICK, check, cli, fit, refused
 from hypothesis import given
 from hypothesis import strategies as st
+from reading import read, returns
 from yardsticks import reference, scipy_sample, shared
 
 import abcstable
@@ -37,17 +37,6 @@ def lines(separator=",", number="{:.2f}".format, day="%Y-%m-%d"):
 
 def european(value):
     return f"{value:,.2f}".translate(str.maketrans(",.", ".,"))
-
-
-def read(content, **options):
-    if isinstance(content, list):
-        content = "\n".join(content) + "\n"
-    Path("data").write_bytes(content.encode() if isinstance(content, str) else content)
-    return read_series("data", FileOptions(**options))
-
-
-def returns(content, **options):
-    return read(content, **{"column": "close", "transform": "log-returns"} | options)
 
 
 def zipped(**members):
