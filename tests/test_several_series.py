@@ -77,6 +77,12 @@ def test_leaps_between_labels_with_no_times():
         returns(table("ticker,close", KEYS, PRICES + OTHERS))
 
 
+def test_several_series_with_no_key_are_a_doubt():
+    stacked = table("step,close", [*range(SIZE)] * 2, PRICES + OTHERS)
+    assert doubts(returns(stacked)) == doubts(returns(interleaved(stacked))) == ["several-series"]
+    assert not returns(table("date,close", np.repeat(DATES[:20], 3), PRICES)).checks
+
+
 def test_two_keys():
     content = table(
         "film,cell,frame,close", KEYS, ([1] * 30 + [2] * 30) * 2, [*range(30)] * 4, PRICES + OTHERS

@@ -24,6 +24,8 @@ class Mixture(NamedTuple):
 
     @property
     def finding(self) -> str:
+        if not self.key.columns:
+            return f"it may hold several series: {self.sign}"
         labels = ", ".join(label[:30] for label in self.key.labels[:_SHOWN])
         more = ", …" * (len(self.key.labels) > _SHOWN)
         by = " and ".join(f"'{column.label}'" for column in self.key.columns)
@@ -33,6 +35,8 @@ class Mixture(NamedTuple):
 
     @property
     def remedy(self) -> str:
+        if not self.key.columns:
+            return "Add a column that names each row's series, and give it to --group."
         first = self.key.columns[0].label
         groups = " ".join(f"--group {column.label}" for column in self.key.columns)
         return f"Keep one with --where {first}={self.key.labels[0]}, or pool them with {groups}."
@@ -60,7 +64,21 @@ def find_mixture(table: Table, besides: list[Column], rows: Rows) -> Mixture | N
             if (mixture := _judge(key, rows, moments, repeats)) and mixture.is_certain:
                 return mixture
             doubtful = doubtful or mixture
+    if not doubtful and moments is not None and repeats > moments.size / 3:
+        return _unlabelled(rows, moments)
     return doubtful
+
+
+def _unlabelled(rows: Rows, moments: Ints) -> Mixture | None:
+    """With no key, the first row of each time may be one series, the second another, and so on."""
+    times = combined(rows.groups, moments)
+    by_time = np.argsort(times, kind="stable")
+    turns = np.empty_like(times)
+    turns[by_time] = np.arange(times.size) - np.searchsorted(times[by_time], times[by_time])
+    key = Key((), turns, [])
+    if turns.max() < turns.size / 2 and _leaps(*_moves(rows, combined(rows.groups, turns), moments)):
+        return Mixture(key, f"'{rows.time}' repeats, and its rows lie far apart", is_certain=False)
+    return None
 
 
 def _keys(table: Table, besides: list[Column], *, thorough: bool) -> Iterator[Key]:
@@ -86,13 +104,8 @@ def _judge(key: Key, rows: Rows, moments: Ints | None, repeats: int) -> Mixture 
         return None
     is_named = any(names.suggests_series(column.name) for column in key.columns)
     time = np.arange(series.size) if moments is None else moments
-    pooled, parted = (np.lexsort((time, within)) for within in (rows.groups, series))
-    crosses = (np.diff(series[pooled]) != 0) & (np.diff(rows.groups[pooled]) == 0)
-    jumps = np.abs(np.diff(rows.values[pooled]))[crosses]
-    stays = np.diff(series[parted]) == 0
-    steps = np.abs(np.diff(rows.values[parted]))[stays]
-    # The fewer the jumps, the larger they must be: one of them may be the heavy tail itself.
-    leaps = bool(np.median(jumps) > max(3, 20 / jumps.size) * np.quantile(steps, 0.9) > 0)
+    jumps, steps = _moves(rows, series, time)
+    leaps = _leaps(jumps, steps)
 
     changes = np.flatnonzero((np.diff(series) != 0) & (np.diff(rows.groups) == 0))
     forward = np.sign(np.sign(np.diff(time))[np.diff(series) == 0].sum())
@@ -101,7 +114,8 @@ def _judge(key: Key, rows: Rows, moments: Ints | None, repeats: int) -> Mixture 
     explained = repeats - _repeats(time, series) if repeats else 0
     if repeats and explained >= 0.9 * repeats:
         # Ticks in one second differ in many columns by chance. A true key is there at most times.
-        is_panel = np.mean(np.diff(time[parted])[stays] == 1) > 0.5
+        parted = np.lexsort((time, series))
+        is_panel = np.mean(np.diff(time[parted])[np.diff(series[parted]) == 0] == 1) > 0.5
         is_panel &= explained >= (series.size - np.bincount(series).max()) / 2
         if is_named or restarts or leaps or is_panel:
             # A morning and an evening price lie closer to each other than to those of the day before.
@@ -114,6 +128,21 @@ def _judge(key: Key, rows: Rows, moments: Ints | None, repeats: int) -> Mixture 
     if is_named and (rows.stamps is None or not is_stacked):
         return Mixture(key, "nothing shows that one carries on from another", False)
     return None
+
+
+def _moves(rows: Rows, series: Ints, time: Ints) -> tuple[Floats, Floats]:
+    """In time order: the jumps from one series to another, and the steps within each."""
+    pooled, parted = (np.lexsort((time, within)) for within in (rows.groups, series))
+    crosses = (np.diff(series[pooled]) != 0) & (np.diff(rows.groups[pooled]) == 0)
+    stays = np.diff(series[parted]) == 0
+    return np.abs(np.diff(rows.values[pooled]))[crosses], np.abs(np.diff(rows.values[parted]))[stays]
+
+
+def _leaps(jumps: Floats, steps: Floats) -> bool:
+    """The fewer the jumps, the larger they must be: one of them may be the heavy tail itself."""
+    if not (jumps.size and steps.size):
+        return False
+    return bool(np.median(jumps) > max(3, 20 / jumps.size) * np.quantile(steps, 0.9) > 0)
 
 
 def _repeats(moments: Ints, series: Ints) -> int:
