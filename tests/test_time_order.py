@@ -33,7 +33,11 @@ def spell(moment, form):
 FORMS = [
     (DAYS, "", "%Y- %m- %d|%Y / %m / %d|%d. %m. %Y|%Y. %m. %d.|%Y_%m_%d|%a %d/%m/%Y|%Y-%m-%d (%a)|%Y%m%d"),
     (DAYS, "", "%Y年{t.month}月{t.day}日|%Y년 {t.month}월 {t.day}일|%Y/%m/%d(月)|令和{reiwa}年%m月%d日"),
-    (DAYS, "", "{taiwan}/%m/%d|%d%b%Y|%dth of %B %Y|%G-W%V-%u|%Y-%j|%Y%j|{unix}000|/Date({unix}000)/"),
+    (
+        DAYS,
+        "",
+        "{taiwan}/%m/%d|%d%b%Y|%y-%b-%d|%dth of %B %Y|%G-W%V-%u|%Y-%j|%Y%j|{unix}000|/Date({unix}000)/",
+    ),
     (DAYS, "Date", "{serial}|%d%m%Y|%m%d%Y"),
     (DAYS, "tradeDate", "{serial}|%Y%m%d"),
     (HOURS, "", "{unix}|{unix}000|{unix}000000|{unix}000000000|{unix}.0|%Y%m%d%H%M%S|%Y%m%dT%H%M%SZ"),
@@ -78,6 +82,7 @@ SPLIT = {
     "downloaded,date": [["2025-01-01"] * SIZE, DATES],
     "clock": spelled(HOURS, "%H:%M"),
     "no year": spelled(DAYS, "%b %d"),
+    "month": spelled(MONTHS, "%b"),
     "step": [range(SIZE)],
     "t": [np.arange(SIZE) / 8],
     "Time (s)": [np.arange(SIZE) ** 1.5],

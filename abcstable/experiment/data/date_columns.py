@@ -8,7 +8,14 @@ import numpy as np
 from abcstable.arrays import Ints
 from abcstable.errors import InputError
 from abcstable.experiment.data.cells import Cells, blocks, text_of, texts
-from abcstable.experiment.data.dates import DAY, NO_YEAR, ORDERS, YEAR_AND_COUNT, microseconds
+from abcstable.experiment.data.dates import (
+    DAY,
+    NO_YEAR,
+    ORDERS,
+    YEAR_AND_COUNT,
+    YEAR_BEFORE_NAME,
+    microseconds,
+)
 from abcstable.experiment.data.numbers import refuse_uncalculated
 
 ORDER_REMEDY = "or set data.order to oldest-first or newest-first."
@@ -49,6 +56,12 @@ def date_readings(cells: Cells, rows: Ints, given: str | None) -> Readings:
             if all(cell[:4].isdigit() for cell in texts(cells)):  # the year leads: the order plays no part
                 break
     in_order = any(is_monotone(reading.stamps) for reading in readings.values())
+    if (
+        not in_order
+        and (stamps := _stamps(cells, YEAR_BEFORE_NAME)).size == cells.size
+        and is_monotone(stamps)
+    ):
+        return {"year first": Reading.of(stamps)}
     if not in_order and (stamps := _stamps(cells, NO_YEAR)).size == cells.size:
         unwrapped = np.unwrap(stamps, period=366 * DAY)
         if is_monotone(unwrapped) or not readings:

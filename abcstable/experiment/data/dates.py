@@ -9,6 +9,7 @@ from abcstable.experiment.data.date_words import PERIODS, WEEKDAY, month_named
 
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 NO_YEAR = "dm"  # reads "Jan 12" as a day, and not as January 2012
+YEAR_BEFORE_NAME = "ynd"  # reads "23-Jan-02" as a day of 2023
 DAY = 86_400_000_000
 
 # Is 2023-04 a month, a quarter or a week? Only its whole column can tell.
@@ -152,7 +153,7 @@ def _period(text: str) -> date | None:
 
 def _day(text: str, order: str) -> date:
     """ValueError if the text is not a date."""
-    if order != NO_YEAR and (digits := re.fullmatch(_ALL_DIGITS, text) or re.fullmatch(_COMPACT, text)):
+    if order in ORDERS and (digits := re.fullmatch(_ALL_DIGITS, text) or re.fullmatch(_COMPACT, text)):
         year_leads = len(digits[1]) > 2 or re.search("[年년]", text)
         fields = dict(zip("ymd" if year_leads else order, digits.groups(), strict=True))
         in_taiwan = len(digits[1]) == 3 and 100 <= int(digits[1]) < 130
@@ -169,7 +170,7 @@ def _day(text: str, order: str) -> date:
         raise ValueError(text)
     if order == NO_YEAR:
         return date(2000, months[-1], int(numbers[0]))  # a leap year
-    year_digits, *day = numbers if len(numbers[0]) == 4 else numbers[::-1]
+    year_digits, *day = numbers if len(numbers[0]) == 4 or order == YEAR_BEFORE_NAME else numbers[::-1]
     return date(_full_year(year_digits), months[-1], int(day[0]) if day else 1)
 
 

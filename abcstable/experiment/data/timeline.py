@@ -44,8 +44,9 @@ def find_timeline(table: Table, fitted: Column, given: str | None) -> Timeline |
             clock = past_midnight
         return Timeline(clocks[:1], {"as times": Reading(clock)}, is_firm=False)
     counters = [c for c in columns if c.kind in ("number", "row number") and names.suggests_time(c.name)]
+    counters += _month_columns(table, columns)
     for column in sorted(counters, key=lambda column: -_variety(table, column))[:3]:
-        if (numbers := numbers_or_none(table, column)) is not None and abs(direction(np.diff(numbers))) > 0.3:
+        if (numbers := _counts(table, column)) is not None and abs(direction(np.diff(numbers))) > 0.3:
             return Timeline([column], {"as numbers": Reading(numbers)}, is_firm=False)
     return None
 
@@ -77,7 +78,7 @@ def _runs_like_time(cells: list[str], *, leads: bool) -> bool:
     if sum(map(bool, fields)) < 0.9 * len(cells):
         return False
     if all(map(is_number, cells)):
-        if not (leads or all(map(str.isdecimal, cells))):
+        if not (leads or all(re.fullmatch(r"\d+|\d{9,}\.\d+", cell) for cell in cells)):
             return False
         try:
             return direction(np.diff(np.array(cells, dtype=float))) < -0.9
@@ -139,8 +140,7 @@ def _calendar(table: Table, columns: list[Column], given: str | None) -> Timelin
 
 def _from_parts(table: Table, parts: dict[str | None, Column], columns: list[Column]) -> Timeline | None:
     """A year and its finer parts, each in a column."""
-    months = [c for c in columns if c.kind == "text" and all(map(_month, table.first_cells(c)))]
-    if months:
+    if months := _month_columns(table, columns):
         parts.setdefault("month", months[0])
     counts = {part: _counts(table, parts[part]) for part in names.CALENDAR_PARTS if part in parts}
     fields = {part: numbers for part, numbers in counts.items() if numbers is not None}
@@ -198,6 +198,10 @@ def _counts(table: Table, column: Column) -> Floats | None:
     digits = (re.fullmatch(r"\D*(\d{1,3})\D*", label) for label in labels)
     counts = [int(found[1]) if found else _month(label) for found, label in zip(digits, labels, strict=True)]
     return None if None in counts else np.array(counts, dtype=float)[codes]
+
+
+def _month_columns(table: Table, columns: list[Column]) -> list[Column]:
+    return [c for c in columns if c.kind == "text" and all(map(_month, table.first_cells(c)))]
 
 
 def _month(cell: str) -> int | None:
