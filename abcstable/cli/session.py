@@ -1,32 +1,27 @@
 """One command's dealings with the terminal: output, progress, signals, errors and the exit code."""
 
 import contextlib
-import io
 import math
-import os
-import shlex
-import shutil
 import signal
 import sys
-import textwrap
 import time
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from types import FrameType, TracebackType
-from typing import TYPE_CHECKING, Any, Self, TextIO
+from typing import TYPE_CHECKING, Any, Self
 
 import typer
 
 from abcstable.checks import Check, worst
+from abcstable.cli import streams
 from abcstable.errors import AbcStableError, NoPosterior, StorageError
 from abcstable.experiment.observer import Observer
-from abcstable.report.text import printable
+from abcstable.text import one_line, printable, quoted, spelled
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
     from rich.progress import Progress
 
-_PIPED_WIDTH = 120
 _CLEAN_UP_SECONDS = 2  # further signals in this time are ignored, so that the checkpoint is written
 
 
@@ -79,8 +74,8 @@ class Session(Observer):
             self._bar.reset(task.id)
         self._bar.update(
             task.id,
-            description=printable(label),
-            detail=detail,
+            description=spelled(one_line(label), sys.stderr.encoding),
+            detail=spelled(detail, sys.stderr.encoding),
             completed=0 if math.isnan(share) else min(share, 0.999),
         )
 
@@ -88,17 +83,17 @@ class Session(Observer):
         """To standard output. False once its reader has gone, which is no error."""
         self._close_bar()
         try:
-            return _write(sys.stdout, text)
+            return streams.write(sys.stdout, text)
         except OSError as error:
             raise StorageError(f"Cannot write to standard output: {error.strerror}.") from None
 
     def show(self, parts: Iterable["RenderableType"]) -> None:
-        self.write(_rendered(parts, sys.stdout))
+        self.write(streams.rendered(parts, sys.stdout))
 
     def caution(self, parts: Iterable["RenderableType"]) -> None:
         self._close_bar()
         with contextlib.suppress(OSError):
-            _write(sys.stderr, _rendered(parts, sys.stderr))
+            streams.write(sys.stderr, streams.rendered(parts, sys.stderr))
 
     def json(self, value: Any) -> None:
         from abcstable.experiment.storage import to_json
@@ -123,7 +118,7 @@ class Session(Observer):
 
     def _how_to_resume(self) -> str:
         return (
-            f" To go on from the last checkpoint:\n  abcstable resume {shlex.quote(str(self._folder))}"
+            f" To go on from the last checkpoint:\n  abcstable resume {quoted(self._folder)}"
             if self._folder
             else ""
         )
@@ -131,7 +126,7 @@ class Session(Observer):
     def _tell(self, text: str) -> None:
         self._close_bar()
         with contextlib.suppress(OSError):
-            _write(sys.stderr, _wrapped(printable(text)) + "\n")
+            streams.write(sys.stderr, streams.wrapped(printable(text)) + "\n")
 
     def _interrupt(self, number: int, frame: FrameType | None) -> None:
         if time.monotonic() > self._signalled_at + _CLEAN_UP_SECONDS:
@@ -165,46 +160,3 @@ def _progress_bar() -> "Progress":
     bar.add_task("", total=1, detail="")
     bar.start()
     return bar
-
-
-def _wrapped(text: str) -> str:
-    """Broken between words on a terminal; left whole in logs, and for indented commands."""
-    if sys.stderr is None or not sys.stderr.isatty():
-        return text
-    width = shutil.get_terminal_size().columns
-    lines = (
-        line
-        if line.startswith(" ")
-        else textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
-        for line in text.split("\n")
-    )
-    return "\n".join(lines)
-
-
-def _rendered(parts: Iterable["RenderableType"], stream: TextIO | None) -> str:
-    from rich.console import Console
-
-    on_terminal = stream is not None and stream.isatty()
-    buffer = io.StringIO()
-    console = Console(
-        file=buffer, force_terminal=on_terminal, width=None if on_terminal else _PIPED_WIDTH, highlight=False
-    )
-    for part in parts:
-        console.print(part)
-    return "".join(line.rstrip() + "\n" for line in buffer.getvalue().splitlines())
-
-
-def _write(stream: TextIO | None, text: str) -> bool:
-    if stream is None:
-        return False
-    try:
-        encoding = stream.encoding or "utf-8"
-        stream.write(text.encode(encoding, "replace").decode(encoding))
-        stream.flush()
-    except OSError as error:
-        # Python flushes again at exit, and would complain then.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        if not isinstance(error, BrokenPipeError):
-            raise
-        return False
-    return True

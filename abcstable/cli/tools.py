@@ -9,6 +9,7 @@ import abcstable
 from abcstable.cli import flags
 from abcstable.cli.session import Session
 from abcstable.errors import InputError
+from abcstable.text import one_line, quoted
 
 
 def init(
@@ -17,7 +18,6 @@ def init(
 ) -> None:
     """Write a commented starter config."""
     with Session() as session:
-        import shlex
         from importlib.resources import files
 
         from abcstable.experiment.storage import write_text
@@ -27,7 +27,7 @@ def init(
             raise InputError(f"{path} exists already. Give another path, or --force to replace it.")
         _check_folder(path)
         write_text(path, files(__package__).joinpath("starter.yaml").read_text("utf-8"))
-        session.write(f"Wrote {path}. Next:\n  abcstable run {shlex.quote(str(path))}\n")
+        session.write(f"Wrote {one_line(str(path))}. Next:\n  abcstable run {quoted(path)}\n")
 
 
 def sample(

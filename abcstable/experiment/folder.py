@@ -4,6 +4,7 @@ import contextlib
 import platform
 import re
 import shutil
+import unicodedata
 import uuid
 from collections.abc import Callable, Iterator
 from datetime import datetime
@@ -13,6 +14,7 @@ from typing import Any
 
 from abcstable.errors import ClusterError, InputError, StorageError
 from abcstable.experiment.storage import read_json, write_json
+from abcstable.text import fits_file_system, readable, system_name
 
 FORMAT = 1
 RECORD = "run.json"
@@ -20,6 +22,9 @@ FINISHED = ("complete", "stopped")  # the statuses that have results
 
 
 def safe_name(name: str) -> str:
+    name = readable(name)
+    if not fits_file_system(name):
+        name = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
     return re.sub(r"[^\w.-]+", "-", name)[:50].strip("-.") or "run"
 
 
@@ -105,6 +110,8 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{folder / RECORD} is damaged: it lacks {', '.join(sorted(missing))}. Run config.yaml again."
         )
+    if "members" in record:  # the sweep may have begun in another locale
+        record["members"] = [system_name(member) for member in record["members"]]
     return record
 
 

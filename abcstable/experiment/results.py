@@ -3,7 +3,6 @@
 import csv
 import math
 import os
-import shlex
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +21,7 @@ from abcstable.experiment.plan import Plan
 from abcstable.experiment.storage import read_columns, read_json, reading
 from abcstable.inference.weights import Weights
 from abcstable.stable.law import ALPHA, DELTA, PARAMETERS, convert
+from abcstable.text import quoted
 
 SAMPLES, HISTORY, DIAGNOSTICS = "samples.csv", "history.csv", "diagnostics.json"
 
@@ -150,7 +150,7 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     if record["status"] == "failed":
         raise InputError(f"{path} has no posterior, because its run failed. {record['stop_reason']}")
     if record["status"] not in folder.FINISHED:
-        raise InputError(f"{path} is unfinished. To go on:\n  abcstable resume {shlex.quote(str(path))}")
+        raise InputError(f"{path} is unfinished. To go on:\n  abcstable resume {quoted(path)}")
 
     plan = Plan.load(path)
     with reading(path / SAMPLES):

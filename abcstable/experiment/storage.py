@@ -14,6 +14,7 @@ from typing import IO, Any
 import numpy as np
 
 from abcstable.errors import InputError, StorageError
+from abcstable.text import one_line, readable
 
 
 @contextlib.contextmanager
@@ -59,7 +60,7 @@ def column_text(columns: Mapping[str, np.ndarray]) -> Iterator[str]:
 
 
 def read_columns(path: Path) -> dict[str, np.ndarray]:
-    with reading(path), path.open() as file:
+    with reading(path), path.open(encoding="utf-8") as file:
         names = file.readline().strip().split(",")
         return dict(zip(names, np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
 
@@ -98,9 +99,10 @@ def _keys(rows: Iterable[Mapping[str, Any]]) -> dict[str, None]:
 
 
 def _csv_cell(value: Any) -> Any:
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r")):
-        return "'" + value  # or a spreadsheet would run it as a formula
-    return _plain(value)
+    if not isinstance(value, str):
+        return _plain(value)
+    guard = "'" if value.startswith(("=", "+", "-", "@")) else ""  # or a spreadsheet would run it
+    return guard + one_line(value)
 
 
 def _plain(value: Any) -> Any:
@@ -114,4 +116,6 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None
-    return str(value) if isinstance(value, Path) else value
+    if isinstance(value, Path):  # bytes that are not UTF-8 stay escaped, or the path would lead nowhere
+        return str(value).encode(errors="surrogateescape").decode(errors="surrogateescape")
+    return readable(value) if isinstance(value, str) else value

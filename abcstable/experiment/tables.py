@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 
 from abcstable.experiment.results import Run
+from abcstable.text import one_line
 
 _MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]<>|&~$])")
 
@@ -63,4 +64,4 @@ def summary_table(run: Run) -> TextTable:
 
 
 def _escaped(text: str) -> str:
-    return _MARKDOWN_SPECIAL.sub(r"\\\1", " ".join(text.split()))
+    return _MARKDOWN_SPECIAL.sub(r"\\\1", " ".join(one_line(text).split()))

@@ -12,7 +12,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from abcstable.arrays import Floats
 from abcstable.inference.weights import Weights
-from abcstable.report.text import printable
+from abcstable.text import one_line
 
 BLUE, ORANGE, GREEN, PINK, GREY = (
     "#0072b2",
@@ -85,7 +85,7 @@ def log_scale(axes: Axes, which: str) -> None:
 
 
 def label(text: str, limit: int = 40) -> str:
-    text = printable(text)
+    text = one_line(text)
     return text if len(text) <= limit else f"{text[: limit // 2 - 1]}…{text[-limit // 2 :]}"
 
 

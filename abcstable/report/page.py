@@ -18,7 +18,8 @@ from abcstable.checks import Check, worst
 from abcstable.experiment.storage import replacing, write_text
 from abcstable.experiment.tables import TextTable
 from abcstable.report.canvas import STYLE, Plot
-from abcstable.report.text import concerns, printable, verdict
+from abcstable.report.text import concerns, verdict
+from abcstable.text import printable
 
 
 @dataclass(frozen=True)

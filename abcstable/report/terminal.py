@@ -1,5 +1,6 @@
 """Results on a terminal. Everything is built as Text, so no user's words are read as markup."""
 
+import sys
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,13 +17,15 @@ from abcstable.experiment.expectation import Expectation
 from abcstable.experiment.results import Run
 from abcstable.experiment.tables import TextTable, summary_table
 from abcstable.report import tables
-from abcstable.report.text import concerns, printable, verdict
+from abcstable.report.text import concerns, verdict
+from abcstable.text import one_line, spelled
 
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "failed": "red"}
 
 
 def plain(text: str, style: str = "") -> Text:
-    return Text(printable(text), style)
+    """Spelled for the stream before the layout, so that the columns stay in line."""
+    return Text(spelled(one_line(text), getattr(sys.stdout, "encoding", None)), style)
 
 
 def table(source: TextTable) -> Iterator[RenderableType]:
@@ -98,4 +101,4 @@ def catalogue(groups: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Iterator
 
 def locations(folder: Path) -> str:
     report = folder / "report.html"
-    return printable(f"Run folder: {folder}" + (f"\nReport: {report}" if report.exists() else ""))
+    return f"Run folder: {one_line(str(folder))}" + f"\nReport: {one_line(str(report))}" * report.exists()

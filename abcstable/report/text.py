@@ -1,16 +1,11 @@
 """Words that every kind of output shares."""
 
-import re
 from collections.abc import Sequence
 
 from abcstable.checks import SEVERITY, Check
+from abcstable.text import printable
 
-_CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
-
-
-def printable(text: str) -> str:
-    """Control characters in a user's text could steer a terminal, and are not valid in SVG."""
-    return _CONTROLS.sub(lambda match: ascii(match[0])[1:-1], text)
+__all__ = ["concerns", "printable", "verdict"]
 
 
 def verdict(checks: Sequence[Check]) -> str:

@@ -1,0 +1,72 @@
+"""Standard output and error, which may be terminals, files or pipes, in any encoding."""
+
+import contextlib
+import errno
+import io
+import os
+import shutil
+import stat
+import sys
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, TextIO
+
+from abcstable.text import spelled
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+
+_PIPED_WIDTH = 120
+
+
+def wrapped(text: str) -> str:
+    """Broken between words on a terminal; left whole in logs, and for indented commands."""
+    if sys.stderr is None or not sys.stderr.isatty():
+        return text
+    width = shutil.get_terminal_size().columns
+    lines = (
+        line
+        if line.startswith(" ")
+        else textwrap.fill(line, width, break_long_words=False, break_on_hyphens=False)
+        for line in text.split("\n")
+    )
+    return "\n".join(lines)
+
+
+def rendered(parts: Iterable["RenderableType"], stream: TextIO | None) -> str:
+    from rich.console import Console
+
+    on_terminal = stream is not None and stream.isatty()
+    buffer = io.StringIO()
+    console = Console(
+        file=buffer, force_terminal=on_terminal, width=None if on_terminal else _PIPED_WIDTH, highlight=False
+    )
+    for part in parts:
+        console.print(part)
+    return "".join(line.rstrip() + "\n" for line in buffer.getvalue().splitlines())
+
+
+def write(stream: TextIO | None, text: str) -> bool:
+    """False once the stream's reader has gone."""
+    if stream is None:
+        return False
+    try:
+        stream.write(spelled(text, stream.encoding))
+        stream.flush()
+    except OSError as error:
+        # Windows reports a closed pipe as EINVAL.
+        closed = isinstance(error, BrokenPipeError) or (error.errno == errno.EINVAL and not _is_file(stream))
+        with contextlib.suppress(OSError):  # Python flushes again at exit, and would complain then
+            descriptor = stream.fileno()
+            os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+        if not closed:
+            raise
+        return False
+    return True
+
+
+def _is_file(stream: TextIO) -> bool:
+    try:
+        return stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
+    except OSError:
+        return False
