@@ -74,11 +74,14 @@ def sample(
             alpha, beta, gamma, delta, count, parameterization=form, seed=seed, method=method
         )
 
+        existed = output is not None and output.exists()
         if output and suffix == ".npy":
             with storage.replacing(output) as file:
                 np.save(file, draws)
         elif output:
             storage.write_columns(output, {"x": draws})
+        if existed:
+            session.warn(f"{output} existed already, and was overwritten. To keep a file, give a new name.")
         if as_json:
             session.json({"n": count, "output": output} if output else {"n": count, "draws": draws})
         elif not output:
