@@ -10,7 +10,6 @@ from importlib.resources import files
 from pathlib import Path
 
 import jinja2
-import matplotlib
 from markupsafe import Markup
 
 from abcstable import __version__
@@ -18,6 +17,7 @@ from abcstable.checks import Check, worst
 from abcstable.experiment.storage import replacing, write_text
 from abcstable.experiment.tables import TextTable
 from abcstable.report.canvas import STYLE, Plot
+from abcstable.report.plotting import only_style
 from abcstable.report.text import concerns, verdict
 from abcstable.text import printable
 
@@ -34,7 +34,7 @@ class Page:
     def write(self, folder: Path, figure_format: str = "svg") -> None:
         with contextlib.suppress(OSError):  # writing the first figure reports the cause
             (folder / "figures").mkdir(exist_ok=True)
-        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+        with only_style(STYLE), warnings.catch_warnings():
             warnings.filterwarnings(
                 "ignore", "Glyph .* missing"
             )  # the browser draws the text, with its own fonts
@@ -57,7 +57,8 @@ def _save(plot: Plot, folder: Path, figure_format: str) -> str:
     """Save the figure, and give its SVG in base 64."""
     rendered = {kind: io.BytesIO() for kind in ("svg", figure_format)}
     for kind, buffer in rendered.items():
-        plot.figure.savefig(buffer, format=kind, dpi=200)
+        undated = {"Date": None} if kind == "svg" else None  # the same results give the same file
+        plot.figure.savefig(buffer, format=kind, dpi=200, metadata=undated)
         with replacing(folder / f"{plot.name}.{kind}") as file:
             file.write(buffer.getvalue())
     return base64.b64encode(rendered["svg"].getvalue()).decode()

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import TypeVar
 
+import abcstable.report.plotting  # noqa: F401 - it must be the first to import matplotlib
 from abcstable.arrays import Floats
 from abcstable.experiment.assessment import Diagnosis
 from abcstable.experiment.calibration import Calibration
