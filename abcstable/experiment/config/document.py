@@ -1,6 +1,8 @@
 """Settings before validation: from a file, changed by overrides, each remembering where it was set."""
 
 import copy
+import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,12 +13,14 @@ from pydantic_core import ErrorDetails
 
 from abcstable import limits
 from abcstable.errors import InputError
-from abcstable.experiment.config import yaml_text
+from abcstable.experiment.config import text_keys, yaml_text
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.config.yaml_text import KeyPath
 from abcstable.experiment.encoding import decode
+from abcstable.text import readable, system_name
 
 _NAMED_KEYS = ("algorithm", "statistic")  # a bare name stands for {name: ...}
+_DOTTED_KEYS = (("sweep",), ("data", "where"))  # the keys under these may hold dots
 _MAX_ERRORS_SHOWN = 5
 
 
@@ -60,8 +64,14 @@ class Document:
     def with_value(self, key: str, value: Any, origin: str) -> "Document":
         """A copy with one dotted key set."""
         path = tuple(key.split("."))
-        if path[0] == "sweep" and len(path) > 2:
-            path = ("sweep", ".".join(path[1:]))
+        if len(path) > limits.YAML_DEPTH:
+            raise InputError(
+                f"{origin}: the key '{key[:40]}…' is nested more than {limits.YAML_DEPTH} levels deep. "
+                "Write one such as algorithm.particles."
+            )
+        for parent in _DOTTED_KEYS:
+            if path[: len(parent)] == parent and len(path) > len(parent):
+                path = (*parent, ".".join(path[len(parent) :]))
         values = node = copy.deepcopy(self.values)
         for part in path[:-1]:
             child = node.get(part)
@@ -85,10 +95,9 @@ class Document:
         return document
 
     def validate(self) -> Config:
+        given = {key: value for key, value in self.values.items() if value is not None}
         try:
-            return Config.model_validate(
-                {key: value for key, value in self.values.items() if value is not None}
-            )
+            return Config.model_validate(text_keys.in_any_locale(given))
         except ValidationError as error:
             raise InputError("\n".join(map(self._describe, error.errors()[:_MAX_ERRORS_SHOWN]))) from None
 
@@ -118,22 +127,31 @@ def _split(override: str) -> tuple[str, Any]:
             f"'{override}' is not an override. Write key=value, such as "
             "algorithm=smc-prc; quote a name with spaces."
         )
-    try:
-        value = yaml_text.parse(text)[0]
-    except InputError as error:
-        if text.lstrip().startswith(("[", "{")):
-            raise InputError(f"override '{override}', {error}") from None
-        value = text
+    key, path = key.strip(), tuple(key.strip().split("."))
     # Only brackets and quotes mean YAML here: "name=a: b" and "data.file=-" are text.
-    is_text = isinstance(value, dict | list | str) and not text.lstrip().startswith(("[", "{", '"', "'"))
-    return key.strip(), text if is_text else value
+    brackets = () if text_keys.takes_one_text(key) else ("[", "{")
+    is_yaml = text.lstrip().startswith((*brackets, '"', "'"))
+    if text_keys.takes_text(path) and not is_yaml:
+        value = yaml_text.scalar_at(path, text.strip())
+    else:
+        try:
+            value = yaml_text.parse(readable(text), path)[0]
+        except InputError as error:
+            if text.lstrip().startswith(brackets) or re.fullmatch(r'"[^"]*"', text):
+                raise InputError(f"override '{override[:200]}', {error}") from None
+            value = text
+    return key, text if isinstance(value, dict | list | str) and not is_yaml else value
 
 
 def _anchor_files(values: dict[str, Any], folder: Path) -> None:
     """Make data paths relative to the config's folder, in the sweep as well."""
 
     def anchored(file: Any) -> Any:
-        return str(folder / Path(file).expanduser()) if isinstance(file, str) and file != "-" else file
+        if not isinstance(file, str) or file == "-" or "\0" in file:
+            return file
+        name = system_name(file)
+        # Path.expanduser fails on a name such as ~b.csv, which is nobody's home.
+        return str(folder / (name if os.path.lexists(folder / name) else os.path.expanduser(name)))  # noqa: PTH111
 
     sweep = values["sweep"] if isinstance(values.get("sweep"), dict) else {}
     if isinstance(sweep.get("data.file"), list):

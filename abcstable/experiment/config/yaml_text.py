@@ -1,9 +1,10 @@
 """YAML to plain values and back, remembering the line of every key.
 
 Values are built here from PyYAML's nodes, so no tag can construct an object, `1e6` is a number,
-`no` and `2026-01-31` stay text, and a repeated key is an error.
+`no` and `2026-01-31` stay text, so does `007` where a key takes a name, and a repeated key is an error.
 """
 
+import itertools
 import re
 from typing import Any, TypeAlias
 
@@ -11,6 +12,7 @@ import yaml
 
 from abcstable import limits
 from abcstable.errors import InputError
+from abcstable.experiment.config import text_keys
 
 KeyPath: TypeAlias = tuple[str | int, ...]
 
@@ -20,8 +22,8 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _QUOTED_OR_BLANK = re.compile(r"""("[^"\n]*"|'[^'\n]*')|[\t\xa0]""")
 
 
-def parse(text: str) -> tuple[Any, dict[KeyPath, int]]:
-    """The value and its keys' line numbers. Errors begin with the line."""
+def parse(text: str, at: KeyPath = ()) -> tuple[Any, dict[KeyPath, int]]:
+    """The value and its keys' line numbers. `at` is the key it is for. Errors begin with the line."""
     # YAML forbids tabs and no-break spaces, which editors and web pages put in unseen.
     indent = min(re.findall(r"^ +(?=\w)", text, re.MULTILINE), key=len, default="  ")
     text = _QUOTED_OR_BLANK.sub(lambda match: match[1] or (indent if match[0] == "\t" else " "), text)
@@ -36,7 +38,14 @@ def parse(text: str) -> tuple[Any, dict[KeyPath, int]]:
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML ({str(error).splitlines()[0]}). Remove that character.") from None
     builder = _Builder()
-    return (builder.value(root, ()) if root else None), builder.lines
+    return (builder.value(root, at) if root else None), builder.lines
+
+
+def scalar_at(path: KeyPath, text: str) -> Any:
+    """What unquoted text means at this key."""
+    value = _scalar(text)
+    as_typed = value is not None and text_keys.takes_text(path) and not text_keys.is_position(text, path)
+    return text if as_typed else value
 
 
 def dump(settings: dict[str, Any]) -> str:
@@ -58,8 +67,17 @@ _Dumper.add_representer(str, _Dumper.represent_text)
 
 def _check_size(text: str) -> None:
     """From the event stream, before anything recurses."""
-    depth = 0
-    for count, event in enumerate(yaml.parse(text, yaml.SafeLoader)):
+    loader, depth = yaml.SafeLoader(text), 0
+    for count in itertools.count():
+        try:
+            event = loader.get_event()
+        except (ValueError, OverflowError):  # PyYAML passes these on from chr() and int()
+            raise InputError(
+                f"line {loader.line + 1}: not valid YAML (an escape or a number is out of range). "
+                "Correct it; in single quotes, a backslash is plain text."
+            ) from None
+        if event is None:
+            return
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         _check_limits(depth, count, event.start_mark.line + 1 if event.start_mark else 1)
 
@@ -89,7 +107,7 @@ class _Builder:
             return self._mapping(node, path, depth + 1)
         if isinstance(node, yaml.SequenceNode):
             return [self.value(item, (*path, index), depth + 1) for index, item in enumerate(node.value)]
-        return node.value if getattr(node, "style", None) else _scalar(node.value)
+        return _whole(node.value, line) if getattr(node, "style", None) else scalar_at(path, node.value)
 
     def _mapping(self, node: yaml.MappingNode, path: KeyPath, depth: int) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -111,6 +129,14 @@ class _Builder:
             self.lines[(*path, key)] = line
             own[key] = self.value(value_node, (*path, key), depth)
         return merged | own
+
+
+def _whole(text: str, line: int) -> str:
+    """JSON escapes a rare character in two halves. The halves that stand for a file name's bytes stay."""
+    text = text.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
+    if half := re.search("[\ud800-\udc7f\udd00-\udfff]", text):
+        raise InputError(f"line {line}: the escape {half[0]!a} is not a character. Correct or remove it.")
+    return text
 
 
 def _scalar(text: str) -> Any:
