@@ -19,7 +19,13 @@ class Executor:
 
     remote = False
 
-    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Generator[Result, None, None]:
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        while_waiting: Callable[[], None] = lambda: None,
+    ) -> Generator[Result, None, None]:
+        """`while_waiting` is called now and then if results may never come. It may raise to give up."""
         return (function(task) for task in tasks)
 
     def close(self) -> None:
@@ -39,7 +45,12 @@ class Threads(Executor):
         self._workers = workers
         self._pool = ThreadPoolExecutor(workers, "abcstable")
 
-    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Generator[Result, None, None]:
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        while_waiting: Callable[[], None] = lambda: None,
+    ) -> Generator[Result, None, None]:
         if len(tasks) == 1 or self._workers == 1:
             return super().map(function, tasks)
         return in_order(lambda task: self._pool.submit(function, task), tasks, ahead=4 * self._workers)
@@ -55,9 +66,11 @@ def in_order(submit: Callable[[Task], Any], tasks: Sequence[Task], ahead: int) -
         for task in tasks:
             pending.append(submit(task))
             if len(pending) >= ahead:
-                yield pending.popleft().result()
+                yield pending[0].result()
+                pending.popleft()
         while pending:
-            yield pending.popleft().result()
+            yield pending[0].result()
+            pending.popleft()
     finally:
         for future in pending:
             future.cancel()

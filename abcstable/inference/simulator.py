@@ -35,7 +35,8 @@ class Simulator:
         pieces = np.array_split(theta, self._task_count(len(theta)))
         tasks = list(zip(pieces, self._seeds.spawn(len(pieces)), strict=True))
         results = []
-        with closing(self.executor.map(partial(_summarise, summary, self.n), tasks)) as finished:
+        check_time = partial(self.meter.record, 0)
+        with closing(self.executor.map(partial(_summarise, summary, self.n), tasks, check_time)) as finished:
             for result in finished:
                 results.append(result)
                 self.meter.record(len(result), int(np.sum(~np.isfinite(result).all(axis=1))))

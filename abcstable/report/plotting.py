@@ -18,7 +18,9 @@ def only_style(style: Mapping[Any, Any]) -> Iterator[None]:
     """matplotlib's defaults and `style`, whatever a matplotlibrc or a notebook has set."""
     import matplotlib
 
-    defaults = {key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault if key != "backend"}
+    defaults = {
+        key: matplotlib.rcParamsDefault[key] for key in matplotlib.rcParamsDefault if key != "backend"
+    }
     with matplotlib.rc_context(), warnings.catch_warnings():
         warnings.simplefilter("ignore", matplotlib.MatplotlibDeprecationWarning)  # of settings we only reset
         matplotlib.rcParams.update(defaults | dict(style))

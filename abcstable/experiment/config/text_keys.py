@@ -29,7 +29,9 @@ def in_any_locale(value: Any, path: tuple[str, ...] = ()) -> Any:
     """The settings with names as their owner reads them, and the data file as the system spells it."""
     if isinstance(value, dict) and path in ((), ("data",), ("data", "where")):
         keys = [readable(key) if isinstance(key, str) else key for key in value]
-        return {key: in_any_locale(item, (*path, key)) for key, item in zip(keys, value.values(), strict=True)}
+        return {
+            key: in_any_locale(item, (*path, key)) for key, item in zip(keys, value.values(), strict=True)
+        }
     if isinstance(value, list) and takes_text(path):
         return [readable(item) if isinstance(item, str) else item for item in value]
     if not isinstance(value, str):

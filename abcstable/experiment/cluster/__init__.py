@@ -1,0 +1,183 @@
+"""Choosing an executor: local threads, or a Dask cluster."""
+
+import contextlib
+import logging
+import time
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import wait
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+from abcstable import __version__, limits
+from abcstable.errors import ClusterError, InputError
+from abcstable.experiment.cluster.parcel import one_blas_thread, parcel
+from abcstable.experiment.cluster.watch import Watch, in_background, misfit
+from abcstable.inference.executor import Executor, Result, Task, Threads, available_cores, in_order
+from abcstable.inference.meter import BudgetSpent
+
+_CONNECT_SECONDS = 5
+_WORKER_SECONDS = 20  # for the first worker, and later for any sign of one or of the scheduler
+_SUSPECT_SECONDS = 2  # of silence, after which a spent budget is the cluster's doing
+_CLOSE_SECONDS = 2
+_TICK_SECONDS = 0.1
+_MAX_LOCAL_TASKS = 2  # so few are quicker done here than sent
+
+
+@dataclass(frozen=True)
+class Machines:
+    workers: int | None = None  # by default, every core
+    scheduler: str | None = None  # a Dask scheduler's address, or "local"
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and not 1 <= self.workers <= limits.WORKERS:
+            raise InputError(f"--workers must be between 1 and {limits.WORKERS:,}, not {self.workers}.")
+
+    @contextlib.contextmanager
+    def executor(self) -> Iterator[Executor]:
+        workers = self.workers or available_cores()
+        with (
+            one_blas_thread(),
+            Dask(self.scheduler, workers) if self.scheduler else Threads(workers) as executor,
+        ):
+            yield executor
+
+
+class Dask(Executor):
+    """Tasks are pure, so Dask may repeat one whose worker died, and the results do not change."""
+
+    remote = True
+
+    def __init__(self, address: str, local_workers: int) -> None:
+        try:
+            import dask.config
+            from distributed import Client, LocalCluster
+        except ImportError:
+            raise InputError("--scheduler needs Dask. In a checkout, run: pip install '.[dask]'") from None
+
+        self._address = address
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(
+                dask.config.set({"distributed.comm.timeouts.connect": f"{_CONNECT_SECONDS}s"})
+            )
+            stack.enter_context(_without_logs())
+            target: Any = address
+            if address == "local":
+                quiet = {
+                    "dashboard_address": "127.0.0.1:0",
+                    "scheduler_kwargs": {"dashboard": False},
+                    "silence_logs": logging.CRITICAL,
+                }
+                target = stack.enter_context(
+                    LocalCluster(n_workers=local_workers, threads_per_worker=1, host="127.0.0.1", **quiet)
+                )
+            self._client = self._connect(
+                partial(Client, target, timeout=_CONNECT_SECONDS, set_as_default=False)
+            )
+            stack.callback(lambda: wait([in_background(self._client.close)], _CLOSE_SECONDS))
+            self._watch = stack.enter_context(contextlib.closing(Watch(self._client)))
+            self._await_workers()
+            self._resources = stack.pop_all()
+
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        while_waiting: Callable[[], None] = lambda: None,
+    ) -> Generator[Result, None, None]:
+        if len(tasks) <= _MAX_LOCAL_TASKS:
+            return super().map(function, tasks)
+
+        def submit(task: Task) -> _Pending:
+            call = parcel(function, task)
+            try:
+                future = self._client.submit(call, pure=False)
+            except Exception:  # a closed client raises the base class
+                raise self._failure("its scheduler was lost. Start it again") from None
+            # Unlike cancel, release does not wait for the scheduler.
+            return _Pending(partial(self._result, future, while_waiting), future.release)
+
+        return in_order(submit, tasks, ahead=4 * max(self._watch.threads, 1))
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def _connect(self, new_client: Callable[[], Any]) -> Any:
+        try:
+            return in_background(new_client).result(_CONNECT_SECONDS + 1)
+        except Exception as error:  # a port that speaks another protocol fails in many ways
+            cause = str(error) or f"nothing came in {_CONNECT_SECONDS} seconds"
+            raise InputError(
+                f"No Dask scheduler answers at {self._address} ({cause}). Give the scheduler's port, which "
+                "is not the dashboard's; or start one, or use --scheduler local."
+            ) from None
+
+    def _await_workers(self) -> None:
+        deadline = time.monotonic() + _WORKER_SECONDS
+        while not (self._watch.ready or self._watch.misfit) and time.monotonic() < deadline:
+            time.sleep(_TICK_SECONDS / 10)
+        if self._watch.misfit:
+            raise InputError(f"The cluster at {self._address} cannot be used: {self._watch.misfit}.")
+        if not self._watch.ready:
+            raise InputError(
+                f"The scheduler at {self._address} has no workers that answer. Start some with `dask worker`."
+            )
+
+    def _result(self, future: Any, while_waiting: Callable[[], None]) -> Any:
+        from distributed import KilledWorker
+
+        fetched = in_background(future.result)
+        while not wait([fetched], _TICK_SECONDS).done:
+            self._watch.waited(_TICK_SECONDS)
+            self._check(_WORKER_SECONDS)
+            try:
+                while_waiting()
+            except BudgetSpent:
+                self._check(_SUSPECT_SECONDS if self._watch.threads else 0)
+                raise
+        self._check(_WORKER_SECONDS)
+
+        error = fetched.exception()
+        if isinstance(error, KilledWorker):
+            raise self._failure("one task killed each worker that tried it. Give them more memory")
+        if error and future.status != "error":  # else the task itself raised it, as it would have here
+            raise self._failure("its scheduler was lost. Start it again")
+        worker, has, result = fetched.result()
+        if has:
+            raise self._failure(misfit(worker, has, f"abcstable {__version__} and the same plugins"))
+        return result
+
+    def _check(self, patience: float) -> None:
+        watch = self._watch
+        if watch.misfit:
+            raise self._failure(watch.misfit)
+        if watch.worker_silence <= patience:
+            return
+        if watch.scheduler_silence > max(patience / 2, 1):
+            raise self._failure("its scheduler has stopped answering. Start it again")
+        raise self._failure("it has no workers left. Start some with `dask worker`")
+
+    def _failure(self, cause_and_remedy: str) -> ClusterError:
+        return ClusterError(
+            f"The cluster at {self._address} failed: {cause_and_remedy}, or go on without --scheduler."
+        )
+
+
+class _Pending(NamedTuple):
+    result: Callable[[], Any]
+    cancel: Callable[[], None]
+
+
+@contextlib.contextmanager
+def _without_logs() -> Iterator[None]:
+    """Dask's client logs tracebacks of the failures that are reported here in a sentence."""
+    levels = {
+        logger: logger.level for logger in map(logging.getLogger, ("distributed", "tornado.application"))
+    }
+    for logger in levels:
+        logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        for logger, level in levels.items():
+            logger.setLevel(level)
