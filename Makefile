@@ -1,7 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
+LOWEST ?= .venv-lowest
 
-.PHONY: demo test test-slow lint wheel bench
+.PHONY: demo test test-slow test-lowest lint wheel bench
 
 demo: .venv/core
 	$(BIN)/abcstable run configs/quickstart.yaml
@@ -11,6 +12,9 @@ test: .venv/dev
 
 test-slow: .venv/dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/pytest -q $(or $(TESTS),-n 2 --dist worksteal -m "not slow")
 
 lint: .venv/dev
 	$(BIN)/ruff check .
@@ -36,3 +40,9 @@ $(BIN)/python:
 .venv/dev .venv/bench: .venv/%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@ .venv/core
+
+$(LOWEST)/installed: pyproject.toml .ci/lowest-versions
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) .ci/lowest-versions > $(LOWEST)/versions.txt
+	$(LOWEST)/bin/pip install --quiet --requirement $(LOWEST)/versions.txt --editable '.[test]'
+	touch $@
