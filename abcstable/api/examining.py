@@ -9,11 +9,12 @@ from typing import Any
 from abcstable.api.running import PathLike
 from abcstable.arrays import Floats
 from abcstable.diagnostics.chains import diagnose_chains
+from abcstable.diagnostics.foreign_chains import Quantities, divergence_check
 from abcstable.errors import InputError, suggest
 from abcstable.experiment import folder
 from abcstable.experiment.assessment import Diagnosis, assess
 from abcstable.experiment.comparison import Comparison, load_runs
-from abcstable.experiment.data.chain_file import read_chains
+from abcstable.experiment.data.chain_file import read_chain_files
 from abcstable.experiment.plan import Stream
 from abcstable.experiment.results import DIAGNOSTICS, load_run
 from abcstable.experiment.storage import write_json
@@ -32,21 +33,30 @@ class Diagnosed(Diagnosis):
 
 
 def diagnose(
-    source: PathLike,
+    source: PathLike | Sequence[PathLike],
     *,
     reference: PathLike | None = None,
     out: PathLike = "runs",
     report: bool = True,
     figures: str = "svg",
 ) -> Diagnosed:
-    """Every check for a run folder, or for a table of chains, whose results get a folder in `out`."""
+    """Every check for a run folder, or for files of chains, whose results get a folder in `out`."""
     if figures not in _FIGURE_FORMATS:
         raise InputError(f"--figures: unknown format '{figures}'. {suggest(figures, _FIGURE_FORMATS)}")
-    path = Path(source)
-    if not path.exists() and str(source) != "-":
-        raise InputError(f"{path} does not exist. Give a run folder, or a CSV of chains.")
+    paths = _paths(source)
+    if not paths:
+        raise InputError("There is nothing to diagnose. Give a run folder, or files of chains.")
+    for path in paths:
+        if not os.path.exists(path) and str(path) != "-":  # noqa: PTH110 - Path.exists raises on a long name
+            raise InputError(f"{path} does not exist. Give a run folder, or files of chains.")
+        if path.is_dir() and len(paths) > 1:
+            raise InputError(
+                f"{path} is a folder. Give one run folder alone, or only files of chains; to set runs "
+                "side by side, use `abcstable compare`."
+            )
+    path = paths[0]
     if not path.is_dir():
-        return _diagnose_table(path, reference, Path(out), report, figures)
+        return _diagnose_files(paths, reference, Path(out), report, figures)
 
     run = load_run(path)
     target = _reference(reference, run.chains, run.config.parameterization)
@@ -66,7 +76,7 @@ def compare_runs(
     paths: Sequence[PathLike] | PathLike, *, out: PathLike = "runs", report: bool = True
 ) -> Comparison:
     """Finished runs side by side, written to a new folder in `out`."""
-    runs = load_runs([Path(path) for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)])
+    runs = load_runs(_paths(paths))
     sources = [run.path.resolve() for run in runs]
     path = folder.create(
         Path(out), "compare", lambda draft: folder.start_record(draft, "comparison", "compare", runs=sources)
@@ -81,23 +91,39 @@ def compare_runs(
     return comparison
 
 
-def _diagnose_table(
-    file: Path, reference: PathLike | None, out: Path, report: bool, figures: str
+def _paths(given: Sequence[PathLike] | PathLike) -> list[Path]:
+    return [Path(path) for path in ([given] if isinstance(given, str | os.PathLike) else given)]
+
+
+def _diagnose_files(
+    files: list[Path], reference: PathLike | None, out: Path, report: bool, figures: str
 ) -> Diagnosed:
-    draws = read_chains(str(file))
+    chains = read_chain_files([str(file) for file in files])
+    quantities = Quantities.of(chains.draws)
+    draws = quantities.assessed
     target = _reference(reference, draws, None)
-    chains = diagnose_chains(draws, thorough=True)
-    diagnosis = Diagnosis(chains.checks, chains.figures)
+    mixing = diagnose_chains(draws, thorough=True)
+    divergences = [] if chains.divergent is None else [divergence_check(chains.divergent)]
+    reading = {
+        "chains": chains.shape[0],
+        "draws": chains.shape[1],
+        "divergent_draws": None if chains.divergent is None else int(chains.divergent.sum()),
+        "constant": quantities.constant,
+        "not_finite": quantities.not_finite,
+        "notes": [*chains.notes, *quantities.notes],
+    }
+    diagnosis = Diagnosis(divergences + quantities.checks + mixing.checks, mixing.figures | reading)
+    name = files[0].name + f" and {len(files) - 1} more" * (len(files) > 1)
 
     def fill(draft: Path) -> None:
         write_json(draft / DIAGNOSTICS, diagnosis.as_json())
-        folder.start_record(draft, "diagnosis of chains", file.name, status="complete", stop_reason="")
+        folder.start_record(draft, "diagnosis of chains", name, status="complete", stop_reason="")
 
-    path = folder.create(out, f"diagnose-{file.stem}", fill)
+    path = folder.create(out, f"diagnose-{files[0].stem}", fill)
     if report:
         from abcstable.report import pages
 
-        pages.chains_page(file.name, draws, diagnosis, target).write(path, figures)
+        pages.chains_page(name, draws, diagnosis, target).write(path, figures)
     return Diagnosed(diagnosis.checks, diagnosis.figures, path)
 
 

@@ -25,29 +25,41 @@ _METHOD_OPTIONS = (
 
 
 def diagnose(
-    source: Annotated[
-        str, Argument(metavar="RUN_OR_CSV", help="A run folder, or a CSV of chains with a column 'chain'.")
+    sources: Annotated[
+        list[str],
+        Argument(
+            metavar="RUN_OR_FILES",
+            help="A run folder; or files of chains: tables, Stan's CSV, or the CODA files of JAGS and BUGS.",
+        ),
     ],
     reference: Annotated[
         Path | None, Option(metavar="RUN", help="Plot the chains' distance to this run's posterior.")
     ] = None,
     figures: Annotated[str, Option(metavar="FORMAT", help="Save the figures as pdf or png too.")] = "svg",
-    out: Annotated[Path, Option(metavar="DIR", help="Where the results for a CSV go.")] = flags.RUNS,
+    out: Annotated[Path, Option(metavar="DIR", help="Where the results for files go.")] = flags.RUNS,
     as_json: flags.Json = False,
     strict: flags.Strict = False,
     no_report: flags.NoReport = False,
     quiet: Annotated[bool, Option("--quiet", "-q", help="Leave out the checks that passed.")] = False,
 ) -> None:
-    """Say whether a run or a set of chains can be trusted."""
+    """Say whether a run or a set of chains can be trusted.
+
+    \b
+    abcstable diagnose output_1.csv output_2.csv
+    """
     with Session(as_json=as_json, strict=strict) as session:
         from abcstable.report import tables, terminal, text
 
         result = abcstable.diagnose(
-            source, reference=reference, out=out, report=not no_report, figures=figures
+            sources, reference=reference, out=out, report=not no_report, figures=figures
         )
+        for note in result.figures.get("notes", ()):
+            session.note(f"Note: {note}")
         if as_json:
             session.json(result.as_json())
         else:
+            if "chains" in result.figures:
+                session.write(text.chain_count(result.figures["chains"], result.figures["draws"]) + "\n")
             passed = [check for check in result.checks if check.status == "pass" and not quiet]
             session.show(
                 [

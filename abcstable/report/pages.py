@@ -13,7 +13,7 @@ from abcstable.experiment.expectation import Expectation
 from abcstable.experiment.results import DIAGNOSTICS, Run
 from abcstable.experiment.storage import read_json
 from abcstable.experiment.tables import summary_table
-from abcstable.report import fit_plots, posterior_plots, study_plots, tables
+from abcstable.report import fit_plots, posterior_plots, study_plots, tables, text
 from abcstable.report.canvas import Plot
 from abcstable.report.chain_plots import chain_plots
 from abcstable.report.page import Page
@@ -41,7 +41,7 @@ def chains_page(
     name: str, draws: Mapping[str, Floats], diagnosis: Diagnosis, reference: Mapping[str, Floats] | None
 ) -> Page:
     chains, length = next(iter(draws.values())).shape
-    lines = [f"{chains} chains of {length:,} draws."]
+    lines = [text.chain_count(chains, length), *diagnosis.figures.get("notes", ())]
     return Page(
         name, lines, [tables.chains_table(diagnosis.figures)], chain_plots(draws, reference), diagnosis.checks
     )

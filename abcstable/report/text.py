@@ -5,7 +5,11 @@ from collections.abc import Sequence
 from abcstable.checks import SEVERITY, Check
 from abcstable.text import printable
 
-__all__ = ["concerns", "printable", "verdict"]
+__all__ = ["chain_count", "concerns", "printable", "verdict"]
+
+
+def chain_count(chains: int, length: int) -> str:
+    return f"{chains:,} chain{'s' * (chains != 1)} of {length:,} draws."
 
 
 def verdict(checks: Sequence[Check]) -> str:

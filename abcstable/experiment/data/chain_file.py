@@ -1,66 +1,124 @@
-"""A table of MCMC draws from any sampler."""
+"""Files of MCMC draws from any sampler, joined into one set of chains."""
+
+import contextlib
+import gzip
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
 
+from abcstable import limits
 from abcstable.arrays import Floats
 from abcstable.errors import InputError
+from abcstable.experiment.data.chain_formats import coda, stan
+from abcstable.experiment.data.chain_formats.plain import Chains, table_chains
 from abcstable.experiment.data.formats import read_grid
 from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.series import read_numbers
-from abcstable.experiment.data.table import Column, Table
+from abcstable.experiment.data.table import Table
+from abcstable.experiment.encoding import decode
 
-_CHAIN_NAMES = ("chain", "chain_id", "walker")
-_DRAW_NAMES = ("iteration", "iter", "draw", "step", "sample")
-_MIN_DRAWS = 10
+_Index = tuple[list[coda.Entry], str]  # with its file's name
 
 
 def read_chains(file: str) -> dict[str, Floats]:
-    """Each parameter's draws, shape (chains, draws). Without a `chain` column the rows are one chain."""
+    """Each quantity's draws, shape (chains, draws)."""
+    return read_chain_files([file]).draws
+
+
+def read_chain_files(files: Sequence[str]) -> Chains:
+    """Each file holds a chain or several. A CODA index may be among them, or lie beside its chains."""
+    parts: list[tuple[str, Chains]] = []
+    with contextlib.ExitStack() as stack:
+        copies = [stack.enter_context(_rereadable(file)) for file in files]
+        indexes = {file: coda.parse_index(_text(copy)) for file, copy in zip(files, copies, strict=True)}
+        given = [(entries, file) for file, entries in indexes.items() if entries]
+        for file, copy in zip(files, copies, strict=True):
+            try:
+                if not indexes[file]:
+                    parts.append((file, _read(copy, given)))
+            except InputError as error:
+                raise InputError(f"{file}: {error}") from None
+    if not parts:
+        raise InputError(f"{files[0]} is a CODA index. Give the chains' files, such as CODAchain1.txt.")
+    return _joined(parts)
+
+
+def _read(file: str, indexes: list[_Index]) -> Chains:
+    table, text = Table(read_grid(file, FileOptions())), _text(file)
+    if stan.is_stan(text):
+        return stan.stan_chain(table, text)
+    if not coda.may_be_coda(table):
+        return table_chains(table)
+    if len(indexes) == 1:
+        return coda.coda_chain(table, *indexes[0])
+    if beside := coda.index_beside(Path(file)):
+        if not (entries := coda.parse_index(_text(str(beside)))):
+            raise InputError(
+                f"its index, {beside}, is damaged: each line needs a name, a first row and a last row, "
+                "with no rows left out. Write the CODA files again."
+            )
+        return coda.coda_chain(table, entries, beside.name)
+    if coda.needs_index(table):
+        raise InputError(
+            "it looks like a CODA chain, but has no index. Put CODAindex.txt beside it, or give the "
+            "index among the files."
+        )
+    return table_chains(table)
+
+
+def _joined(parts: list[tuple[str, Chains]]) -> Chains:
+    first_file, first = parts[0]
+    seen: dict[bytes, str] = {}
+    for file, part in parts:
+        if differing := [
+            name for name in first.draws | part.draws if (name in first.draws) != (name in part.draws)
+        ]:
+            raise InputError(
+                f"Only one of {first_file} and {file} has '{differing[0]}'. Give chains of one model."
+            )
+        if part.shape[1] != first.shape[1]:
+            raise InputError(
+                f"{first_file} has {first.shape[1]:,} draws a chain, and {file} has {part.shape[1]:,}. "
+                "Give chains of one length."
+            )
+        # Copies agree perfectly, so they would pass for chains that have converged.
+        content = b"".join(part.draws[name].tobytes() for name in first.draws)
+        if content in seen and any((draws != draws[0, 0]).any() for draws in part.draws.values()):
+            raise InputError(
+                f"{seen[content]} and {file} hold the same draws. Give each chain once, from its own seed."
+            )
+        seen[content] = file
+
+    flags = [part.divergent for _, part in parts if part.divergent is not None]
+    return Chains(
+        {name: np.vstack([part.draws[name] for _, part in parts]) for name in first.draws},
+        np.vstack(flags) if flags else None,
+        tuple(dict.fromkeys(note for _, part in parts for note in part.notes)),
+    )
+
+
+@contextlib.contextmanager
+def _rereadable(file: str) -> Iterator[str]:
+    """A file is read for its comments and again for its table, which a pipe does not allow."""
+    piped = file == "-" and sys.stdin is not None and not sys.stdin.isatty()
+    if not (piped or Path(file).is_fifo()):
+        yield file
+        return
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        sys.stdin.buffer if piped else Path(file).open("rb") as pipe,
+    ):
+        Path(folder, "piped").write_bytes(pipe.read(limits.FILE_BYTES + 1))
+        yield str(Path(folder, "piped"))
+
+
+def _text(file: str) -> str:
+    """Empty if it is not text. Reading the table reports any fault."""
     try:
-        table = Table(read_grid(file, FileOptions()))
-        if table.of_kind("date"):
-            raise InputError(
-                "it has dates, so it looks like data and not chains. Use `abcstable fit` for it."
-            )
-        table.drop_rows_without_values()
-        chain, draw = (_named(table, names) for names in (_CHAIN_NAMES, _DRAW_NAMES))
-        labels = table.cells(chain[0]) if chain else [""] * len(table.rows)
-        index = {
-            label: at for at, label in enumerate(sorted(set(labels), key=lambda label: (len(label), label)))
-        }
-        chain_of = np.array([index[label] for label in labels])
-        counts = np.bincount(chain_of)
-        if counts.min() != counts.max() or counts.min() < _MIN_DRAWS:
-            raise InputError(
-                f"its chains have {counts.min():,} to {counts.max():,} draws. "
-                f"Give chains of one length, at least {_MIN_DRAWS}."
-            )
-        order = np.lexsort((_values(table, draw[0]) if draw else np.arange(chain_of.size), chain_of))
-
-        weights = _named(table, ("weight",))
-        if weights and np.ptp(_values(table, weights[0])) > 0:
-            raise InputError("its draws are weighted, so they are not chains. Give the run folder instead.")
-        # Stan marks its own bookkeeping with a double underscore.
-        columns = [
-            c
-            for c in table.of_kind("number", "numeric time")
-            if c not in chain + draw + weights and not c.label.endswith("__")
-        ]
-        names = [column.label for column in columns]
-        if not names or len(set(names)) < len(names):
-            raise InputError("it needs a numeric column for each parameter, each with a name of its own.")
-        return {column.label: _values(table, column)[order].reshape(counts.size, -1) for column in columns}
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-
-
-def _named(table: Table, names: tuple[str, ...]) -> list[Column]:
-    return [column for name in names for column in table.columns if column.label.lower().strip("._") == name]
-
-
-def _values(table: Table, column: Column) -> Floats:
-    values, _ = read_numbers(table, column, FileOptions())
-    if not np.isfinite(values).all():
-        row = table.numbers[int(np.argmin(np.isfinite(values)))]
-        raise InputError(f"row {row}: '{column.label}' is missing or not finite. Every draw needs a value.")
-    return values
+        with Path(file).open("rb") as stream:
+            packed = stream.peek(2).startswith(b"\x1f\x8b")
+            return decode((gzip.GzipFile(fileobj=stream) if packed else stream).read(limits.FILE_BYTES))
+    except Exception:
+        return ""

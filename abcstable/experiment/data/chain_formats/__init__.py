@@ -1,0 +1,1 @@
+"""What samplers write: a table of draws, CmdStan's CSV, and CODA files."""
