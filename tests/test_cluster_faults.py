@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import logging
 import os
 import signal
 import socket
@@ -9,6 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import distributed  # noqa: F401 - it sets up its loggers on import
 import pytest
 from helpers import cli, experiment, refused, run, samples_of, write_config
 
@@ -91,13 +93,14 @@ def stops_and_resumes(cluster, act, cause, **settings):
         ("scheduler", "SIGSTOP", "scheduler has stopped answering"),
     ],
 )
-def test_a_part_of_the_cluster_is_lost(cluster, monkeypatch, capfd, victim, fate, cause):
+def test_a_part_of_the_cluster_is_lost(cluster, monkeypatch, caplog, victim, fate, cause):
     def act():
         monkeypatch.setattr(cluster_module, "_WORKER_SECONDS", 3)
         os.kill(getattr(cluster, victim).pid, getattr(signal, fate))
 
+    monkeypatch.setattr(logging.getLogger("distributed.client"), "handlers", [caplog.handler])
     stops_and_resumes(cluster, act, cause)
-    assert "Traceback" not in capfd.readouterr().err
+    assert "Traceback" not in caplog.text
 
 
 def test_the_time_budget_ends_the_wait_for_a_worker(cluster, monkeypatch):

@@ -171,9 +171,8 @@ class _Pending(NamedTuple):
 @contextlib.contextmanager
 def _without_logs() -> Iterator[None]:
     """Dask's client logs tracebacks of the failures that are reported here in a sentence."""
-    levels = {
-        logger: logger.level for logger in map(logging.getLogger, ("distributed", "tornado.application"))
-    }
+    names = ("distributed", "distributed.client", "tornado.application")
+    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
     for logger in levels:
         logger.setLevel(logging.CRITICAL)
     try:
