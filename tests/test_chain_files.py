@@ -86,6 +86,7 @@ NO_MARK = ("^# Adaptation.*\n", "")
         [("save_warmup = 1", "save_warmup = false (Default)"), (r"(?<=corr.1.1\n)(.*\n){100}", "")],
         [NO_MARK, ("# id = 1", "# algorithm = fixed_param"), (r"(?<=corr.1.1\n)(.*\n){100}", "")],
         [("\n", "\r\n")],
+        [NO_MARK, (r"^([^#,]+),([^,]+),", r"\2,\1,")],
     ],
 )
 def test_stan_s_spellings_of_warm_up(changes):
@@ -124,6 +125,8 @@ def test_stan_files_that_are_refused(change, phrase):
 
 
 def test_other_refusals():
+    joined = "".join(Path(file).read_text() for file in STAN)
+    refused(cli("diagnose", "-", stdin=joined), "several of Stan's files")
     refused(cli("diagnose", "stan_1.csv", shutil.copy("stan_1.csv", "again.csv")), "the same draws")
     refused(cli("diagnose", "stan_1.csv", "."), "is a folder")
     refused(cli("diagnose", "CODAindex.txt"), "is a CODA index")

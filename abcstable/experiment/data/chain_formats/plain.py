@@ -37,18 +37,18 @@ def table_chains(table: Table) -> Chains:
     if weights and np.ptp(finite_values(table, weights[0])) > 0:
         raise InputError("its draws are weighted, so they are not chains. Give the run folder instead.")
     numeric = table.of_kind("number", "numeric time")
-    return columns_as_chains(table, [c for c in numeric if c not in chain + draw + weights], rows)
+    columns = [column for column in numeric if column not in chain + draw + weights]
+    return columns_as_chains(table, columns, rows, finite=not any(map(_is_bookkeeping, columns)))
 
 
-def columns_as_chains(table: Table, columns: list[Column], rows: np.ndarray) -> Chains:
-    """`rows` (chains, draws) says where in the table each draw is."""
-    # Stan marks its own bookkeeping with a double underscore, and lets a model generate NaN and inf.
-    quantities = [column for column in columns if not column.label.endswith("__")]
-    read = values if len(quantities) < len(columns) else finite_values
+def columns_as_chains(table: Table, columns: list[Column], rows: np.ndarray, *, finite: bool) -> Chains:
+    """`rows` (chains, draws) says where each draw is. Stan's need not be `finite`: models generate NaN."""
+    quantities = [column for column in columns if not _is_bookkeeping(column)]
+    read = finite_values if finite else values
     draws = {column.label: read(table, column)[rows] for column in quantities}
     if not draws or len(draws) < len(quantities):
         raise InputError("it needs a numeric column for each parameter, each with a name of its own.")
-    flags = [column for column in columns if column.label in _DIVERGENCE_NAMES]
+    flags = [column for column in columns if column.label.lower() in _DIVERGENCE_NAMES]
     return Chains(draws, finite_values(table, flags[0])[rows] > 0 if flags else None)
 
 
@@ -76,6 +76,11 @@ def _rows_by_chain(table: Table, chain: list[Column], draw: list[Column]) -> np.
         )
     position = finite_values(table, draw[0]) if draw else np.arange(chain_of.size)
     return np.lexsort((position, chain_of)).reshape(counts.size, -1)
+
+
+def _is_bookkeeping(column: Column) -> bool:
+    """Stan marks its own columns with a double underscore."""
+    return column.label.endswith("__")
 
 
 def _named(table: Table, names: tuple[str, ...]) -> list[Column]:

@@ -7,18 +7,21 @@ import numpy as np
 
 from abcstable.errors import InputError
 from abcstable.experiment.data.chain_formats.plain import MIN_DRAWS, Chains, columns_as_chains
+from abcstable.experiment.data.numbers import is_missing
 from abcstable.experiment.data.table import Table
 
 _COMMENT = r'^[ \t"]*#[ \t]*'  # a spreadsheet may have quoted it
 _SETTING = re.compile(_COMMENT + r"(\w+)[ \t]*=[ \t]*(\w+)", re.MULTILINE)
 _WARMED_UP = re.compile(_COMMENT + "Adaptation terminated", re.MULTILINE)
 _FINISHED = re.compile(_COMMENT + "Elapsed Time", re.MULTILINE)
-_HEADER = re.compile(r'^[ \t"]*lp__\b', re.MULTILINE)
+_HEADER = re.compile(r"\blp__\b", re.IGNORECASE)
 _SAMPLING = ("sample", "sampling", "generate_quantities")
 
 
 def is_stan(text: str) -> bool:
-    return bool(_HEADER.search(text) and (_SETTING.search(text) or _WARMED_UP.search(text)))
+    keys = {key for key, _ in _SETTING.findall(text)}
+    has_arguments = keys & {"method", "save_warmup"} and _HEADER.search(text)
+    return bool(has_arguments or "stan_version_major" in keys or _WARMED_UP.search(text))
 
 
 def stan_chain(table: Table, text: str) -> Chains:
@@ -29,7 +32,7 @@ def stan_chain(table: Table, text: str) -> Chains:
             f"it is the output of Stan's method {settings['method']}, whose rows are not a Markov chain. "
             "Give the output of the method sample."
         )
-    if len(_HEADER.findall(text)) > 1:
+    if any(_HEADER.search(row[0]) for row in table.rows):
         raise InputError("it holds several of Stan's files, one after another. Give each as a file.")
     table.drop_rows_without_values()
     for row, number in zip(table.rows, table.numbers, strict=True):
@@ -49,7 +52,9 @@ def stan_chain(table: Table, text: str) -> Chains:
     notes = [f"The {warmup:,} saved warm-up draws of each chain are left out."] * bool(warmup)
     if rows.size < planned:
         notes.append(f"Stan had written only {rows.size:,} of the {planned:,} draws that it was asked for.")
-    return columns_as_chains(table, table.columns, rows[None])._replace(notes=tuple(notes))
+    # A column of NaN is numeric too, though the table cannot tell.
+    numeric = [c for c in table.columns if c.kind != "text" or is_missing(table.rows[-1][c.position])]
+    return columns_as_chains(table, numeric, rows[None], finite=False)._replace(notes=tuple(notes))
 
 
 def _warmup_rows(table: Table, text: str, settings: dict[str, str], planned: int) -> int:
