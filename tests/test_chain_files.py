@@ -1,3 +1,4 @@
+import bz2
 import gzip
 import re
 import shutil
@@ -96,7 +97,8 @@ def test_stan_s_spellings_of_warm_up(changes):
 def test_stan_packed_or_piped():
     content = Path("stan_1.csv").read_bytes()
     Path("s.csv.gz").write_bytes(gzip.compress(content))
-    assert np.array_equal(read_chains("s.csv.gz")["mu"], MU[:1])
+    Path("s.csv.bz2").write_bytes(bz2.compress(content))
+    assert np.array_equal([read_chains(f"s.csv.{kind}")["mu"][0] for kind in ("gz", "bz2")], MU[[0, 0]])
     assert "of 600 draws" in cli("diagnose", "-", "--no-report", stdin=content).stdout
 
 

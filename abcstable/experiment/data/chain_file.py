@@ -1,20 +1,17 @@
 """Files of MCMC draws from any sampler, joined into one set of chains."""
 
 import contextlib
-import gzip
-import sys
-import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from abcstable import limits
 from abcstable.arrays import Floats
 from abcstable.errors import InputError
+from abcstable.experiment.data.archives import unpacked
 from abcstable.experiment.data.chain_formats import coda, stan
 from abcstable.experiment.data.chain_formats.plain import Chains, table_chains
-from abcstable.experiment.data.formats import read_grid
+from abcstable.experiment.data.formats import grids_in
 from abcstable.experiment.data.options import FileOptions
 from abcstable.experiment.data.table import Table
 from abcstable.experiment.encoding import decode
@@ -29,24 +26,24 @@ def read_chains(file: str) -> dict[str, Floats]:
 
 def read_chain_files(files: Sequence[str]) -> Chains:
     """Each file holds a chain or several. A CODA index may be among them, or lie beside its chains."""
-    parts: list[tuple[str, Chains]] = []
-    with contextlib.ExitStack() as stack:
-        copies = [stack.enter_context(_rereadable(file)) for file in files]
-        indexes = {file: coda.parse_index(_text(copy)) for file, copy in zip(files, copies, strict=True)}
-        given = [(entries, file) for file, entries in indexes.items() if entries]
-        for file, copy in zip(files, copies, strict=True):
-            try:
-                if not indexes[file]:
-                    parts.append((file, _read(copy, given)))
-            except InputError as error:
-                raise InputError(f"{file}: {error}") from None
+    contents, indexes, parts = [], [], []
+    for file in files:
+        with _naming(file):
+            content = unpacked(file)
+        if entries := coda.parse_index(_text(content)):
+            indexes.append((entries, file))
+        else:
+            contents.append((file, content))
+    for file, content in contents:
+        with _naming(file):
+            parts.append((file, _read(file, content, indexes)))
     if not parts:
         raise InputError(f"{files[0]} is a CODA index. Give the chains' files, such as CODAchain1.txt.")
     return _joined(parts)
 
 
-def _read(file: str, indexes: list[_Index]) -> Chains:
-    table, text = Table(read_grid(file, FileOptions())), _text(file)
+def _read(file: str, content: bytes, indexes: list[_Index]) -> Chains:
+    table, text = Table(grids_in(content, FileOptions())[0]), _text(content)
     if stan.is_stan(text):
         return stan.stan_chain(table, text)
     if not coda.may_be_coda(table):
@@ -54,7 +51,7 @@ def _read(file: str, indexes: list[_Index]) -> Chains:
     if len(indexes) == 1:
         return coda.coda_chain(table, *indexes[0])
     if beside := coda.index_beside(Path(file)):
-        if not (entries := coda.parse_index(_text(str(beside)))):
+        if not (entries := coda.parse_index(_text(unpacked(str(beside))))):
             raise InputError(
                 f"its index, {beside}, is damaged: each line needs a name, a first row and a last row, "
                 "with no rows left out. Write the CODA files again."
@@ -99,26 +96,17 @@ def _joined(parts: list[tuple[str, Chains]]) -> Chains:
     )
 
 
-@contextlib.contextmanager
-def _rereadable(file: str) -> Iterator[str]:
-    """A file is read for its comments and again for its table, which a pipe does not allow."""
-    piped = file == "-" and sys.stdin is not None and not sys.stdin.isatty()
-    if not (piped or Path(file).is_fifo()):
-        yield file
-        return
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        sys.stdin.buffer if piped else Path(file).open("rb") as pipe,
-    ):
-        Path(folder, "piped").write_bytes(pipe.read(limits.FILE_BYTES + 1))
-        yield str(Path(folder, "piped"))
-
-
-def _text(file: str) -> str:
-    """Empty if it is not text. Reading the table reports any fault."""
+def _text(content: bytes) -> str:
+    """Empty for a workbook or an array."""
     try:
-        with Path(file).open("rb") as stream:
-            packed = stream.peek(2).startswith(b"\x1f\x8b")
-            return decode((gzip.GzipFile(fileobj=stream) if packed else stream).read(limits.FILE_BYTES))
-    except Exception:
+        return decode(content)
+    except InputError:
         return ""
+
+
+@contextlib.contextmanager
+def _naming(file: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None

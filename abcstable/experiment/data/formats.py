@@ -29,8 +29,11 @@ def read_grid(file: str, options: FileOptions) -> Grid:
 
 
 def read_grids(file: str, options: FileOptions) -> list[Grid]:
+    return grids_in(unpacked(file), options)
+
+
+def grids_in(content: bytes, options: FileOptions) -> list[Grid]:
     """One grid, unless the file is JSON with several tables."""
-    content = unpacked(file)
     for mark, what in _UNSUPPORTED.items():
         if re.match(mark, content):
             raise InputError(f"it is {what}. Save it as CSV or .xlsx.")
