@@ -16,9 +16,9 @@ from abcstable.experiment.comparison import Comparison
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.data.frames import frame_grid
 from abcstable.experiment.data.grid import Grid
-from abcstable.experiment.encoding import as_typed
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.results import Run
+from abcstable.text import readable
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Overrides: TypeAlias = (
@@ -69,7 +69,7 @@ def fit(
     values: np.ndarray | Grid | None
     if isinstance(data, str | os.PathLike):
         file, values = os.fspath(data), None
-        name = "stdin" if file == "-" else as_typed(Path(file).name).partition(".")[0] or "run"
+        name = "stdin" if file == "-" else readable(Path(file).name).partition(".")[0] or "run"
     else:
         file, values, name = "array", frame_grid(data), "array"
         values = np.asanyarray(data) if values is None else values

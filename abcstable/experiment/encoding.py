@@ -53,14 +53,6 @@ def as_utf8(content: bytes, encoding: str | None = None, expected: Sequence[str]
     return content if content.isascii() else content.replace(codecs.BOM_UTF8, b"")
 
 
-def as_typed(name: str) -> str:
-    """A file name or an argument as text, even if its bytes are not in the locale's encoding."""
-    if not re.search("[\udc80-\udcff]", name):
-        return name
-    raw = name.encode(errors="surrogateescape")
-    return raw.decode() if _is_utf8(raw) else raw.decode("cp1252", errors="replace")
-
-
 def _is_utf8(content: bytes) -> bool:
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:

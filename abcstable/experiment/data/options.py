@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
-from abcstable.experiment.encoding import as_typed
 from abcstable.options import Lowercase, Options
+from abcstable.text import readable
 
 _MARK_NAMES = {
     "comma": ",",
@@ -45,7 +45,7 @@ class FileOptions(Options):
     @field_validator("column", "sheet", mode="before")
     @classmethod
     def _as_typed(cls, given: Any) -> Any:
-        return as_typed(given) if isinstance(given, str) else given
+        return readable(given) if isinstance(given, str) else given
 
     @field_validator("where", mode="before")
     @classmethod
@@ -54,7 +54,7 @@ class FileOptions(Options):
             return None
         if not isinstance(given, dict) or any(isinstance(v, dict | list | None) for v in given.values()):
             raise ValueError("give one value for each column, such as {symbol: BBB}")
-        return {as_typed(str(name)): as_typed(str(value)) for name, value in given.items()} or None
+        return {readable(str(name)): readable(str(value)) for name, value in given.items()} or None
 
     @field_validator("group", mode="before")
     @classmethod
@@ -62,7 +62,7 @@ class FileOptions(Options):
         names = given if isinstance(given, list | tuple) else [given]
         if any(isinstance(name, dict | list) for name in names):
             raise ValueError("give a column's name, or a list of names")
-        return tuple(as_typed(str(name)) for name in names if name is not None) or None
+        return tuple(readable(str(name)) for name in names if name is not None) or None
 
     @field_validator("separator", "decimal", mode="before")
     @classmethod

@@ -18,7 +18,7 @@ from abcstable.experiment.data.sections import chosen_section
 from abcstable.experiment.data.source import Source
 from abcstable.experiment.data.table import Table
 from abcstable.experiment.data.transforms import transformed, warning_about
-from abcstable.experiment.encoding import as_typed
+from abcstable.text import readable
 
 _WHAT = {"none": "values", "diff": "differences"}
 
@@ -33,7 +33,7 @@ class Series(NamedTuple):
 
 
 def read_series(file: str, options: FileOptions) -> Series:
-    source = "standard input" if file == "-" else as_typed(file)
+    source = "standard input" if file == "-" else readable(file)
     if file.endswith((".yaml", ".yml")):
         raise InputError(f"{source} is a config, not data. Use `abcstable run` for it.")
     try:
