@@ -1,23 +1,29 @@
 """The prior distributions a config can name. Each works on any interval, and is not normalised."""
 
 import math
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import PositiveFloat, model_validator
 
 from abcstable.arrays import Floats, Reals
-from abcstable.options import Options
-from abcstable.stable.law import Parameterization
+from abcstable.errors import suggest
+from abcstable.options import Options, key_error
 
 
 class Distribution(Options):
     dist: str
-    parameterization: Parameterization | None = None  # for δ: the location this prior is about
+    parameterization: Literal["S0", "S1"] | None = None  # for a location: the one that this prior is about
+    squared: bool | None = None  # it is about the square of a positive parameter
 
     @property
     def support(self) -> tuple[float, float]:
         raise NotImplementedError
+
+    @property
+    def chosen_ends(self) -> tuple[float, ...]:
+        """The bounds that the user set, and could widen."""
+        return ()
 
     def log_density(self, x: Floats) -> Floats:
         raise NotImplementedError
@@ -30,8 +36,7 @@ class Distribution(Options):
         raise NotImplementedError
 
 
-class Uniform(Distribution):
-    dist: Literal["uniform", "log-uniform"] = "uniform"
+class _Between(Distribution):
     low: float
     high: float
 
@@ -44,6 +49,14 @@ class Uniform(Distribution):
     @property
     def support(self) -> tuple[float, float]:
         return self.low, self.high
+
+    @property
+    def chosen_ends(self) -> tuple[float, ...]:
+        return self.support
+
+
+class Uniform(_Between):
+    dist: Literal["uniform", "log-uniform"] = "uniform"
 
     def log_density(self, x: Floats) -> Floats:
         return np.zeros_like(x)
@@ -102,8 +115,210 @@ class Normal(Distribution):
         return sign, np.maximum(*ends), np.minimum(*ends)
 
 
+class _Mapped(Distribution):
+    """The law of an increasing function of another distribution's variable."""
+
+    def _inner(self) -> Distribution:
+        raise NotImplementedError
+
+    def _inward(self, x: Reals) -> Floats:
+        return np.asarray(x)
+
+    def _outward(self, y: Floats) -> Floats:
+        return y
+
+    def _log_slope(self, x: Floats) -> Reals:
+        """Of the inward map."""
+        return 0.0
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def log_density(self, x: Floats) -> Floats:
+        return self._inner().log_density(self._inward(x)) + self._log_slope(x)
+
+    def log_mass(self, low: Reals, high: Reals) -> Floats:
+        return self._inner().log_mass(self._inward(low), self._inward(high))
+
+    def quantile(self, level: Floats, low: Reals, high: Reals) -> Floats:
+        return self._outward(self._inner().quantile(level, self._inward(low), self._inward(high)))
+
+
+class HalfNormal(_Mapped):
+    dist: Literal["half-normal"] = "half-normal"
+    sd: PositiveFloat
+
+    def _inner(self) -> Distribution:
+        return Normal(mean=0, sd=self.sd)
+
+
+class LogNormal(_Mapped):
+    dist: Literal["log-normal"] = "log-normal"
+    mu: float
+    sigma: PositiveFloat
+
+    def _inner(self) -> Distribution:
+        return Normal(mean=self.mu, sd=self.sigma)
+
+    def _inward(self, x: Reals) -> Floats:
+        return np.log(x)
+
+    def _outward(self, y: Floats) -> Floats:
+        return np.exp(y)
+
+    def _log_slope(self, x: Floats) -> Reals:
+        return -np.log(x)
+
+
+class Root(_Mapped):
+    """The positive variable whose square has the given distribution."""
+
+    of: Distribution
+
+    @property
+    def support(self) -> tuple[float, float]:
+        low, high = self.of.support
+        return math.sqrt(max(low, 0)), math.sqrt(max(high, 0))
+
+    @property
+    def chosen_ends(self) -> tuple[float, ...]:
+        return self.support if self.of.chosen_ends else ()
+
+    def _inner(self) -> Distribution:
+        return self.of
+
+    def _inward(self, x: Reals) -> Floats:
+        return np.clip(np.square(x), *self.of.support)
+
+    def _outward(self, y: Floats) -> Floats:
+        return np.sqrt(y)
+
+    def _log_slope(self, x: Floats) -> Reals:
+        return np.log(2 * x)
+
+
+class _Tailed(Distribution):
+    """Given by its two tails. An interval is measured in the nearer one, where nothing cancels."""
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def _tail(self, x: Reals, upper: bool) -> Floats:
+        raise NotImplementedError
+
+    def _inverse(self, p: Floats, upper: bool) -> Floats:
+        raise NotImplementedError
+
+    def log_mass(self, low: Reals, high: Reals) -> Floats:
+        below = self._tail(low, False)
+        return np.log(
+            np.where(
+                below < 0.5, self._tail(high, False) - below, self._tail(low, True) - self._tail(high, True)
+            )
+        )
+
+    def quantile(self, level: Floats, low: Reals, high: Reals) -> Floats:
+        mass = np.exp(self.log_mass(low, high))
+        below, above = self._tail(low, False) + level * mass, self._tail(high, True) + (1 - level) * mass
+        return np.where(below < 0.5, self._inverse(below, False), self._inverse(above, True))
+
+
+class Beta(_Between, _Tailed):
+    dist: Literal["beta"] = "beta"
+    a: PositiveFloat
+    b: PositiveFloat
+    low: float = 0.0
+    high: float = 1.0
+
+    def log_density(self, x: Floats) -> Floats:
+        width = self.high - self.low
+        constant = math.lgamma(self.a + self.b) - math.lgamma(self.a) - math.lgamma(self.b) - math.log(width)
+        return (
+            constant
+            + (self.a - 1) * np.log((x - self.low) / width)
+            + (self.b - 1) * np.log((self.high - x) / width)
+        )
+
+    def _tail(self, x: Reals, upper: bool) -> Floats:
+        from scipy.special import betainc
+
+        a, b, gap = (self.b, self.a, self.high - x) if upper else (self.a, self.b, x - self.low)
+        return betainc(a, b, gap / (self.high - self.low))
+
+    def _inverse(self, p: Floats, upper: bool) -> Floats:
+        from scipy.special import betaincinv
+
+        width = self.high - self.low
+        return (
+            self.high - width * betaincinv(self.b, self.a, p)
+            if upper
+            else self.low + width * betaincinv(self.a, self.b, p)
+        )
+
+
+class Gamma(_Tailed):
+    dist: Literal["gamma"] = "gamma"
+    shape: PositiveFloat
+    scale: PositiveFloat
+
+    def log_density(self, x: Floats) -> Floats:
+        return self.shape * np.log(x / self.scale) - x / self.scale - np.log(x) - math.lgamma(self.shape)
+
+    def _tail(self, x: Reals, upper: bool) -> Floats:
+        from scipy.special import gammainc, gammaincc
+
+        return (gammaincc if upper else gammainc)(self.shape, np.divide(x, self.scale))
+
+    def _inverse(self, p: Floats, upper: bool) -> Floats:
+        from scipy.special import gammainccinv, gammaincinv
+
+        return self.scale * (gammainccinv if upper else gammaincinv)(self.shape, p)
+
+
+class InverseGamma(_Tailed):
+    dist: Literal["inverse-gamma"] = "inverse-gamma"
+    shape: PositiveFloat
+    scale: PositiveFloat
+
+    @property
+    def _reciprocal(self) -> Gamma:
+        return Gamma(shape=self.shape, scale=1 / self.scale)
+
+    def log_density(self, x: Floats) -> Floats:
+        return self._reciprocal.log_density(1 / x) - 2 * np.log(x)
+
+    def _tail(self, x: Reals, upper: bool) -> Floats:
+        return self._reciprocal._tail(np.divide(1.0, x), not upper)
+
+    def _inverse(self, p: Floats, upper: bool) -> Floats:
+        return 1 / self._reciprocal._inverse(p, not upper)
+
+
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "uniform": Uniform,
     "log-uniform": LogUniform,
     "normal": Normal,
+    "half-normal": HalfNormal,
+    "log-normal": LogNormal,
+    "beta": Beta,
+    "gamma": Gamma,
+    "inverse-gamma": InverseGamma,
 }
+
+
+def prior_from(given: Any) -> Distribution | float | None:
+    """From a config's value: a mapping with `dist`, or a number that fixes the parameter."""
+    if given is None or isinstance(given, Distribution):
+        return given
+    if isinstance(given, dict):
+        kind = str(given.get("dist", "")).lower().replace("_", "-")
+        if kind not in DISTRIBUTIONS:
+            fault = f"unknown distribution {kind!r}" if kind else "missing"
+            raise key_error("dist", f"{fault}. {suggest(kind, DISTRIBUTIONS)}")
+        return DISTRIBUTIONS[kind].model_validate(given | {"dist": kind})
+    try:
+        return float(given)
+    except (TypeError, ValueError):
+        raise ValueError("give a number, or a mapping such as {dist: uniform, low: 1, high: 2}") from None
