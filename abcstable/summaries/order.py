@@ -18,6 +18,12 @@ def quantiles(ordered: Floats, levels: Sequence[float]) -> Floats:
     return ordered[:, below] * (1 - share) + ordered[:, below + 1] * share
 
 
+def median_and_half_iqr(data: Floats) -> tuple[float, float]:
+    """For counts that are mostly at one value, the mean deviation stands in for the half-IQR."""
+    lower, median, upper = np.quantile(data, [0.25, 0.5, 0.75]).tolist()
+    return median, (upper - lower) / 2 or float(np.abs(data - median).mean()) or 1.0
+
+
 def location(ordered: Floats, kind: Location) -> Floats:
     return ordered.mean(axis=1) if kind == "mean" else quantiles(ordered, [0.5])[:, 0]
 

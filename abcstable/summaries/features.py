@@ -1,0 +1,57 @@
+"""Features: many numbers that describe a data set, for a regression to choose among."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from abcstable.arrays import Floats, Reals
+from abcstable.summaries.order import quantiles
+
+_LINEAR_SDS = 6.0
+_TAMING_ROWS = 2000
+
+
+class Features:
+    """Invariant features begin with each data set's median and spread; the rest are free of those two."""
+
+    tame = False  # true if no feature has outliers of its own
+
+    def __call__(self, datasets: Floats) -> Floats:
+        """(datasets, n) -> (datasets, features). Leave the input as it is."""
+        raise NotImplementedError
+
+    def log_remainder(self, theta: Floats) -> Reals:
+        """The log likelihood of any part of the observed data that the features leave out."""
+        return 0.0
+
+
+class Invariant(Features):
+    """Any features, taken of each data set less its own median and over its own half-IQR."""
+
+    def __init__(self, kind: Callable[[Floats], Features], observed: Floats) -> None:
+        self._inner = kind(self._standardised(observed[None])[2][0])
+
+    def __call__(self, datasets: Floats) -> Floats:
+        median, spread, standard = self._standardised(datasets)
+        return np.hstack([median, spread, self._inner(standard)])
+
+    def _standardised(self, datasets: Floats) -> tuple[Floats, Floats, Floats]:
+        lower, median, upper = quantiles(np.sort(datasets, axis=1), [0.25, 0.5, 0.75]).T[:, :, None]
+        spread = (upper - lower) / 2
+        return median, spread, (datasets - median) / spread
+
+
+class Taming:
+    """Linear in each feature's bulk and logarithmic beyond, so that a few wild rows cannot steer a fit."""
+
+    def __init__(self, features: Floats) -> None:
+        some = features[:_TAMING_ROWS].astype(float)
+        lower, self._centre, upper = np.quantile(some, [0.16, 0.5, 0.84], axis=0)
+        rare = np.abs(some - self._centre).max(axis=0)  # for a feature that is mostly at one value
+        self._reach = np.where(upper > lower, _LINEAR_SDS * (upper - lower) / 2, np.where(rare > 0, rare, 1))
+
+    def __call__(self, features: Floats) -> Floats:
+        scaled = (features - self._centre) / self._reach
+        wild = np.abs(scaled) > 1
+        scaled[wild] = np.copysign(1 + np.log(np.abs(scaled[wild])), scaled[wild])
+        return scaled.astype(np.float32)
