@@ -20,6 +20,10 @@ class NoPosterior(AbcStableError):
     """A run ended with nothing to report."""
 
 
+class ModelError(NoPosterior):
+    """A user's function raised an exception."""
+
+
 class StorageError(AbcStableError):
     """A result could not be written."""
 

@@ -28,6 +28,10 @@ class Executor:
         """`while_waiting` is called now and then if results may never come. It may raise to give up."""
         return (function(task) for task in tasks)
 
+    def in_processes(self) -> "Executor":
+        """The same workers, for tasks that hold the GIL or must not share a process."""
+        return self
+
     def close(self) -> None:
         pass
 
@@ -44,6 +48,7 @@ class Threads(Executor):
     def __init__(self, workers: int) -> None:
         self._workers = workers
         self._pool = ThreadPoolExecutor(workers, "abcstable")
+        self._processes: Executor | None = None
 
     def map(
         self,
@@ -55,7 +60,16 @@ class Threads(Executor):
             return super().map(function, tasks)
         return in_order(lambda task: self._pool.submit(function, task), tasks, ahead=4 * self._workers)
 
+    def in_processes(self) -> Executor:
+        from abcstable.inference.processes import Processes
+
+        if self._workers > 1 and self._processes is None:
+            self._processes = Processes(self._workers)
+        return self._processes or self
+
     def close(self) -> None:
+        if self._processes:
+            self._processes.close()
         self._pool.shutdown(wait=False, cancel_futures=True)
 
 
