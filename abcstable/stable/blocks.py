@@ -54,7 +54,7 @@ def draw_blocks(theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator
 def _fill(out: Floats, constants: Floats, bits: np.random.BitGenerator, scratch: Floats) -> None:
     """scale · sin T / cos U · (cos(U − T) / (W cos U))^power + shift, with T = αU + phase."""
     alpha, phase, power, scale, shift = constants
-    angle, v = _uniforms(bits, out.shape)
+    angle, v = float32_uniforms(bits, out.shape)
     with np.errstate(all="ignore"):
         angle -= np.float32(0.5)
         angle *= np.float32(np.pi)
@@ -76,7 +76,7 @@ def _fill(out: Floats, constants: Floats, bits: np.random.BitGenerator, scratch:
         out += shift
 
 
-def _uniforms(bits: np.random.BitGenerator, shape: tuple[int, ...]) -> Floats:
+def float32_uniforms(bits: np.random.BitGenerator, shape: tuple[int, ...]) -> Floats:
     """Two float32 uniforms strictly inside (0, 1) from each 64-bit word; shape (2, *shape)."""
     words = bits.random_raw(shape[0] * shape[1]).view(np.uint32)
     words >>= 9

@@ -3,7 +3,7 @@
 With median m and spread s, let y = sign(x − m) log(1 + |x − m|/s). Each regressor is the mean over the data
 of one hinge function of y, with knots at the observed quantiles. Together they span the piecewise
 linear functions of y, which come close to the likelihood's scores. So a regression on them behaves
-like maximum likelihood even on real data that no stable law fits exactly; a regression on raw order
+like maximum likelihood even on real data that no such law fits exactly; a regression on raw order
 statistics does not. The means are taken over a weighted set of order statistics, dense in both tails.
 
 s is the geometric mean of four inter-quantile ranges. The IQR alone is misled by the sharp peak of
@@ -17,6 +17,7 @@ likelihood has a closed form.
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.summaries.features import Features
 from abcstable.summaries.order import quantiles
 
 _LOWER_KNOTS = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.004, 0.01, 0.022, 0.045, 0.085, 0.15, 0.25, 0.38])
@@ -26,11 +27,16 @@ _LEAST_SLOPE = 0.6  # of a tail, in y for each factor e of probability
 _POWER_TAIL = 2.0  # the least y at which a tail is taken for a power law
 
 
-class Shape:
-    """Unless `invariant`, every data set is measured by the observed m and s, not by its own."""
+class Shape(Features):
+    """Unless `invariant`, every data set is measured by the observed m and s, not by its own.
 
-    def __init__(self, observed: Floats, *, invariant: bool = True) -> None:
-        n = observed.size
+    `tail_index` is the column of θ that holds the power of the tails.
+    """
+
+    tame = True
+
+    def __init__(self, observed: Floats, *, invariant: bool = True, tail_index: int = 0) -> None:
+        n, self._tail_index = observed.size, tail_index
         self._yardstick: tuple[Floats, Floats] | None = None
         half = np.unique(np.round(np.geomspace(1, n // 2 + 1, _GROUPS_PER_HALF)).astype(int)) - 1
         edges = np.union1d(np.union1d(half, n - half), (n * np.linspace(0.1, 0.9, 21)).astype(int))
@@ -56,9 +62,10 @@ class Shape:
         ratios = np.abs(z) / np.expm1(np.where(z < 0, -self._ends[0], self._ends[1]))
         self._overshoots = np.log(ratios[ratios > 1])
 
-    def log_overshoot(self, tail_index: Floats) -> Floats:
+    def log_remainder(self, theta: Floats) -> Floats:
         """The log likelihood of how far the observed values beyond the cut lie, under a power tail."""
-        return self._overshoots.size * np.log(tail_index) - self._overshoots.sum() * tail_index
+        power = theta[:, self._tail_index]
+        return self._overshoots.size * np.log(power) - self._overshoots.sum() * power
 
     def __call__(self, datasets: Floats) -> Floats:
         """(datasets, n) -> (datasets, 2 + regressors): m and s, then the regressors."""

@@ -1,0 +1,127 @@
+"""What a model provides. Only `parameters` and `simulate` are required."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.models.frames import WORKING, Frames
+from abcstable.models.parameter import Parameter
+from abcstable.options import Plugin
+from abcstable.summaries.features import Features, Invariant
+from abcstable.summaries.generic import Generic
+
+LogLikelihood: TypeAlias = Callable[[Floats], Floats]  # (rows, parameters) -> (rows,)
+Priors: TypeAlias = dict[str, dict[str, Any] | float]  # as a config writes them
+
+BLOCK_VALUES = 128_000
+DEFAULT_MODEL = "stable"
+
+
+class Estimate(NamedTuple):
+    theta: Floats  # (parameters,)
+    errors: Floats  # good to a factor of two or so
+
+
+class Model(Plugin):
+    """θ is an array (rows, parameters), with its columns in the order of `parameters`."""
+
+    group: ClassVar[str] = "abcstable.models"
+    independent: ClassVar[bool] = False  # the values are independent draws from one law
+    continuous: ClassVar[bool] = False  # ties are a fault of the data
+    default_statistic: ClassVar[str] = "learned"
+    thread_safe: ClassVar[bool] = True  # and its time goes in numpy; otherwise it runs in processes
+    frames: ClassVar[Frames] = Frames()
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        raise NotImplementedError
+
+    def simulate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
+        """A data set for each row: (rows, n). One that holds a NaN is rejected and counted."""
+        raise NotImplementedError
+
+    def default_priors(self, data: Floats) -> Priors:
+        """Wide ones that follow the data's scale. Any that is left out must be in the config."""
+        return {}
+
+    def features(self, observed: Floats, *, invariant: bool) -> Features:
+        """What `auto` and `learned` regress on. Only an affine model is asked for `invariant`."""
+        return Invariant(Generic, observed) if invariant else Generic(observed)
+
+    def likelihood(self, observed: Floats) -> LogLikelihood:
+        """With all its constants, or the evidence will be wrong. It must be picklable."""
+        raise NotImplementedError(f"The model {self.name} has no likelihood.")
+
+    # What follows is for tuning, and has workable defaults.
+
+    def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
+        """The data sets of `simulate`, some rows at a time. A block may be float32, or reused."""
+        rng = np.random.Generator(bits)
+        return (self.simulate(rows, n, rng) for rows in in_blocks(theta, n))
+
+    def task_rows(self, n: int) -> tuple[float, float]:
+        """The fewest rows worth a task's overhead, and the most that keep a user waiting only briefly."""
+        height = max(1, BLOCK_VALUES // n)
+        return height / 4, 12 * height
+
+    def simulations(self, n: int) -> int:
+        """For the last round of `auto`."""
+        return 36_000
+
+    def estimate(self, data: Floats) -> Estimate | None:
+        """A quick point estimate. Without one, algorithms find the data's neighbourhood by searching."""
+        return None
+
+    def floors(self, algorithm: Any) -> dict[str, float]:
+        """The least value of each parameter that an algorithm supports."""
+        return {}
+
+    def idle(self, means: Floats) -> dict[str, str]:
+        """The parameters that have no effect near these values, each with the reason and the remedy."""
+        return {}
+
+    # What follows is derived.
+
+    @property
+    def has_likelihood(self) -> bool:
+        return type(self).likelihood is not Model.likelihood
+
+    @property
+    def parameter_names(self) -> tuple[str, ...]:
+        return tuple(parameter.name for parameter in self.parameters)
+
+    @property
+    def affine(self) -> tuple[int, int] | None:
+        """The columns of the scale and the location, if it has both. `auto` may solve for them."""
+        roles: list[str] = [parameter.role for parameter in self.parameters]
+        return (
+            (roles.index("scale"), roles.index("location")) if {"scale", "location"} <= set(roles) else None
+        )
+
+    def convert(self, theta: Floats, source: str, target: str) -> Floats:
+        """A copy of the rows in another parameterization."""
+        converted = np.array(theta, dtype=float)
+        if source != target and self.frames.several and self.affine:
+            shift = self.frames.shift(converted, target if source == WORKING else source)
+            converted[..., self.affine[1]] += shift if target == WORKING else -shift
+        return converted
+
+    def rescaled(self, theta: Floats, origin: float, unit: float) -> Floats:
+        """The rows that give (data − origin) / unit, for a model with scale and location."""
+        assert self.affine
+        (scale, location), rows = self.affine, np.array(theta, dtype=float)
+        rows[..., scale] /= unit
+        rows[..., location] = (rows[..., location] - origin) / unit
+        return rows
+
+
+def in_blocks(theta: Floats, n: int) -> Iterator[Floats]:
+    """So many rows at a time that n values for each stay in cache."""
+    height = max(1, BLOCK_VALUES // n)
+    return (theta[first : first + height] for first in range(0, len(theta), height))
+
+
+def default_model() -> Model:
+    return Model.named(DEFAULT_MODEL)(name=DEFAULT_MODEL)

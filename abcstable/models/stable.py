@@ -1,0 +1,138 @@
+"""Independent draws from a stable law; and what every model with stable noise shares."""
+
+from collections.abc import Iterator
+from functools import partial
+from typing import Any, ClassVar
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.models.base import Estimate, LogLikelihood, Model, Priors
+from abcstable.models.frames import WORKING, Frames
+from abcstable.models.parameter import Parameter
+from abcstable.stable import law
+from abcstable.stable.blocks import draw_blocks
+from abcstable.stable.cms import draw
+from abcstable.stable.density import logpdf
+from abcstable.stable.estimate import point_estimate, rough_errors
+from abcstable.stable.law import ALPHA, BETA, GAMMA, MIN_ALPHA, StableLaw
+from abcstable.summaries.features import Features
+from abcstable.summaries.order import median_and_half_iqr
+from abcstable.summaries.shape import Shape
+
+SCALE = Parameter("gamma", 0.0, role="scale", pole=0.0, default=1.0)
+LOCATION = Parameter("delta", role="location", default=0.0)
+STABLE = (
+    Parameter("alpha", MIN_ALPHA, 2.0, default=1.7),
+    Parameter("beta", -1.0, 1.0, default=0.0),
+    SCALE,
+    LOCATION,
+)
+
+_NEAR_ONE = 0.1  # within this of α = 1, |tan(πα/2)| exceeds 6
+_NEAR_NORMAL = 1.85
+
+
+def scale_and_location_priors(data: Floats) -> Priors:
+    """The same for every model, or their evidences could not be compared.
+
+    δ's is on the S0 location, which is always near the median. The S1 location is unbounded near
+    α = 1, so any finite range for it would quietly push α away from 1.
+    """
+    median, spread = median_and_half_iqr(data)
+    reach = 30 * spread
+    return {
+        "gamma": {"dist": "log-uniform", "low": 1e-6 * spread, "high": reach},  # at α = 0.1, spread ≈ 1e5 γ
+        "delta": {
+            "dist": "uniform",
+            "low": median - reach,
+            "high": median + reach,
+            "parameterization": WORKING,
+        },
+    }
+
+
+class StableFrames(Frames):
+    """S0 and S1, for rows that begin with α, β, γ and δ."""
+
+    several = True
+    stand_ins = (ALPHA, BETA)
+    caution = (
+        "alpha is near 1, where delta in S1 loses its meaning: it runs off to infinity while the law barely "
+        "changes. Read the S0 location instead, or set parameterization to S0."
+    )
+
+    def shift(self, theta: Floats, frame: str) -> Floats:
+        if frame == WORKING:
+            return super().shift(theta, frame)
+        return law.location_shift(theta[..., ALPHA], theta[..., BETA], theta[..., GAMMA])
+
+    def solve(self, stated: Floats, column: int, location: Floats) -> Floats:
+        return law.giving_location(stated, column, location)
+
+    def log_slope(self, theta: Floats, column: int) -> Floats:
+        return law.log_location_slope(theta, column)
+
+    def misleads(self, intervals: Floats, frame: str) -> bool:
+        low, high = intervals[:, ALPHA]
+        skewed = intervals[:, BETA].any() and (low, high) != (1, 1)
+        return bool(frame != WORKING and skewed and low < 1 + _NEAR_ONE and high > 1 - _NEAR_ONE)
+
+
+class StableNoise(Model):
+    continuous: ClassVar[bool] = True
+    frames: ClassVar[Frames] = StableFrames()
+
+    def floors(self, algorithm: Any) -> dict[str, float]:
+        return {"alpha": algorithm.min_alpha}
+
+    def idle(self, means: Floats) -> dict[str, str]:
+        reason = (
+            "As alpha nears 2 the law becomes normal and beta has no effect, so no method can learn it. "
+            "Ignore it, or set priors.beta to 0."
+        )
+        return {"beta": reason} if means[ALPHA] > _NEAR_NORMAL else {}
+
+
+class Stable(StableNoise):
+    """Independent draws from a stable law; alpha 2 and beta 0 give the normal law."""
+
+    independent: ClassVar[bool] = True
+    default_statistic: ClassVar[str] = "mcculloch"
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return STABLE
+
+    def simulate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
+        return np.array([draw(_law(row), n, rng) for row in theta])
+
+    def default_priors(self, data: Floats) -> Priors:
+        shape: Priors = {p.name: {"dist": "uniform", "low": p.low, "high": p.high} for p in STABLE[:GAMMA]}
+        return shape | scale_and_location_priors(data)
+
+    def features(self, observed: Floats, *, invariant: bool) -> Features:
+        return Shape(observed, invariant=invariant, tail_index=ALPHA)
+
+    def likelihood(self, observed: Floats) -> LogLikelihood:
+        return partial(_log_likelihood, observed)
+
+    def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
+        return draw_blocks(theta, n, bits)
+
+    def simulations(self, n: int) -> int:
+        # Long data give a nearly normal posterior, for which the adjustment is nearly exact.
+        return int(np.clip(48_000 * (1000 / n) ** 0.6, 12_000, 120_000))
+
+    def estimate(self, data: Floats) -> Estimate:
+        theta = point_estimate(data)
+        return Estimate(theta, rough_errors(theta, data.size))
+
+
+def _law(row: Floats) -> StableLaw:
+    alpha, beta, gamma, delta = row.tolist()
+    return StableLaw(alpha, beta, gamma, delta, "S0")
+
+
+def _log_likelihood(observed: Floats, theta: Floats) -> Floats:
+    return np.array([logpdf(_law(row), observed).sum() for row in theta])

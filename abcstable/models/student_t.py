@@ -1,0 +1,78 @@
+"""Independent draws of δ + γ·t(ν)."""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.models.base import LogLikelihood, Model, Priors, in_blocks
+from abcstable.models.parameter import Parameter
+from abcstable.models.stable import LOCATION, SCALE, scale_and_location_priors
+from abcstable.stable.blocks import float32_uniforms
+from abcstable.summaries.features import Features
+from abcstable.summaries.shape import Shape
+
+DEGREES = Parameter("nu", 0.3, pole=0.0, plateau=50, default=4.0)
+
+
+def standard_t(nu: Floats, n: int, bits: np.random.BitGenerator) -> Floats:
+    """(rows,) -> float32 (rows, n), as √(ν (U^(−2/ν) − 1)) cos 2πV (Bailey 1994)."""
+    nu = nu[:, None].astype(np.float32)
+    radius, angle = float32_uniforms(bits, (len(nu), n))
+    np.log(radius, out=radius)
+    radius *= -2 / nu
+    np.minimum(radius, 80, out=radius)
+    # float32 expm1 has no vector form, and exp less one loses the small radii: so use its series there.
+    radius = np.where(radius < 0.01, radius * (1 + radius / 2), np.exp(radius) - 1) * nu
+    angle *= np.float32(2 * np.pi)
+    return np.sqrt(radius, out=radius) * np.cos(angle, out=angle)
+
+
+def standard_t_logpdf(z: Floats, nu: Floats) -> Floats:
+    """For z (rows, points) and ν (rows,)."""
+    constants = [math.lgamma((v + 1) / 2) - math.lgamma(v / 2) - math.log(v * math.pi) / 2 for v in nu]
+    with np.errstate(over="ignore"):
+        return np.array(constants)[:, None] - (nu[:, None] + 1) / 2 * np.log1p(z * z / nu[:, None])
+
+
+class StudentT(Model):
+    """Independent draws of delta + gamma * t, with nu degrees of freedom."""
+
+    independent: ClassVar[bool] = True
+    continuous: ClassVar[bool] = True
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return DEGREES, SCALE, LOCATION
+
+    def simulate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
+        nu, gamma, delta = theta.T[:, :, None]
+        return delta + gamma * rng.standard_t(nu, (len(theta), n))
+
+    def default_priors(self, data: Floats) -> Priors:
+        return {"nu": {"dist": "log-uniform", "low": 0.5, "high": 100}} | scale_and_location_priors(data)
+
+    def features(self, observed: Floats, *, invariant: bool) -> Features:
+        return Shape(observed, invariant=invariant, tail_index=0)
+
+    def likelihood(self, observed: Floats) -> LogLikelihood:
+        return partial(_log_likelihood, observed)
+
+    def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
+        for rows in in_blocks(theta, n):
+            gamma, delta = rows.T[1:, :, None].astype(np.float32)
+            yield delta + gamma * standard_t(rows[:, 0], n, bits)
+
+    def simulations(self, n: int) -> int:
+        return int(np.clip(48_000 * (1000 / n) ** 0.6, 12_000, 60_000))
+
+
+def _log_likelihood(observed: Floats, theta: Floats) -> Floats:
+    totals = [
+        standard_t_logpdf((observed - rows[:, 2:]) / rows[:, 1:2], rows[:, 0]).sum(axis=1)
+        for rows in in_blocks(theta, observed.size)
+    ]
+    return np.concatenate(totals) - observed.size * np.log(theta[:, 1])
