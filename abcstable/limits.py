@@ -8,6 +8,7 @@ TABLE_ROWS = MAX_VALUES + 100_000  # with room for headers and gaps
 SHEET_ROWS = 2**20  # as in Excel
 WORKBOOK_MEMORY = 2**30  # for an xls, xlsb or ods file, whose empty cells take memory too
 SAMPLE_DRAWS = 200_000_000
+PARAMETERS = 30
 PARTICLES = 1_000_000
 CHAIN_DRAWS = 10_000_000  # stored, over all chains
 SWEEP_MEMBERS = 1_000
