@@ -15,24 +15,27 @@ from pydantic import Field
 
 from abcstable.algorithms.base import Algorithm, Info
 from abcstable.arrays import Floats
-from abcstable.checks import judge
+from abcstable.checks import Check, judge
 from abcstable.errors import NoPosterior
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
 from abcstable.inference.search import Search
 from abcstable.inference.weights import Weights, ess_share
+from abcstable.models.base import Model, default_model
 
-_MAX_PILOTS = 20
+_MAX_PILOTS = 30
 _FEW_DRAWS = 800  # kept from fewer than 4,000 simulations
-_KEPT, _KEPT_IN_PILOT = 4000, 400
+_CURVED_WARN, _CURVED_FAIL, _FAR_ERROR = 0.2, 0.5, 0.3
+_KEPT, _KEPT_IN_PILOT = 4000, 250
 
 
 class State(NamedTuple):
     search: Search
-    theta: Floats = np.empty((0, 4))
+    theta: Floats = np.empty((0, 0))
     log_weight: Floats = np.empty(0)
     shared_error: Floats = np.empty(0)
+    curved: float = 0.0
     pilots: int = 0
 
 
@@ -46,10 +49,10 @@ class Auto(Algorithm):
         None,
         ge=1000,
         le=1_000_000,
-        description="size of the last round; by default 48,000 at n = 1,000",
+        description="size of the last round; by default what the model asks for",
     )
     pilots: int | None = Field(
-        None, ge=1, le=100, description="most pilot rounds; by default 20, or what the budget allows"
+        None, ge=1, le=100, description="most pilot rounds; by default 30, or what the budget allows"
     )
 
     @property
@@ -57,10 +60,13 @@ class Auto(Algorithm):
         assert self.simulations is not None
         return int(np.clip(self.simulations / 12, 500, 4000))
 
+    def suited_to(self, model: Model, n: int, budget: float) -> Self:
+        return self.replace(
+            simulations=self.simulations or int(max(1000, min(model.simulations(n), 0.6 * budget)))
+        )
+
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
-        # Long data give a nearly normal posterior, for which the adjustment is nearly exact.
-        wanted = np.clip(48_000 * (1000 / n) ** 0.6, 12_000, 120_000)
-        sized = self.replace(simulations=self.simulations or int(max(1000, min(wanted, 0.6 * budget))))
+        sized = self if self.simulations else self.suited_to(default_model(), n, budget)
         room = (budget - (sized.simulations or 0)) / sized.pilot_size
         return sized.replace(pilots=self.pilots or int(min(room, _MAX_PILOTS) if room >= 1 else _MAX_PILOTS))
 
@@ -71,14 +77,20 @@ class Auto(Algorithm):
         assert self.simulations and self.pilots
         search = state.search
         final = search.steady or state.pilots >= self.pilots
-        count, most_kept = (self.simulations, _KEPT) if final else (self.pilot_size, _KEPT_IN_PILOT)
+        count, most_kept = (
+            (self.simulations, _KEPT)
+            if final
+            else (self.pilot_size, _KEPT_IN_PILOT + 50 * problem.prior.free.size)
+        )
         keep = min(count // 5, most_kept)
         draws, whole = search.round(problem, count, keep, rng, final=final)
         ess = ess_share(draws.log_weight) * len(draws.points)
         if whole and ess:
             error = np.zeros(problem.prior.free.size)
             error[problem.prior.free] = draws.shared_error
-            state = state._replace(theta=draws.theta, log_weight=draws.log_weight, shared_error=error)
+            state = state._replace(
+                theta=draws.theta, log_weight=draws.log_weight, shared_error=error, curved=draws.curved
+            )
             if final:
                 return state, Info(
                     "sampling", draws.distance, keep / count, ess, 1.0, "the last round is done"
@@ -103,5 +115,28 @@ class Auto(Algorithm):
             "Start a new run with a larger budget or algorithm.simulations.",
             warn=len(state.theta) < _FEW_DRAWS,
         )
-        checks = state.search.check(problem, theta, weights), size
+        checks = state.search.check(problem, theta, weights), size, *_regression_checks(state)
         return Posterior(theta, weights, checks=checks, shared_error=state.shared_error)
+
+
+def _regression_checks(state: State) -> list[Check]:
+    error = state.shared_error.max()
+    checks = [
+        judge(
+            "linearity",
+            f"The features explain {state.curved:.0%} of the size of the regression's errors "
+            f"(warns above {_CURVED_WARN:.0%}, fails above {_CURVED_FAIL:.0%}).",
+            "The posterior may have several modes or a curved ridge, and is then too wide. "
+            "Narrow the priors to one mode, choose other parameters, or compare with smc-prc.",
+            fail=state.curved > _CURVED_FAIL,
+            warn=state.curved > _CURVED_WARN,
+        ),
+        judge(
+            "extrapolation",
+            f"The regression's own error is {error:.2f} posterior sds (warns above {_FAR_ERROR}).",
+            "The data are unlike the simulations, or the simulations too few. "
+            "Check the model against the report's plots, or raise algorithm.simulations.",
+            warn=error > _FAR_ERROR,
+        ),
+    ]
+    return [check for check in checks if check.status != "pass"]

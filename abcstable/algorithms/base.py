@@ -9,6 +9,7 @@ import numpy as np
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
+from abcstable.models.base import Model
 from abcstable.options import Plugin
 from abcstable.stable.law import MIN_ALPHA
 
@@ -38,10 +39,17 @@ class Algorithm(Plugin):
 
     group: ClassVar[str] = "abcstable.algorithms"
     reads: ClassVar[tuple[str, ...]] = ABC_SETTINGS  # the top-level settings that have an effect
-    min_alpha: ClassVar[float] = MIN_ALPHA
+    min_alpha: ClassVar[float] = MIN_ALPHA  # for models with stable noise
     revision: ClassVar[int] = (
         1  # raise it when the state changes its meaning: older checkpoints then start over
     )
+
+    def suited_to(self, model: Model, n: int, budget: float) -> Self:
+        """Fill in unset options that depend on the model. It is called before `sized_for`."""
+        return self
+
+    def check_model(self, model: Model) -> None:
+        """Raise an InputError if the two cannot work together."""
 
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
         """Fill in options left unset. `budget` is in simulations, and infinite if there is none."""

@@ -83,7 +83,9 @@ class Rejection(Algorithm):
         if not self.pilot:
             return posterior
         advice = "Lower algorithm.samples, raise the budget, or set algorithm.pilot to false."
-        edge = state.pilot.box.edge_check(posterior.theta, posterior.weights, problem.prior.free, advice)
+        edge = state.pilot.box.edge_check(
+            posterior.theta, posterior.weights, problem.prior.free, advice, problem.model.parameters
+        )
         return replace(posterior, checks=(edge,))
 
     def _wanted(self, schedule: Schedule, tried: int) -> int:

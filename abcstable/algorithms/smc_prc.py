@@ -13,13 +13,13 @@ from pydantic import Field, PositiveFloat
 from abcstable import limits
 from abcstable.algorithms.base import Algorithm, Info
 from abcstable.arrays import Floats
-from abcstable.errors import NoPosterior
+from abcstable.errors import InputError, NoPosterior
 from abcstable.inference.distance import length
 from abcstable.inference.mixture import Mixture
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights
-from abcstable.stable.law import PARAMETERS
+from abcstable.models.base import Model
 
 _DEFAULT_QUANTILE = 0.3
 _STALLED = 0.9999  # ratio of one ε to the last
@@ -28,7 +28,7 @@ _GIVE_UP = 10  # abandon a generation this many times less fruitful than min_acc
 
 
 class Particles(NamedTuple):
-    theta: Floats = np.empty((0, 4))
+    theta: Floats = np.empty((0, 0))
     log_weight: Floats = np.empty(0)
     deviations: Floats = np.empty((0, 0))
 
@@ -52,8 +52,8 @@ class SmcPrc(Algorithm):
         1, ge=1, le=1000, description="P, data sets averaged in each weight"
     )
     threshold_quantile: float = Field(0.9, ge=0, lt=1, description="c, as a quantile of the non-zero weights")
-    mutation: Literal["adapted"] | Annotated[tuple[PositiveFloat, ...], Field(min_length=4, max_length=4)] = (
-        Field("adapted", description="Λ: the particles' covariance, or four fixed variances")
+    mutation: Literal["adapted"] | Annotated[tuple[PositiveFloat, ...], Field(min_length=1)] = Field(
+        "adapted", description="Λ: the particles' covariance, or a fixed variance for each parameter"
     )
     min_acceptance: float | None = Field(
         None,
@@ -62,6 +62,12 @@ class SmcPrc(Algorithm):
         description="stop below this rate, once settled; by default 0.04, or 0.001 if a last ε is given",
     )
     max_generations: int = Field(1000, ge=1, description="stop after this many")
+
+    def check_model(self, model: Model) -> None:
+        if self.mutation != "adapted" and len(self.mutation) != len(model.parameters):
+            raise InputError(
+                f"algorithm.mutation: give a variance for each of {', '.join(model.parameter_names)}."
+            )
 
     def init(self, problem: Problem) -> State:
         return State()
@@ -97,7 +103,8 @@ class SmcPrc(Algorithm):
             stop = f"{following.generation} generations are done (algorithm.max_generations)"
 
         spreads = {
-            f"sd_{name}": float(sd) for name, sd in zip(PARAMETERS, following.particles.sd, strict=True)
+            f"sd_{name}": float(sd)
+            for name, sd in zip(problem.prior.names, following.particles.sd, strict=True)
         }
         return following, Info(
             "generation",

@@ -8,7 +8,7 @@ from abcstable.arrays import Floats, Mask
 from abcstable.checks import Check, judge
 from abcstable.inference.adjustment import shifted
 from abcstable.inference.weights import Weights
-from abcstable.stable.law import PARAMETERS
+from abcstable.models.base import default_model
 
 _MORE = (
     "Start a larger run: raise the budget, or algorithm.particles (smc-prc), .samples "
@@ -60,11 +60,13 @@ def narrowing_check(spreads: Mapping[str, Sequence[float]]) -> Check:
     )
 
 
-def tolerance_check(theta: Floats, weights: Weights, deviations: Floats, free: Mask) -> Check:
+def tolerance_check(
+    theta: Floats, weights: Weights, deviations: Floats, free: Mask, names: Sequence[str] = ()
+) -> Check:
     """The share of the spread that the gap to the observed statistic explains would vanish at ε = 0."""
     at_zero = shifted(theta[:, free], deviations, weights.values)
     ratios = weights.sd(theta[:, free]) / (weights.sd(at_zero) + 1e-300)
-    name = np.array(PARAMETERS)[free][ratios.argmax()]
+    name = np.array(names or default_model().parameter_names)[free][ratios.argmax()]
     return judge(
         "tolerance",
         f"ε makes the sd of {name} about {ratios.max():.1f} times what this "

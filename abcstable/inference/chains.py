@@ -14,13 +14,13 @@ class Target(NamedTuple):
     """The posterior is the prior times exp(log_fit(evaluate(θ)))."""
 
     prior: Prior
-    evaluate: Callable[[Floats], Floats]  # the costly part: (rows, 4) -> (rows, k)
+    evaluate: Callable[[Floats], Floats]  # the costly part: (rows, parameters) -> (rows, k)
     log_fit: Callable[[Floats], Floats]  # (rows, k) -> (rows,)
     best_log_fit: float = np.inf
 
 
 class Chains(NamedTuple):
-    theta: Floats = np.empty((0, 4))  # (chains, 4)
+    theta: Floats = np.empty((0, 0))  # (chains, parameters)
     outcome: Floats = np.empty(
         (0, 0)
     )  # (chains, k), as evaluated on arrival: redrawing it would bias the chain
@@ -29,7 +29,7 @@ class Chains(NamedTuple):
 
 
 class Path(NamedTuple):
-    theta: Floats = np.empty((0, 0, 4))  # (draws, chains, 4)
+    theta: Floats = np.empty((0, 0, 0))  # (draws, chains, parameters)
     outcome: Floats = np.empty((0, 0, 0))  # (draws, chains, k)
 
     def then(self, later: "Path") -> "Path":

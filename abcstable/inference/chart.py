@@ -1,6 +1,6 @@
 """Coordinates for the free parameters in which a posterior is nearly normal, and so fit for regression.
 
-A scale is taken in logs. A prior may hold in other terms than the simulator's, as one about the S1
+A scale is taken in logs. A prior may hold in other terms than the simulator's, as a stable law's S1
 location does. The data then pin down a curved function of the prior's parameters: the working
 location. So a chart may use that location in place of one parameter, which is then solved from it.
 """
@@ -8,10 +8,11 @@ location. So a chart may use that location in place of one parameter, which is t
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.lines import Interval, from_line, to_line
+from abcstable.inference.lines import Interval, from_line, log_slope, to_line
 from abcstable.inference.priors import Prior
 from abcstable.inference.weights import Weights
-from abcstable.stable.law import DELTA, GAMMA, giving_location, log_location_slope
+from abcstable.models.frames import WORKING
+from abcstable.models.parameter import bent, straightened
 
 OWN = -1  # no parameter is replaced
 LOYALTY = 0.15  # in log volume: by how much another chart must fit better to be worth the change
@@ -23,16 +24,26 @@ class Chart:
     def __init__(self, prior: Prior, replaced: int = OWN, *, unbounded: bool = False) -> None:
         self.prior, self.replaced = prior, replaced
         self.columns = np.flatnonzero(prior.free)
-        self._logged = self.columns == GAMMA
+        self._poles = np.where(self.columns == replaced, np.nan, prior.poles[self.columns])
         ends = np.array([(marginal.low, marginal.high) for marginal in prior.marginals]).T
-        self.low, self.high = self._straightened(ends)
-        open_ended = (self.columns == replaced) | (unbounded & np.isin(self.columns, (GAMMA, DELTA)))
+        self._below = ends[1, self.columns] <= self._poles
+        self.low, self.high = np.sort(self._straightened(ends), axis=0)
+        open_ended = (self.columns == replaced) | np.isin(
+            self.columns, (unbounded and prior.model.affine) or ()
+        )
         self.low[open_ended], self.high[open_ended] = -np.inf, np.inf
 
     @classmethod
+    def for_flat_location(cls, prior: Prior) -> "Chart":
+        """With the working location itself, if that is free and stated otherwise."""
+        restated = prior.frame != WORKING and prior.location is not None and prior.free[prior.location]
+        return cls(prior, prior.location if restated and prior.location is not None else OWN)
+
+    @classmethod
     def candidates(cls, prior: Prior) -> list["Chart"]:
-        replaceable = np.flatnonzero(prior.free & (np.arange(4) != GAMMA)) if prior.frame == "S1" else ()
-        charts = [cls(prior, int(column)) for column in replaceable]
+        if prior.frame == WORKING or prior.location is None:
+            return [cls(prior)]
+        charts = [cls(prior, at) for at in (*prior.model.frames.stand_ins, prior.location) if prior.free[at]]
         probes = prior.sample(8, np.random.default_rng(0))
         with np.errstate(all="ignore"):  # a parameter that does not move the location cannot stand in for it
             return [
@@ -51,18 +62,20 @@ class Chart:
     def points(self, theta: Floats) -> Floats:
         own = self.prior.own(theta)
         if self.replaced != OWN:
-            own[:, self.replaced] = theta[:, DELTA]
+            own[:, self.replaced] = theta[:, self.prior.location]
         return self._straightened(own)
 
     def theta(self, points: Floats) -> Floats:
         """Whole rows for the simulator. Some may lie outside the prior."""
         own = np.tile(np.array([marginal.low for marginal in self.prior.marginals], float), (len(points), 1))
         with np.errstate(all="ignore"):
-            own[:, self.columns] = np.where(self._logged, np.exp(points), points)
-            if self.replaced == DELTA:
+            own[:, self.columns] = bent(points, self._poles, self._below)
+            if self.replaced == self.prior.location:
                 return own
             if self.replaced != OWN:
-                own[:, self.replaced] = giving_location(own, self.replaced, own[:, self.replaced])
+                own[:, self.replaced] = self.prior.model.frames.solve(
+                    own, self.replaced, own[:, self.replaced]
+                )
             return self.prior.from_own(own)
 
     def log_prior(self, theta: Floats) -> Floats:
@@ -88,17 +101,20 @@ class Chart:
     def from_lines(self, lines: Floats) -> Floats:
         return np.column_stack([from_line(x, ends) for x, ends in zip(lines.T, self._ends, strict=True)])
 
+    def log_line_slopes(self, lines: Floats) -> Floats:
+        """log |∂ point / ∂ line|."""
+        return np.sum([log_slope(x, ends) for x, ends in zip(lines.T, self._ends, strict=True)], axis=0)
+
     @property
     def _ends(self) -> list[Interval]:
         return [Interval(*ends) for ends in zip(self.low.tolist(), self.high.tolist(), strict=True)]
 
     def _straightened(self, own: Floats) -> Floats:
-        points = own[:, self.columns]
-        with np.errstate(divide="ignore"):
-            points[:, self._logged] = np.log(points[:, self._logged])
-        return points
+        return straightened(own[:, self.columns], self._poles)
 
     def _log_jacobian(self, theta: Floats) -> Floats:
         """log |∂ parameters / ∂ point|."""
-        total = np.log(theta[:, self.columns[self._logged]]).sum(axis=1)
-        return total if self.replaced in (OWN, DELTA) else total - log_location_slope(theta, self.replaced)
+        total = self._straightened(theta)[:, ~np.isnan(self._poles)].sum(axis=1)
+        if self.replaced in (OWN, self.prior.location):
+            return total
+        return total - self.prior.model.frames.log_slope(theta, self.replaced)

@@ -9,8 +9,6 @@ from abcstable.inference.proposals import root
 from abcstable.inference.uniforms import open_uniform
 from abcstable.inference.weights import Weights
 
-WIDENING = 2.5  # in sd, where the data decide; where the prior does, a wider proposal would only be waste
-
 
 class Focus(NamedTuple):
     """Each coordinate is normal given those before it, and truncated to its bounds. So none is rejected."""
@@ -22,13 +20,29 @@ class Focus(NamedTuple):
 
     @classmethod
     def around(
-        cls, points: Floats, weights: Weights, prior_precisions: Floats, low: Floats, high: Floats
+        cls,
+        points: Floats,
+        weights: Weights,
+        widening: float,
+        prior_precisions: Floats,
+        low: Floats,
+        high: Floats,
     ) -> "Focus":
-        narrow = root(weights.covariance(points))
+        """`widening` holds where the data decide; where the prior does, so wide a proposal would be waste."""
+        # Few effective draws would leave some axis far too narrow, so the unweighted spread has a say.
+        trust = weights.ess / (weights.ess + 8 * points.shape[1])
+        narrow = root(
+            trust * weights.covariance(points) + (1 - trust) * Weights.equal(len(points)).covariance(points)
+        )
         prior_shares, axes = np.linalg.eigh(narrow.T * prior_precisions @ narrow)
-        precisions = WIDENING**-2 + 0.6 * np.minimum(prior_shares, 1)
+        precisions = widening**-2 + 0.7 * (1 - widening**-2) * np.minimum(prior_shares, 1)
         wide = narrow @ axes / np.sqrt(precisions)
         return cls(weights.mean(points), root(wide @ wide.T), low, high)
+
+    @property
+    def log_size(self) -> float:
+        """The mean log sd of its axes."""
+        return float(np.log(np.diag(self.root)).mean())
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         from scipy.special import ndtri

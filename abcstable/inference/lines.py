@@ -47,3 +47,11 @@ def from_line(line: Floats, marginal: Bounded) -> Floats:
     else:
         return line
     return np.clip(x, np.nextafter(low, high), np.nextafter(high, low))
+
+
+def log_slope(line: Floats, marginal: Bounded) -> Floats:
+    """Of `from_line`."""
+    low, high = marginal.low, marginal.high
+    if np.isfinite(low) and np.isfinite(high):
+        return np.log((high - low) / np.sqrt(2 * np.pi)) - line**2 / 2
+    return -line if np.isfinite(high) else line * np.isfinite(low)

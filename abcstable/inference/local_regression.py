@@ -26,6 +26,7 @@ _ROWS_PER_REGRESSOR = 15
 _BEND_REACH, _MOST_BEND = 3.0, 0.4
 _LOCAL_SHARE = 1 / 3
 _ANCHOR_SHARE = 1 / 40  # of the kept draws: the nearest, whose mean is the anchor
+_CAP_LEVEL = 0.995
 _ANCHOR_MOVES = 6
 _EVEN_ENOUGH = 0.6  # ESS per draw at which the anchor stays
 
@@ -37,6 +38,7 @@ class Round(NamedTuple):
     features: Floats  # (rows, r)
     observed: Floats  # (r,)
     log_weight: Callable[[Floats], Floats]  # of whole rows: log prior − log proposal
+    rough: bool = False  # go no farther than the nearest simulations
 
 
 class Draws(NamedTuple):
@@ -45,6 +47,7 @@ class Draws(NamedTuple):
     log_weight: Floats
     distance: float  # of the farthest from the anchor, in posterior sds
     shared_error: Floats  # (free,), in posterior sds: the regression's error, which moves all draws alike
+    curved: float = 0.0  # the largest share of the variance of a residual's size that the features explain
 
     @property
     def theta(self) -> Floats:
@@ -82,7 +85,14 @@ def infer(simulated: Round, keep: int, *, final: bool) -> Draws:
     whitening, posterior = _whitening(statistic.covariance), Weights(log_weight).covariance(draws.points)
     pulls = residuals @ whitening @ whitening.T @ posterior
     error = np.sqrt(influence**2 @ pulls**2 / (np.diag(posterior) + 1e-300))
-    return draws._replace(log_weight=log_weight, shared_error=error)
+    return draws._replace(log_weight=log_weight, shared_error=error, curved=_curved(features, residuals))
+
+
+def _curved(features: Floats, residuals: Floats) -> float:
+    """If the features tell how far off the regression will be, the statistic has missed something."""
+    sizes = np.abs(residuals)
+    missed = (sizes - least_squares(features, sizes)(features)).var(axis=0, ddof=features.shape[1] + 1)
+    return float(np.max(1 - missed / (sizes.var(axis=0) + 1e-300)))
 
 
 def _learned(simulated: Round, rows: Ints) -> _Statistic:
@@ -102,7 +112,9 @@ def _anchored(simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws
         near = _nearest(distance, keep)
         nearest = near[_nearest(distance[near], max(int(_ANCHOR_SHARE * keep), 5))]
         anchor = statistic.fitted[nearest].mean(axis=0)
-        points, log_weight = _slid(simulated, statistic, near, anchor)
+        points, log_weight = _slid(
+            simulated, statistic._replace(observed=anchor) if simulated.rough else statistic, near, anchor
+        )
         share = ess_share(log_weight)
         if best and share <= best[0] * 1.02 and best[0] > 0.2:
             break
@@ -111,7 +123,7 @@ def _anchored(simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws
             Draws(simulated.chart, points, log_weight, float(distance[near].max()), np.zeros(wish.size)),
             distance,
         )
-        if share > _EVEN_ENOUGH or not share or not simulated.searched.size:
+        if share > _EVEN_ENOUGH or not share or simulated.rough or not simulated.searched.size:
             break
         wish = anchor + tempered(log_weight).mean(points) - points.mean(axis=0)
     assert best
@@ -125,10 +137,22 @@ def _slid(simulated: Round, statistic: _Statistic, near: Ints, anchor: Floats) -
     tilt = whitening @ whitening.T @ (statistic.observed - anchor)[searched]
     remainder = statistic.observed - anchor - covariance[:, searched] @ tilt
     lines = chart.to_lines(simulated.points[near])
-    points = chart.from_lines(shifted(lines, statistic.fitted[near] - anchor, np.ones(len(near))))
+    deviations = _with_products(statistic.fitted[near] - anchor, searched)
+    points = chart.from_lines(shifted(lines, deviations, np.ones(len(near))))
     remainder[searched] = 0
     points += remainder
-    return points, simulated.log_weight(chart.theta(points)) + (points - anchor)[:, searched] @ tilt
+    log_weight = simulated.log_weight(chart.theta(points)) + (points - anchor)[:, searched] @ tilt
+    # A stray draw in the proposal's far tail would take all the weight.
+    possible = np.sort(log_weight[np.isfinite(log_weight)])
+    return points, np.minimum(log_weight, possible[int(_CAP_LEVEL * possible.size)] if possible.size else 0)
+
+
+def _with_products(deviations: Floats, searched: Ints) -> Floats:
+    """With many parameters even the nearest draws are far, and a plane through them would miss the anchor."""
+    first, second = (searched[index] for index in np.triu_indices(searched.size))
+    if searched.size < 3 or len(deviations) < 30 * first.size:
+        return deviations
+    return np.hstack([deviations, deviations[:, first] * deviations[:, second]])
 
 
 def _curvature(residuals: Floats, influence: Floats, points: Floats, moved: Floats) -> Floats:

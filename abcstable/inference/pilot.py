@@ -20,7 +20,7 @@ _MARGIN = 0.2
 class Nearest(NamedTuple):
     """The best draws so far, best first. Its size is capped, whatever the number tried."""
 
-    theta: Floats = np.empty((0, 4))
+    theta: Floats = np.empty((0, 0))
     log_weight: Floats = np.empty(0)
     deviations: Floats = np.empty((0, 0))
     epsilon: Floats = np.empty(0)  # the least ε, no less than the target, at which each is accepted
@@ -75,6 +75,10 @@ class Pilot(NamedTuple):
         """One of the rounds that share `simulations`. Earlier draws stay in, so ε never rises."""
         count = simulations // ROUNDS
         nearest = search(problem, self.box, self.nearest, count, min(_KEPT, max(count // 10, 30)), rng)
-        box = Box.around(nearest.theta, _MARGIN) if len(nearest.theta) >= 30 else self.box
+        box = (
+            Box.around(nearest.theta, _MARGIN, problem.model.parameters)
+            if len(nearest.theta) >= 30
+            else self.box
+        )
         at_target = self.rounds > 0 and nearest.epsilon[-1] <= problem.schedule.target
         return Pilot(box, nearest, ROUNDS if at_target else self.rounds + 1)

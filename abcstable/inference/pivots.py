@@ -5,21 +5,24 @@ s_obs / s(z) and the location m_obs − scale · m(z) reproduce the observed med
 They come out as if proposed from a flat law on the location and the log scale.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.problem import Problem
-from abcstable.stable.law import DELTA, GAMMA
-from abcstable.summaries.shape import Shape
+
+if TYPE_CHECKING:
+    from abcstable.inference.problem import Problem
 
 
-def simulate_pivots(problem: Problem, shape: Shape, theta: Floats) -> tuple[Floats, Floats, Floats]:
+def simulate_pivots(problem: "Problem", theta: Floats) -> tuple[Floats, Floats, Floats]:
     """The rows with their scale and location solved for, their features, and the observed features."""
-    theta = theta.copy()
-    theta[:, GAMMA], theta[:, DELTA] = 1, 0
-    described = problem.simulator(theta, shape)
-    observed = shape(problem.standardised[None])[0].astype(float)
+    assert problem.model.affine
+    (scale, location), theta = problem.model.affine, theta.copy()
+    features, observed = problem.features(invariant=True)
+    theta[:, scale], theta[:, location] = 1, 0
+    described = problem.simulator(theta, features)
     with np.errstate(all="ignore"):
-        theta[:, GAMMA] = problem.scale * observed[1] / described[:, 1].astype(float)
-        theta[:, DELTA] = problem.median + problem.scale * observed[0] - theta[:, GAMMA] * described[:, 0]
+        theta[:, scale] = problem.scale * observed[1] / described[:, 1].astype(float)
+        theta[:, location] = problem.median + problem.scale * observed[0] - theta[:, scale] * described[:, 0]
     return theta, described[:, 2:], observed[2:]

@@ -9,7 +9,9 @@ from abcstable.inference.weights import Weights
 
 @dataclass(frozen=True)
 class Posterior:
-    theta: Floats  # (draws, 4) in S0; for chains, one whole chain after another
+    theta: (
+        Floats  # (draws, parameters), as the simulator takes them; for chains, one whole chain after another
+    )
     weights: Weights
     deviations: Floats | None = None  # (draws, k) from Problem.simulate; `adjust: linear` needs them
     chains: int = 0
@@ -17,4 +19,4 @@ class Posterior:
     checks: tuple[Check, ...] = ()  # what only the algorithm can know
     # A fitted regression moves all the draws alike, so a mean's error is more than sd / √ESS:
     error_factor: float = 1.0  # by this factor,
-    shared_error: Floats | None = None  # and by this much in quadrature; (4,), in sds
+    shared_error: Floats | None = None  # and by this much in quadrature; (parameters,), in sds

@@ -1,40 +1,54 @@
-"""The joint prior. It holds in the user's parameterization, but takes and gives S0 rows."""
+"""The joint prior. It holds in the user's parameterization, but takes and gives rows in the working one."""
 
 from collections.abc import Mapping
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from abcstable.arrays import Floats, Reals
 from abcstable.errors import InputError
-from abcstable.inference.distributions import Distribution, LogUniform, Uniform
+from abcstable.inference.distributions import Distribution, Root, Uniform, prior_from
 from abcstable.inference.uniforms import open_uniform
-from abcstable.stable.law import (
-    DELTA,
-    PARAMETERS,
-    RANGE_IN_WORDS,
-    RANGES,
-    Parameterization,
-    check_parameter,
-    convert,
-    location_shift,
-)
+from abcstable.models.base import Model, default_model
+from abcstable.models.frames import WORKING
+from abcstable.models.parameter import Parameter
+from abcstable.summaries.order import median_and_half_iqr as median_and_half_iqr
 
 
 class Marginal:
     """One parameter's prior, truncated to the parameter's range; or its fixed value."""
 
-    def __init__(self, name: str, spec: Distribution | float) -> None:
-        self.name = name
+    def __init__(self, name: Parameter | str, spec: Distribution | float) -> None:
+        """A bare name is one of the default model's."""
+        self.parameter = parameter = (
+            {p.name: p for p in default_model().parameters}[name] if isinstance(name, str) else name
+        )
+        self.name = parameter.name
         self.distribution = spec if isinstance(spec, Distribution) else None
-        if isinstance(spec, Distribution):
-            self.low = max(spec.support[0], RANGES[name][0])
-            self.high = min(spec.support[1], RANGES[name][1])
-            if self.low >= self.high:
-                raise InputError(f"this prior leaves no room: {name} must be {RANGE_IN_WORDS[name]}.")
-        else:
-            check_parameter(name, spec)
+        if not isinstance(spec, Distribution):
+            parameter.check(spec)
             self.low = self.high = spec
+            return
+        if spec.squared:
+            if -np.inf < parameter.low < 0 or parameter.role == "location":
+                raise InputError(
+                    f"squared is for a positive parameter, and {self.name} can be negative. Remove it."
+                )
+            self.distribution = spec = Root(dist="root", of=spec)
+        self.low, self.high = max(spec.support[0], parameter.low), min(spec.support[1], parameter.high)
+        if not (self.low < self.high and np.isfinite(self._log_total)):
+            raise InputError(f"this prior leaves no room: {self.name} must be {parameter.range_in_words}.")
+
+    @property
+    def pole(self) -> float:
+        """Where regressions measure the log of the distance from, or NaN. A prior can show it too."""
+        if self.parameter.pole is not None:
+            return self.parameter.pole
+        in_logs = self.distribution and (
+            self.distribution.dist == "log-uniform" or self.distribution.support == (0, np.inf)
+        )
+        return 0.0 if in_logs and self.parameter.role != "location" else np.nan
 
     @property
     def fixed(self) -> bool:
@@ -51,7 +65,9 @@ class Marginal:
             return np.full_like(level, self.low)
         low, high = self.clip(low), self.clip(high)
         with np.errstate(all="ignore"):
-            return np.clip(self.distribution.quantile(level, low, high), low, high)
+            return np.clip(
+                self.distribution.quantile(level, low, high), np.where(low == 0, 1e-300, low), high
+            )
 
     def log_mass(self, low: Reals, high: Reals) -> Reals:
         if self.distribution is None:
@@ -73,81 +89,85 @@ class Marginal:
     @cached_property
     def _log_total(self) -> float:
         assert self.distribution is not None
-        return float(self.distribution.log_mass(self.low, self.high))
+        with np.errstate(all="ignore"):
+            return float(self.distribution.log_mass(self.low, self.high))
 
 
 class Prior:
-    """Independent marginals. Moving δ between S0 and S1 is a shear, so densities need no Jacobian."""
+    """Independent marginals. Restating the location is a shear, so densities need no Jacobian."""
 
-    def __init__(self, specs: Mapping[str, Distribution | float], parameterization: Parameterization) -> None:
-        self.marginals = [Marginal(name, specs[name]) for name in PARAMETERS]
+    def __init__(
+        self, specs: Mapping[str, Distribution | float], parameterization: str, model: Model | None = None
+    ) -> None:
+        self.model = model or default_model()
+        self.marginals = [Marginal(parameter, specs[parameter.name]) for parameter in self.model.parameters]
+        self.names = self.model.parameter_names
         self.free = np.array([not marginal.fixed for marginal in self.marginals])
-        self.parameterization = parameterization
-        delta = self.marginals[DELTA].distribution
-        self.frame: Parameterization = (delta and delta.parameterization) or parameterization
+        self.poles = np.array([marginal.pole for marginal in self.marginals])
+        self.location = self.model.affine[1] if self.model.affine else None
+        self.parameterization = self.frame = parameterization if self.model.frames.several else WORKING
+        if self.model.frames.several and self.location is not None:
+            stated = self.marginals[self.location].distribution
+            self.frame = (stated and stated.parameterization) or parameterization
 
     def own(self, theta: Floats) -> Floats:
-        """S0 rows in the coordinates that the marginals are about."""
-        return convert(theta, "S0", self.frame)
+        """Rows in the coordinates that the marginals are about."""
+        return self.model.convert(theta, WORKING, self.frame)
 
     def from_own(self, values: Floats) -> Floats:
-        return convert(values, self.frame, "S0")
+        return self.model.convert(values, self.frame, WORKING)
 
     def for_user(self, theta: Floats) -> Floats:
-        """S0 rows in the user's parameterization, with fixed values free of rounding."""
-        values = convert(theta, "S0", self.parameterization)
+        """Rows in the user's parameterization, with fixed values free of rounding."""
+        values = self.model.convert(theta, WORKING, self.parameterization)
         values[:, ~self.free] = [marginal.low for marginal in self.marginals if marginal.fixed]
         return values
 
     def complete(self, points: Floats) -> Floats:
-        """Full S0 rows from their free columns (rows, free)."""
+        """Full rows from their free columns (rows, free)."""
         theta = np.tile(np.array([marginal.low for marginal in self.marginals], float), (len(points), 1))
         theta[:, self.free] = points
-        return theta if self.free[DELTA] else self.from_own(theta)
+        return theta if self.location is None or self.free[self.location] else self.from_own(theta)
 
     def log_density(self, theta: Floats) -> Floats:
         columns = self.own(theta).T
         return np.sum([m.log_density(x) for m, x in zip(self.marginals, columns, strict=True)], axis=0)
 
     def quantiles(self, levels: Floats, low: Floats, high: Floats) -> Floats:
-        """Rows in the prior's own coordinates, at levels (4, rows) of each marginal restricted to a range."""
+        """Rows in the prior's own coordinates, at levels (parameters, rows) of each restricted marginal."""
         return np.column_stack([m.quantile(levels[j], low[j], high[j]) for j, m in enumerate(self.marginals)])
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        return self.sample_between(np.full(4, -np.inf), np.full(4, np.inf), count, rng)[0]
+        return self.sample_between(np.array(-np.inf), np.array(np.inf), count, rng)[0]
 
     def sample_between(
         self, low: Floats, high: Floats, count: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        """Rows from the prior restricted to a box in S0, and their log weights.
+        """Rows from the prior restricted to a box in working coordinates, and their log weights.
 
-        Under S1 the box cuts a different slice of δ's prior for each (α, β, γ); its mass is the weight.
+        If the location is stated otherwise, the box cuts a different slice of its prior for each row;
+        that slice's mass is the weight.
         """
-        levels = open_uniform(rng, (4, count))
-        alpha, beta, gamma = (self.marginals[j].quantile(levels[j], low[j], high[j]) for j in range(DELTA))
-        shift = location_shift(alpha, beta, gamma) if self.frame == "S1" else np.zeros(count)
-        ends = low[DELTA] - shift, high[DELTA] - shift
-        delta = self.marginals[DELTA].quantile(levels[DELTA], *ends) + shift
-        return np.column_stack([alpha, beta, gamma, delta]), np.zeros(count) + self.marginals[DELTA].log_mass(
-            *ends
-        )
+        low, high = (np.broadcast_to(end, self.free.shape) for end in (low, high))
+        levels = open_uniform(rng, (self.free.size, count))
+        theta, at = self.quantiles(levels, low, high), self.location
+        if at is None:
+            return theta, np.zeros(count)
+        shift = self.model.frames.shift(theta, self.frame)
+        ends = low[at] - shift, high[at] - shift
+        theta[:, at] = self.marginals[at].quantile(levels[at], *ends) + shift
+        return theta, np.zeros(count) + self.marginals[at].log_mass(*ends)
 
 
-def median_and_half_iqr(data: Floats) -> tuple[float, float]:
-    lower, median, upper = np.quantile(data, [0.25, 0.5, 0.75]).tolist()
-    return median, (upper - lower) / 2
+def model_priors(model: Model, data: Floats, floors: Mapping[str, float]) -> dict[str, Any]:
+    """The model's default priors, starting no lower than the floors."""
+    specs = {name: prior_from(spec) for name, spec in model.default_priors(data).items()}
+    for name, least in floors.items():
+        if isinstance(spec := specs.get(name), Uniform) and spec.low < least:
+            specs[name] = spec.replace(low=least)
+    return specs
 
 
 def default_priors(data: Floats, min_alpha: float) -> dict[str, Distribution]:
-    """Wide priors that follow the data's location and scale.
-
-    δ's is on the S0 location, which is always near the median. The S1 location is unbounded near
-    α = 1, so any finite range for it would quietly push α away from 1.
-    """
-    median, scale = median_and_half_iqr(data)
-    return {
-        "alpha": Uniform(low=min_alpha, high=2),
-        "beta": Uniform(low=-1, high=1),
-        "gamma": LogUniform(low=1e-6 * scale, high=30 * scale),  # at α = 0.1 the half-IQR can be 1e5 γ
-        "delta": Uniform(low=median - 30 * scale, high=median + 30 * scale, parameterization="S0"),
-    }
+    """Those of the default model."""
+    return model_priors(default_model(), data, {"alpha": min_alpha})

@@ -1,6 +1,6 @@
 """All that an algorithm may see. The true θ is not part of it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -11,17 +11,19 @@ from abcstable.arrays import Floats
 from abcstable.errors import InputError, NoPosterior
 from abcstable.inference.distance import DistanceName, length, whitening
 from abcstable.inference.kernels import Kernel
-from abcstable.inference.priors import Prior, median_and_half_iqr
+from abcstable.inference.neighbourhood import Neighbourhood, neighbourhood
+from abcstable.inference.priors import Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.inference.simulator import Simulator
-from abcstable.stable.blocks import LARGEST
-from abcstable.stable.estimate import point_estimate, rough_errors
-from abcstable.stable.law import ALPHA, BETA, DELTA, GAMMA, MIN_ALPHA
+from abcstable.models.base import Estimate, LogLikelihood
+from abcstable.models.parameter import straightened
 from abcstable.summaries.base import Context, Statistic, Summary
+from abcstable.summaries.features import Features
+from abcstable.summaries.order import median_and_half_iqr
 
 _SCALING_DATASETS = 1000
 _REACH = 10  # half-IQRs
-_TRAINING_REACH = 5.0  # in standard errors
+_LARGEST = 1e30  # sums and differences of such values stay finite in float32
 
 
 class _Comparison(NamedTuple):
@@ -33,6 +35,8 @@ class _Comparison(NamedTuple):
 
 @dataclass
 class Problem:
+    """A model with scale and location is simulated standardised; any other in the data's units."""
+
     observed: Floats
     prior: Prior
     simulator: Simulator
@@ -42,18 +46,26 @@ class Problem:
     schedule: Schedule
 
     def __post_init__(self) -> None:
+        self.model = self.prior.model
         self.median, self.scale = median_and_half_iqr(self.observed)
-        self._comparison: _Comparison | None = None
         self.training_errors: list[float] = []  # in posterior sds
+        self._comparison: _Comparison | None = None
+        self._features: dict[bool, tuple[Features, Floats]] = {}
 
     @cached_property
     def standardised(self) -> Floats:
         """The observed data less their median, over their half-IQR."""
-        return np.clip((self.observed - self.median) / self.scale, -LARGEST, LARGEST)
+        return np.clip((self.observed - self.median) / self.scale, -_LARGEST, _LARGEST)
 
     @cached_property
+    def rough_estimate(self) -> Estimate | None:
+        return self.model.estimate(self.observed)
+
+    @property
     def estimate(self) -> Floats:
-        return point_estimate(self.observed)
+        """A point estimate, of a model that has one."""
+        assert self.rough_estimate is not None
+        return self.rough_estimate.theta
 
     def simulate(self, theta: Floats) -> Floats:
         """Simulated less observed statistic (rows, k), scaled so that its `length` is the distance."""
@@ -64,18 +76,52 @@ class Problem:
         with np.errstate(all="ignore"):
             return (self.summaries(theta, summary) - observed) @ scaling
 
+    def summaries(self, theta: Floats, summary: Summary) -> Floats:
+        """Of one simulated data set for each row."""
+        return self.simulator(self._for_simulator(theta), summary)
+
+    def log_likelihood(self, theta: Floats) -> Floats:
+        return self.simulator.evaluate(theta, self._likelihood) if len(theta) else np.empty(0)
+
+    def features(self, *, invariant: bool) -> tuple[Features, Floats]:
+        """The model's features, and their values for the observed data."""
+        if invariant not in self._features:
+            features = self.model.features(self._as_simulated, invariant=invariant)
+            with np.errstate(all="ignore"):
+                observed = features(self._as_simulated[None])[0].astype(float)
+            if not np.isfinite(observed).all():
+                raise NoPosterior("The model's features are not finite for the observed data. Correct them.")
+            self._features[invariant] = features, observed
+        return self._features[invariant]
+
+    def plausible_draws(self, count: int, rng: np.random.Generator) -> Floats:
+        """Rows from the prior, less any vast reaches of scale and location that lie far from the data."""
+        if not self.model.affine:
+            return self.prior.sample(count, rng)
+        (scale, location), reach = self.model.affine, _REACH * self.scale
+        low, high = np.outer([-np.inf, np.inf], np.ones(self.prior.free.size))
+        low[location], high[location] = self.median - reach, self.median + reach
+        if self.prior.marginals[scale].low < reach / 2:
+            high[scale] = reach
+        theta, log_weight = self.prior.sample_between(low, high, count, rng)
+        near = np.isfinite(log_weight) & (np.abs(theta[:, location] - self.median) <= reach)
+        if near.mean() > 0.3:
+            return theta[near]
+        low[location], high[location] = -np.inf, np.inf
+        return self.prior.sample_between(low, high, count, rng)[0]
+
     def prepare(self, rng: np.random.Generator) -> None:
         """Train the statistics, and learn their covariance at a point estimate from the data."""
-        data = self.standardised.astype(np.float32)
-        context = Context(data, partial(self._train, rng), self.training_errors.append)
-        summary = partial(_concatenate, [statistic.bind(context) for statistic in self.statistics])
+        near = neighbourhood(self, rng)
+        train = partial(self._train, near, rng)
+        summary = partial(_concatenate, [self._bound(statistic, train) for statistic in self.statistics])
         names = ", ".join(statistic.name for statistic in self.statistics)
         with np.errstate(all="ignore"):
-            observed = summary(data[None])[0]
+            observed = summary(self._as_simulated[None].astype(np.float32 if self.model.affine else float))[0]
         if not np.isfinite(observed).all():
             raise NoPosterior(f"The statistic ({names}) is not finite for the observed data. Choose another.")
 
-        simulated = self.summaries(np.tile(self.estimate, (_SCALING_DATASETS, 1)), summary)
+        simulated = self.summaries(np.tile(near.centre, (_SCALING_DATASETS, 1)), summary)
         simulated = simulated[np.isfinite(simulated).all(axis=1)]
         if len(simulated) < 10:
             raise NoPosterior(
@@ -90,37 +136,50 @@ class Problem:
         assert self._comparison is not None
         return bool(np.exp(self.kernel.log_height(self._comparison.distances, epsilon)).mean() > 0.9)
 
-    def plausible_draws(self, count: int, rng: np.random.Generator) -> Floats:
-        """Rows from the prior, less any vast reaches of scale and location that lie far from the data."""
-        low, high = np.full(4, -np.inf), np.full(4, np.inf)
-        low[DELTA], high[DELTA] = self.median - _REACH * self.scale, self.median + _REACH * self.scale
-        if self.prior.marginals[GAMMA].low < _REACH * self.scale / 2:
-            high[GAMMA] = _REACH * self.scale
-        theta, log_weight = self.prior.sample_between(low, high, count, rng)
-        near = np.isfinite(log_weight) & (np.abs(theta[:, DELTA] - self.median) <= _REACH * self.scale)
-        if near.mean() > 0.3:
-            return theta[near]
-        low[DELTA], high[DELTA] = -np.inf, np.inf
-        return self.prior.sample_between(low, high, count, rng)[0]
+    @property
+    def _as_simulated(self) -> Floats:
+        return self.standardised if self.model.affine else self.observed
 
-    def summaries(self, theta: Floats, summary: Summary) -> Floats:
-        """Of one standardised data set for each row."""
-        return self.simulator(self._standardise(theta), summary)
+    @cached_property
+    def _likelihood(self) -> LogLikelihood:
+        return self.model.likelihood(self.observed)
 
-    def _standardise(self, theta: Floats) -> Floats:
-        return (theta - [0, 0, 0, self.median]) / [1, 1, self.scale, self.scale]
+    def _for_simulator(self, theta: Floats) -> Floats:
+        return self.model.rescaled(theta, self.median, self.scale) if self.model.affine else theta
 
-    def _train(self, rng: np.random.Generator, summary: Summary, count: int) -> tuple[Floats, Floats]:
-        centre = self._standardise(self.estimate)
-        reach = _TRAINING_REACH * rough_errors(centre, self.observed.size)
-        theta = centre + reach * rng.uniform(-1, 1, (count, 4))
-        theta[:, GAMMA] = centre[GAMMA] * np.exp(theta[:, GAMMA] / centre[GAMMA] - 1)
-        for column, ends in ((ALPHA, (MIN_ALPHA, 2)), (BETA, (-1, 1))):
-            low, high = np.clip([centre[column] - reach[column], centre[column] + reach[column]], *ends)
-            theta[:, column] = rng.uniform(low, high, count)
+    def _bound(self, statistic: Statistic, train: Callable[[Summary, int], tuple[Floats, Floats]]) -> Summary:
+        """A function of data sets as the simulator gives them."""
+        context = Context(self.standardised.astype(np.float32), train, self.training_errors.append)
+        if statistic.standardised:
+            map_ = (0.0, 1.0) if self.model.affine else (self.median, self.scale)
+            rescale = partial(_of_standardised, *map_)
+            trained = context._replace(train=lambda summary, count: train(partial(rescale, summary), count))
+            return partial(rescale, statistic.bind(trained))
+        invariant = bool(self.model.affine)
+        return statistic.bind(
+            context._replace(
+                observed=self._as_simulated,
+                features=self.features(invariant=invariant)[0],
+                invariant=invariant,
+                straighten=partial(straightened, poles=self.prior.poles),
+            )
+        )
+
+    def _train(
+        self, near: Neighbourhood, rng: np.random.Generator, summary: Summary, count: int
+    ) -> tuple[Floats, Floats]:
+        theta = self._for_simulator(near.sample(count, rng))
         summaries = self.simulator(theta, summary)
         finite = np.isfinite(summaries).all(axis=1)
+        if finite.sum() < 10:
+            raise NoPosterior("The statistic is not finite for simulations near the data. Choose another.")
         return theta[finite], summaries[finite]
+
+
+def _of_standardised(origin: float, unit: float, summary: Summary, datasets: Floats) -> Floats:
+    if datasets.dtype != np.float32 or (origin, unit) != (0, 1):
+        datasets = np.clip((datasets - origin) / unit, -_LARGEST, _LARGEST).astype(np.float32)
+    return summary(datasets)
 
 
 def _concatenate(summaries: Sequence[Summary], datasets: Floats) -> Floats:

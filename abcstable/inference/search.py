@@ -1,7 +1,11 @@
-"""Rounds of simulation and regression that close in on the posterior."""
+"""Rounds of simulation and regression that close in on the posterior.
+
+Under a wide prior, features of an unknown model can be wild, and the data far from nearly every
+simulation. So the first rounds are rough: they use only the features' ranks, and never extrapolate.
+"""
 
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,11 +16,13 @@ from abcstable.inference.chart import LOYALTY, OWN, Chart
 from abcstable.inference.focus import Focus
 from abcstable.inference.local_regression import Draws, Round, infer
 from abcstable.inference.pivots import simulate_pivots
-from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights, ess_share, tempered
-from abcstable.stable.law import ALPHA, DELTA, GAMMA
-from abcstable.summaries.shape import Shape
+from abcstable.summaries.features import Taming
 
+if TYPE_CHECKING:
+    from abcstable.inference.problem import Problem
+
+_WIDENING, _ROUGH_WIDENING = 2.5, 1.5  # of a proposal's sd over the posterior's
 _MIN_SOLVED_ESS_SHARE = 0.6
 _STEADY_MOVE, _STEADY_WIDTH = 0.25, 0.65  # in sds of the last focus
 
@@ -28,39 +34,43 @@ class Search(NamedTuple):
     replaced: int = OWN
     focus: Focus = Focus()
     steady: bool = False
+    close: bool = False  # near enough to the data for straight lines
 
     @classmethod
-    def start(cls, problem: Problem) -> "Search":
-        solving = bool(problem.prior.free[[GAMMA, DELTA]].all())
-        return cls(solving, DELTA if solving else OWN)
+    def start(cls, problem: "Problem") -> "Search":
+        affine = problem.model.affine
+        return cls(True, affine[1]) if affine and problem.prior.free[list(affine)].all() else cls()
 
-    def chart(self, problem: Problem) -> Chart:
+    def chart(self, problem: "Problem") -> Chart:
         return Chart(problem.prior, self.replaced, unbounded=self.solving)
 
-    def searched(self, problem: Problem) -> Ints:
+    def searched(self, problem: "Problem") -> Ints:
         """The chart's columns that are drawn."""
         columns = np.flatnonzero(problem.prior.free)
-        return np.flatnonzero(~(self.solving & np.isin(columns, (GAMMA, DELTA))))
+        return np.flatnonzero(~np.isin(columns, (self.solving and problem.model.affine) or ()))
 
     def round(
-        self, problem: Problem, count: int, keep: int, rng: np.random.Generator, *, final: bool = False
+        self, problem: "Problem", count: int, keep: int, rng: np.random.Generator, *, final: bool = False
     ) -> tuple[Draws, bool]:
         """Draws, and whether their weights hold the whole prior.
 
         They do not if its part on the solved parameters would have left too few effective draws.
         """
-        shape = Shape(problem.standardised, invariant=self.solving)
-        theta, features, observed = self._simulate(problem, shape, self._propose(problem, count, rng))
+        theta, features, observed = self._simulate(problem, self.propose(problem, count, rng))
         finite = np.isfinite(features).all(axis=1) & np.isfinite(theta).all(axis=1)
         if finite.sum() < min(keep, 100):
             raise NoPosterior("Almost no simulation gave a finite statistic. Choose priors nearer the data.")
         if not finite.all():
             theta, features = theta[finite], features[finite]
+        if rough := self._is_rough(problem):
+            theta, features, observed = _nearest_by_rank(theta, features, observed, max(keep, count // 2))
+        elif not problem.features(invariant=self.solving)[0].tame:
+            theta, features, observed = _tamed(theta, features, observed)
 
-        chart, log_weight = self.chart(problem), partial(self._log_weight, problem, shape)
+        chart, log_weight = self.chart(problem), partial(self._log_weight, problem)
         charts = [chart] if final or self.solving else Chart.candidates(problem.prior)
         rounds = (
-            Round(each, each.points(theta), self.searched(problem), features, observed, log_weight)
+            Round(each, each.points(theta), self.searched(problem), features, observed, log_weight, rough)
             for each in charts
         )
         draws = min(
@@ -76,7 +86,7 @@ class Search(NamedTuple):
             return draws, False
         return draws._replace(log_weight=draws.log_weight + solved), True
 
-    def following(self, problem: Problem, draws: Draws, whole: bool) -> "Search":
+    def following(self, problem: "Problem", draws: Draws, whole: bool) -> "Search":
         """The search around these draws. It is steady once it neither shrinks much nor travels."""
         chart, searched = draws.chart, self.searched(problem)
         if not np.isfinite(draws.log_weight).any():
@@ -85,11 +95,21 @@ class Search(NamedTuple):
             return Search()
         if not searched.size:
             return self._replace(steady=True)
-        focus = self._around(chart, searched, draws.points, tempered(draws.log_weight))
+        weights, rough = tempered(draws.log_weight), self._is_rough(problem)
+        focus = self._around(chart, searched, draws.points, weights, rough=rough)
         moved, width = self.focus.change_to(focus) if chart.replaced == self.replaced else (np.inf, 0)
-        return Search(self.solving, chart.replaced, focus, moved < _STEADY_MOVE and width > _STEADY_WIDTH)
+        moved /= max(searched.size / 3, 1) ** 0.5  # the largest of many noisy moves
+        if not rough:
+            return Search(
+                self.solving, chart.replaced, focus, moved < _STEADY_MOVE and width > _STEADY_WIDTH, True
+            )
+        if moved > 2 * _STEADY_MOVE or width < _STEADY_WIDTH or focus.log_size < self.focus.log_size - 0.06:
+            return Search(self.solving, chart.replaced, focus)
+        return Search(
+            self.solving, chart.replaced, self._around(chart, searched, draws.points, weights), close=True
+        )
 
-    def check(self, problem: Problem, theta: Floats, weights: Weights) -> Check:
+    def check(self, problem: "Problem", theta: Floats, weights: Weights) -> Check:
         """Did the round that gave these draws look in the right place, and closely enough?"""
         chart, searched = self.chart(problem), self.searched(problem)
         moved, width = 0.0, 1.0
@@ -107,11 +127,18 @@ class Search(NamedTuple):
         )
         return judge("search-box", seen, advice, fail=moved > 1, warn=width < 0.25)
 
-    def _around(self, chart: Chart, searched: Ints, points: Floats, weights: Weights) -> Focus:
+    def _around(
+        self, chart: Chart, searched: Ints, points: Floats, weights: Weights, *, rough: bool = False
+    ) -> Focus:
+        # With many parameters no draw is near the data, so the proposal itself must be local.
+        widening = _ROUGH_WIDENING if rough else _WIDENING * min(3 / searched.size, 1) ** 0.2
         limits = (each[searched] for each in (chart.prior_precisions(), chart.low, chart.high))
-        return Focus.around(points[:, searched], weights, *limits)
+        return Focus.around(points[:, searched], weights, widening, *limits)
 
-    def _propose(self, problem: Problem, count: int, rng: np.random.Generator) -> Floats:
+    def _is_rough(self, problem: "Problem") -> bool:
+        return not (self.close or self.steady or problem.features(invariant=self.solving)[0].tame)
+
+    def propose(self, problem: "Problem", count: int, rng: np.random.Generator) -> Floats:
         if not self.focus.centre.size:
             return problem.plausible_draws(count, rng)
         chart = self.chart(problem)
@@ -120,21 +147,49 @@ class Search(NamedTuple):
         theta = chart.theta(points)
         return theta if self.solving else theta[np.isfinite(chart.log_prior(theta))]
 
-    def _simulate(self, problem: Problem, shape: Shape, theta: Floats) -> tuple[Floats, Floats, Floats]:
+    def _simulate(self, problem: "Problem", theta: Floats) -> tuple[Floats, Floats, Floats]:
         if self.solving:
-            return simulate_pivots(problem, shape, theta)
-        return theta, problem.summaries(theta, shape), shape(problem.standardised[None])[0].astype(float)
+            return simulate_pivots(problem, theta)
+        features, observed = problem.features(invariant=False)
+        return theta, problem.summaries(theta, features), observed
 
-    def _log_weight(self, problem: Problem, shape: Shape, theta: Floats) -> Floats:
+    def _log_weight(self, problem: "Problem", theta: Floats) -> Floats:
         chart = self.chart(problem)
         with np.errstate(all="ignore"):
             log_prior = self._log_searched_prior(problem, theta) if self.solving else chart.log_prior(theta)
-            log_weight = shape.log_overshoot(theta[:, ALPHA])
+            log_weight = np.zeros(len(theta)) + problem.features(invariant=self.solving)[0].log_remainder(
+                theta
+            )
             if self.focus.centre.size:
                 points = chart.points(theta)[:, self.searched(problem)]
                 log_weight += log_prior - self.focus.log_density(points)
         return np.where(np.isfinite(log_prior), log_weight, -np.inf)
 
-    def _log_searched_prior(self, problem: Problem, theta: Floats) -> Floats:
-        marginals = problem.prior.marginals
-        return np.sum([marginals[j].log_density(theta[:, j]) for j in range(GAMMA)], axis=0)
+    def _log_searched_prior(self, problem: "Problem", theta: Floats) -> Floats:
+        """Of the parameters that are not solved for, in the chart's coordinates."""
+        total = np.zeros(len(theta))
+        for marginal, x in zip(problem.prior.marginals, theta.T, strict=True):
+            if marginal.parameter.role == "shape" and not marginal.fixed:
+                total += marginal.log_density(x) + (
+                    0 if np.isnan(marginal.pole) else np.log(np.abs(x - marginal.pole))
+                )
+        return total
+
+
+def _nearest_by_rank(
+    theta: Floats, features: Floats, observed: Floats, count: int
+) -> tuple[Floats, Floats, Floats]:
+    """The rows nearest the data, with each feature replaced by its rank."""
+    pooled = np.vstack([observed, features]).T
+    ranks = np.array([np.searchsorted(np.sort(x), x) for x in pooled], np.float32).T
+    near = np.argsort(np.sum((ranks[1:] - ranks[0]) ** 2, axis=1), kind="stable")[:count]
+    return theta[near], ranks[1:][near], ranks[0].astype(float)
+
+
+def _tamed(theta: Floats, features: Floats, observed: Floats) -> tuple[Floats, Floats, Floats]:
+    """Without the rows that are wild where the data are not: their fitted values could land anywhere."""
+    taming = Taming(features)
+    features, observed = taming(features), taming(observed[None])[0].astype(float)
+    wildness = (np.abs(features) - np.maximum(2 * np.abs(observed), 1)).max(axis=1)
+    usual = wildness <= max(np.quantile(wildness, 0.7), 0)
+    return theta[usual], features[usual], observed

@@ -1,27 +1,29 @@
 """Simulate and summarise, as a pure function of (seed, batch number, parameter rows)."""
 
 import time
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.inference.executor import Executor
 from abcstable.inference.meter import Meter
-from abcstable.stable.blocks import draw_blocks, rows_per_block
+from abcstable.models.base import LogLikelihood, Model, default_model
 from abcstable.summaries.base import Summary
 
-_MAX_BLOCKS_PER_TASK = 12  # about 40 ms: long beside a task's overhead, short beside a user's patience
 _TASKS_PER_BATCH = 16
-_SMALLEST_TASK = 0.25  # blocks
+_FEWEST_LIKELIHOOD_ROWS = 32
 
 
 class Simulator:
     """Data sets never leave the block they were drawn in: memory holds their summaries alone."""
 
-    def __init__(self, n: int, executor: Executor, meter: Meter) -> None:
-        self.n, self.executor, self.meter = n, executor, meter
+    def __init__(self, n: int, executor: Executor, meter: Meter, model: Model | None = None) -> None:
+        self.n, self.meter, self.model = n, meter, model or default_model()
+        self.executor = executor if self.model.thread_safe else executor.in_processes()
         self._seeds = np.random.SeedSequence(0)
 
     def reseed(self, seeds: np.random.SeedSequence) -> None:
@@ -29,31 +31,53 @@ class Simulator:
         self._seeds = seeds
 
     def __call__(self, theta: Floats, summary: Summary) -> Floats:
-        """The summary (rows, k) of one data set for each S0 row of theta (rows, 4)."""
+        """The summary (rows, k) of one data set for each row of theta (rows, parameters)."""
         self.meter.reserve(len(theta))
-        started = time.perf_counter()
-        pieces = np.array_split(theta, self._task_count(len(theta)))
+        pieces = _pieces(theta, *self.model.task_rows(self.n))
         tasks = list(zip(pieces, self._seeds.spawn(len(pieces)), strict=True))
-        results = []
-        check_time = partial(self.meter.record, 0)
-        with closing(self.executor.map(partial(_summarise, summary, self.n), tasks, check_time)) as finished:
+        summarise = partial(_summarise, self.model, summary, self.n)
+        return self._run(summarise, tasks, lambda result: ~np.isfinite(result).all(axis=1))
+
+    def evaluate(self, theta: Floats, log_likelihood: LogLikelihood) -> Floats:
+        """The log likelihood of each row. Each counts as a simulation, and a NaN is rejected."""
+        self.meter.reserve(len(theta))
+        pieces = _pieces(theta, _FEWEST_LIKELIHOOD_ROWS, 8 * _FEWEST_LIKELIHOOD_ROWS)
+        totals = self._run(log_likelihood, pieces, lambda result: ~(result < np.inf))
+        return np.where(totals < np.inf, totals, -np.inf)
+
+    def _run(
+        self, function: Callable[[Any], Floats], tasks: Sequence[Any], invalid: Callable[[Floats], Any]
+    ) -> Floats:
+        started, results = time.perf_counter(), []
+        with closing(self.executor.map(function, tasks, partial(self.meter.record, 0))) as finished:
             for result in finished:
                 results.append(result)
-                self.meter.record(len(result), int(np.sum(~np.isfinite(result).all(axis=1))))
+                self.meter.record(len(result), int(np.sum(invalid(result))))
         self.meter.simulating_seconds += time.perf_counter() - started
         return np.concatenate(results)
 
-    def _task_count(self, rows: int) -> int:
-        """It must not depend on the number of workers: each task has its own random stream."""
-        blocks = rows / rows_per_block(self.n)
-        wanted = max(blocks / _MAX_BLOCKS_PER_TASK, min(_TASKS_PER_BATCH, blocks / _SMALLEST_TASK))
-        return min(rows, max(1, round(wanted)))
+
+def summaries_of(
+    model: Model, summary: Summary, theta: Floats, n: int, bits: np.random.BitGenerator
+) -> Floats:
+    """NaN for a data set that is not finite, even if the summary would overlook it."""
+    results = []
+    with np.errstate(all="ignore"):
+        for block in model.blocks(theta, n, bits):
+            # The copy matters: a summary may return a view of a block that is about to be overwritten.
+            result = np.array(summary(block))
+            if (spoiled := ~np.isfinite(np.einsum("ij->i", block))).any():
+                result = np.where(spoiled[:, None], np.nan, result)
+            results.append(result)
+    return np.concatenate(results)
 
 
-def _summarise(summary: Summary, n: int, task: tuple[Floats, np.random.SeedSequence]) -> Floats:
+def _pieces(theta: Floats, fewest: float, most: float) -> list[Floats]:
+    """They must not depend on the number of workers: each task has its own random stream."""
+    wanted = max(len(theta) / most, min(_TASKS_PER_BATCH, len(theta) / fewest))
+    return np.array_split(theta, max(1, min(len(theta), round(wanted))))
+
+
+def _summarise(model: Model, summary: Summary, n: int, task: tuple[Floats, np.random.SeedSequence]) -> Floats:
     theta, seeds = task
-    with np.errstate(all="ignore"):  # a statistic that is not finite is rejected and counted
-        # The copy matters: a summary may return a view of a block that is about to be overwritten.
-        return np.concatenate(
-            [np.array(summary(block)) for block in draw_blocks(theta, n, np.random.SFC64(seeds))]
-        )
+    return summaries_of(model, summary, theta, n, np.random.SFC64(seeds))

@@ -1,37 +1,46 @@
 """Regression estimates of the parameters, as in Fearnhead and Prangle (2012)."""
 
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from pydantic import Field
 
 from abcstable.arrays import Floats
-from abcstable.stable.law import GAMMA
 from abcstable.summaries.base import Context, Statistic, Summary
-from abcstable.summaries.regression import LinearFit, influences, least_squares
-from abcstable.summaries.shape import Shape
+from abcstable.summaries.features import Features, Taming
+from abcstable.summaries.regression import influences, least_squares
 
 
 class Learned(Statistic):
-    """α, β, log γ and δ regressed on many order statistics; the sharpest choice."""
+    """The parameters regressed on the model's features; the sharpest choice."""
+
+    standardised: ClassVar[bool] = False
 
     training: int = Field(8000, ge=500, le=200_000, description="data sets simulated to fit the regression")
 
     def bind(self, context: Context) -> Summary:
-        shape = Shape(context.observed)
-        theta, features = context.train(partial(_features, shape), self.training)
-        theta[:, GAMMA] = np.log(theta[:, GAMMA])
-        fit = least_squares(features, theta)
-        influence = influences(features, _features(shape, context.observed[None])[0] - features.mean(axis=0))
-        context.add_error(float(np.linalg.norm(influence)))
-        return partial(_estimate, shape, fit)
+        assert context.features
+        steps: list[Summary] = [partial(_described, context.features, context.invariant)]
+        theta, features = context.train(steps[0], self.training)
+        if not context.features.tame:
+            steps.append(Taming(features))
+            features = steps[1](features)
+        observed = _in_turn(steps, context.observed[None])[0]
+        context.add_error(float(np.linalg.norm(influences(features, observed - features.mean(axis=0)))))
+        targets = context.straighten(theta)
+        fit = least_squares(features, targets[:, np.ptp(targets, axis=0) > 0])
+        return partial(_in_turn, [*steps, fit.__call__])
 
 
-def _features(shape: Shape, datasets: Floats) -> Floats:
-    features = shape(datasets)
-    features[:, 1] = np.log(features[:, 1])
-    return features
+def _described(features: Features, invariant: bool, datasets: Floats) -> Floats:
+    described = features(datasets)
+    if invariant:
+        described[:, 1] = np.log(described[:, 1])
+    return described
 
 
-def _estimate(shape: Shape, fit: LinearFit, datasets: Floats) -> Floats:
-    return fit(_features(shape, datasets))
+def _in_turn(steps: list[Summary], values: Floats) -> Floats:
+    for step in steps:
+        values = step(values)
+    return values

@@ -1,0 +1,43 @@
+"""A Student law on a chart's unbounded coordinates: a proposal with heavier tails than a posterior."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.inference.chart import Chart
+from abcstable.inference.proposals import root
+from abcstable.inference.weights import Weights
+
+_DEGREES = 6
+
+
+class Student(NamedTuple):
+    chart: Chart
+    centre: Floats
+    root: Floats
+
+    @classmethod
+    def fitted(cls, chart: Chart, theta: Floats, weights: Weights) -> "Student":
+        possible = weights.values > 0
+        lines, weights = chart.to_lines(chart.points(theta[possible])), Weights.of(weights.values[possible])
+        return cls(chart, weights.mean(lines), root(weights.covariance(lines)))
+
+    def sample(self, count: int, rng: np.random.Generator) -> Floats:
+        """Whole rows. In a chart other than the prior's own, some may lie outside the prior."""
+        steps = rng.standard_normal((count, self.centre.size))
+        steps *= np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (count, 1)))
+        return self.chart.theta(self.chart.from_lines(self.centre + steps @ self.root.T))
+
+    def log_prior_ratio(self, theta: Floats) -> Floats:
+        """log prior − log proposal, both normalised."""
+        size = self.centre.size
+        constant = math.lgamma((_DEGREES + size) / 2) - math.lgamma(_DEGREES / 2)
+        constant -= size / 2 * math.log(_DEGREES * math.pi) + np.log(np.diag(self.root)).sum()
+        with np.errstate(all="ignore"):
+            lines = self.chart.to_lines(self.chart.points(theta))
+            squares = np.sum(((lines - self.centre) @ np.linalg.inv(self.root).T) ** 2, axis=1)
+            log_proposal = constant - (_DEGREES + size) / 2 * np.log1p(squares / _DEGREES)
+            ratio = self.chart.log_prior(theta) + self.chart.log_line_slopes(lines) - log_proposal
+        return np.where(np.isfinite(ratio), ratio, -np.inf)
