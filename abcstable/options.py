@@ -27,7 +27,7 @@ class Options(BaseModel):
     def _known_keys(cls, given: Any) -> Any:
         valid = [field.alias or name for name, field in cls.model_fields.items()]
         for key, value in given.items() if isinstance(given, dict) else ():
-            if key not in valid:
+            if key not in valid and cls.model_config.get("extra") != "allow":
                 owner = f" for {given['name']}" if issubclass(cls, Plugin) and "name" in given else ""
                 raise key_error(key, f"unknown key{owner}. {suggest(str(key), valid)}")
             if isinstance(value, bool) and "bool" not in str(cls.model_fields.get(key, "")):

@@ -6,18 +6,17 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.inference.priors import Marginal, Prior
 from abcstable.inference.weights import Weights
-from abcstable.stable.law import ALPHA, BETA, RANGES
 
 _LEVELS = (np.arange(20) + 0.5) / 20
 _MIN_SHIFT = 0.15
-_NEAR_NORMAL, _IDLE_WIDTH = 1.85, 0.7
+_IDLE_WIDTH = 0.7
 # The weight within one sd of a bound: 45% if the likelihood peaks at the bound, 63% if far beyond it.
 _PILE_WARN, _PILE_FAIL = 0.25, 0.5
 _CONFLICT, _LEAST_LEARNED = 3.0, 0.1
 
 
 def prior_checks(theta: Floats, weights: Weights, prior: Prior) -> list[Check]:
-    """For S0 rows theta (draws, 4)."""
+    """For rows theta (draws, parameters), as the simulator takes them."""
     own = prior.own(theta)
     free = [
         (marginal, own[:, column]) for column, marginal in enumerate(prior.marginals) if not marginal.fixed
@@ -28,16 +27,13 @@ def prior_checks(theta: Floats, weights: Weights, prior: Prior) -> list[Check]:
     unmoved = [name for name, shift in shifts.items() if shift < _MIN_SHIFT]
     moved = [(marginal, x) for marginal, x in free if marginal.name not in unmoved]
 
-    # Near α = 2 chance alone tilts β's posterior a little, so there its width is the better witness.
-    beta_width = weights.sd(theta[:, BETA]) / (prior.marginals[BETA].quantile(_LEVELS).std() or np.inf)
-    beta_is_idle = (
-        prior.free[BETA] and weights.mean(theta[:, ALPHA]) > _NEAR_NORMAL and beta_width > _IDLE_WIDTH
-    )
-    learning = (
-        _idle_beta(float(beta_width))
-        if beta_is_idle and set(unmoved) <= {"beta"}
-        else _learning(shifts, unmoved)
-    )
+    # Where a parameter has no effect, chance alone tilts its posterior, so its width is the better witness.
+    learning = _learning(shifts, unmoved)
+    reasons = prior.model.idle(weights.mean(theta))
+    for marginal, x in free:
+        width = float(weights.sd(x) / marginal.quantile(_LEVELS).std())
+        if marginal.name in reasons and width > _IDLE_WIDTH and set(unmoved) <= reasons.keys():
+            learning = _idle(marginal.name, width, reasons[marginal.name])
     informed = [(marginal, x) for marginal, x in free if not marginal.flat]
     return [learning, _piling(moved, weights), *([_conflict(informed, weights)] if informed else [])]
 
@@ -86,29 +82,34 @@ def _learning(shifts: dict[str, float], unmoved: list[str]) -> Check:
     )
 
 
-def _idle_beta(width: float) -> Check:
-    return Check(
-        "learning",
-        "warn",
-        f"The posterior of beta is little more than its prior: {width:.0%} as wide "
-        f"(warns above {_IDLE_WIDTH:.0%}). "
-        "As alpha nears 2 the law becomes normal and beta has no effect, so no method can learn it. "
-        "Ignore it, or set priors.beta to 0.",
+def _idle(name: str, width: float, reason: str) -> Check:
+    seen = (
+        f"The posterior of {name} is little more than its prior: "
+        f"{width:.0%} as wide (warns above {_IDLE_WIDTH:.0%})."
     )
+    return Check("learning", "warn", f"{seen} {reason}")
 
 
-def _weight_near(name: str, x: Floats, bound: float, weights: Weights) -> float:
-    """γ is judged by its logarithm: on short data its sd can exceed its distance from zero."""
-    gaps = np.log(x / bound) if name == "gamma" else x - bound
+def _weight_near(marginal: Marginal, x: Floats, bound: float, weights: Weights) -> float:
+    """A scale is judged by its logarithm: on short data its sd can exceed its distance from zero."""
+    pole = marginal.pole
+    gaps = x - bound if np.isnan(pole) or bound == pole else np.log((x - pole) / (bound - pole))
     return float(weights.values @ (np.abs(gaps) <= weights.sd(gaps)))
+
+
+def _could_widen(marginal: Marginal, bound: float) -> bool:
+    assert marginal.distribution
+    parameter = marginal.parameter
+    natural = bound in (parameter.low, parameter.high) or bound >= parameter.plateau
+    return bound in marginal.distribution.chosen_ends and not natural
 
 
 def _piling(parameters: list[tuple[Marginal, Floats]], weights: Weights) -> Check:
     piles = [
-        (_weight_near(marginal.name, x, bound, weights), marginal.name, bound)
+        (_weight_near(marginal, x, bound, weights), marginal.name, bound)
         for marginal, x in parameters
         for bound in (marginal.low, marginal.high)
-        if bound not in RANGES[marginal.name]
+        if _could_widen(marginal, bound)
     ]
     piled = sorted((pile for pile in piles if pile[0] > _PILE_WARN), reverse=True)
     limits = f"(warns above {_PILE_WARN:.0%}, fails above {_PILE_FAIL:.0%})"

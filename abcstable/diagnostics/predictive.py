@@ -1,86 +1,161 @@
 """Posterior predictive checks: do data drawn from the fit look like the data?"""
 
-from collections.abc import Iterator
+from functools import partial
 from itertools import pairwise
+from typing import Self
 
 import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
-from abcstable.inference.priors import median_and_half_iqr
+from abcstable.diagnostics.extremes import outlier_checks
+from abcstable.inference.simulator import summaries_of
 from abcstable.inference.weights import Weights
-from abcstable.stable.blocks import draw_blocks
-from abcstable.summaries.order import quantiles
+from abcstable.models.base import Model, default_model
+from abcstable.summaries.order import median_and_half_iqr, quantiles
 
 REPORTED_LEVELS = (0.01, 0.05, 0.95, 0.99)
 
 _EDGES = (0.01, 0.05, 0.2, 0.33, 0.44, 0.56, 0.67, 0.8, 0.95, 0.99)
+_LAGS = (1, 2, 3)
+_FEWEST_REPLICATES = 20
 _Z_WARN, _Z_FAIL = 3.3, 5.0
 _ADVICE = (
     "The fitted law does not describe the data there, so its parameters and risk figures mislead. "
     "Look at the report's plots; check data.column, data.transform and the priors. "
-    "If those are right, these data are not stable."
+    "If those are right, the model does not suit these data."
 )
 
 
 class Predictive:
-    """Replicated data sets, one for each of a few hundred posterior draws."""
+    """Replicated data sets, one for each of a few hundred posterior draws.
 
-    def __init__(self, data: Floats, theta: Floats, weights: Weights, rng: np.random.Generator) -> None:
-        self._median, self._scale = median_and_half_iqr(data)
-        self._data = np.sort((data - self._median) / self._scale)
+    Only their summaries are kept, as `arrays`. A run folder stores those, so that it opens without
+    running its model. Each has a row for the data and then one for each replicate.
+    """
+
+    arrays: dict[str, Floats]
+
+    def __init__(
+        self,
+        data: Floats,
+        theta: Floats,
+        weights: Weights,
+        rng: np.random.Generator,
+        model: Model | None = None,
+    ) -> None:
+        model, levels = model or default_model(), _levels(data.size)
         rows = theta[weights.resample(int(np.clip(2e7 / data.size, 50, 400)), rng)]
-        self._theta = (rows - [0, 0, 0, self._median]) / [1, 1, self._scale, self._scale]
-        self._bits = rng.bit_generator
-        levels = np.concatenate([quantiles(block, (*_EDGES, 0, 1)) for block in self._replicates()])
-        self._quantiles = levels[:, :-2]
-        self.extremes = self._median + self._scale * levels[:, -2:]  # each replicate's least and greatest
+        origin, unit = median_and_half_iqr(data) if model.affine else (0.0, 1.0)
+        standard = (data - origin) / unit
+        describe = partial(_describe, levels, np.quantile(standard, _EDGES), not model.independent)
+        rows = model.rescaled(rows, origin, unit) if model.affine else rows
+        replicated = summaries_of(model, describe, rows, data.size, rng.bit_generator)
+        described = np.vstack([describe(standard[None]), replicated[np.isfinite(replicated).all(axis=1)]])
+        values, below, dependence = np.split(described, [levels.size, levels.size + len(_EDGES)], axis=1)
+        self.arrays = {
+            "levels": levels,
+            "quantiles": origin + unit * values,
+            "below": np.column_stack([below, np.full(len(below), data.size)]),
+            "dependence": dependence,
+        }
+
+    @classmethod
+    def stored(cls, arrays: dict[str, Floats]) -> Self:
+        predictive = cls.__new__(cls)
+        predictive.arrays = {key: arrays[key] for key in ("levels", "quantiles", "below", "dependence")}
+        return predictive
+
+    @property
+    def usable(self) -> bool:
+        return len(self.arrays["below"]) > _FEWEST_REPLICATES
+
+    def band(self) -> Floats:
+        """(4, levels): the data's quantiles, then the median and the 95% interval of the replicates'."""
+        observed, replicated = np.split(self.arrays["quantiles"], [1])
+        return np.vstack([observed, np.quantile(replicated, [0.5, 0.025, 0.975], axis=0)])
+
+    def cdf(self, x: Floats) -> Floats:
+        """The share of all replicated values below x."""
+        return np.mean(
+            [np.interp(x, row, self.arrays["levels"]) for row in self.arrays["quantiles"][1:]], axis=0
+        )
 
     def quantile_table(self) -> list[dict[str, float]]:
-        """Each reported quantile of the data, beside the median and 95% interval of the replicates'."""
-        table = []
-        for level in REPORTED_LEVELS:
-            replicated = np.nanquantile(self._quantiles[:, _EDGES.index(level)], [0.5, 0.025, 0.975])
-            values = self._median + self._scale * np.append(np.quantile(self._data, level), replicated)
-            table.append(
-                {"level": level}
-                | dict(zip(("observed", "median", "low", "high"), values.tolist(), strict=True))
-            )
-        return table
+        if not self.usable:
+            return []
+        columns = self.band()[:, np.searchsorted(self.arrays["levels"], REPORTED_LEVELS)].T.tolist()
+        return [
+            dict(zip(("level", "observed", "median", "low", "high"), [level, *column], strict=True))
+            for level, column in zip(REPORTED_LEVELS, columns, strict=True)
+        ]
+
+    def outlier_checks(self, data: Floats, rows: np.ndarray | None) -> list[Check]:
+        return outlier_checks(data, self.arrays["quantiles"][1:, [0, -1]], rows) if self.usable else []
 
     def checks(self) -> list[Check]:
         """Counts between fixed edges are compared, since counts are near normal whatever the tails."""
-        edges = np.sort(np.nanmedian(self._quantiles, axis=0))
-        below = np.array([np.searchsorted(row, edges) for block in self._replicates() for row in block])
-        below = np.vstack([np.searchsorted(self._data, edges), below])
+        if not self.usable:
+            seen = "Almost no data set drawn from the fit is finite, so the fit cannot be checked."
+            return [Check("fit-body", "fail", f"{seen} Narrow the priors to where the simulator works.")]
+        below, total = self.arrays["below"][:, :-1], self.arrays["below"][:, -1:]
+        between = [f"between the data's {a:.0%} and {b:.0%} points" for a, b in pairwise(_EDGES[1:-1])]
         return [
+            _compare("body", np.diff(below[:, 1:-1]), between),
+            _compare("lower-tail", below[:, :2], [f"below the data's {p:.0%} point" for p in _EDGES[:2]]),
             _compare(
-                "body",
-                np.diff(below[:, 1:-1]),
-                [f"between its {a:.0%} and {b:.0%} points" for a, b in pairwise(_EDGES[1:-1])],
+                "upper-tail", total - below[:, -2:], [f"above the data's {p:.0%} point" for p in _EDGES[-2:]]
             ),
-            _compare("lower-tail", below[:, :2], [f"below its {level:.0%} point" for level in _EDGES[:2]]),
-            _compare(
-                "upper-tail",
-                self._data.size - below[:, -2:],
-                [f"above its {level:.0%} point" for level in _EDGES[-2:]],
-            ),
+            *([_dependence(self.arrays["dependence"])] if self.arrays["dependence"].size else []),
         ]
 
-    def _replicates(self) -> Iterator[Floats]:
-        return (np.sort(block, axis=1) for block in draw_blocks(self._theta, self._data.size, self._bits))
+
+def _levels(n: int) -> Floats:
+    """From 0 to 1, dense in both tails."""
+    tail = np.unique(np.round(np.geomspace(1, 0.1 * n, 25))) / (n - 1)
+    return np.unique([*tail, *(1 - tail), *np.linspace(0, 1, 41).round(3), *REPORTED_LEVELS])
+
+
+def _describe(levels: Floats, edges: Floats, dependence: bool, datasets: Floats) -> Floats:
+    ordered = np.sort(datasets, axis=1)
+    edges = edges.astype(ordered.dtype)
+    parts = [quantiles(ordered, levels.tolist()), np.array([np.searchsorted(row, edges) for row in ordered])]
+    if dependence:
+        lower, median, upper = quantiles(ordered, [0.1, 0.5, 0.9]).T[:, :, None]
+        bounded = np.clip(datasets, lower, upper) - median  # the values may have no variance
+        for series in (bounded, np.abs(bounded)):
+            x = series - series.mean(axis=1, keepdims=True)
+            parts += [np.vecdot(x[:, lag:], x[:, :-lag]) / (np.vecdot(x, x) + 1e-300) for lag in _LAGS]
+    return np.column_stack(parts)
 
 
 def _compare(part: str, counts: np.ndarray, regions: list[str]) -> Check:
     """counts is (1 + replicates, regions), the data's first."""
     roots = np.sqrt(counts + 3 / 8)  # Anscombe's transform
-    z = np.abs(roots[0] - roots[1:].mean(axis=0)) / np.maximum(roots[1:].std(axis=0), 0.4)
+    z = np.abs(roots[0] - roots[1:].mean(axis=0)) / np.maximum(roots[1:].std(axis=0), 0.5)
     at = int(z.argmax())
+    seen = (
+        f"The fit expects about {np.median(counts[1:, at]):,.0f} values {regions[at]} and there are "
+        f"{counts[0, at]:,.0f}"
+    )
+    return _verdict(part, seen, z[at], _ADVICE)
+
+
+def _dependence(correlations: Floats) -> Check:
+    expected = correlations[1:].mean(axis=0)
+    z = np.abs(correlations[0] - expected) / (correlations[1:].std(axis=0) + 0.01)
+    at = int(z.argmax())
+    seen = (
+        f"The fit expects the {'values' if at < len(_LAGS) else 'sizes of the values'} to have "
+        "autocorrelation "
+        f"{expected[at]:z.2f} at lag {_LAGS[at % len(_LAGS)]} and they have {correlations[0, at]:z.2f}"
+    )
+    advice = "The model misses how the values depend on each other, so its intervals mislead. Add that to it."
+    return _verdict("dependence", seen, z[at], advice)
+
+
+def _verdict(part: str, seen: str, z: float, advice: str) -> Check:
+    limits = f"(warns above {_Z_WARN}, fails above {_Z_FAIL:g})"
     return judge(
-        f"fit-{part}",
-        f"The fit expects about {np.median(counts[1:, at]):,.0f} values {regions[at]} and the data have "
-        f"{counts[0, at]:,}: {z[at]:.1f} sds off (warns above {_Z_WARN}, fails above {_Z_FAIL:g}).",
-        _ADVICE,
-        fail=z[at] > _Z_FAIL,
-        warn=z[at] > _Z_WARN,
+        f"fit-{part}", f"{seen}: {z:.1f} sds off {limits}.", advice, fail=z > _Z_FAIL, warn=z > _Z_WARN
     )

@@ -1,4 +1,4 @@
-"""The model takes the data for independent draws from a continuous law. Are they?"""
+"""Some models take the data for independent draws from a continuous law. Are they?"""
 
 import numpy as np
 
@@ -10,8 +10,9 @@ _LAGS = 10
 _P_WARN = 0.001
 
 
-def series_checks(data: Floats) -> list[Check]:
-    return [_ties(data), _serial_dependence(data), _volatility_clustering(data)]
+def series_checks(data: Floats, *, continuous: bool = True, independent: bool = True) -> list[Check]:
+    dependence = [_serial_dependence(data), _volatility_clustering(data)] if independent else []
+    return [*([_ties(data)] if continuous else []), *dependence]
 
 
 def _ties(data: Floats) -> Check:
@@ -24,7 +25,8 @@ def _ties(data: Floats) -> Check:
         "fails above 15%, or above 25% for the commonest ten together)."
         if repeats[0]
         else "No value is repeated.",
-        "A continuous law does not fit ties: they drag alpha and gamma down. Remove the rows where nothing "
+        "A continuous law does not fit ties: they drag the tail index and the scale down. "
+        "Remove the rows where nothing "
         "traded or was measured, or use more digits or a longer interval.",
         fail=bool(repeats[0] > 0.15 or repeats[:10].sum() > 0.25),
         warn=bool(repeats[0] > 0.02 and counts.max() > 3),
@@ -52,7 +54,7 @@ def _volatility_clustering(data: Floats) -> Check:
         f"The sizes of the values have rank autocorrelation {first:.2f} at lag 1, p "
         f"= {p:.2g} over {_LAGS} lags "
         f"(warns below {_P_WARN}, if positive overall).",
-        "Calm and wild spells alternate, so the intervals for alpha and gamma "
+        "Calm and wild spells alternate, so the intervals for the tail index and the scale "
         "are too narrow, by a factor of "
         f"{abs(inflation) ** 0.5:.1f} or more. Fit a shorter period, or returns "
         "divided by their local volatility.",

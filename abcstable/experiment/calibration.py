@@ -24,8 +24,6 @@ from abcstable.experiment.plan import Plan, Stream
 from abcstable.experiment.runner import Runner
 from abcstable.experiment.storage import to_csv, write_json, write_text
 from abcstable.inference.executor import Executor
-from abcstable.stable.cms import draw
-from abcstable.stable.law import PARAMETERS, StableLaw
 
 _LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}
 _MAX_FAILED_SHARE = 0.05
@@ -77,7 +75,7 @@ class Calibration:
 
 def set_up(path: Path, plan: Plan, replicates: int) -> None:
     plan.save(path)
-    folder.start_record(path, "calibration", plan.config.name, replicates=replicates)
+    folder.start_record(path, "calibration", plan.config.name, format=plan.format, replicates=replicates)
 
 
 def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
@@ -88,6 +86,7 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
     def save() -> None:
         checkpoint.write({"replicates": done}, {})
 
+    executor = executor if plan.config.model.thread_safe else executor.in_processes()
     # Threads cannot be killed, so replicates that are under way look at this flag as they go.
     ended = threading.Event()
     task = partial(
@@ -129,8 +128,7 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
     prior, rng = config.prior, Stream.CALIBRATION.rng(config.seed, index)
     theta = prior.sample(1, rng)
     try:
-        alpha, beta, gamma, delta = theta[0].tolist()
-        observed = transformed(draw(StableLaw(alpha, beta, gamma, delta, "S0"), n, rng), "none", np.arange(n))
+        observed = transformed(config.model.simulate(theta, n, rng)[0], "none", np.arange(n))
         blind = config.replace(seed=int(rng.integers(2**62)), data=Data(file="simulated"))
         outcome = Runner(Plan(blind, observed), Executor(), on_tick).run()
     except Exception as error:  # counted and reported, whatever the cause
@@ -139,7 +137,7 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
     posterior, weights = outcome.posterior, outcome.posterior.weights
     parameters = {}
     for name, free, truth, draws in zip(
-        PARAMETERS, prior.free, prior.for_user(theta)[0], prior.for_user(posterior.theta).T, strict=True
+        prior.names, prior.free, prior.for_user(theta)[0], prior.for_user(posterior.theta).T, strict=True
     ):
         if free:
             ess = mixing(draws.reshape(posterior.chains, -1))["ess_bulk"] if posterior.chains else weights.ess

@@ -1,16 +1,18 @@
-"""What is installed: algorithms, statistics and integration methods, with their options."""
+"""What is installed: models, algorithms, statistics and integration methods, with their options."""
 
 from typing import Any
 
 from abcstable.algorithms.base import Algorithm
 from abcstable.errors import InputError
 from abcstable.integration.study import METHODS
+from abcstable.models.base import Model
 from abcstable.options import Plugin
 from abcstable.summaries.base import Statistic
 
 
 def catalogue() -> dict[str, dict[str, dict[str, Any]]]:
     return {
+        "models": {name: _entry(Model, name) for name in Model.names()},
         "algorithms": {name: _entry(Algorithm, name) for name in Algorithm.names()},
         "statistics": {name: _entry(Statistic, name) for name in Statistic.names()},
         "methods": {
@@ -33,7 +35,10 @@ def _entry(kind: type[Plugin], name: str) -> dict[str, Any]:
         if key != "name"
     }
     alias = next((alias for alias, target in kind.aliases.items() if target == name), None)
-    return {"description": _first_line(plugin), "alias": alias, "options": options}
+    entry: dict[str, Any] = {"description": _first_line(plugin), "alias": alias, "options": options}
+    if issubclass(plugin, Model) and not any(field.is_required() for field in plugin.model_fields.values()):
+        entry["parameters"] = {parameter.name: parameter.range_in_words for parameter in plugin().parameters}
+    return entry
 
 
 def _first_line(documented: object) -> str:

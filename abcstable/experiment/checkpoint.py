@@ -97,4 +97,6 @@ def _rebuild(template: Any, arrays: dict[str, np.ndarray], name: str) -> Any:
         return template._make(
             _rebuild(value, arrays, f"{name}.{field}") for field, value in template._asdict().items()
         )
+    if name not in arrays:  # a field that the state has gained since
+        return template
     return arrays[name] if arrays[name].ndim else arrays[name].item()

@@ -12,7 +12,7 @@ from abcstable.checks import Check, worst
 from abcstable.experiment import folder
 from abcstable.experiment.results import Run, load_run
 from abcstable.experiment.storage import to_csv, write_json, write_text
-from abcstable.stable.law import PARAMETERS, convert
+from abcstable.models.frames import WORKING
 
 _LEVELS = ((np.arange(500) + 0.5) / 500).tolist()
 
@@ -29,10 +29,11 @@ class Comparison:
 
     @property
     def labels(self) -> list[str]:
-        """The runs' names; else with their algorithms; else their folders' names; else their paths."""
+        """The runs' names; else with their algorithms or models; else their folders' names or paths."""
         for labels in (
             [run.config.name for run in self.runs],
             [f"{run.config.name} {run.config.algorithm.name}" for run in self.runs],
+            [f"{run.config.name} {run.config.model.name}" for run in self.runs],
             [run.path.resolve().name for run in self.runs],
         ):
             if max(Counter(labels).values(), default=1) == 1:
@@ -46,15 +47,28 @@ class Comparison:
             found.append(
                 "These runs fitted different data, so their differences are not due to the methods alone."
             )
-        if len({run.config.parameterization for run in self.runs}) > 1:
-            found.append(
-                "These runs use different parameterizations, so their values of delta are not comparable."
-            )
+        if len(self.parameterizations) > 1:
+            found.append("These runs use different parameterizations, so their locations are not comparable.")
+        if len({run.config.model.name for run in self.runs}) > 1:
+            found.append("These runs fitted different models, in which one name can mean different things.")
         return found
 
+    @property
+    def parameterizations(self) -> list[str]:
+        return sorted({run.config.parameterization for run in self.runs if run.config.model.frames.several})
+
+    @property
+    def parameter_names(self) -> list[str]:
+        return list(dict.fromkeys(name for run in self.runs for name in run.parameters))
+
     def exact_for(self, run: Run) -> Run | None:
-        """Another run, of the exact likelihood on the same data."""
-        exact = (other for other in self.runs if other.config.algorithm.name == "likelihood")
+        """Another run, of the exact likelihood of the same model on the same data."""
+        exact = (
+            other
+            for other in self.runs
+            if other.config.algorithm.name == "likelihood"
+            and other.config.model.name == run.config.model.name
+        )
         first = next((other for other in exact if np.array_equal(other.observed, run.observed)), None)
         return None if first is run else first
 
@@ -105,7 +119,9 @@ def load_runs(paths: Sequence[Path]) -> list[Run]:
 
 def _against_exact(run: Run, exact: Run, name: str) -> dict[str, float]:
     """All in the exact posterior's sds, and in this run's parameterization."""
-    theirs = convert(exact.theta, "S0", run.config.parameterization)[:, PARAMETERS.index(name)]
+    theirs = exact.config.model.convert(exact.theta, WORKING, run.config.parameterization)[
+        :, exact.parameters.index(name)
+    ]
     sd = exact.weights.sd(theirs)
     gaps = run.weights.quantile(run.samples[name], _LEVELS) - exact.weights.quantile(theirs, _LEVELS)
     with np.errstate(all="ignore"):

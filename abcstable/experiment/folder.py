@@ -16,7 +16,7 @@ from abcstable.errors import ClusterError, InputError, StorageError
 from abcstable.experiment.storage import read_json, write_json
 from abcstable.text import fits_file_system, readable, system_name
 
-FORMAT = 1
+FORMAT = 2  # the newest; a folder is marked with the oldest that holds it
 RECORD = "run.json"
 FINISHED = ("complete", "stopped")  # the statuses that have results
 
@@ -78,7 +78,7 @@ def discard_report(folder: Path) -> None:
 
 def start_record(folder: Path, kind: str, name: str, **fields: Any) -> None:
     record = {
-        "format": FORMAT,
+        "format": 1,
         "kind": kind,
         "name": name,
         "status": "interrupted",

@@ -14,10 +14,11 @@ from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.data.series import Series, read_series, transformed
-from abcstable.experiment.storage import read_columns, reading, write_columns, write_text
-from abcstable.inference.priors import default_priors
-from abcstable.stable.cms import draw
-from abcstable.stable.law import StableLaw
+from abcstable.experiment.storage import read_columns, reading, replacing, write_columns, write_text
+from abcstable.inference.priors import model_priors
+from abcstable.models.base import DEFAULT_MODEL
+from abcstable.models.frames import WORKING
+from abcstable.models.user import UserModel
 from abcstable.summaries.base import Statistic
 
 CONFIG, OBSERVED = "config.yaml", "observed.csv"
@@ -48,9 +49,20 @@ class Plan(NamedTuple):
     config: Config
     observed: Floats
 
+    @property
+    def format(self) -> int:
+        """The oldest that holds it. A reader of format 1 takes every folder for the default model's."""
+        return 1 if self.config.model.name == DEFAULT_MODEL else 2
+
     def save(self, folder: Path) -> None:
         write_columns(folder / OBSERVED, {"x": self.observed})
         self.save_config(folder)
+        self.save_model(folder)
+
+    def save_model(self, folder: Path) -> None:
+        if isinstance(model := self.config.model, UserModel):
+            with replacing(folder / model.file) as file:
+                file.write(model.source)
 
     def save_config(self, folder: Path) -> None:
         write_text(folder / CONFIG, yaml_text.dump(self.config.as_settings()))
@@ -67,28 +79,36 @@ def load_series(config: Config) -> Series:
     if data.file is not None:
         return read_series(data.file, data)
     assert data.truth and data.n
-    law = StableLaw(**dict(data.truth), parameterization=config.parameterization)
+    model, truth = config.model, np.array([[value for _, value in data.truth]])
+    if isinstance(model, UserModel):
+        model.check_functions()
+    values = model.simulate(
+        model.convert(truth, config.parameterization, WORKING), data.n, Stream.DATA.rng(config.seed)
+    )[0]
     try:
-        values = transformed(
-            draw(law, data.n, Stream.DATA.rng(config.seed)), "none", np.arange(1, data.n + 1)
-        )
+        values = transformed(values, "none", np.arange(1, data.n + 1))
     except InputError as error:
         raise InputError(f"data.truth: {error}") from None
-    theta = ", ".join(f"{value:g}" for _, value in data.truth)
-    return Series(values, f"{data.n:,} values simulated at θ = ({theta}) in {config.parameterization}")
+    theta = ", ".join(f"{value:g}" for value in truth[0])
+    frame = f" in {config.parameterization}" * model.frames.several
+    return Series(values, f"{data.n:,} values simulated at θ = ({theta}){frame}")
 
 
 def resolve(config: Config, observed: Floats) -> Plan:
     """Fill in the defaults that depend on the data or the budget. A file becomes the folder's own copy."""
-    defaults = default_priors(observed, config.algorithm.min_alpha)
+    model, budget = config.model, config.budget.simulations or math.inf
+    priors = {name: spec for name, spec in config.priors if spec is not None}
+    if len(priors) < len(model.parameters):
+        priors = model_priors(model, observed, model.floors(config.algorithm)) | priors
+    if missing := [name for name in model.parameter_names if name not in priors]:
+        raise InputError(f"priors: the model {model.name} has no default for {', '.join(missing)}. Give one.")
+    algorithm = config.algorithm.suited_to(model, observed.size, budget)
     resolved = config.replace(
+        model=model.replace(file=model.name) if isinstance(model, UserModel) else model,
         data=Data(file=OBSERVED, column="x", truth=config.data.truth) if config.data.file else config.data,
-        priors=config.priors.replace(
-            **{name: spec for name, spec in defaults.items() if getattr(config.priors, name) is None}
-        ),
-        statistic=config.statistic or (Statistic.named("mcculloch")(name="mcculloch"),),
-        algorithm=config.algorithm.sized_for(
-            config.budget.simulations or math.inf, observed.size, config.schedule
-        ),
+        priors=config.priors.replace(**priors),
+        statistic=config.statistic
+        or (Statistic.named(model.default_statistic)(name=model.default_statistic),),
+        algorithm=algorithm.sized_for(budget, observed.size, config.schedule),
     )
     return Plan(resolved, observed)

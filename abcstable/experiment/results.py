@@ -13,20 +13,23 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.diagnostics.between_chains import mixing
+from abcstable.diagnostics.predictive import Predictive
 from abcstable.errors import InputError
 from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.data.source import Source
-from abcstable.experiment.plan import Plan
+from abcstable.experiment.plan import Plan, Stream
 from abcstable.experiment.storage import read_columns, read_json, reading
 from abcstable.inference.weights import Weights
-from abcstable.stable.law import ALPHA, DELTA, PARAMETERS, convert
+from abcstable.models.frames import WORKING
+from abcstable.models.user import UserModel
 from abcstable.text import quoted
 
 SAMPLES, HISTORY, DIAGNOSTICS = "samples.csv", "history.csv", "diagnostics.json"
+PREDICTIVE = "predictive.npz"
 
 _LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
-_NEAR_ONE = 0.1  # within this of α = 1, |tan(πα/2)| exceeds 6
+_EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
 
 
 @dataclass
@@ -53,10 +56,28 @@ class Run:
 
     @cached_property
     def theta(self) -> Floats:
-        """The draws (draws, 4), in S0."""
-        return convert(
-            np.column_stack([self.samples[name] for name in PARAMETERS]), self.config.parameterization, "S0"
-        )
+        """The draws (draws, parameters), as the simulator takes them: for stable noise, in S0."""
+        stated = np.column_stack([self.samples[name] for name in self.parameters])
+        return self.config.model.convert(stated, self.config.parameterization, WORKING)
+
+    @cached_property
+    def predictive(self) -> Predictive | None:
+        """As the folder stores it. Failing that it is simulated, unless that would run a user's code."""
+        if (self.path / PREDICTIVE).exists():
+            with (
+                reading(self.path / PREDICTIVE),
+                np.load(self.path / PREDICTIVE, allow_pickle=False) as archive,
+            ):
+                return Predictive.stored(dict(archive))
+        return None if isinstance(self.config.model, UserModel) else self.replicate()
+
+    def replicate(self) -> Predictive:
+        rng = Stream.CHECKS.rng(self.config.seed)
+        return Predictive(self.observed, self.theta, self.weights, rng, self.config.model)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.config.model.parameter_names
 
     @property
     def free(self) -> list[str]:
@@ -78,21 +99,21 @@ class Run:
         return {
             name: ({"truth": truth[name]} if truth else {})
             | self._describe(name, self.samples[name], self.chains.get(name))
-            for name in PARAMETERS
+            for name in self.parameters
         }
 
     @cached_property
     def s0_location(self) -> dict[str, float] | None:
-        """δ in S0, when α is so near 1 that δ in S1 means little."""
-        low, high = self.weights.quantile(self.theta[:, ALPHA], [0.025, 0.975])
-        skewed = self.samples["beta"].any() and (low, high) != (1, 1)
-        near_one = low < 1 + _NEAR_ONE and high > 1 - _NEAR_ONE
-        if not (self.config.parameterization == "S1" and skewed and near_one):
+        """The working location, when the stated one means little."""
+        model = self.config.model
+        if not (model.frames.several and model.affine):
             return None
-        values = self.theta[:, DELTA]
-        return self._describe(
-            "delta", values, values.reshape(len(self.chains[self.free[0]]), -1) if self.chains else None
-        )
+        intervals = np.column_stack([self.weights.quantile(x, [0.025, 0.975]) for x in self.theta.T])
+        if not model.frames.misleads(intervals, self.config.parameterization):
+            return None
+        values = self.theta[:, model.affine[1]]
+        chains = values.reshape(len(self.chains[self.free[0]]), -1) if self.chains else None
+        return self._describe(self.parameters[model.affine[1]], values, chains)
 
     @property
     def ess(self) -> float:
@@ -103,12 +124,14 @@ class Run:
             key: self.record[key] for key in ("name", "status", "stop_reason", "simulations", "seconds")
         }
         setting = {
+            "model": self.config.model.name,
             "seed": self.config.seed,
             "parameterization": self.config.parameterization,
             "n": self.observed.size,
         }
         results = {"summary": self.summary, "s0_location": self.s0_location, "checks": self.checks}
-        return {"run_dir": self.path} | counts | setting | results
+        evidence = {key: self.record[key] for key in _EVIDENCE if key in self.record}
+        return {"run_dir": self.path} | counts | setting | evidence | results
 
     def to_arviz(self) -> Any:
         """The posterior and the data for ArviZ. It knows no weights, so a weighted sample is resampled."""
@@ -155,7 +178,9 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     plan = Plan.load(path)
     with reading(path / SAMPLES):
         samples = read_columns(path / SAMPLES)
-        if any(samples[name].size != record["draws"] for name in (*PARAMETERS, "weight")):
+        if any(
+            samples[name].size != record["draws"] for name in (*plan.config.model.parameter_names, "weight")
+        ):
             raise ValueError(f"it should have {record['draws']:,} rows")
     with reading(path / HISTORY), (path / HISTORY).open(newline="", encoding="utf-8") as file:
         history = [

@@ -46,7 +46,7 @@ class Runner:
         self.problem = Problem(
             plan.observed,
             config.prior,
-            Simulator(plan.observed.size, executor, self.meter),
+            Simulator(plan.observed.size, executor, self.meter, config.model),
             config.statistic,
             config.distance,
             KERNELS[config.kernel],
@@ -112,7 +112,9 @@ class Runner:
             if wanted:
                 return adjust(posterior, prior)
             assert posterior.deviations is not None
-            check = tolerance_check(posterior.theta, posterior.weights, posterior.deviations, prior.free)
+            check = tolerance_check(
+                posterior.theta, posterior.weights, posterior.deviations, prior.free, prior.names
+            )
         elif wanted:
             seen = (
                 f"The draws were not adjusted: that needs {MIN_DRAWS_PER_COMPONENT} effective draws "

@@ -14,17 +14,21 @@ from abcstable.experiment.checkpoint import Checkpoint, Pacer
 from abcstable.experiment.data.series import Series
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.plan import Plan
-from abcstable.experiment.results import DIAGNOSTICS, HISTORY, SAMPLES, Run
+from abcstable.experiment.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run
 from abcstable.experiment.runner import Outcome, Runner
-from abcstable.experiment.storage import to_csv, write_columns, write_json, write_text
+from abcstable.experiment.storage import replacing, to_csv, write_columns, write_json, write_text
 from abcstable.experiment.tables import summary_table
 from abcstable.inference.executor import Executor
-from abcstable.stable.law import PARAMETERS
 
 
 def set_up(path: Path, plan: Plan, data_description: str, series: Series | None = None) -> None:
     plan.save(path)
-    fields: dict[str, Any] = {"algorithm": plan.config.algorithm.name, "data": data_description}
+    fields: dict[str, Any] = {
+        "format": plan.format,
+        "model": plan.config.model.name,
+        "algorithm": plan.config.algorithm.name,
+        "data": data_description,
+    }
     if series:
         series.source.save(path)
         fields["data_checks"] = series.checks
@@ -54,7 +58,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     checkpoint.save(outcome.snapshot)
 
     samples: dict[str, np.ndarray] = dict(
-        zip(PARAMETERS, config.prior.for_user(posterior.theta).T, strict=True)
+        zip(config.model.parameter_names, config.prior.for_user(posterior.theta).T, strict=True)
     )
     samples["weight"] = posterior.weights.values
     if posterior.chains:
@@ -74,7 +78,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         "error_factor": posterior.error_factor,
         "shared_error": {}
         if posterior.shared_error is None
-        else dict(zip(PARAMETERS, posterior.shared_error.tolist(), strict=True)),
+        else dict(zip(config.model.parameter_names, posterior.shared_error.tolist(), strict=True)),
         "runner_checks": [vars(check) for check in posterior.checks],
     }
     run = Run(
@@ -85,11 +89,14 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         list(outcome.snapshot.history),
         folder.read_record(path) | fields,
     )
+    run.predictive = predictive = run.replicate()
     diagnosis = assess(run, thorough=False)
     run.checks = diagnosis.checks
 
     folder.discard_report(path)
     write_columns(path / SAMPLES, samples)
+    with replacing(path / PREDICTIVE) as file:
+        np.savez(file, allow_pickle=False, **predictive.arrays)
     write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))
     write_text(path / "summary.md", summary_table(run).markdown())
     write_text(path / HISTORY, to_csv(run.history))

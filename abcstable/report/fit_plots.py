@@ -1,87 +1,94 @@
-"""Figures of the fitted law against the data."""
+"""Figures of the data against data drawn from the fit."""
 
 import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import ndtr
 
 from abcstable.arrays import Floats
+from abcstable.diagnostics.predictive import Predictive
 from abcstable.experiment.results import Run
 from abcstable.report.canvas import BLUE, GREY, ORANGE, Plot, log_scale, panels
-from abcstable.stable.density import standard_logpdf, standard_survival
 from abcstable.stable.law import StableLaw
+from abcstable.summaries.order import median_and_half_iqr
 
 _CURVE_POINTS = 200
 
 
 def fitted_law(run: Run) -> StableLaw:
-    """At the posterior medians in S0, which stay meaningful near α = 1."""
-    alpha, beta, gamma, delta = (float(run.weights.quantile(column, 0.5)) for column in run.theta.T)
-    return StableLaw(alpha, beta, gamma, delta, "S0")
+    """Of a run of the stable model, at its posterior medians."""
+    medians = (float(run.weights.quantile(column, 0.5)) for column in run.theta.T)
+    return StableLaw(**dict(zip(run.parameters, medians, strict=True)), parameterization="S0")
 
 
 def body(run: Run) -> Plot:
-    law, data = fitted_law(run), np.sort(run.observed)
+    assert run.predictive
+    data = np.sort(run.observed)
     figure, (left, right) = panels(["density", "stabilised P-P plot"], 3.4, width_ratios=[3, 2])
-    _density(left, law, data)
-    _stabilised_pp(right, law, data)
+    _density(left, run.predictive, data)
+    _stabilised_pp(right, run.predictive, data.size)
     caption = (
-        "Left: the law at the posterior medians, over the central part of the data. Right: fitted against "
+        "Left: values drawn from the fit, over the central part of the data. Right: fitted against "
         "observed probabilities, stretched so that the scatter is even; a good fit stays inside the band."
     )
     return Plot("fit", "The fit", caption, figure)
 
 
 def tails(run: Run) -> Plot:
-    law, data = fitted_law(run), run.observed
+    assert run.predictive
+    data, levels = run.observed, run.predictive.arrays["levels"]
     median = np.median(data)
     figure, grid = panels(["lower tail", "upper tail"], 3.4, sharey=True)
     for axes, side in zip(grid, (-1, 1), strict=True):
-        beyond = np.sort(side * (data - median))[::-1]
-        beyond = beyond[: int(0.3 * data.size)]
-        beyond = beyond[beyond > 0]
-        if not beyond.size:
+        share = ((levels if side < 0 else 1 - levels) * (data.size - 1) + 0.5) / data.size
+        band = side * (run.predictive.band() - median)
+        shown = (share < 0.3) & (band[:2] > 0).all(axis=0)
+        if not shown.any():
             continue
-        ranks = np.unique(np.geomspace(1, beyond.size, _CURVE_POINTS).astype(int))
-        x = np.geomspace(beyond[-1], 1.5 * beyond[0], _CURVE_POINTS)
-        stable = standard_survival(side * law.standardise(median + side * x), law.alpha, side * law.beta)
-        normal = ndtr(side * (data.mean() - median - side * x) / data.std())
-        axes.plot(
-            beyond[ranks - 1], (ranks - 0.5) / data.size, ".", color="black", markersize=4, label="data"
-        )
-        axes.plot(x, np.maximum(stable, 1e-30), color=BLUE, label="stable fit")
-        axes.plot(
-            x, np.maximum(normal, 1e-30), color=ORANGE, linestyle="--", label="normal, same mean and sd"
-        )
-        axes.set(xlabel="distance from the median", ylim=(0.1 / data.size, 0.7))
+        (observed, fitted, *ends), share = band[:, shown], share[shown]
+        x = np.geomspace(observed.min(), 1.5 * observed.max(), _CURVE_POINTS)
+        normal = np.maximum(ndtr(side * (data.mean() - median - side * x) / data.std()), 1e-30)
+        axes.fill_betweenx(share, *np.maximum(ends, observed.min() / 2), color=BLUE, alpha=0.15, linewidth=0)
+        axes.plot(observed, share, ".", color="black", markersize=4, label="data")
+        axes.plot(fitted, share, color=BLUE, label="fit")
+        axes.plot(x, normal, color=ORANGE, linestyle="--", label="normal, same mean and sd")
+        axes.set(xlabel="distance from the median", ylim=(0.3 / data.size, 0.5))
         log_scale(axes, "xy")
     grid[0].set_ylabel("share of values beyond")
-    grid[1].legend(loc="lower left")
-    return Plot(
-        "tails", "The tails", "On these log-log axes a stable tail is a straight line of slope −α.", figure
+    if grid[1].lines:
+        grid[1].legend(loc="lower left")
+    caption = (
+        "On these log-log axes a power tail is straight. 95% of data sets drawn from the fit lie in the band."
     )
+    return Plot("tails", "The tails", caption, figure)
 
 
-def _density(axes: Axes, law: StableLaw, data: Floats) -> None:
-    least, lower, upper, most = np.quantile(data, [0.02, 0.25, 0.75, 0.98])
-    iqr = upper - lower  # limits are set by quantiles, or heavy tails would squeeze the body out of sight
-    low, high = max(least - iqr, lower - 3 * iqr), min(most + iqr, upper + 3 * iqr)
-    counts, edges = np.histogram(data, int(np.clip(2 * data.size**0.5, 10, 90)), (low, high))
-    heights = counts / data.size / np.diff(edges)
-    x = np.linspace(low, high, 3 * _CURVE_POINTS)
-    curve = np.exp(standard_logpdf(law.standardise(x), law.alpha, law.beta)) / law.gamma
+def _density(axes: Axes, predictive: Predictive, data: Floats) -> None:
+    least, most = np.quantile(data, [0.02, 0.98])
+    median, half = median_and_half_iqr(data)
+    # Limits are set by quantiles, or heavy tails would squeeze the body out of sight.
+    low, high = max(least - 2 * half, median - 7 * half), min(most + 2 * half, median + 7 * half)
+    edges = np.linspace(low, high, int(np.clip(2 * data.size**0.5, 10, 90)) + 1)
+    if np.all(data == data.round()):  # counts need whole bins
+        edges = np.unique(edges.round()) + 0.5 if high - low > 2 else np.floor(low) + np.arange(4) - 0.5
+    heights = np.histogram(data, edges)[0] / data.size / np.diff(edges)
+    curve = np.diff(predictive.cdf(edges)) / np.diff(edges)
     axes.stairs(heights, edges, fill=True, color=GREY, alpha=0.45, label="data")
-    axes.plot(x, curve, color=BLUE, label="stable fit")
+    axes.plot((edges[1:] + edges[:-1]) / 2, curve, color=BLUE, label="fit")
     axes.set_ylim(0, 1.05 * np.clip(curve.max(), heights.max(), 2 * heights.max()))
     axes.legend()
 
 
-def _stabilised_pp(axes: Axes, law: StableLaw, ordered: Floats) -> None:
-    """The arcsine transform of Michael (1983), which gives every point the same variance."""
-    n = ordered.size
-    ranks = np.unique((np.sin(np.linspace(0, np.pi / 2, _CURVE_POINTS)) ** 2 * (n - 1)).round().astype(int))
-    fitted = standard_survival(-law.standardise(ordered[ranks]), law.alpha, -law.beta)
-    x, y = (2 / np.pi * np.arcsin(np.sqrt(p)) for p in ((ranks + 0.5) / n, fitted))
-    band = 3.3 / (np.pi * np.sqrt(n))  # each point has sd 1/(π√n); about 3.3 of them hold the whole path
+def _stabilised_pp(axes: Axes, predictive: Predictive, n: int) -> None:
+    """The arcsine transform of Michael (1983), which gives independent draws the same variance everywhere."""
+    levels, (observed, *replicated) = predictive.arrays["levels"], predictive.arrays["quantiles"]
+
+    def stretched(p: Floats) -> Floats:
+        return 2 / np.pi * np.arcsin(np.sqrt((p * (n - 1) + 0.5) / n))
+
+    x = stretched(np.interp(observed, observed, levels))  # tied values share one probability
+    fitted = stretched(predictive.cdf(observed))
+    spread = np.median(np.std([stretched(np.interp(observed, row, levels)) for row in replicated], axis=0))
+    band = 3.3 * spread  # about so many sds hold the whole path
     axes.fill_between([0, 1], [-band, 1 - band], [band, 1 + band], color=GREY, alpha=0.25, linewidth=0)
-    axes.plot(x, y, ".", markersize=3)
+    axes.plot(x, fitted, ".", markersize=3)
     axes.set(xlim=(0, 1), ylim=(0, 1), xlabel="observed", ylabel="fitted")

@@ -83,8 +83,9 @@ def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plo
     if len(run.free) > 1:
         yield posterior_plots.pairs(run)
     yield posterior_plots.boxes(run)
-    yield fit_plots.body(run)
-    yield fit_plots.tails(run)
+    if run.predictive and run.predictive.usable:
+        yield fit_plots.body(run)
+        yield fit_plots.tails(run)
     yield posterior_plots.history(run)
     if run.chains:
         yield from chain_plots(run.chains, reference)

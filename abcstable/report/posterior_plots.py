@@ -18,9 +18,9 @@ from abcstable.report.canvas import (
     log_scale,
     panels,
 )
-from abcstable.stable.law import DELTA
 
 _SCATTER_POINTS = 1500
+_MOST_PAIRED = 6
 
 
 def marginals(run: Run) -> Plot:
@@ -42,10 +42,10 @@ def marginals(run: Run) -> Plot:
 
 
 def pairs(run: Run) -> Plot:
-    names = run.free
+    names = run.free[:_MOST_PAIRED]
     rows = run.weights.resample(_SCATTER_POINTS, np.random.default_rng(0))
     size = len(names) - 1
-    figure = Figure((WIDTH, max(2.1 * size, 3.5)), layout="constrained")
+    figure = Figure((WIDTH, np.clip(2.1 * size, 3.5, 8.5)), layout="constrained")
     grid = figure.subplots(size, size, sharex="col", sharey="row", squeeze=False)
     for (row, column), axes in np.ndenumerate(grid):
         if column > row:
@@ -70,13 +70,14 @@ def pairs(run: Run) -> Plot:
                 markersize=12,
                 markeredgewidth=2,
             )
-        if run.s0_location and y == "delta":
+        if run.s0_location and run.parameters.index(y) == run.config.prior.location:
             axes.set_ylim(central_range(run.samples[y], run.weights))
         axes.set(xlabel=x if row == size - 1 else "", ylabel="" if column else y)
         few_ticks(axes)
     caption = "Draws from the posterior, two parameters at a time." + " The cross is the truth." * bool(
         run.config.data.truth
     )
+    caption += f" The first {len(names)} of {len(run.free)} are shown." * (len(names) < len(run.free))
     return Plot("pairs", "Pairs", caption, figure)
 
 
@@ -129,8 +130,8 @@ def weights(run: Run) -> Plot:
 
 def _prior_density(run: Run, marginal: Marginal, x: Floats) -> Floats:
     prior = run.config.prior
-    if marginal.name == "delta" and prior.frame != prior.parameterization:
-        x = x + np.median(prior.own(run.theta)[:, DELTA] - run.samples["delta"])
+    if marginal.parameter.role == "location" and prior.frame != prior.parameterization:
+        x = x + np.median(prior.own(run.theta)[:, prior.location] - run.samples[marginal.name])
     return np.exp(marginal.log_density(x))
 
 

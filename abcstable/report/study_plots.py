@@ -7,15 +7,14 @@ from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.comparison import Comparison
 from abcstable.experiment.expectation import Expectation
 from abcstable.report.canvas import BLUE, GREY, ORANGE, Plot, label, log_scale, panels
-from abcstable.stable.law import PARAMETERS
 
 
 def forest(comparison: Comparison) -> Plot:
-    runs = comparison.runs
-    figure, grid = panels(PARAMETERS, 0.9 + 0.27 * len(runs), sharey=True)
+    runs, names = comparison.runs, comparison.parameter_names
+    figure, grid = panels(names, 0.9 + 0.27 * len(runs), sharey=True)
     positions = np.arange(len(runs))
-    for axes, name in zip(grid, PARAMETERS, strict=True):
-        rows = [run.summary[name] for run in runs]
+    for axes, name in zip(grid, names, strict=True):
+        rows = [run.summary.get(name, dict.fromkeys(("low", "mean", "high"), np.nan)) for run in runs]
         axes.hlines(positions, [row["low"] for row in rows], [row["high"] for row in rows], color=BLUE)
         axes.plot([row["mean"] for row in rows], positions, "o", color=BLUE, markersize=4)
         for position, row in enumerate(rows):

@@ -1,5 +1,6 @@
 """The tables of comparisons, calibrations, studies of methods and chains."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,28 +10,32 @@ from abcstable.experiment.comparison import Comparison
 from abcstable.experiment.expectation import Expectation
 from abcstable.experiment.results import Run
 from abcstable.experiment.tables import TextTable, figure, to_precision
-from abcstable.stable.law import PARAMETERS
 
 _AGAINST_EXACT = {"shift": "shift", "sd_ratio": "sd ratio", "wasserstein": "W1"}
 
 
 def cost(run: Run) -> str:
     work = "likelihood evaluations" if run.config.algorithm.name == "likelihood" else "simulations"
+    value, error = (run.record.get(f"log_marginal_likelihood{end}") for end in ("", "_error"))
+    evidence = f" Log marginal likelihood {value:.2f} ± {error:.2f}." if error and error < math.inf else ""
     return (
         f"{run.config.algorithm.name}, seed {run.config.seed}: {run.record['simulations']:,} {work} "
-        f"in {run.record['seconds']:.1f} s, ESS {figure(run.ess, 1)}."
+        f"in {run.record['seconds']:.1f} s, ESS {figure(run.ess, 1)}.{evidence}"
     )
 
 
 def sweep_table(comparison: Comparison) -> TextTable:
+    names = comparison.parameter_names
     rows = [
-        [label, *(_mean_and_sd(row) for row in run.summary.values()), worst(run.checks)]
+        [
+            label,
+            *(_mean_and_sd(run.summary[name]) if name in run.summary else "" for name in names),
+            worst(run.checks),
+        ]
         for label, run in zip(comparison.labels, comparison.runs, strict=True)
     ]
-    rows += [[failure["name"], "–", "–", "–", "–", "failed"] for failure in comparison.failures]
-    return TextTable(
-        f"Posterior mean±sd{_parameterization(comparison)}", ["run", *PARAMETERS, "checks"], rows
-    )
+    rows += [[failure["name"], *["–"] * len(names), "failed"] for failure in comparison.failures]
+    return TextTable(f"Posterior mean±sd{_parameterization(comparison)}", ["run", *names, "checks"], rows)
 
 
 def comparison_tables(comparison: Comparison) -> list[TextTable]:
@@ -38,9 +43,10 @@ def comparison_tables(comparison: Comparison) -> list[TextTable]:
     summaries = [(label, comparison.parameters(run)) for label, run in labelled]
     tables = [
         _parameter_table(
-            name + _parameterization(comparison), [(label, rows[name]) for label, rows in summaries]
+            name + _parameterization(comparison),
+            [(label, rows[name]) for label, rows in summaries if name in rows],
         )
-        for name in PARAMETERS
+        for name in comparison.parameter_names
     ]
     costs = [
         [
@@ -75,8 +81,8 @@ def calibration_table(calibration: Calibration) -> TextTable:
     ]
     counts = calibration.as_json()
     return TextTable(
-        f"Calibration of {calibration.config.algorithm.name} at n = {calibration.n:,} "
-        f"({calibration.config.parameterization})",
+        f"Calibration of {calibration.config.algorithm.name} at n = {calibration.n:,}"
+        + f" ({calibration.config.parameterization})" * calibration.config.model.frames.several,
         ["", "50% covers", "95% covers", "rank p", "bias", "RMSE", "95% width"],
         rows,
         f"{counts['replicates']} replicates; {counts['failed']} failed, {counts['stopped']} "
@@ -175,7 +181,7 @@ def _mean_and_sd(row: Mapping[str, float]) -> str:
 
 
 def _parameterization(comparison: Comparison) -> str:
-    used = sorted({run.config.parameterization for run in comparison.runs})
+    used = comparison.parameterizations
     return f" ({' and '.join(used)})" if used else ""
 
 

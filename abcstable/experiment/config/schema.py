@@ -1,39 +1,28 @@
 """Every setting of a config file."""
 
 import math
+import os
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PositiveFloat, ValidationInfo, field_validator, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
 
 from abcstable import limits
 from abcstable.algorithms.base import ABC_SETTINGS, Algorithm
-from abcstable.errors import suggest
+from abcstable.errors import InputError
+from abcstable.experiment.config.parameters import Priors, Truth
 from abcstable.experiment.data.options import FileOptions
 from abcstable.inference.distance import DistanceName
-from abcstable.inference.distributions import DISTRIBUTIONS, Distribution
 from abcstable.inference.kernels import KernelName
 from abcstable.inference.priors import Marginal, Prior
 from abcstable.inference.schedules import Schedule
+from abcstable.models.base import DEFAULT_MODEL, Model, default_model
+from abcstable.models.user import UserModel
 from abcstable.options import Lowercase, Options, Plugin, key_error
-from abcstable.stable.law import PARAMETERS, Parameterization, check_parameter
 from abcstable.summaries.base import Statistic
 
 AnyPlugin = TypeVar("AnyPlugin", bound=Plugin)
-
-
-class Truth(Options):
-    alpha: float
-    beta: float
-    gamma: float
-    delta: float
-
-    @field_validator("*")
-    @classmethod
-    def _in_range(cls, value: float, info: ValidationInfo) -> float:
-        check_parameter(str(info.field_name), value)
-        return value
 
 
 class Data(FileOptions):
@@ -50,46 +39,6 @@ class Data(FileOptions):
         for key, field in FileOptions.model_fields.items():
             if self.file is None and getattr(self, key) != field.default:
                 raise key_error(key, "it applies to a file, but these data are simulated. Remove it.")
-        return self
-
-
-class Priors(Options):
-    alpha: Distribution | float | None = None
-    beta: Distribution | float | None = None
-    gamma: Distribution | float | None = None
-    delta: Distribution | float | None = None
-
-    @field_validator("*", mode="plain")
-    @classmethod
-    def _number_or_distribution(cls, given: Any, info: ValidationInfo) -> Distribution | float | None:
-        name = str(info.field_name)
-        if given is None:
-            return None
-        if isinstance(given, dict):
-            kind = str(given.get("dist", "")).lower().replace("_", "-")
-            if kind not in DISTRIBUTIONS:
-                raise key_error(
-                    "dist",
-                    f"{f'unknown distribution {kind!r}' if kind else 'missing'}. "
-                    f"{suggest(kind, DISTRIBUTIONS)}",
-                )
-            spec: Distribution | float = DISTRIBUTIONS[kind].model_validate(given | {"dist": kind})
-            if "parameterization" in given and name != "delta":
-                raise key_error("parameterization", "only delta's prior takes this key. Remove it.")
-        else:
-            try:
-                spec = float(given)
-            except (TypeError, ValueError):
-                raise ValueError(
-                    "give a number, or a mapping such as {dist: uniform, low: 1, high: 2}"
-                ) from None
-        Marginal(name, spec)  # refuses what lies outside the parameter's range
-        return spec
-
-    @model_validator(mode="after")
-    def _something_to_infer(self) -> Self:
-        if all(isinstance(getattr(self, name), float) for name in PARAMETERS):
-            raise ValueError("every parameter is fixed; give at least one a distribution")
         return self
 
 
@@ -118,7 +67,8 @@ class Budget(Options):
 class Config(Options):
     name: str = Field("run", coerce_numbers_to_str=True, min_length=1, max_length=200)
     seed: int | None = Field(None, ge=0)
-    parameterization: Annotated[Parameterization, BeforeValidator(lambda text: str(text).upper())] = "S1"
+    parameterization: Annotated[Literal["S0", "S1"], BeforeValidator(lambda text: str(text).upper())] = "S1"
+    model: Model = Field(default_factory=default_model)
     data: Data
     priors: Priors = Field(default_factory=Priors)
     statistic: tuple[Statistic, ...] = ()
@@ -134,6 +84,11 @@ class Config(Options):
     @classmethod
     def _algorithm(cls, given: Any) -> Algorithm:
         return _plugin(Algorithm, given)
+
+    @field_validator("model", mode="plain")
+    @classmethod
+    def _model(cls, given: Any) -> Model:
+        return model_from(given)
 
     @field_validator("statistic", mode="plain")
     @classmethod
@@ -156,13 +111,22 @@ class Config(Options):
         return values if isinstance(given, list) else values[0]
 
     @model_validator(mode="after")
-    def _alpha_is_supported(self) -> Self:
-        least = self.algorithm.min_alpha
-        if self.priors.alpha is not None and Marginal("alpha", self.priors.alpha).low < least:
-            raise key_error(
-                "priors.alpha",
-                f"{self.algorithm.name} supports alpha from {least} to 2. Start the prior there.",
-            )
+    def _suit_the_model(self) -> Self:
+        model = self.model
+        if isinstance(model, UserModel):
+            try:
+                model = model.with_parameters([name for name, spec in self.priors if spec is not None])
+            except InputError as error:
+                raise key_error("priors", str(error)) from None
+        priors, truth = self.priors.for_model(model), self.data.truth and self.data.truth.for_model(model)
+        for parameter, (name, spec) in zip(model.parameters, priors, strict=True):
+            least = model.floors(self.algorithm).get(name, -math.inf)
+            if spec is not None and Marginal(parameter, spec).low < least:
+                reach = f"from {least} to {parameter.high:g}"
+                raise key_error(
+                    f"priors.{name}", f"{self.algorithm.name} supports {name} {reach}. Start the prior there."
+                )
+        self.__dict__.update(model=model, priors=priors, data=self.data.replace(truth=truth))  # it is frozen
         return self
 
     @property
@@ -178,8 +142,8 @@ class Config(Options):
 
     @property
     def prior(self) -> Prior:
-        """Of a resolved config, in which all four are set."""
-        return Prior({name: getattr(self.priors, name) for name in PARAMETERS}, self.parameterization)
+        """Of a resolved config, in which every prior is set."""
+        return Prior(dict(self.priors), self.parameterization, self.model)
 
     @property
     def unread(self) -> list[str]:
@@ -193,6 +157,12 @@ class Config(Options):
         }
         if len(settings.get("statistic", ())) == 1:
             (settings["statistic"],) = settings["statistic"]
+        if settings["model"] == {"name": DEFAULT_MODEL}:
+            del settings["model"]
+        elif isinstance(self.model, UserModel):
+            del settings["model"]["name"]
+        if not self.model.frames.several:
+            del settings["parameterization"]
         if self.data.file is None:
             del settings["data"]["transform"]
         return settings
@@ -201,8 +171,24 @@ class Config(Options):
 def _plain(value: Any) -> Any:
     if isinstance(value, Options):
         fields = type(value).model_fields
-        return {fields[key].alias or key: _plain(item) for key, item in value if item is not None}
+        return {
+            (key in fields and fields[key].alias) or key: _plain(item)
+            for key, item in value
+            if item is not None
+        }
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
+
+
+def model_from(given: Any) -> Model:
+    """From a name or the path of a Python file, bare or with options."""
+    if isinstance(given, Model):
+        return given
+    options = dict(given) if isinstance(given, dict) else {"name": given}
+    if isinstance(options.get("name"), os.PathLike) or str(options.get("name")).lower().endswith(".py"):
+        options["file"] = options.pop("name")
+    if "file" in options:
+        return UserModel.model_validate(options | {"file": str(options["file"])})
+    return _plugin(Model, given)
 
 
 def _plugin(kind: type[AnyPlugin], given: Any) -> AnyPlugin:

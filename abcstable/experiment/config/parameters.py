@@ -1,0 +1,64 @@
+"""The settings that are keyed by a model's own parameter names: the truth and the priors."""
+
+from collections.abc import Callable
+from typing import Annotated, Any
+
+from pydantic import ConfigDict, Field, PlainValidator
+
+from abcstable.errors import InputError, suggest
+from abcstable.inference.distributions import Distribution, prior_from
+from abcstable.inference.priors import Marginal
+from abcstable.models.base import Model
+from abcstable.models.parameter import Parameter
+from abcstable.options import Options, key_error
+
+
+class Truth(Options):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, float] = Field(init=False)
+
+    def for_model(self, model: Model) -> "Truth":
+        """Checked, and in the order of the model's parameters."""
+
+        def check(parameter: Parameter, value: float | None) -> None:
+            if value is None:
+                raise InputError("this key is required. Add it")
+            parameter.check(value)
+
+        return Truth.model_construct(**_checked(self, "data.truth", model, check))
+
+
+class Priors(Options):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(prior_from)]] = Field(init=False)
+
+    def for_model(self, model: Model) -> "Priors":
+        """Checked, and in the order of the model's parameters, with None for those left out."""
+        specs = _checked(self, "priors", model, _check_prior)
+        if all(isinstance(spec, float) for spec in specs.values()):
+            raise key_error("priors", "every parameter is fixed; give at least one a distribution")
+        return Priors.model_construct(**specs)
+
+
+def _check_prior(parameter: Parameter, spec: Distribution | float | None) -> None:
+    if isinstance(spec, Distribution) and spec.parameterization and parameter.role != "location":
+        raise InputError("only the location's prior takes the key parameterization. Remove it.")
+    if spec is not None:
+        Marginal(parameter, spec)  # refuses what lies outside the parameter's range
+
+
+def _checked(
+    given: Options, key: str, model: Model, check: Callable[[Parameter, Any], None]
+) -> dict[str, Any]:
+    values, names = dict(given), model.parameter_names
+    for name in values:
+        if name not in names:
+            raise key_error(
+                f"{key}.{name}", f"unknown key for the model {model.name}. {suggest(name, names)}"
+            )
+    for parameter in model.parameters:
+        try:
+            check(parameter, values.get(parameter.name))
+        except InputError as error:
+            raise key_error(f"{key}.{parameter.name}", str(error)) from None
+    return {name: values.get(name) for name in names}
