@@ -110,7 +110,7 @@ class Session(Observer):
             if isinstance(error, AbcStableError)
             else "Out of memory. Use less data, or fewer draws or workers."
         )
-        ended = isinstance(error, NoPosterior) or getattr(error, "exit_code", 1) == 2
+        ended = type(error) is NoPosterior or getattr(error, "exit_code", 1) == 2
         self._tell(f"Error: {message}{'' if ended else self._how_to_resume()}")
         if isinstance(error, NoPosterior) and self.as_json:
             unknown: dict[str, Any] = {"simulations": None, "seconds": None, "summary": {}, "checks": []}

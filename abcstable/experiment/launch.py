@@ -18,6 +18,7 @@ from abcstable.experiment.data.grid import Grid
 from abcstable.experiment.data.series import Series, from_array, from_frame
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.plan import load_series, new_seed, resolve
+from abcstable.experiment.rehearsal import rehearse
 from abcstable.experiment.results import Run
 from abcstable.inference.executor import Executor
 
@@ -50,7 +51,7 @@ def start(
 
     configs = sweep.expand(document) if swept else [document.with_value("sweep", None, "").validate()]
     _warn_of_ignored(document, configs, observer)
-    members = _with_data(configs, values, observer)
+    members = [_rehearsed(member) for member in _with_data(configs, values, observer)]
     config, series = members[0]
     if swept:
         name, fill = str(document.values["name"]), partial(sweep.set_up, document=document, members=members)
@@ -90,7 +91,8 @@ def _with_data(
     read: dict[object, Series] = {}
     members: list[sweep.Member] = []
     for config in configs:
-        key = repr(config.data if config.data.file else (config.data, config.seed, config.parameterization))
+        simulated = () if config.data.file else (config.model, config.seed, config.parameterization)
+        key = repr((config.data, *simulated))
         if key not in read:
             read[key] = series = load_series(config) if values is None else _from_memory(values, config)
             if not members or series.description != members[-1].series.description:
@@ -107,6 +109,13 @@ def _from_memory(values: np.ndarray | Grid, config: Config) -> Series:
     if config.data.key_names:
         raise InputError("where and group need columns, and an array has none. Give a file or a DataFrame.")
     return from_array(values, config.data.transform)
+
+
+def _rehearsed(member: sweep.Member) -> sweep.Member:
+    config, series = member
+    return sweep.Member(
+        config, series._replace(checks=(*series.checks, *rehearse(resolve(config, series.values))))
+    )
 
 
 def _warn_of_ignored(document: Document, configs: list[Config], observer: Observer) -> None:

@@ -14,6 +14,7 @@ from abcstable.experiment.observer import Observer
 from abcstable.experiment.plan import CONFIG, Plan
 from abcstable.experiment.results import load_run
 from abcstable.experiment.storage import write_text
+from abcstable.models.user import UserModel
 
 
 def resume(
@@ -43,6 +44,18 @@ def resume(
             f"{path} was started with other versions ({record['versions']}), so its "
             "samples may not be reproducible."
         )
+
+    for member in members:
+        model = (
+            Plan.load(member).config.model
+            if (digest := folder.read_record(member).get("model_sha256"))
+            else None
+        )
+        if isinstance(model, UserModel) and _can_go_on(member) and model.digest != digest:
+            observer.warn(
+                f"{member / model.file} has changed, and the steps done so far used the old one. Unless "
+                "the change only mends a crash, delete checkpoint.npz there and resume again."
+            )
 
     with machines.executor() as executor:
         with folder.locked(path):

@@ -19,6 +19,7 @@ from abcstable.experiment.runner import Outcome, Runner
 from abcstable.experiment.storage import replacing, to_csv, write_columns, write_json, write_text
 from abcstable.experiment.tables import summary_table
 from abcstable.inference.executor import Executor
+from abcstable.models.user import UserModel
 
 
 def set_up(path: Path, plan: Plan, data_description: str, series: Series | None = None) -> None:
@@ -29,6 +30,8 @@ def set_up(path: Path, plan: Plan, data_description: str, series: Series | None 
         "algorithm": plan.config.algorithm.name,
         "data": data_description,
     }
+    if isinstance(plan.config.model, UserModel):
+        fields["model_sha256"] = plan.config.model.digest
     if series:
         series.source.save(path)
         fields["data_checks"] = series.checks

@@ -56,16 +56,22 @@ def set_up(path: Path, document: Document, members: list[Member]) -> None:
         f"{at:0{len(str(len(members)))}}_{folder.safe_name(m.config.name)}"
         for at, m in enumerate(members, start=1)
     ]
-    for name, (config, series) in zip(names, members, strict=True):
+    plans = [resolve(config, series.values) for config, series in members]
+    for name, plan, (_, series) in zip(names, plans, members, strict=True):
         (path / name).mkdir()
-        single.set_up(path / name, resolve(config, series.values), series.description, series)
+        single.set_up(path / name, plan, series.description, series)
 
     settings, first = dict(document.values), members[0]
     if first.config.data.file and all(member.config.data == first.config.data for member in members):
         write_columns(path / OBSERVED, {"x": first.series.values})
-        settings["data"] = resolve(first.config, first.series.values).config.as_settings()["data"]
+        settings["data"] = plans[0].config.as_settings()["data"]
+    if all(member.config.model == first.config.model for member in members) and "model" in settings:
+        plans[0].save_model(path)
+        settings["model"] = plans[0].config.as_settings().get("model", first.config.model.name)
     write_text(path / CONFIG, yaml_text.dump(settings))
-    folder.start_record(path, "sweep", str(settings["name"]), members=names)
+    folder.start_record(
+        path, "sweep", str(settings["name"]), members=names, format=max(plan.format for plan in plans)
+    )
 
 
 def members_of(path: Path) -> list[Path]:
@@ -158,6 +164,6 @@ def _label(key: str, value: Any) -> str:
         return " ".join(_label(inner, item) for inner, item in value.items())
     if key in ("algorithm", "statistic", "name", "kernel", "distance"):
         return "+".join(_label(key, item) for item in value) if isinstance(value, list) else str(value)
-    if key.endswith("file"):
+    if key.endswith("file") or key == "model":
         return Path(str(value)).stem
     return f"{key.rpartition('.')[2]}={value if isinstance(value, str) else json.dumps(value)}"

@@ -5,6 +5,8 @@ import re
 from dataclasses import dataclass
 
 from abcstable.experiment.results import Run
+from abcstable.models.base import DEFAULT_MODEL
+from abcstable.models.frames import WORKING
 from abcstable.text import one_line
 
 _MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]<>|&~$])")
@@ -44,22 +46,23 @@ def to_precision(value: float, error: float) -> str:
 
 def summary_table(run: Run) -> TextTable:
     truth = ["truth"] if run.config.data.truth else []
-    location = run.s0_location
+    model, location = run.config.model, run.s0_location
+    working = (
+        {f"{run.parameters[model.affine[1]]} ({WORKING})": location} if location and model.affine else {}
+    )
     rows = []
-    for name, row in (run.summary | ({"delta (S0)": location} if location else {})).items():
+    for name, row in (run.summary | working).items():
         cells = [to_precision(row[key], row["sd"]) for key in ("mean", "sd", "median", "low", "high")]
         fixed = name in run.summary and name not in run.free
         estimate = [cells[0], "fixed", "", "", "", ""] if fixed else [*cells, figure(row["mcse"], 2)]
         rows.append([name, *(figure(row.get(key), 12) for key in truth), *estimate])
-    note = (
-        "alpha is near 1, where delta in S1 loses its meaning: it runs off to infinity while the law barely "
-        "changes. Read the S0 location instead, or set parameterization to S0."
-    )
+    setting = [model.name] * (model.name != DEFAULT_MODEL)
+    setting += [f"{run.config.parameterization} parameterization"] * model.frames.several
     return TextTable(
-        f"Posterior for {run.config.name} ({run.config.parameterization} parameterization)",
+        f"Posterior for {run.config.name} ({', '.join(setting)})",
         ["", *truth, "mean", "sd", "median", "2.5%", "97.5%", "MC error"],
         rows,
-        note if location else "",
+        model.frames.caution if location else "",
     )
 
 

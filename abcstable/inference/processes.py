@@ -29,7 +29,12 @@ class Processes(Executor):
         self._started: list[subprocess.Popen[bytes]] = []
         self._idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
 
-    def map(self, function: Callable[[Task], Result], tasks: Sequence[Task]) -> Generator[Result, None, None]:
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        while_waiting: Callable[[], None] = lambda: None,
+    ) -> Generator[Result, None, None]:
         if len(tasks) > 1:
             with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):  # such as a lambda
                 return self._threads.map(partial(self._call, pickle.dumps(function)), tasks)

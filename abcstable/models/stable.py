@@ -105,7 +105,8 @@ class Stable(StableNoise):
         return STABLE
 
     def simulate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
-        return np.array([draw(_law(row), n, rng) for row in theta])
+        datasets = [draw(_law(row), n, rng) for row in theta]
+        return datasets[0][None] if len(datasets) == 1 else np.array(datasets)  # one may fill the memory
 
     def default_priors(self, data: Floats) -> Priors:
         shape: Priors = {p.name: {"dist": "uniform", "low": p.low, "high": p.high} for p in STABLE[:GAMMA]}

@@ -1,6 +1,7 @@
 """A model from a user's Python file. The file is executed only when one of its functions is needed."""
 
 import contextlib
+import hashlib
 import inspect
 import keyword
 import sys
@@ -64,6 +65,10 @@ class UserModel(Model):
                 "to the config. `abcstable init --model FILE.py` writes one."
             )
         return self._source
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.source).hexdigest()
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

@@ -19,7 +19,7 @@ from abcstable.experiment.config.yaml_text import KeyPath
 from abcstable.experiment.encoding import decode
 from abcstable.text import readable, system_name
 
-_NAMED_KEYS = ("algorithm", "statistic")  # a bare name stands for {name: ...}
+_NAMED_KEYS = {"algorithm": "auto", "statistic": "mcculloch", "model": "stable"}  # a bare name is {name: ...}
 _DOTTED_KEYS = (("sweep",), ("data", "where"))  # the keys under these may hold dots
 _MAX_ERRORS_SHOWN = 5
 
@@ -76,7 +76,7 @@ class Document:
         for part in path[:-1]:
             child = node.get(part)
             if part in _NAMED_KEYS and not isinstance(child, dict | list):
-                child = {"name": child or ("auto" if part == "algorithm" else "mcculloch")}
+                child = {"name": child or _NAMED_KEYS[part]}
             node[part] = child if isinstance(child, dict) else {}
             node = node[part]
         current = node.get(path[-1])
@@ -144,7 +144,7 @@ def _split(override: str) -> tuple[str, Any]:
 
 
 def _anchor_files(values: dict[str, Any], folder: Path) -> None:
-    """Make data paths relative to the config's folder, in the sweep as well."""
+    """Make data and model paths relative to the config's folder, in the sweep as well."""
 
     def anchored(file: Any) -> Any:
         if not isinstance(file, str) or file == "-" or "\0" in file:
@@ -153,7 +153,17 @@ def _anchor_files(values: dict[str, Any], folder: Path) -> None:
         # Path.expanduser fails on a name such as ~b.csv, which is nobody's home.
         return str(folder / (name if os.path.lexists(folder / name) else os.path.expanduser(name)))  # noqa: PTH111
 
+    def anchored_model(model: Any) -> Any:
+        if isinstance(model, dict):
+            return model | {key: anchored_model(model[key]) for key in ("file", "name") if key in model}
+        return anchored(model) if isinstance(model, str) and model.lower().endswith(".py") else model
+
+    if "model" in values:
+        values["model"] = anchored_model(values["model"])
     sweep = values["sweep"] if isinstance(values.get("sweep"), dict) else {}
+    for key in ("model", "model.file"):
+        if isinstance(sweep.get(key), list):
+            sweep[key] = [anchored_model(model) for model in sweep[key]]
     if isinstance(sweep.get("data.file"), list):
         sweep["data.file"] = [anchored(file) for file in sweep["data.file"]]
     for data in [values.get("data"), *(sweep["data"] if isinstance(sweep.get("data"), list) else ())]:

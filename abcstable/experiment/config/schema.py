@@ -187,6 +187,8 @@ def model_from(given: Any) -> Model:
     if isinstance(options.get("name"), os.PathLike) or str(options.get("name")).lower().endswith(".py"):
         options["file"] = options.pop("name")
     if "file" in options:
+        if not str(options["file"]).lower().endswith(".py"):
+            raise InputError("a model file's name must end in .py. Rename it.")
         return UserModel.model_validate(options | {"file": str(options["file"])})
     return _plugin(Model, given)
 
