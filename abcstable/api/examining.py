@@ -18,7 +18,7 @@ from abcstable.experiment.data.chain_file import read_chain_files
 from abcstable.experiment.plan import Stream
 from abcstable.experiment.results import DIAGNOSTICS, load_run
 from abcstable.experiment.storage import write_json
-from abcstable.stable.law import PARAMETERS, Parameterization, convert
+from abcstable.models.frames import WORKING
 
 _FIGURE_FORMATS = ("svg", "pdf", "png")
 _REFERENCE_DRAWS = 4000
@@ -128,16 +128,19 @@ def _diagnose_files(
 
 
 def _reference(
-    path: PathLike | None, chains: dict[str, Floats], parameterization: Parameterization | None
+    path: PathLike | None, chains: dict[str, Floats], parameterization: str | None
 ) -> dict[str, Floats] | None:
     """Equally weighted draws of each parameter from the reference run."""
     if path is None:
         return None
-    if not chains.keys() & set(PARAMETERS):
-        raise InputError(
-            "--reference needs chains of alpha, beta, gamma or delta, and these draws have none. Remove it."
-        )
     run = load_run(path)
+    if not chains.keys() & set(run.parameters):
+        raise InputError(
+            f"--reference needs chains of any of {', '.join(run.parameters)}, "
+            "and these draws have none. Remove it."
+        )
     rows = run.weights.resample(_REFERENCE_DRAWS, Stream.CHECKS.rng(run.config.seed))
-    theta = convert(run.theta[rows], "S0", parameterization or run.config.parameterization)
-    return dict(zip(PARAMETERS, theta.T, strict=True))
+    theta = run.config.model.convert(
+        run.theta[rows], WORKING, parameterization or run.config.parameterization
+    )
+    return dict(zip(run.parameters, theta.T, strict=True))

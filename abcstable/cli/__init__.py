@@ -25,9 +25,9 @@ for command in (
     examine.diagnose,
     examine.compare,
     infer.calibrate,
-    tools.sample,
 ):
     app.command()(command)
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(tools.sample)
 app.command("list")(tools.list_plugins)
 
 

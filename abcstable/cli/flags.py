@@ -17,11 +17,13 @@ Seed = Annotated[
     int | None, Option(min=0, metavar="N", help="Left out, one is drawn at random and recorded.")
 ]
 Workers = Annotated[
-    int | None, Option(metavar="N", help="Threads; by default every core. The samples do not depend on it.")
+    int | None,
+    Option(metavar="N", help="Threads or processes; by default every core. The samples do not depend on it."),
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Use the Dask cluster there; 'local' starts one.")
 ]
+Model = Annotated[str, Option(metavar="NAME", help="One that `abcstable list` shows, or your own FILE.py.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Strict = Annotated[bool, Option("--strict", help="Exit with 3 if a check fails.")]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html or figures.")]

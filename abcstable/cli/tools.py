@@ -1,11 +1,11 @@
 """Small commands: init, sample and list."""
 
+from itertools import zip_longest
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
-import abcstable
 from abcstable.cli import flags
 from abcstable.cli.session import Session
 from abcstable.errors import InputError
@@ -14,27 +14,29 @@ from abcstable.text import one_line, quoted
 
 def init(
     path: Annotated[Path, Argument(metavar="PATH", help="The file to write.")] = Path("config.yaml"),
-    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
+    model: flags.Model = "stable",
+    force: Annotated[bool, Option("--force", help="Replace the config if it exists.")] = False,
 ) -> None:
-    """Write a commented starter config."""
+    """Write a commented starter config, and with --model FILE.py a model to edit."""
     with Session() as session:
-        from importlib.resources import files
-
+        from abcstable.cli.starters import starter_files
         from abcstable.experiment.storage import write_text
 
         path = path / "config.yaml" if path.is_dir() else path
         if path.exists() and not force:
             raise InputError(f"{path} exists already. Give another path, or --force to replace it.")
-        _check_folder(path)
-        write_text(path, files(__package__).joinpath("starter.yaml").read_text("utf-8"))
-        session.write(f"Wrote {one_line(str(path))}. Next:\n  abcstable run {quoted(path)}\n")
+        contents = starter_files(path, model)
+        for file in contents:
+            _check_folder(file)
+        for file, text in contents.items():
+            write_text(file, text)
+        written = one_line(" and ".join(map(str, contents)))
+        session.write(f"Wrote {written}. Next:\n  abcstable run {quoted(path)}\n")
 
 
 def sample(
-    alpha: flags.Alpha = 1.7,
-    beta: flags.Beta = 0.0,
-    gamma: flags.Gamma = 1.0,
-    delta: flags.Delta = 0.0,
+    context: Context,
+    model: flags.Model = "stable",
     parameterization: flags.Parameterization = "S1",
     n: Annotated[float, Option("-n", metavar="N", help="How many draws.")] = 1000,
     seed: Annotated[
@@ -54,10 +56,16 @@ def sample(
     ] = None,
     as_json: flags.Json = False,
 ) -> None:
-    """Draw from a stable law."""
+    """Draw from a model. Give its parameters as --NAME VALUE; `abcstable list` shows them.
+
+    \b
+    abcstable sample --alpha 1.5 --beta 0.5 --gamma 2 --delta 1 -n 100
+    abcstable sample --model student-t --nu 3
+    """
     with Session() as session:
         import numpy as np
 
+        from abcstable.api.law import model_draws
         from abcstable.experiment import storage
 
         suffix = output.suffix.lower() if output else ""
@@ -70,9 +78,7 @@ def sample(
             _check_folder(output)
         form: Any = parameterization.upper()
         count: Any = int(n) if float(n).is_integer() else n  # read as a float, so that 1e6 will do
-        draws = abcstable.sample(
-            alpha, beta, gamma, delta, count, parameterization=form, seed=seed, method=method
-        )
+        draws = model_draws(model, _parameters(context.args), count, form, seed, method)
 
         existed = output is not None and output.exists()
         if output and suffix == ".npy":
@@ -93,7 +99,7 @@ def sample(
 
 
 def list_plugins(as_json: flags.Json = False) -> None:
-    """List the algorithms, statistics and methods, with options."""
+    """List the models, algorithms, statistics and methods, with options."""
     with Session() as session:
         from abcstable.experiment.catalogue import catalogue
         from abcstable.report import terminal
@@ -102,6 +108,20 @@ def list_plugins(as_json: flags.Json = False) -> None:
             session.json(catalogue())
         else:
             session.show(terminal.catalogue(catalogue()))
+
+
+def _parameters(words: list[str]) -> dict[str, float]:
+    """From --name value, --name=value or name=value."""
+    parts = [part for word in words for part in word.split("=", 1)]
+    values = {}
+    for name, text in zip_longest(parts[::2], parts[1::2], fillvalue=""):
+        try:
+            values[name.lstrip("-")] = float(text)
+        except ValueError:
+            raise InputError(
+                f"'{name}' is no option, or lacks its number. Write a parameter as --NAME VALUE."
+            ) from None
+    return values
 
 
 def _check_folder(file: Path) -> None:

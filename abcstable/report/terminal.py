@@ -91,6 +91,8 @@ def catalogue(groups: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Iterator
         for name, entry in entries.items():
             alias = f" ({entry['alias']})" if entry.get("alias") else ""
             drawn.add_row(plain(f"  {name}{alias}", "bold"), plain(entry["description"]))
+            for key, words in entry.get("parameters", {}).items():
+                drawn.add_row(plain(f"    {key}"), plain(words, "dim"))
             for key, option in entry["options"].items():
                 default = (
                     "" if option["default"] is None else f" [{str(option['default']).lower().strip('()')}]"
