@@ -9,7 +9,7 @@ import pytest
 from helpers import COMMAND, ROOT
 
 from abcstable.experiment.catalogue import catalogue
-from abcstable.experiment.config.schema import Budget, Config, Data, Priors
+from abcstable.experiment.config.schema import Budget, Config, Data
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -24,7 +24,7 @@ def rows(section):
 
 
 def test_the_config_reference_has_every_key_and_no_other():
-    nested = {"data": Data, "priors": Priors, "budget": Budget}
+    nested = {"data": Data, "budget": Budget}
     keys = {f"{key}.{inner}" for key, model in nested.items() for inner in model.model_fields}
     assert rows("Keys").keys() == keys | (Config.model_fields.keys() - nested.keys())
 
