@@ -1,4 +1,4 @@
-"""The g-and-k law (Rayner and MacGillivray 2002): easy to draw from, with no density in closed form."""
+"""The g-and-k law: easy to draw from, with no density in closed form."""
 
 import numpy as np
 
