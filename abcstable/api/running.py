@@ -55,6 +55,7 @@ def fit(
     transform: str = "none",
     overrides: Overrides = (),
     *,
+    model: PathLike | Mapping[str, Any] | None = None,
     where: Mapping[str, Any] | None = None,
     group: str | int | Sequence[str | int] | None = None,
     out: PathLike = "runs",
@@ -75,6 +76,10 @@ def fit(
         values = np.asanyarray(data) if values is None else values
     settings = {"file": file, "column": column, "transform": transform, "group": group}
     document = Document({"name": name, "data": settings | {"where": dict(where) if where else None}})
+    if model is not None:
+        document = document.with_value(
+            "model", dict(model) if isinstance(model, Mapping) else os.fspath(model), "--model"
+        )
     result = _start(document, overrides, out, seed, execution, values=values)
     assert not isinstance(result, Calibration)
     return result

@@ -10,6 +10,7 @@ from abcstable.cli.flags import (
     RUNS,
     ConfigFile,
     Json,
+    Model,
     NoReport,
     Out,
     Overrides,
@@ -42,6 +43,7 @@ def fit(
     transform: Annotated[
         str, Option(metavar="KIND", help="none, log-returns, returns or diff. For prices, use log-returns.")
     ] = "none",
+    model: Model = "stable",
     where: Annotated[
         list[str] | None, Option(metavar="NAME=VALUE", help="Keep the rows that match. Repeatable.")
     ] = None,
@@ -58,7 +60,7 @@ def fit(
     no_report: NoReport = False,
     quiet: Quiet = False,
 ) -> None:
-    """Fit a stable law to a column of data, with no tuning.
+    """Fit a model to a column of data, with no tuning.
 
     \b
     abcstable fit prices.csv --column Close --transform log-returns
@@ -70,6 +72,7 @@ def fit(
             column,
             transform,
             overrides or (),
+            model=model,
             where=_conditions(where or []),
             group=group,
             out=out,

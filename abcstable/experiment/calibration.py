@@ -128,7 +128,9 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
     prior, rng = config.prior, Stream.CALIBRATION.rng(config.seed, index)
     theta = prior.sample(1, rng)
     try:
-        observed = transformed(config.model.simulate(theta, n, rng)[0], "none", np.arange(n))
+        observed = transformed(
+            config.model.simulate(theta, n, rng)[0], "none", np.arange(n), continuous=config.model.continuous
+        )
         blind = config.replace(seed=int(rng.integers(2**62)), data=Data(file="simulated"))
         outcome = Runner(Plan(blind, observed), Executor(), on_tick).run()
     except Exception as error:  # counted and reported, whatever the cause

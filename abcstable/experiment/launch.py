@@ -17,8 +17,8 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.data.grid import Grid
 from abcstable.experiment.data.series import Series, from_array, from_frame
 from abcstable.experiment.observer import Observer
-from abcstable.experiment.plan import load_series, new_seed, resolve
-from abcstable.experiment.rehearsal import rehearse
+from abcstable.experiment.plan import expected_by, load_series, new_seed, resolve
+from abcstable.experiment.rehearsal import order_checks, rehearse
 from abcstable.experiment.results import Run
 from abcstable.inference.executor import Executor
 
@@ -105,17 +105,16 @@ def _with_data(
 
 def _from_memory(values: np.ndarray | Grid, config: Config) -> Series:
     if isinstance(values, Grid):
-        return from_frame(values, config.data)
+        return from_frame(values, config.data, expected_by(config.model))
     if config.data.key_names:
         raise InputError("where and group need columns, and an array has none. Give a file or a DataFrame.")
-    return from_array(values, config.data.transform)
+    return from_array(values, config.data.transform, expected_by(config.model))
 
 
 def _rehearsed(member: sweep.Member) -> sweep.Member:
     config, series = member
-    return sweep.Member(
-        config, series._replace(checks=(*series.checks, *rehearse(resolve(config, series.values))))
-    )
+    checks = *series.checks, *order_checks(config.model, series), *rehearse(resolve(config, series.values))
+    return sweep.Member(config, series._replace(checks=checks))
 
 
 def _warn_of_ignored(document: Document, configs: list[Config], observer: Observer) -> None:

@@ -13,10 +13,10 @@ from abcstable.errors import InputError
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, Data
-from abcstable.experiment.data.series import Series, read_series, transformed
+from abcstable.experiment.data.series import Expected, Series, read_series, transformed
 from abcstable.experiment.storage import read_columns, reading, replacing, write_columns, write_text
 from abcstable.inference.priors import model_priors
-from abcstable.models.base import DEFAULT_MODEL
+from abcstable.models.base import DEFAULT_MODEL, Model
 from abcstable.models.frames import WORKING
 from abcstable.models.user import UserModel
 from abcstable.summaries.base import Statistic
@@ -74,10 +74,14 @@ class Plan(NamedTuple):
         return resolve(Document.read(folder / CONFIG).validate(), observed)
 
 
+def expected_by(model: Model) -> Expected:
+    return Expected(model.continuous, model.independent)
+
+
 def load_series(config: Config) -> Series:
     data = config.data
     if data.file is not None:
-        return read_series(data.file, data)
+        return read_series(data.file, data, expected_by(config.model))
     assert data.truth and data.n
     model, truth = config.model, np.array([[value for _, value in data.truth]])
     if isinstance(model, UserModel):
@@ -86,7 +90,7 @@ def load_series(config: Config) -> Series:
         model.convert(truth, config.parameterization, WORKING), data.n, Stream.DATA.rng(config.seed)
     )[0]
     try:
-        values = transformed(values, "none", np.arange(1, data.n + 1))
+        values = transformed(values, "none", np.arange(1, data.n + 1), continuous=model.continuous)
     except InputError as error:
         raise InputError(f"data.truth: {error}") from None
     theta = ", ".join(f"{value:g}" for value in truth[0])

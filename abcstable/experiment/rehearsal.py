@@ -1,13 +1,25 @@
-"""Trying a model on a few draws, so that its faults are refused before a folder is made."""
+"""Trying a model on its data and on a few draws, so that its faults are refused before a folder is made."""
 
 import numpy as np
 
 from abcstable.checks import Check
 from abcstable.errors import InputError, ModelError
+from abcstable.experiment.data.series import Series
 from abcstable.experiment.plan import Plan, Stream
+from abcstable.models.base import Model
 from abcstable.models.user import UserModel
 
 _ROWS = 3
+
+
+def order_checks(model: Model, series: Series) -> list[Check]:
+    """A model of dependent values takes them for one series in time order, whatever the transform."""
+    doubt = "they are pooled from several groups" if series.source.groups is not None else series.order_doubt
+    if model.independent or not doubt or any(check.name == "time-order" for check in series.checks):
+        return []
+    seen = f"The values may not be one series in time order: {doubt}."
+    remedy = "Choose one series with --where, or set data.order."
+    return [Check("time-order", "warn", f"{seen} That matters if the model has memory. {remedy}")]
 
 
 def rehearse(plan: Plan) -> list[Check]:

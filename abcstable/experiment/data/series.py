@@ -32,39 +32,54 @@ class Series(NamedTuple):
     order_doubt: str = ""  # why the values may not be one series in time order, whatever the transform
 
 
-def read_series(file: str, options: FileOptions) -> Series:
+class Expected(NamedTuple):
+    """What the model takes the values for."""
+
+    continuous: bool = True
+    independent: bool = True
+
+
+_PLAIN = Expected()
+
+
+def read_series(file: str, options: FileOptions, expected: Expected = _PLAIN) -> Series:
     source = "standard input" if file == "-" else readable(file)
     if file.endswith((".yaml", ".yml")):
         raise InputError(f"{source} is a config, not data. Use `abcstable run` for it.")
     try:
         grid, note = chosen_section(read_grids(file, options), options)
-        return _series(grid, options, source, [note] if note else [])
+        return _series(grid, options, source, [note] if note else [], expected)
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     except MemoryError:
         raise InputError(f"{source}: it does not fit in memory. Keep only the columns you need.") from None
 
 
-def from_frame(grid: Grid, options: FileOptions) -> Series:
+def from_frame(grid: Grid, options: FileOptions, expected: Expected = _PLAIN) -> Series:
     try:
-        return _series(grid, options, "a data frame", [])
+        return _series(grid, options, "a data frame", [], expected)
     except InputError as error:
         raise InputError(f"The data frame: {error}") from None
 
 
-def from_array(values: np.ndarray, transform: str) -> Series:
+def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) -> Series:
     if values.ndim != 1 or values.dtype.kind not in "fiu":
         raise InputError(
             f"The data must be real numbers in one dimension, not {values.dtype} of shape {values.shape}."
         )
     present = np.flatnonzero(~(np.isnan(np.asarray(values)) | np.ma.getmaskarray(values)))
     try:
-        series = transformed(np.asarray(values, float)[present], transform, present)
+        series = transformed(
+            np.asarray(values, float)[present], transform, present, continuous=expected.continuous
+        )
     except InputError as error:
         raise InputError(f"The array: {error}") from None
     description = f"{series.size:,} values from an array; {values.size - present.size:,} missing skipped"
     return Series(
-        series, description, warning_about(series, transform), source=Source(present[-series.size :])
+        series,
+        description,
+        warning_about(series, transform, independent=expected.independent),
+        source=Source(present[-series.size :]),
     )
 
 
@@ -78,7 +93,7 @@ def read_numbers(table: Table, column: Column, options: FileOptions) -> tuple[Fl
     )
 
 
-def _series(grid: Grid, options: FileOptions, source: str, notes: list[str]) -> Series:
+def _series(grid: Grid, options: FileOptions, source: str, notes: list[str], expected: Expected) -> Series:
     whole = Table(grid, options.header, options.column)
     column = whole.choose(options.column, besides=key_columns(whole, options.key_names))
     table = whole.only(matching(whole, options.where or {}))
@@ -95,7 +110,13 @@ def _series(grid: Grid, options: FileOptions, source: str, notes: list[str]) -> 
 
     order, doubts = arrange(table, column, values, groups, options)
     groups = groups[order.indices]
-    series = transformed(values[order.indices], options.transform, table.numbers[order.indices], groups)
+    series = transformed(
+        values[order.indices],
+        options.transform,
+        table.numbers[order.indices],
+        groups,
+        continuous=expected.continuous,
+    )
     gives_value = slice(None) if options.transform == "none" else np.append(False, np.diff(groups) == 0)
     kept, sizes = order.indices[gives_value], np.bincount(groups[gives_value])
     sizes = sizes[sizes > 0]
@@ -111,7 +132,7 @@ def _series(grid: Grid, options: FileOptions, source: str, notes: list[str]) -> 
     return Series(
         series,
         f"{series.size:,} {what} from column '{column.label}' of {source}; {'; '.join(notes)}",
-        warning_about(series, options.transform),
+        warning_about(series, options.transform, independent=expected.independent),
         (*checks, *doubts),
         Source(
             table.numbers[kept],

@@ -1,4 +1,4 @@
-"""From levels to the changes that are fitted, and what no stable law can be fitted to."""
+"""From levels to the changes that are fitted, and what no model can be fitted to."""
 
 import numpy as np
 
@@ -9,8 +9,10 @@ from abcstable.errors import InputError
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999)
 
 
-def transformed(values: Floats, transform: str, rows: Ints, groups: Ints | None = None) -> Floats:
-    """Apply the transform within each run of `groups`, and refuse what no stable law can be fitted to."""
+def transformed(
+    values: Floats, transform: str, rows: Ints, groups: Ints | None = None, *, continuous: bool = True
+) -> Floats:
+    """Apply the transform within each run of `groups`, and refuse what no model can be fitted to."""
     if (infinite := np.flatnonzero(~np.isfinite(values))).size:
         at = infinite[0]
         raise InputError(
@@ -35,10 +37,12 @@ def transformed(values: Floats, transform: str, rows: Ints, groups: Ints | None 
             f"{limits.MIN_VALUES} and {limits.MAX_VALUES:,}. Check the column, or give another series."
         )
     lower, upper = np.quantile(values, [0.25, 0.75])
+    if lower == upper and not continuous:  # counts may be mostly zero
+        return values
     if lower == upper:
         raise InputError(
             f"half or more of the values equal {lower:g}, so their interquartile range (IQR) is 0 and no "
-            "stable law fits. Check the column, or remove the period in which it does not move."
+            "continuous law fits. Check the column, or remove the period in which it does not move."
         )
     if not 1e-100 < upper - lower < 1e100:
         raise InputError(
@@ -47,7 +51,7 @@ def transformed(values: Floats, transform: str, rows: Ints, groups: Ints | None 
     return values
 
 
-def warning_about(values: Floats, transform: str) -> str:
+def warning_about(values: Floats, transform: str, *, independent: bool = True) -> str:
     if transform != "none":
         return ""
     lower, upper = np.quantile(values, [0.25, 0.75])
@@ -61,7 +65,7 @@ def warning_about(values: Floats, transform: str) -> str:
             )
     # Prices are positive, and move little from one row to the next beside their range.
     usual_step = np.quantile(np.abs(np.diff(values)), 0.75)
-    if values.min() > 0 and usual_step < (0.2 + 2 / values.size**0.5) * (upper - lower):
+    if independent and values.min() > 0 and usual_step < (0.2 + 2 / values.size**0.5) * (upper - lower):
         return (
             "These values look like prices, not independent draws. To fit their "
             "returns, use --transform log-returns."
