@@ -195,7 +195,7 @@ def test_an_exception_names_its_place_and_keeps_the_checkpoint(workers):
         (MEAN.replace("def simulate", "def draw"), {}, ["no function simulate"]),
         (MEAN.replace("normal(n)", "normal(n + 1)"), {}, ["shape (41,)", "(40,)"]),
         (MEAN.replace("return ", ""), {}, ["gave None"]),
-        (MEAN, {"model": {"file": "mine.py", "batched": True}}, []),
+        (MEAN, {"model": {"file": "mine.py", "batched": True}}, ["shape (40,)", "batched"]),
         (MEAN, {"priors": {"mu": uniform(0, 1)}}, ["simulate(rng, n, mean)", "simulate(rng, n, mu)"]),
         (MEAN, {"priors": {}}, ["a prior for each parameter"]),
         (MEAN, {"priors": {"weight": uniform(0, 1)}}, ["'weight' cannot name"]),

@@ -33,6 +33,7 @@ def rehearse(plan: Plan) -> list[Check]:
 
     theta = config.prior.sample(_ROWS + (n == _ROWS), Stream.CHECKS.rng(config.seed))
     try:
+        model.simulate(theta[:1], n, np.random.default_rng(0))  # with one row, a wrong shape shows as such
         first, again, other = (model.simulate(theta, n, np.random.default_rng(seed)) for seed in (0, 0, 1))
         model.features(plan.observed, invariant=False)(first)
     except ModelError:

@@ -98,8 +98,9 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
 
     folder.discard_report(path)
     write_columns(path / SAMPLES, samples)
-    with replacing(path / PREDICTIVE) as file:
-        np.savez(file, allow_pickle=False, **predictive.arrays)
+    if plan.format > 1:
+        with replacing(path / PREDICTIVE) as file:
+            np.savez(file, allow_pickle=False, **predictive.arrays)
     write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))
     write_text(path / "summary.md", summary_table(run).markdown())
     write_text(path / HISTORY, to_csv(run.history))
