@@ -139,3 +139,18 @@ def test_bad_chain_files():
     refused(cli("diagnose", write_chains("chain,x", rows)), "20 to 21 draws")
     refused(cli("diagnose", write_chains("chain,x", [*rows, (1, "NA")])), "row 43", "'x' is missing")
     refused(cli("diagnose", "nowhere"), "does not exist")
+
+
+@pytest.mark.parametrize(("chains", "length", "memory"), [(4, 500, 0.9), (2, 101, 0.3), (8, 60, -0.4)])
+def test_mixing_figures_match_arviz(chains, length, memory):
+    from arviz_stats.base import array_stats
+    from scipy.signal import lfilter
+
+    draws = np.exp(lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(chains, length))) / 3)
+    expected = {
+        "rhat": array_stats.rhat(draws),
+        "ess_bulk": array_stats.ess(draws, method="bulk"),
+        "ess_tail": array_stats.ess(draws, method="tail", prob=(0.05, 0.95)),
+        "mcse_mean": array_stats.mcse(draws, method="mean"),
+    }
+    assert mixing(draws) == pytest.approx({key: float(value) for key, value in expected.items()}, rel=2e-3)

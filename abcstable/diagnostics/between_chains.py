@@ -1,30 +1,26 @@
 """Do the chains agree? Draws are one parameter's, shape (chains, draws), unless said otherwise."""
 
-import warnings
-
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
+from abcstable.diagnostics.rank_normalised import ess, halves, normal_scores, rhat
 
 
 def mixing(draws: Floats) -> dict[str, float]:
     """Rank-normalised R-hat, bulk and tail ESS, and the mean's error (Vehtari et al. 2021)."""
-    from arviz_stats.base import array_stats
-
     if draws.shape[1] < 8 or not np.ptp(draws, axis=1).any():
-        # arviz-stats would give chains that never moved their full ESS.
+        # The formulas would give chains that never moved their full ESS.
         return {"rhat": np.nan, "ess_bulk": np.nan, "ess_tail": np.nan, "mcse_mean": np.nan}
-    scale = draws.std()
-    unit = (draws - draws.mean()) / scale  # arviz-stats takes a range under 1e-15 for a constant
-    half = draws.shape[1] // 2
-    several = unit if len(unit) > 1 else unit[0, : 2 * half].reshape(2, half)
-    with warnings.catch_warnings(action="ignore"):
-        return {
-            "rhat": float(array_stats.rhat(several)),
-            "ess_bulk": float(array_stats.ess(unit, method="bulk")),
-            "ess_tail": float(array_stats.ess(unit, method="tail", prob=(0.05, 0.95))),
-            "mcse_mean": float(array_stats.mcse(unit, method="mean") * scale),
-        }
+    split = halves(draws - np.median(draws))
+    scores = normal_scores(split)
+    folded = rhat(normal_scores(np.abs(split)))
+    tails = (halves(1.0 * (draws <= end)) for end in np.quantile(draws, [0.05, 0.95]))
+    return {
+        "rhat": float(np.fmax(rhat(scores), folded)),
+        "ess_bulk": ess(scores),
+        "ess_tail": min(map(ess, tails)),
+        "mcse_mean": float(draws.std(ddof=1) / np.sqrt(ess(split / draws.std()))),
+    }
 
 
 def psrf(draws: Floats) -> float:
