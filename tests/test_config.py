@@ -118,8 +118,8 @@ def test_overrides():
 
 
 def test_likelihood_refuses_a_prior_below_its_range():
-    with pytest.raises(InputError, match=r"priors.alpha: likelihood supports alpha from 0\.5"):
-        load(CLEAN, "algorithm=likelihood", "priors.alpha={dist: uniform, low: 0.3, high: 2}")
+    with pytest.raises(InputError, match=r"priors.alpha: likelihood supports alpha from 0\.3"):
+        load(CLEAN, "algorithm=likelihood", "priors.alpha={dist: uniform, low: 0.2, high: 2}")
 
 
 def test_paths_are_relative_to_the_config():

@@ -95,8 +95,8 @@ def test_outside_the_support():
 
 
 def test_unsupported_alpha_is_refused():
-    with pytest.raises(InputError, match=r"from 0\.5 to 2"):
-        logpdf(StableLaw(0.4), 0)
+    with pytest.raises(InputError, match=r"from 0\.3 to 2"):
+        logpdf(StableLaw(0.2), 0)
 
 
 @given(st.floats(0.5, 2) | st.just(1.0), st.floats(-1, 1))

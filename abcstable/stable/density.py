@@ -16,8 +16,9 @@ from abcstable.errors import InputError
 from abcstable.stable import zolotarev
 from abcstable.stable.law import StableLaw
 
-MIN_DENSITY_ALPHA = 0.5
+MIN_DENSITY_ALPHA = 0.3
 
+_MIN_GRID_ALPHA = 0.5  # below it the peak is too sharp for the grid
 _ALPHAS_AROUND_ONE = np.array([0.97, 0.985, 1.015, 1.03])
 _GRID_STEP = 0.1  # in asinh x
 _STENCIL = 6
@@ -74,8 +75,7 @@ def _evaluate(log_p: _LogFunction, x: Floats, alpha: float, beta: float, at_minu
     finite = np.isfinite(x)
     result = np.where(x > 0, -np.inf, np.where(x < 0, at_minus_infinity, np.nan))
     if finite.any():
-        # Below the supported α the peak is too sharp for the grid.
-        result[finite] = _from_grid(exact, x[finite]) if alpha >= MIN_DENSITY_ALPHA else exact(x[finite])
+        result[finite] = _from_grid(exact, x[finite]) if alpha >= _MIN_GRID_ALPHA else exact(x[finite])
     return result
 
 

@@ -1,0 +1,94 @@
+"""The density and the tails of the standard law, tabulated over bands of α, for β from 0 to 1.
+
+Logs and quantiles have sharp bends near α = 2 and |β| = 1, where a power tail fades into a light one.
+The functions themselves, times |x| to their tail's power, are smooth right into those corners. So that
+is what a band holds: a Chebyshev series in (α, β) at each point of a grid in y = asinh(x / width).
+Bands are fixed, and built when first needed, so a value never depends on what was asked before.
+"""
+
+import math
+import threading
+from collections.abc import Iterator
+from functools import cache
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebvander
+
+from abcstable.arrays import Floats, Ints
+from abcstable.stable.fourier import CENTRED_BELOW, Kind, right_side
+from abcstable.stable.law import skew_offset
+
+EDGES = np.array([0.3, 0.4, 0.5, 0.6, CENTRED_BELOW, 0.85, 1.05, 1.3, 1.6, 2.0])
+LEVELS = 5  # each has twice the points of the last, and more terms
+
+_BUILDING = threading.Lock()
+
+
+class Band:
+    def __init__(self, kind: Kind, index: int, level: int) -> None:
+        self.kind, self.level = kind, level
+        self.low, self.high = EDGES[index : index + 2].tolist()
+        self.centred = self.high <= CENTRED_BELOW
+        self.width = 0.3 * 0.02 ** (1 / self.low - 1 / 0.6) if self.centred else 1.0
+        self.step = (0.1 / self.low if self.centred else 0.14) / 2**level
+        # Beyond the last point a tail is a pure power, to about a part in 10,000.
+        reach = np.arcsinh(np.exp(max(9.5 / self.low, 6.5)) / self.width)
+        self._bend = 2.5 + 2 * math.asinh(1 / self.width) * self.centred
+        half = math.ceil(
+            (reach if kind == "density" else self._bend * math.asinh(reach / self._bend)) / self.step + 2
+        )
+        self.y = self.y_at(np.arange(-half, half, dtype=float))
+        self.log_sizes = np.log(np.hypot(1, self.width * np.sinh(self.y)))
+        self._terms = 6 + 2 * level, (10 if self.low < 1.3 else 6) + 3 * level
+
+        across, along = (chebpts1(count) for count in self._terms)
+        alphas = self.low + (across + 1) / 2 * (self.high - self.low)
+        values = self.exact(self.y, alphas, (along + 1) / 2) * np.exp(
+            self.power(alphas)[:, None, None] * self.log_sizes
+        )
+        first, second = (np.linalg.inv(chebvander(nodes, nodes.size - 1)) for nodes in (across, along))
+        self._series = np.tensordot(first, second @ values, 1).reshape(-1, self.y.size)
+
+    def scaled(self, alpha: Floats, beta: Floats) -> Floats:
+        """(rows, points): the function times exp(power · log_sizes), for β ≥ 0."""
+        across = chebvander(2 * (alpha - self.low) / (self.high - self.low) - 1, self._terms[0] - 1)
+        along = chebvander(2 * beta - 1, self._terms[1] - 1)
+        return (across[:, :, None] * along[:, None]).reshape(len(alpha), -1) @ self._series
+
+    def exact(self, y: Floats, alphas: Floats, betas: Floats) -> Floats:
+        """(alphas, betas, points), for a symmetric grid. A tail is the one on the point's own side."""
+        x = self.width * np.sinh(y[y.size // 2 :])
+        right, left = np.split(right_side(self.kind, x, alphas, np.append(betas, -betas)), 2, axis=1)
+        return np.concatenate([left[..., ::-1], right], axis=2)
+
+    def power(self, alpha: Floats) -> Floats:
+        return alpha + (self.kind == "density")
+
+    def origin(self, alpha: Floats, beta: Floats) -> Floats:
+        """The S0 point at which y is zero."""
+        return -skew_offset(alpha, beta) if self.centred else np.zeros_like(alpha)
+
+    def y_at(self, places: Floats) -> Floats:
+        """Places count from the first point past 0. For a tail they spread far out, where it is straight."""
+        even = (places + 0.5) * self.step
+        return even if self.kind == "density" else self._bend * sinh(even / self._bend)
+
+
+def sinh(y: Floats) -> Floats:
+    """Through exp, which has a vector form in float32. Its error is absolute."""
+    grown = np.exp(np.clip(y, -80, 80))
+    return (grown - 1 / grown) / 2
+
+
+def band(kind: Kind, index: int, level: int) -> Band:
+    with _BUILDING:  # or every thread would build the same one
+        return _band(kind, index, level)
+
+
+_band = cache(Band)
+
+
+def by_band(alpha: Floats) -> Iterator[tuple[int, Ints]]:
+    """Each band's index with its rows. Index −1 has the rows below them all."""
+    indices = np.minimum(np.searchsorted(EDGES, alpha, side="right") - 1, EDGES.size - 2)
+    return ((index, np.flatnonzero(indices == index)) for index in np.unique(indices).tolist())
