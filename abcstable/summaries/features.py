@@ -20,6 +20,10 @@ class Features:
         """(datasets, n) -> (datasets, features). Leave the input as it is."""
         raise NotImplementedError
 
+    def unlike(self, features: Floats, observed: Floats) -> Reals:
+        """For features that are not tame: above 1 for each row too unlike the data to teach anything."""
+        return 0.0
+
     def log_remainder(self, theta: Floats) -> Reals:
         """The log likelihood of any part of the observed data that the features leave out."""
         return 0.0

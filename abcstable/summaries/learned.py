@@ -1,6 +1,5 @@
 """Regression estimates of the parameters, as in Fearnhead and Prangle (2012)."""
 
-from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -8,7 +7,8 @@ from pydantic import Field
 
 from abcstable.arrays import Floats
 from abcstable.summaries.base import Context, Statistic, Summary
-from abcstable.summaries.features import Features, Taming
+from abcstable.summaries.features import Taming
+from abcstable.summaries.order import chained
 from abcstable.summaries.regression import influences, least_squares
 
 
@@ -21,26 +21,17 @@ class Learned(Statistic):
 
     def bind(self, context: Context) -> Summary:
         assert context.features
-        steps: list[Summary] = [partial(_described, context.features, context.invariant)]
-        theta, features = context.train(steps[0], self.training)
+        described = chained(context.features, *([_with_log_spread] if context.invariant else []))
+        theta, features = context.train(described, self.training)
         if not context.features.tame:
-            steps.append(Taming(features))
-            features = steps[1](features)
-        observed = _in_turn(steps, context.observed[None])[0]
+            taming = Taming(features)
+            described, features = chained(described, taming), taming(features)
+        observed = described(context.observed[None])[0]
         context.add_error(float(np.linalg.norm(influences(features, observed - features.mean(axis=0)))))
         targets = context.straighten(theta)
-        fit = least_squares(features, targets[:, np.ptp(targets, axis=0) > 0])
-        return partial(_in_turn, [*steps, fit.__call__])
+        return chained(described, least_squares(features, targets[:, np.ptp(targets, axis=0) > 0]).__call__)
 
 
-def _described(features: Features, invariant: bool, datasets: Floats) -> Floats:
-    described = features(datasets)
-    if invariant:
-        described[:, 1] = np.log(described[:, 1])
-    return described
-
-
-def _in_turn(steps: list[Summary], values: Floats) -> Floats:
-    for step in steps:
-        values = step(values)
-    return values
+def _with_log_spread(features: Floats) -> Floats:
+    features[:, 1] = np.log(features[:, 1])
+    return features

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from abcstable.arrays import Floats
 from abcstable.summaries.base import Context, Statistic, Summary
-from abcstable.summaries.order import LOCATION_HELP, Location, location, quantiles
+from abcstable.summaries.order import LOCATION_HELP, Location, OrderSummary, location, quantiles
 
 _LEVELS = (0.01, *(step / 20 for step in range(1, 20)), 0.99)
 
@@ -22,10 +22,11 @@ class QuantilesKs(Statistic):
     location: Location = Field("median", description=LOCATION_HELP)
 
     def bind(self, context: Context) -> Summary:
-        return partial(self._compute, observed=np.sort(context.observed))
+        return OrderSummary(
+            np.arange(context.observed.size), partial(self._compute, observed=np.sort(context.observed))
+        )
 
-    def _compute(self, datasets: Floats, observed: Floats) -> Floats:
-        ordered = np.sort(datasets, axis=1)
+    def _compute(self, ordered: Floats, observed: Floats) -> Floats:
         return np.column_stack(
             [
                 location(ordered, self.location),

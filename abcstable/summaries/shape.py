@@ -12,80 +12,105 @@ market returns, and the fit then misses the likelihood's by most of a posterior 
 A regression cannot be trusted beyond what simulations reach. So the outer knots are kept from following
 an outlier, and y is cut off just past them. What lies beyond the cut is in the power tail, whose
 likelihood has a closed form.
+
+A law that is nearly one-sided or very peaked has structure far finer than s, and the values there carry
+most of the information. For such data the logs of the gaps between order statistics are added.
 """
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
 from abcstable.summaries.features import Features
-from abcstable.summaries.order import quantiles
+from abcstable.summaries.order import OrderSummary
 
 _LOWER_KNOTS = np.array([1e-6, 1e-5, 1e-4, 0.001, 0.004, 0.01, 0.022, 0.045, 0.085, 0.15, 0.25, 0.38])
 _SPREAD_LEVELS = np.array([0.08, 0.13, 0.19, 0.25])
-_GROUPS_PER_HALF = 40
+_TAIL_SHARE, _RANKS_PER_DECADE, _BODY_RANKS = 0.12, 11, 14
+_GAP_LEVELS = np.array([0, 0.005, 0.015, 0.035, 0.07, 0.12, 0.2, 0.3, 0.45])
+_LOPSIDED, _PEAKED = 0.6, 0.95  # of y at the two deciles: the smaller over the larger, and the larger
 _LEAST_SLOPE = 0.6  # of a tail, in y for each factor e of probability
 _POWER_TAIL = 2.0  # the least y at which a tail is taken for a power law
 
 
-class Shape(Features):
+class Shape(OrderSummary, Features):
     """Unless `invariant`, every data set is measured by the observed m and s, not by its own.
 
     `tail_index` is the column of θ that holds the power of the tails.
     """
 
-    tame = True
-
     def __init__(self, observed: Floats, *, invariant: bool = True, tail_index: int = 0) -> None:
         n, self._tail_index = observed.size, tail_index
         self._yardstick: tuple[Floats, Floats] | None = None
-        half = np.unique(np.round(np.geomspace(1, n // 2 + 1, _GROUPS_PER_HALF)).astype(int)) - 1
-        edges = np.union1d(np.union1d(half, n - half), (n * np.linspace(0.1, 0.9, 21)).astype(int))
-        self._ranks = np.array([edges[:-1] + edges[1:] - 1, edges[:-1] + edges[1:]]) // 2
-        self._weights = (np.diff(edges) / n).astype(np.float32)
+        ranks, self._weights = _quadrature(n)
+        super().__init__(ranks, self._features)
+        levels = np.concatenate([_SPREAD_LEVELS, [0.5], 1 - _SPREAD_LEVELS])
+        self._quantiles = np.array(
+            [np.interp(levels * (n - 1), ranks, unit) for unit in np.eye(ranks.size)], np.float32
+        ).T
 
-        median, spread, y = self._log_scale(np.sort(observed)[None])
+        median, spread, y = self._log_scale(np.sort(observed)[None, ranks])
         self._yardstick = None if invariant else (median, spread)
         levels = _LOWER_KNOTS[_LOWER_KNOTS * n >= 0.7]
-        self._lower, self._upper = (
-            np.interp(p * n - 0.5, self._ranks.mean(axis=0), y[:, 0]) for p in (levels, 1 - levels)
-        )
-        slope = max(_tail_slope(knots, levels) for knots in (-self._lower, self._upper))
-        self._lower, self._upper = (
-            -_within_reach(-self._lower, levels, slope),
-            _within_reach(self._upper, levels, slope),
-        )
-        self._ends = (
-            min(self._lower[0] - slope, -_POWER_TAIL),
-            max(self._upper[0] + slope, _POWER_TAIL),
-        )
+        lower, upper = (np.interp(p * n - 0.5, ranks, y[:, 0]) for p in (levels, 1 - levels))
+        slope = max(_tail_slope(-lower, levels), _tail_slope(upper, levels))
+        self._lower, self._upper = -_within_reach(-lower, levels, slope), _within_reach(upper, levels, slope)
+        self._ends = min(self._lower[0] - slope, -_POWER_TAIL), max(self._upper[0] + slope, _POWER_TAIL)
+
         z = (observed - median[0]) / spread[0]
         ratios = np.abs(z) / np.expm1(np.where(z < 0, -self._ends[0], self._ends[1]))
         self._overshoots = np.log(ratios[ratios > 1])
+
+        deciles = np.abs(np.interp(np.array([0.1, 0.9]) * n, ranks, y[:, 0]))
+        short, long = np.sort(deciles)
+        sharp = short < _LOPSIDED * long or long > _PEAKED
+        half = np.searchsorted(ranks, _GAP_LEVELS * (n - 1))
+        self._marks = np.union1d(half, ranks.size - 1 - half) if sharp else half[:0]
+        gaps = np.arange(1 - self._marks.size, 0)  # their columns
+        self._edge = gaps[:0] if short > _LOPSIDED * long else gaps[:3] if deciles[0] == short else gaps[-3:]
+        self.tame = not sharp  # a stray value on the short side makes a gap wild
+        self._softening = 0.05 * np.diff(np.clip(y, *self._ends)[self._marks], axis=0) + 1e-6
 
     def log_remainder(self, theta: Floats) -> Floats:
         """The log likelihood of how far the observed values beyond the cut lie, under a power tail."""
         power = theta[:, self._tail_index]
         return self._overshoots.size * np.log(power) - self._overshoots.sum() * power
 
-    def __call__(self, datasets: Floats) -> Floats:
-        """(datasets, n) -> (datasets, 2 + regressors): m and s, then the regressors."""
-        median, iqr, y = self._log_scale(np.sort(datasets, axis=1))
+    def unlike(self, features: Floats, observed: Floats) -> Floats:
+        """Whether a value strays from a sharp edge decides so much that it must be matched."""
+        return np.abs(features[:, self._edge] - observed[self._edge]).max(axis=1, initial=0) / 3
+
+    def _features(self, ordered: Floats) -> Floats:
+        """(datasets, ranks) -> (datasets, 2 + regressors): m and s, then the regressors."""
+        median, iqr, y = self._log_scale(ordered)
         np.clip(y, *self._ends, out=y)
         if self._yardstick:
             median, iqr = np.arcsinh(median - self._yardstick[0]), np.log(iqr)
         half = len(y) if self._yardstick else len(y) * 3 // 5  # a hinge is zero beyond the own median
         lower = self._weights[:half] @ np.minimum(y[:half] - self._lower.astype(y.dtype)[:, None, None], 0)
         upper = self._weights[-half:] @ np.maximum(y[-half:] - self._upper.astype(y.dtype)[:, None, None], 0)
-        return np.vstack([median, iqr, lower, self._weights @ y, upper], dtype=np.float32).T
+        gaps = np.log(np.diff(y[self._marks], axis=0) + self._softening)
+        return np.vstack([median, iqr, lower, self._weights @ y, upper, gaps], dtype=np.float32).T
 
     def _log_scale(self, ordered: Floats) -> tuple[Floats, Floats, Floats]:
-        """m, s, and y at the middle of each group of ranks, shape (groups, datasets)."""
-        median, *ends = quantiles(ordered, [0.5, *_SPREAD_LEVELS, *(1 - _SPREAD_LEVELS)]).T.astype(np.float32)
-        lower, upper = np.split(np.array(ends), 2)
+        """m, s, and y at each rank, shape (ranks, datasets)."""
+        values = np.ascontiguousarray(ordered.T, np.float32)
+        lower, (median,), upper = np.split(self._quantiles @ values, np.array([0, 1]) + _SPREAD_LEVELS.size)
         spread = np.exp(np.log(upper - lower).mean(axis=0))
         origin, unit = self._yardstick or (median, spread)
-        z = (ordered.T[self._ranks].sum(axis=0, dtype=np.float32) / 2 - origin) / unit
+        z = (values - origin) / unit
         return median, spread, np.copysign(np.log(1 + np.abs(z)), z)
+
+
+def _quadrature(n: int) -> tuple[Ints, Floats]:
+    """Ranks, dense in both tails, and the trapezoid weights that make a sum over them a mean over all."""
+    tail = (
+        np.geomspace(1, max(_TAIL_SHARE * n, 1), int(_RANKS_PER_DECADE * np.log10(1 + _TAIL_SHARE * n)) + 2)
+        - 1
+    )
+    half = np.round(np.append(tail, np.linspace(tail[-1], (n - 1) / 2, _BODY_RANKS))).astype(int)
+    ranks = np.union1d(half, n - 1 - half)
+    gaps = np.diff(ranks, prepend=-1, append=n)
+    return ranks, ((gaps[1:] + gaps[:-1]) / (2 * n)).astype(np.float32)
 
 
 def _tail_slope(knots: Floats, levels: Floats) -> float:
