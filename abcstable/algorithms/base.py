@@ -40,11 +40,13 @@ class Algorithm(Plugin):
     group: ClassVar[str] = "abcstable.algorithms"
     reads: ClassVar[tuple[str, ...]] = ABC_SETTINGS  # the top-level settings that have an effect
     min_alpha: ClassVar[float] = MIN_ALPHA  # for models with stable noise
+    simulates: ClassVar[bool] = True  # false if it evaluates a likelihood instead
+    fastest_simulator: ClassVar[bool] = False  # unless the config names one
     revision: ClassVar[int] = (
         1  # raise it when the state changes its meaning: older checkpoints then start over
     )
 
-    def suited_to(self, model: Model, n: int, budget: float) -> Self:
+    def suited_to(self, model: Model, n: int, budget: float, *, by_rank: bool = False) -> Self:
         """Fill in unset options that depend on the model. It is called before `sized_for`."""
         return self
 

@@ -7,25 +7,32 @@ import numpy as np
 
 from abcstable.algorithms.base import Info
 from abcstable.algorithms.metropolis import WINDOWS, Metropolis
+from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.errors import InputError
 from abcstable.inference.chains import Chains, Path, Target
 from abcstable.inference.evidence import log_evidence
+from abcstable.inference.independence import leap
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
 from abcstable.inference.starts import starting_chains
+from abcstable.inference.student import Student
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model
 from abcstable.stable.density import MIN_DENSITY_ALPHA
 
 _BEST_ACCEPTANCE = {"gaussian": 0.28, "uniform": 0.28, "gibbs": 0.44}  # for the pure random walks
+_DISTINCT_PER_PARAMETER = 8
+_EVALUATIONS_PER_STEP = 1000
 _ROUGH_EVIDENCE = 0.2
 
 
 class State(NamedTuple):
     chains: Chains = Chains()
     path: Path = Path()
+    fitted_to: Floats = np.empty((0, 0))  # warm-up draws, which shape the independent proposal
+    walk_every: int = 2
     log_evidence: float = np.nan
     evidence_error: float = np.nan
 
@@ -34,6 +41,8 @@ class Likelihood(Metropolis):
     """MCMC on the exact likelihood, and the evidence; each evaluation counts as a simulation."""
 
     reads: ClassVar[tuple[str, ...]] = ()
+    simulates: ClassVar[bool] = False
+    revision: ClassVar[int] = 2
     min_alpha: ClassVar[float] = MIN_DENSITY_ALPHA
 
     def check_model(self, model: Model) -> None:
@@ -57,14 +66,18 @@ class Likelihood(Metropolis):
         )
         if not len(state.chains.theta):
             return State(starting_chains(problem, self.chains, rng)), Info("start")
+        if len(state.path.theta) >= self.draws:
+            return self._evidence(problem, state, rng)
+        if self.proposal == "mixed" and len(state.fitted_to):
+            return self._leap(problem, state, target, rng)
         if self.warming(state.chains):
-            chains, _, acceptance = self.warm_up(state.chains, target, rng)
+            chains, path, acceptance = self.warm_up(state.chains, target, rng)
             excess = acceptance - _BEST_ACCEPTANCE.get(self.proposal, acceptance)
             proposal = chains.proposal._replace(stride=chains.proposal.stride * float(np.exp(1.5 * excess)))
             info = Info("warm-up", acceptance=acceptance, progress=self.progress(chains))
-            return State(chains._replace(proposal=proposal)), info
-        if len(state.path.theta) >= self.draws:
-            return self._evidence(problem, state, rng)
+            return State(
+                chains._replace(proposal=proposal), fitted_to=self._if_varied(problem, path.flat()[0])
+            ), info
         chains, path, info = self.sample(state.chains, state.path, target, rng)
         return State(chains, path), replace(info, stop="")
 
@@ -78,6 +91,34 @@ class Likelihood(Metropolis):
         }
         checks = () if np.isnan(state.evidence_error) else _evidence_checks(state.evidence_error)
         return Posterior(theta, Weights.equal(len(theta)), None, self.chains, figures, checks)
+
+    def _if_varied(self, problem: Problem, theta: Floats) -> Floats:
+        enough = len(np.unique(theta, axis=0)) > _DISTINCT_PER_PARAMETER * problem.prior.free.sum()
+        return theta if enough else theta[:0]
+
+    def _leap(
+        self, problem: Problem, state: State, target: Target, rng: np.random.Generator
+    ) -> tuple[State, Info]:
+        """The default proposal, once there are draws to fit it to: mostly independent, in large batches."""
+        warming, student = self.warming(state.chains), Student.best_for(problem.prior, state.fitted_to)
+        draws = min(
+            max(_EVALUATIONS_PER_STEP // (self.chains * self.thin), 1), self.draws - len(state.path.theta)
+        )
+        iterations = self.window if warming else draws * self.thin
+        chains, path, acceptance = leap(state.chains, target, student, state.walk_every, iterations, rng)
+        info = Info(
+            "warm-up" if warming else "sampling", acceptance=acceptance, progress=self.progress(chains)
+        )
+        if not warming:
+            kept = Path(*(part[self.thin - 1 :: self.thin] for part in path))
+            return state._replace(chains=chains, path=state.path.then(kept)), info
+        # Old draws drop out, so that the start is forgotten.
+        recent = np.vstack(
+            [state.fitted_to[len(state.fitted_to) // 5 :], path.theta.reshape(-1, chains.theta.shape[1])]
+        )
+        proposal = chains.proposal.learned_from(recent[:, problem.prior.free])
+        walk_every = int(np.interp(acceptance, [0.15, 0.5], [2, 50]))
+        return State(chains._replace(proposal=proposal), fitted_to=recent, walk_every=walk_every), info
 
     def _evidence(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
         count = int(np.clip(self.chains * self.draws // 5, 200, 2000))

@@ -5,7 +5,6 @@ from collections.abc import Callable
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.chart import Chart
 from abcstable.inference.priors import Prior
 from abcstable.inference.student import Student
 from abcstable.inference.weights import Weights
@@ -19,9 +18,7 @@ def log_evidence(
     rng: np.random.Generator,
 ) -> tuple[float, float]:
     """log ∫ prior · likelihood, and its standard error. NaN if no proposal has any weight."""
-    equal = Weights.equal(len(draws))
-    chart = min(Chart.candidates(prior), key=lambda chart: chart.log_volume(chart.points(draws), equal))
-    proposal = Student.fitted(chart, draws, equal)
+    proposal = Student.best_for(prior, draws)
     theta = proposal.sample(count, rng)
     log_weight = proposal.log_prior_ratio(theta)
     possible = np.isfinite(log_weight)

@@ -7,6 +7,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.inference.chart import Chart
+from abcstable.inference.priors import Prior
 from abcstable.inference.proposals import root
 from abcstable.inference.weights import Weights
 
@@ -23,6 +24,13 @@ class Student(NamedTuple):
         possible = weights.values > 0
         lines, weights = chart.to_lines(chart.points(theta[possible])), Weights.of(weights.values[possible])
         return cls(chart, weights.mean(lines), root(weights.covariance(lines)))
+
+    @classmethod
+    def best_for(cls, prior: Prior, theta: Floats) -> "Student":
+        """Fitted to equally weighted draws, in the chart that suits them best."""
+        equal = Weights.equal(len(theta))
+        chart = min(Chart.candidates(prior), key=lambda chart: chart.log_volume(chart.points(theta), equal))
+        return cls.fitted(chart, theta, equal)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         """Whole rows. In a chart other than the prior's own, some may lie outside the prior."""

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints, Mask
 from abcstable.models.frames import WORKING, Frames
 from abcstable.models.parameter import Parameter
 from abcstable.options import Plugin
@@ -61,12 +61,20 @@ class Model(Plugin):
         rng = np.random.Generator(bits)
         return (self.simulate(rows, n, rng) for rows in in_blocks(theta, n))
 
+    def order_statistics(self, theta: Floats, ranks: Ints, n: int, bits: np.random.BitGenerator) -> Floats:
+        """(rows, ranks): some order statistics of n values, drawn without the rest."""
+        raise NotImplementedError
+
+    def drawn_directly(self, theta: Floats, n: int) -> Mask:
+        """The rows for which `order_statistics` need not fall back on whole data sets."""
+        return np.ones(len(theta), bool)
+
     def task_rows(self, n: int) -> tuple[float, float]:
         """The fewest rows worth a task's overhead, and the most that keep a user waiting only briefly."""
         height = max(1, BLOCK_VALUES // n)
         return height / 4, 12 * height
 
-    def simulations(self, n: int) -> int:
+    def simulations(self, n: int, *, by_rank: bool = False) -> int:
         """For the last round of `auto`."""
         return 36_000
 
@@ -83,6 +91,10 @@ class Model(Plugin):
         return {}
 
     # What follows is derived.
+
+    @property
+    def draws_ranks(self) -> bool:
+        return type(self).order_statistics is not Model.order_statistics
 
     @property
     def has_likelihood(self) -> bool:

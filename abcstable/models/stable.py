@@ -6,16 +6,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from abcstable.arrays import Floats
-from abcstable.models.base import Estimate, LogLikelihood, Model, Priors
+from abcstable.arrays import Floats, Ints, Mask
+from abcstable.models.base import Estimate, LogLikelihood, Model, Priors, in_blocks
 from abcstable.models.frames import WORKING, Frames
 from abcstable.models.parameter import Parameter
 from abcstable.stable import law
 from abcstable.stable.blocks import draw_blocks
 from abcstable.stable.cms import draw
-from abcstable.stable.density import logpdf
 from abcstable.stable.estimate import point_estimate, rough_errors
 from abcstable.stable.law import ALPHA, BETA, GAMMA, MIN_ALPHA, StableLaw
+from abcstable.stable.log_table import standard_logpdfs
+from abcstable.stable.order_statistics import draw_order_statistics, tabulated
 from abcstable.summaries.features import Features
 from abcstable.summaries.order import median_and_half_iqr
 from abcstable.summaries.shape import Shape
@@ -121,8 +122,16 @@ class Stable(StableNoise):
     def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
         return draw_blocks(theta, n, bits)
 
-    def simulations(self, n: int) -> int:
+    def order_statistics(self, theta: Floats, ranks: Ints, n: int, bits: np.random.BitGenerator) -> Floats:
+        return draw_order_statistics(theta, ranks, n, bits)
+
+    def drawn_directly(self, theta: Floats, n: int) -> Mask:
+        return tabulated(theta[:, ALPHA], n)
+
+    def simulations(self, n: int, *, by_rank: bool = False) -> int:
         # Long data give a nearly normal posterior, for which the adjustment is nearly exact.
+        if by_rank:
+            return int(np.clip(72_000 * (1000 / n) ** 0.5, 72_000, 140_000))
         return int(np.clip(48_000 * (1000 / n) ** 0.6, 12_000, 120_000))
 
     def estimate(self, data: Floats) -> Estimate:
@@ -136,4 +145,8 @@ def _law(row: Floats) -> StableLaw:
 
 
 def _log_likelihood(observed: Floats, theta: Floats) -> Floats:
-    return np.array([logpdf(_law(row), observed).sum() for row in theta])
+    totals = [
+        standard_logpdfs((observed - rows[:, 3:]) / rows[:, 2:3], rows[:, ALPHA], rows[:, BETA]).sum(axis=1)
+        for rows in in_blocks(theta, 4 * observed.size)  # these are float64, with many temporaries
+    ]
+    return np.concatenate(totals) - observed.size * np.log(theta[:, GAMMA])

@@ -66,7 +66,7 @@ class StudentT(Model):
             gamma, delta = rows.T[1:, :, None].astype(np.float32)
             yield delta + gamma * standard_t(rows[:, 0], n, bits)
 
-    def simulations(self, n: int) -> int:
+    def simulations(self, n: int, *, by_rank: bool = False) -> int:
         return int(np.clip(48_000 * (1000 / n) ** 0.6, 12_000, 60_000))
 
 

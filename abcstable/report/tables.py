@@ -15,7 +15,7 @@ _AGAINST_EXACT = {"shift": "shift", "sd_ratio": "sd ratio", "wasserstein": "W1"}
 
 
 def cost(run: Run) -> str:
-    work = "likelihood evaluations" if run.config.algorithm.name == "likelihood" else "simulations"
+    work = "simulations" if run.config.algorithm.simulates else "likelihood evaluations"
     value, error = (run.record.get(f"log_marginal_likelihood{end}") for end in ("", "_error"))
     evidence = f" Log marginal likelihood {value:.2f} ± {error:.2f}." if error and error < math.inf else ""
     return (
