@@ -27,7 +27,7 @@ from abcstable.models.base import Model, default_model
 _MAX_PILOTS = 30
 _FEW_DRAWS = 800  # kept from fewer than 4,000 simulations
 _CURVED_WARN, _CURVED_FAIL, _FAR_ERROR = 0.2, 0.5, 0.3
-_KEPT, _KEPT_IN_PILOT = 4000, 250
+_KEPT, _KEPT_IN_PILOT = (4000, 8000), 250
 
 
 class State(NamedTuple):
@@ -43,6 +43,7 @@ class Auto(Algorithm):
     """Near-exact posteriors in seconds, with nothing to tune."""
 
     reads: ClassVar[tuple[str, ...]] = ()
+    fastest_simulator: ClassVar[bool] = True
     revision: ClassVar[int] = 2
 
     simulations: int | None = Field(
@@ -60,9 +61,10 @@ class Auto(Algorithm):
         assert self.simulations is not None
         return int(np.clip(self.simulations / 12, 500, 4000))
 
-    def suited_to(self, model: Model, n: int, budget: float) -> Self:
+    def suited_to(self, model: Model, n: int, budget: float, *, by_rank: bool = False) -> Self:
         return self.replace(
-            simulations=self.simulations or int(max(1000, min(model.simulations(n), 0.6 * budget)))
+            simulations=self.simulations
+            or int(max(1000, min(model.simulations(n, by_rank=by_rank), 0.6 * budget)))
         )
 
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
@@ -77,12 +79,9 @@ class Auto(Algorithm):
         assert self.simulations and self.pilots
         search = state.search
         final = search.steady or state.pilots >= self.pilots
-        count, most_kept = (
-            (self.simulations, _KEPT)
-            if final
-            else (self.pilot_size, _KEPT_IN_PILOT + 50 * problem.prior.free.size)
-        )
-        keep = min(count // 5, most_kept)
+        count = self._last_round(problem, search, rng) if final else self.pilot_size
+        wanted = np.clip(count // 10, *_KEPT) if final else _KEPT_IN_PILOT + 50 * problem.prior.free.size
+        keep = min(count // 5, int(wanted))
         draws, whole = search.round(problem, count, keep, rng, final=final)
         ess = ess_share(draws.log_weight) * len(draws.points)
         if whole and ess:
@@ -102,6 +101,15 @@ class Auto(Algorithm):
         pilots = state.pilots + 1 if following.solving == search.solving else 0
         info = Info("pilot", draws.distance, keep / count, ess, min(0.07 * pilots, 0.5))
         return state._replace(search=following, pilots=pilots), info
+
+    def _last_round(self, problem: Problem, search: Search, rng: np.random.Generator) -> int:
+        """The default for order statistics would take far too long if they fell back on whole data sets."""
+        assert self.simulations
+        model, n = problem.model, problem.observed.size
+        if problem.simulator.by_rank and self.simulations == model.simulations(n, by_rank=True):
+            direct = model.drawn_directly(search.propose(problem, 200, rng), n).mean()
+            return min(self.simulations, int(model.simulations(n) / max(1 - direct, 1e-9)))
+        return self.simulations
 
     def posterior(self, problem: Problem, state: State) -> Posterior | None:
         if not len(state.theta):

@@ -18,7 +18,7 @@ REPORTED_LEVELS = (0.01, 0.05, 0.95, 0.99)
 
 _EDGES = (0.01, 0.05, 0.2, 0.33, 0.44, 0.56, 0.67, 0.8, 0.95, 0.99)
 _LAGS = (1, 2, 3)
-_FEWEST_REPLICATES = 20
+_FEWEST_REPLICATES, _LONG = 20, 20_000
 _Z_WARN, _Z_FAIL = 3.3, 5.0
 _ADVICE = (
     "The fitted law does not describe the data there, so its parameters and risk figures mislead. "
@@ -45,12 +45,17 @@ class Predictive:
         model: Model | None = None,
     ) -> None:
         model, levels = model or default_model(), _levels(data.size)
-        rows = theta[weights.resample(int(np.clip(2e7 / data.size, 50, 400)), rng)]
+        by_rank = model.draws_ranks and data.size > _LONG and model.drawn_directly(theta, data.size).all()
+        rows = theta[weights.resample(400 if by_rank else int(np.clip(2e7 / data.size, 50, 400)), rng)]
         origin, unit = median_and_half_iqr(data) if model.affine else (0.0, 1.0)
         standard = (data - origin) / unit
-        describe = partial(_describe, levels, np.quantile(standard, _EDGES), not model.independent)
+        edges = np.quantile(standard, _EDGES)
+        describe = partial(_describe, levels, edges, not model.independent)
         rows = model.rescaled(rows, origin, unit) if model.affine else rows
-        replicated = summaries_of(model, describe, rows, data.size, rng.bit_generator)
+        if by_rank:
+            replicated = _describe_by_rank(model, rows, data.size, levels, edges, rng)
+        else:
+            replicated = summaries_of(model, describe, rows, data.size, rng.bit_generator)
         described = np.vstack([describe(standard[None]), replicated[np.isfinite(replicated).all(axis=1)]])
         values, below, dependence = np.split(described, [levels.size, levels.size + len(_EDGES)], axis=1)
         self.arrays = {
@@ -127,6 +132,17 @@ def _describe(levels: Floats, edges: Floats, dependence: bool, datasets: Floats)
             x = series - series.mean(axis=1, keepdims=True)
             parts += [np.vecdot(x[:, lag:], x[:, :-lag]) / (np.vecdot(x, x) + 1e-300) for lag in _LAGS]
     return np.column_stack(parts)
+
+
+def _describe_by_rank(
+    model: Model, theta: Floats, n: int, levels: Floats, edges: Floats, rng: np.random.Generator
+) -> Floats:
+    """The same from order statistics alone. Each edge lies near one, so its count can be interpolated."""
+    wanted = np.round(levels * (n - 1)).astype(int)
+    ranks = np.union1d(wanted, np.round(np.array(_EDGES) * (n - 1)).astype(int))
+    values = model.order_statistics(theta, ranks, n, rng.bit_generator).astype(float)
+    below = np.array([np.interp(edges, row, ranks) for row in values])
+    return np.hstack([values[:, np.searchsorted(ranks, wanted)], below])
 
 
 def _compare(part: str, counts: np.ndarray, regions: list[str]) -> Check:

@@ -23,6 +23,8 @@ from abcstable.summaries.base import Statistic
 
 CONFIG, OBSERVED = "config.yaml", "observed.csv"
 
+_SHORT = 120
+
 
 class Stream(IntEnum):
     """Independent random streams under one seed. The numbers are part of what a seed means."""
@@ -53,6 +55,14 @@ class Plan(NamedTuple):
     def format(self) -> int:
         """The oldest that holds it. A reader of format 1 takes every folder for the default model's."""
         return 1 if self.config.model.name == DEFAULT_MODEL else 2
+
+    @property
+    def by_rank(self) -> bool:
+        """Whether order statistics are drawn directly. For very short data, drawing them all is quicker."""
+        config = self.config
+        if config.simulator:
+            return config.simulator == "order-statistics"
+        return config.model.draws_ranks and config.algorithm.fastest_simulator and self.observed.size > _SHORT
 
     def save(self, folder: Path) -> None:
         write_columns(folder / OBSERVED, {"x": self.observed})
@@ -106,7 +116,9 @@ def resolve(config: Config, observed: Floats) -> Plan:
         priors = model_priors(model, observed, model.floors(config.algorithm)) | priors
     if missing := [name for name in model.parameter_names if name not in priors]:
         raise InputError(f"priors: the model {model.name} has no default for {', '.join(missing)}. Give one.")
-    algorithm = config.algorithm.suited_to(model, observed.size, budget)
+    algorithm = config.algorithm.suited_to(
+        model, observed.size, budget, by_rank=Plan(config, observed).by_rank
+    )
     resolved = config.replace(
         model=model.replace(file=model.name) if isinstance(model, UserModel) else model,
         data=Data(file=OBSERVED, column="x", truth=config.data.truth) if config.data.file else config.data,

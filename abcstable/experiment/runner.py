@@ -46,7 +46,7 @@ class Runner:
         self.problem = Problem(
             plan.observed,
             config.prior,
-            Simulator(plan.observed.size, executor, self.meter, config.model),
+            Simulator(plan.observed.size, executor, self.meter, config.model, by_rank=plan.by_rank),
             config.statistic,
             config.distance,
             KERNELS[config.kernel],

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from abcstable.arrays import Floats
 from abcstable.errors import StorageError
 from abcstable.experiment import folder
 from abcstable.experiment.assessment import assess
@@ -77,6 +78,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         "draws": len(posterior.theta),
         "seconds": spent.seconds,
         "simulating_seconds": spent.simulating_seconds,
+        **_simulator(plan, posterior.theta),
         **posterior.figures,
         "error_factor": posterior.error_factor,
         "shared_error": {}
@@ -109,6 +111,15 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     if outcome.snapshot.stop:
         checkpoint.remove()
     return run
+
+
+def _simulator(plan: Plan, theta: Floats) -> dict[str, Any]:
+    """Which one ran at the posterior's draws, for a model that has two."""
+    model = plan.config.model
+    if not model.draws_ranks or not plan.config.algorithm.simulates:
+        return {}
+    direct = model.drawn_directly(theta, plan.observed.size).mean() if plan.by_rank else 0.0
+    return {"simulator": "order-statistics" if direct else "cms", "cms_share": 1 - direct}
 
 
 def _show_progress(runner: Runner, observer: Observer, label: str) -> None:

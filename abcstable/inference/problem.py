@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
 from abcstable.errors import InputError, NoPosterior
 from abcstable.inference.distance import DistanceName, length, whitening
 from abcstable.inference.kernels import Kernel
@@ -19,10 +19,11 @@ from abcstable.models.base import Estimate, LogLikelihood
 from abcstable.models.parameter import straightened
 from abcstable.summaries.base import Context, Statistic, Summary
 from abcstable.summaries.features import Features
-from abcstable.summaries.order import median_and_half_iqr
+from abcstable.summaries.order import OrderSummary, median_and_half_iqr
 
 _SCALING_DATASETS = 1000
-_REACH = 10  # half-IQRs
+_REACH = 10  # half-IQRs, or standard errors
+_LONG = 5000  # values; for more, a start from the whole prior costs more than a point estimate
 _LARGEST = 1e30  # sums and differences of such values stay finite in float32
 
 
@@ -95,7 +96,7 @@ class Problem:
         return self._features[invariant]
 
     def plausible_draws(self, count: int, rng: np.random.Generator) -> Floats:
-        """Rows from the prior, less any vast reaches of scale and location that lie far from the data."""
+        """Rows from the prior, less any vast reaches of it that lie far from the data."""
         if not self.model.affine:
             return self.prior.sample(count, rng)
         (scale, location), reach = self.model.affine, _REACH * self.scale
@@ -103,6 +104,11 @@ class Problem:
         low[location], high[location] = self.median - reach, self.median + reach
         if self.prior.marginals[scale].low < reach / 2:
             high[scale] = reach
+        if self.observed.size > _LONG and (estimate := self.rough_estimate):
+            for at, marginal in enumerate(self.prior.marginals):
+                ends = estimate.theta[at] + np.array([-1, 1]) * (_REACH * estimate.errors[at] + 0.1)
+                if marginal.parameter.role == "shape" and np.ptp(marginal.clip(ends)):
+                    low[at], high[at] = ends
         theta, log_weight = self.prior.sample_between(low, high, count, rng)
         near = np.isfinite(log_weight) & (np.abs(theta[:, location] - self.median) <= reach)
         if near.mean() > 0.3:
@@ -114,7 +120,7 @@ class Problem:
         """Train the statistics, and learn their covariance at a point estimate from the data."""
         near = neighbourhood(self, rng)
         train = partial(self._train, near, rng)
-        summary = partial(_concatenate, [self._bound(statistic, train) for statistic in self.statistics])
+        summary = _joined([self._bound(statistic, train) for statistic in self.statistics])
         names = ", ".join(statistic.name for statistic in self.statistics)
         with np.errstate(all="ignore"):
             observed = summary(self._as_simulated[None].astype(np.float32 if self.model.affine else float))[0]
@@ -152,9 +158,9 @@ class Problem:
         context = Context(self.standardised.astype(np.float32), train, self.training_errors.append)
         if statistic.standardised:
             map_ = (0.0, 1.0) if self.model.affine else (self.median, self.scale)
-            rescale = partial(_of_standardised, *map_)
-            trained = context._replace(train=lambda summary, count: train(partial(rescale, summary), count))
-            return partial(rescale, statistic.bind(trained))
+            rescale = partial(_on_standardised, *map_)
+            trained = context._replace(train=lambda summary, count: train(rescale(summary), count))
+            return rescale(statistic.bind(trained))
         invariant = bool(self.model.affine)
         return statistic.bind(
             context._replace(
@@ -174,6 +180,27 @@ class Problem:
         if finite.sum() < 10:
             raise NoPosterior("The statistic is not finite for simulations near the data. Choose another.")
         return theta[finite], summaries[finite]
+
+
+def _on_standardised(origin: float, unit: float, summary: Summary) -> Summary:
+    if isinstance(summary, OrderSummary):
+        return OrderSummary(summary.ranks, partial(_of_standardised, origin, unit, summary.reduce))
+    return partial(_of_standardised, origin, unit, summary)
+
+
+def _joined(summaries: Sequence[Summary]) -> Summary:
+    by_rank = [summary for summary in summaries if isinstance(summary, OrderSummary)]
+    if len(by_rank) < len(summaries):
+        return partial(_concatenate, summaries)
+    ranks = np.unique(np.concatenate([summary.ranks for summary in by_rank]))
+    parts = [
+        partial(_of_columns, np.searchsorted(ranks, summary.ranks), summary.reduce) for summary in by_rank
+    ]
+    return OrderSummary(ranks, partial(_concatenate, parts))
+
+
+def _of_columns(columns: Ints, summary: Summary, values: Floats) -> Floats:
+    return summary(values if columns.size == values.shape[1] else values[:, columns])
 
 
 def _of_standardised(origin: float, unit: float, summary: Summary, datasets: Floats) -> Floats:

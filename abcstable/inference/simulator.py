@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.errors import InputError
 from abcstable.inference.executor import Executor
 from abcstable.inference.meter import Meter
-from abcstable.models.base import LogLikelihood, Model, default_model
+from abcstable.models.base import LogLikelihood, Model, default_model, in_blocks
 from abcstable.summaries.base import Summary
+from abcstable.summaries.order import OrderSummary
 
 _TASKS_PER_BATCH = 16
 _FEWEST_LIKELIHOOD_ROWS = 32
@@ -21,7 +23,11 @@ _FEWEST_LIKELIHOOD_ROWS = 32
 class Simulator:
     """Data sets never leave the block they were drawn in: memory holds their summaries alone."""
 
-    def __init__(self, n: int, executor: Executor, meter: Meter, model: Model | None = None) -> None:
+    def __init__(
+        self, n: int, executor: Executor, meter: Meter, model: Model | None = None, *, by_rank: bool = False
+    ) -> None:
+        """`by_rank`: draw only the order statistics that a summary reads."""
+        self.by_rank = by_rank
         self.n, self.meter, self.model = n, meter, model or default_model()
         self.executor = executor if self.model.thread_safe else executor.in_processes()
         self._seeds = np.random.SeedSequence(0)
@@ -33,9 +39,15 @@ class Simulator:
     def __call__(self, theta: Floats, summary: Summary) -> Floats:
         """The summary (rows, k) of one data set for each row of theta (rows, parameters)."""
         self.meter.reserve(len(theta))
-        pieces = _pieces(theta, *self.model.task_rows(self.n))
+        if self.by_rank and not isinstance(summary, OrderSummary):
+            raise InputError(
+                "simulator: order-statistics needs a statistic made of order statistics: learned, "
+                "quantiles-ks, or mcculloch with the median. Choose one, or set simulator to cms."
+            )
+        ranks = summary.ranks.size if self.by_rank and isinstance(summary, OrderSummary) else 0
+        pieces = _pieces(theta, *self.model.task_rows(ranks or self.n))
         tasks = list(zip(pieces, self._seeds.spawn(len(pieces)), strict=True))
-        summarise = partial(_summarise, self.model, summary, self.n)
+        summarise = partial(_summarise_ranks if ranks else _summarise, self.model, summary, self.n)
         return self._run(summarise, tasks, lambda result: ~np.isfinite(result).all(axis=1))
 
     def evaluate(self, theta: Floats, log_likelihood: LogLikelihood) -> Floats:
@@ -81,3 +93,12 @@ def _pieces(theta: Floats, fewest: float, most: float) -> list[Floats]:
 def _summarise(model: Model, summary: Summary, n: int, task: tuple[Floats, np.random.SeedSequence]) -> Floats:
     theta, seeds = task
     return summaries_of(model, summary, theta, n, np.random.SFC64(seeds))
+
+
+def _summarise_ranks(
+    model: Model, summary: Any, n: int, task: tuple[Floats, np.random.SeedSequence]
+) -> Floats:
+    bits, ranks = np.random.SFC64(task[1]), summary.ranks
+    with np.errstate(all="ignore"):
+        blocks = (model.order_statistics(rows, ranks, n, bits) for rows in in_blocks(task[0], ranks.size))
+        return np.concatenate([summary.reduce(block.astype(np.float32, copy=False)) for block in blocks])

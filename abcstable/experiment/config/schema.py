@@ -78,6 +78,7 @@ class Config(Options):
     algorithm: Algorithm = Field(default_factory=lambda: _plugin(Algorithm, "auto"))
     adjust: Annotated[Literal["none", "linear"], Lowercase] = "none"
     budget: Budget = Field(default_factory=Budget)
+    simulator: Annotated[Literal["cms", "order-statistics"] | None, Lowercase] = None
     sweep: None = None  # expanded into members before validation
 
     @field_validator("algorithm", mode="plain")
@@ -118,6 +119,8 @@ class Config(Options):
                 model = model.with_parameters([name for name, spec in self.priors if spec is not None])
             except InputError as error:
                 raise key_error("priors", str(error)) from None
+        if self.simulator and not model.draws_ranks:
+            raise key_error("simulator", f"the model {model.name} has only one simulator. Remove this key.")
         priors, truth = self.priors.for_model(model), self.data.truth and self.data.truth.for_model(model)
         for parameter, (name, spec) in zip(model.parameters, priors, strict=True):
             least = model.floors(self.algorithm).get(name, -math.inf)
