@@ -4,10 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Reals
 from abcstable.inference.proposals import root
 from abcstable.inference.uniforms import open_uniform
 from abcstable.inference.weights import Weights
+
+# A wider share keeps the weights bounded where a posterior has a long tail, as it does beside a bound.
+_WIDE_SHARE, _WIDE, _NARROW = 0.2, 1.8, 0.9
 
 
 class Focus(NamedTuple):
@@ -48,17 +51,23 @@ class Focus(NamedTuple):
         from scipy.special import ndtri
 
         steps = open_uniform(rng, (count, self.centre.size))
+        scales = np.where(rng.random(count) < _WIDE_SHARE, _WIDE, _NARROW)
         for column in range(self.centre.size):
-            sign, start, mass = self._room(steps, column)
-            steps[:, column] = sign * ndtri(np.clip(start + mass * steps[:, column], 1e-300, 1 - 1e-16))
+            sign, start, mass = self._room(steps, column, scales)
+            steps[:, column] = (
+                scales * sign * ndtri(np.clip(start + mass * steps[:, column], 1e-300, 1 - 1e-16))
+            )
         inside = np.nextafter(self.low, self.high), np.nextafter(self.high, self.low)
         return np.clip(self.centre + steps @ self.root.T, *inside)
 
     def log_density(self, points: Floats) -> Floats:
         """Up to a constant."""
-        steps = self.standardise(points)
-        masses = [self._room(steps, column)[2] for column in range(self.centre.size)]
-        return -0.5 * np.sum(steps**2, axis=1) - np.log(np.maximum(masses, 1e-300)).sum(axis=0)
+        steps, parts = self.standardise(points), []
+        for share, scale in ((_WIDE_SHARE, _WIDE), (1 - _WIDE_SHARE, _NARROW)):
+            masses = [scale * self._room(steps, column, scale)[2] for column in range(self.centre.size)]
+            normalisation = np.log(np.maximum(masses, 1e-300)).sum(axis=0)
+            parts.append(np.log(share) - 0.5 * np.sum((steps / scale) ** 2, axis=1) - normalisation)
+        return np.logaddexp(*parts)
 
     def standardise(self, points: Floats) -> Floats:
         return (points - self.centre) @ np.linalg.inv(self.root).T
@@ -70,12 +79,14 @@ class Focus(NamedTuple):
         widths = np.linalg.svd(np.linalg.solve(self.root, other.root), compute_uv=False)
         return float(np.abs(self.standardise(other.centre)).max()), float(widths.min())
 
-    def _room(self, steps: Floats, column: int) -> tuple[Floats, Floats, Floats]:
+    def _room(self, steps: Floats, column: int, scale: Reals) -> tuple[Floats, Floats, Floats]:
         """Φ at one bound, and the mass up to the other: mirrored into the lower tail, where Φ is accurate."""
         from scipy.special import ndtr
 
         mean = self.centre[column] + steps[:, :column] @ self.root[column, :column]
-        low, high = ((end[column] - mean) / self.root[column, column] for end in (self.low, self.high))
+        low, high = (
+            (end[column] - mean) / (scale * self.root[column, column]) for end in (self.low, self.high)
+        )
         sign = np.where(low > 0, -1.0, 1.0)
         start, end = ndtr(np.where(low > 0, -high, low)), ndtr(np.where(low > 0, -low, high))
         return sign, start, end - start

@@ -23,10 +23,10 @@ from abcstable.summaries.regression import influences, least_squares
 
 _FIRST_FIT_ROWS = 8000
 _ROWS_PER_REGRESSOR = 15
-_BEND_REACH, _MOST_BEND = 3.0, 0.4
-_LOCAL_SHARE = 1 / 3
+_BEND_REACH, _MOST_BEND, _MOST_LOG_BEND = 3.0, 0.4, 1.0  # a quadratic is trusted only so far
+_ENOUGH_ROWS = 24_000  # for the local fit; with more at hand, it is made more local
 _ANCHOR_SHARE = 1 / 40  # of the kept draws: the nearest, whose mean is the anchor
-_CAP_LEVEL = 0.995
+_CAP_LEVEL, _CAP_MARGIN = 0.995, 2.0  # no log weight is more than this above that quantile
 _ANCHOR_MOVES = 6
 _EVEN_ENOUGH = 0.6  # ESS per draw at which the anchor stays
 
@@ -39,6 +39,7 @@ class Round(NamedTuple):
     observed: Floats  # (r,)
     log_weight: Callable[[Floats], Floats]  # of whole rows: log prior − log proposal
     rough: bool = False  # go no farther than the nearest simulations
+    tame: bool = True  # if not, the features are too many and too wild to show the curvature
 
 
 class Draws(NamedTuple):
@@ -68,18 +69,22 @@ def infer(simulated: Round, keep: int, *, final: bool) -> Draws:
     """The second fit uses the rows that the first put nearest, where a straight line fits better."""
     total, regressors = simulated.features.shape
     rows: Ints = np.arange(min(total, _FIRST_FIT_ROWS))
-    _, distance = _anchored(simulated, _learned(simulated, rows), min(keep, 400))
-    rows = _nearest(distance, max(int(_LOCAL_SHARE * total), _ROWS_PER_REGRESSOR * regressors))
+    _, distance, _ = _anchored(simulated, _learned(simulated, rows), min(keep, 400))
+    rows = _nearest(
+        distance, max(total // 6, min(total // 3, _ENOUGH_ROWS), _ROWS_PER_REGRESSOR * regressors)
+    )
     statistic = _learned(simulated, rows)
-    draws, distance = _anchored(simulated, statistic, keep)
+    draws, distance, anchor = _anchored(simulated, statistic, keep)
     if not (final and np.isfinite(draws.log_weight).any()):
         return draws
 
     near = _nearest(distance, keep)
     features, residuals = simulated.features[rows], simulated.points[rows] - statistic.fitted[rows]
-    influence = influences(features, simulated.observed - simulated.features[near].mean(axis=0, dtype=float))
-    moved = statistic.observed - statistic.fitted[near].mean(axis=0)
-    log_weight = draws.log_weight + _curvature(residuals, influence, draws.points, moved)
+    typical = least_squares(statistic.fitted[near] - anchor, simulated.features[near]).intercept
+    influence, moved = influences(features, simulated.observed - typical), statistic.observed - anchor
+    log_weight = draws.log_weight
+    if simulated.tame:
+        log_weight = log_weight + _curvature(residuals, influence, draws.points, moved)
 
     # An error in the observed statistic tilts the posterior like any other move of it (White's sandwich).
     whitening, posterior = _whitening(statistic.covariance), Weights(log_weight).covariance(draws.points)
@@ -102,8 +107,8 @@ def _learned(simulated: Round, rows: Ints) -> _Statistic:
     return _Statistic(fitted, fit(simulated.observed[None])[0], covariance)
 
 
-def _anchored(simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws, Floats]:
-    """Draws around an anchor that leaves their weights fairly even; and every row's distance from it."""
+def _anchored(simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws, Floats, Floats]:
+    """Draws around an anchor that leaves their weights fairly even; every row's distance from it; and it."""
     matched = simulated.searched if simulated.searched.size else np.arange(len(statistic.observed))
     whitening = _whitening(statistic.covariance[np.ix_(matched, matched)])
     white, wish, best = statistic.fitted[:, matched] @ whitening, statistic.observed, None
@@ -122,6 +127,7 @@ def _anchored(simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws
             share,
             Draws(simulated.chart, points, log_weight, float(distance[near].max()), np.zeros(wish.size)),
             distance,
+            anchor,
         )
         if share > _EVEN_ENOUGH or not share or simulated.rough or not simulated.searched.size:
             break
@@ -144,7 +150,9 @@ def _slid(simulated: Round, statistic: _Statistic, near: Ints, anchor: Floats) -
     log_weight = simulated.log_weight(chart.theta(points)) + (points - anchor)[:, searched] @ tilt
     # A stray draw in the proposal's far tail would take all the weight.
     possible = np.sort(log_weight[np.isfinite(log_weight)])
-    return points, np.minimum(log_weight, possible[int(_CAP_LEVEL * possible.size)] if possible.size else 0)
+    return points, np.minimum(
+        log_weight, possible[int(_CAP_LEVEL * possible.size)] + _CAP_MARGIN if possible.size else 0
+    )
 
 
 def _with_products(deviations: Floats, searched: Ints) -> Floats:
@@ -177,7 +185,7 @@ def _curvature(residuals: Floats, influence: Floats, points: Floats, moved: Floa
     noise, size = np.sum(influence**2 @ ((products - skew(white)) @ scaling) ** 2), change @ change + 1e-300
     change *= np.clip(1 - noise / size, 0, _MOST_BEND / np.sqrt(size))
     white, products = terms(points - points.mean(axis=0))
-    return (products - skew(white)) @ scaling @ change
+    return np.clip((products - skew(white)) @ scaling @ change, -_MOST_LOG_BEND, _MOST_LOG_BEND)
 
 
 def _whitening(covariance: Floats) -> Floats:

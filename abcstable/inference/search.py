@@ -17,7 +17,7 @@ from abcstable.inference.focus import Focus
 from abcstable.inference.local_regression import Draws, Round, infer
 from abcstable.inference.pivots import simulate_pivots
 from abcstable.inference.weights import Weights, ess_share, tempered
-from abcstable.summaries.features import Taming
+from abcstable.summaries.features import Features, Taming
 
 if TYPE_CHECKING:
     from abcstable.inference.problem import Problem
@@ -62,15 +62,25 @@ class Search(NamedTuple):
             raise NoPosterior("Almost no simulation gave a finite statistic. Choose priors nearer the data.")
         if not finite.all():
             theta, features = theta[finite], features[finite]
+        kind = problem.features(invariant=self.solving)[0]
         if rough := self._is_rough(problem):
             theta, features, observed = _nearest_by_rank(theta, features, observed, max(keep, count // 2))
-        elif not problem.features(invariant=self.solving)[0].tame:
-            theta, features, observed = _tamed(theta, features, observed)
+        elif not kind.tame:
+            theta, features, observed = _tamed(kind, theta, features, observed)
 
         chart, log_weight = self.chart(problem), partial(self._log_weight, problem)
         charts = [chart] if final or self.solving else Chart.candidates(problem.prior)
         rounds = (
-            Round(each, each.points(theta), self.searched(problem), features, observed, log_weight, rough)
+            Round(
+                each,
+                each.points(theta),
+                self.searched(problem),
+                features,
+                observed,
+                log_weight,
+                rough,
+                kind.tame,
+            )
             for each in charts
         )
         draws = min(
@@ -186,10 +196,12 @@ def _nearest_by_rank(
     return theta[near], ranks[1:][near], ranks[0].astype(float)
 
 
-def _tamed(theta: Floats, features: Floats, observed: Floats) -> tuple[Floats, Floats, Floats]:
+def _tamed(
+    kind: Features, theta: Floats, features: Floats, observed: Floats
+) -> tuple[Floats, Floats, Floats]:
     """Without the rows that are wild where the data are not: their fitted values could land anywhere."""
-    taming = Taming(features)
+    taming, unlike = Taming(features), kind.unlike(features, observed)
     features, observed = taming(features), taming(observed[None])[0].astype(float)
     wildness = (np.abs(features) - np.maximum(2 * np.abs(observed), 1)).max(axis=1)
-    usual = wildness <= max(np.quantile(wildness, 0.7), 0)
+    usual = (wildness <= max(np.quantile(wildness, 0.7), 0)) & (unlike <= max(np.quantile(unlike, 0.3), 1))
     return theta[usual], features[usual], observed
