@@ -1,12 +1,10 @@
-"""The exact posterior of a run of the stable model, by importance sampling on the density."""
+"""The exact posterior of a run by importance sampling on its model's likelihood."""
 
 import numpy as np
 from scipy import stats
 
-from abcstable.stable.density import standard_logpdf
 
-
-def exact_moments(run, draws=600):
+def exact_moments(run, draws=3000):
     """In S0, from a Student law wider than the run's posterior."""
     free, prior = run.config.prior.free, run.config.prior
     points = run.theta[:, free]
@@ -16,15 +14,14 @@ def exact_moments(run, draws=600):
     proposed = centre + units * steps
     theta = prior.complete(proposed)
     logs = prior.log_density(theta) - proposal.logpdf(steps)
-    for at in np.flatnonzero(np.isfinite(logs)):
-        alpha, beta, gamma, delta = theta[at]
-        logs[at] += np.sum(standard_logpdf((run.observed - delta) / gamma, alpha, beta) - np.log(gamma))
+    possible = np.isfinite(logs)
+    logs[possible] += run.config.model.likelihood(run.observed)(theta[possible])
     weights = np.exp(logs - logs.max())
     mean = np.average(proposed, axis=0, weights=weights)
     return mean, np.sqrt(np.average((proposed - mean) ** 2, axis=0, weights=weights))
 
 
-def errors_against_exact(run, draws=600):
+def errors_against_exact(run, draws=3000):
     """The free parameters' shifts, in exact sds, and their sd ratios."""
     mean, sd = exact_moments(run, draws)
     points = run.theta[:, run.config.prior.free]

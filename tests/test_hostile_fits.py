@@ -56,7 +56,7 @@ def test_a_prior_that_disagrees_is_weighed_rightly_and_named(name, prior, exact,
 def test_a_prior_five_combined_sds_away(name, side, tightness):
     mean, sd = FLAT_POSTERIOR[name]
     prior = normal(mean + side * 5 * sd * np.hypot(1, tightness), tightness * sd)
-    shift, _ = errors_against_exact(fit(X, priors={name: prior}), draws=3000)
+    shift, _ = errors_against_exact(fit(X, priors={name: prior}))
     assert np.abs(shift).max() < 0.4
 
 
@@ -79,7 +79,7 @@ def test_one_gross_outlier_is_weighed_rightly_and_named():
 @pytest.mark.parametrize(("alpha", "beta"), [(1.2, 0.5), (1.5, 0.9), (1.7, 0), (1.95, 0)])
 def test_outliers_of_any_size_and_side(alpha, beta, outliers):
     result = fit(np.append(scipy_sample(alpha, beta, n=1000 - len(outliers)), outliers))
-    assert np.abs(errors_against_exact(result, draws=2000)[0]).max() < 1
+    assert np.abs(errors_against_exact(result)[0]).max() < 1
 
 
 def test_heavy_tails_alone_are_not_outliers():

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, QUICK, ROOT, cli, cli_json, refused
+from helpers import COMMAND, ROOT, cli, cli_json, refused
 from scipy import stats
 from yardsticks import assert_cdf, reference, shared
 
@@ -59,7 +59,7 @@ def test_auto_agrees_with_the_likelihood(name):
     x = abcstable.sample(model=name, n=400, seed=1)
     near, exact = (
         abcstable.fit(x, model=name, overrides={"algorithm": algorithm}, seed=1, report=False, workers=1)
-        for algorithm in (QUICK["auto"], QUICK["likelihood"])
+        for algorithm in ({"name": "auto", "simulations": 20_000}, {"name": "likelihood", "draws": 600})
     )
     for parameter, row in exact.summary.items():
         width = row["high"] - row["low"]

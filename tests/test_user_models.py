@@ -243,8 +243,8 @@ def test_init_writes_a_working_pair_and_keeps_a_file_that_exists():
     text = Path("my_model.py").read_text()
     Path("my_model.py").write_text(text.replace("# def", "def").replace("#     ", "    "))
     exact, near = (
-        abcstable.run("config.yaml", {"algorithm": QUICK[name]}, report=False, workers=1).summary
-        for name in ("likelihood", "auto")
+        abcstable.run("config.yaml", {"algorithm": algorithm}, report=False, workers=1).summary
+        for algorithm in ({"name": "likelihood", "draws": 600}, QUICK["auto"])
     )
     assert all(abs(near[name]["mean"] - row["mean"]) < 0.6 * row["sd"] for name, row in exact.items())
 
