@@ -10,12 +10,17 @@ from abcstable.inference.executor import available_cores
 from benchmarks import accuracy, peers, scaling, speed
 
 SECTIONS = {
-    "speed": speed.measure,
+    "parts": speed.parts,
+    "commands": speed.commands,
+    "models": speed.models,
     "draws": peers.draws,
+    "point-fit": peers.point_fit,
     "peers": peers.measure,
     "memory": scaling.memory,
     "length": scaling.long_data,
     "accuracy": accuracy.against_exact,
+    "model-accuracy": accuracy.other_models,
+    "corners": accuracy.corners,
     "pairs": accuracy.fifteen_pairs,
 }
 

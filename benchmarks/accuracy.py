@@ -7,22 +7,59 @@ import numpy as np
 import yaml
 
 import abcstable
-from benchmarks.standard import cases, span
+from benchmarks.standard import Case, cases, model_cases, span
 from benchmarks.timing import ROOT, Rows, command
 
 _SEEDS = {"auto": 20, "likelihood": 1}
+_BETAS = (0, 0.5, 1, -1)
 
 
 def against_exact() -> Rows:
-    yield "data", "algorithm", "seeds", "largest shift", "sd ratios"
-    for name, case in cases().items():
-        for algorithm, seeds in _SEEDS.items():
-            runs = (
-                abcstable.run(case.config(algorithm=algorithm), seed=seed, report=False)
-                for seed in range(seeds)
+    yield from _accuracy(
+        [
+            (name, case, algorithm, seeds)
+            for name, case in cases().items()
+            for algorithm, seeds in _SEEDS.items()
+        ]
+    )
+
+
+def other_models() -> Rows:
+    known = {name: case for name, case in model_cases().items() if case.model != "stable"}
+    exact = [(name, case, "likelihood", 1) for name, case in known.items() if not case.model.endswith(".py")]
+    yield from _accuracy([(name, case, "auto", 5) for name, case in known.items()] + exact)
+
+
+def corners() -> Rows:
+    yield "α", *(f"β = {beta}" for beta in _BETAS)
+    for alpha in (0.6, 0.7, 0.85, 1, 1.3, 1.7, 2):
+        cells = []
+        for seed, beta in enumerate(_BETAS):
+            x = abcstable.sample(alpha, beta, n=400, seed=seed)
+            settings = {"parameterization": "S0", "priors.alpha": {"dist": "uniform", "low": 0.3, "high": 2}}
+            near, exact = (
+                abcstable.fit(x, overrides=settings | {"algorithm": name}, seed=1, report=False).summary
+                for name in ("auto", "likelihood")
             )
-            shifts, ratios = np.array([case.errors(run.summary) for run in runs]).swapaxes(0, 1)
-            yield name, f"`{algorithm}`", str(seeds), f"{np.abs(shifts).max():.2f}", span(ratios)
+            shift, ratio = Case({}, {}, exact).errors(near)
+            cells.append(f"{np.abs(shift).max():.2f}; {span(ratio)}")
+        yield str(alpha), *cells
+
+
+def _accuracy(jobs: list[tuple[str, Case, str, int]]) -> Rows:
+    yield "data", "algorithm", "seeds", "largest shift", "sd ratios", "spread over MC error"
+    for name, case, algorithm, seeds in jobs:
+        summaries = [
+            abcstable.run(case.config(algorithm=algorithm), seed=seed, report=False).summary
+            for seed in range(seeds)
+        ]
+        shifts, ratios = np.array([case.errors(summary) for summary in summaries]).swapaxes(0, 1)
+        means, errors = (
+            np.array([[summary[p][key] for p in case.exact] for summary in summaries])
+            for key in ("mean", "mcse")
+        )
+        spread = span(means.std(axis=0, ddof=1) / errors.mean(axis=0)) if seeds >= 20 else ""
+        yield name, f"`{algorithm}`", str(seeds), f"{np.abs(shifts).max():.2f}", span(ratios), spread
 
 
 def fifteen_pairs() -> Rows:

@@ -14,7 +14,7 @@ _LEVY_FIT = "import sys, levy, numpy; levy.fit(numpy.loadtxt(sys.argv[1], skipro
 def draws() -> Rows:
     import levy
 
-    yield "what", "target", "measured"
+    yield "what", "measured"
     ours, scipy, theirs = in_turns(
         lambda: abcstable.sample(1.7, 0.9, n=_DRAWS),
         lambda: levy_stable.rvs(1.7, 0.9, size=_DRAWS),
@@ -23,25 +23,29 @@ def draws() -> Rows:
     )
     yield (
         "float64 `sample`",
-        "4 times SciPy",
         f"{1 / ours:.1f} million a second: {scipy / ours:.1f} times SciPy, "
         f"{theirs / ours:.1f} times levy-stable",
     )
 
 
-def measure() -> Rows:
+def point_fit() -> Rows:
     import levy
 
-    yield "what", "target", "measured"
-    case = cases()["benchmark_n1000"]
-    file, config = case.data["file"], case.config()
+    yield "what", "measured"
+    file = cases()["benchmark_n1000"].data["file"]
     x = np.loadtxt(file, skiprows=1)
-    ours, theirs = in_turns(lambda: abcstable.fit(x, report=False), lambda: levy.fit(x), rounds=3)
-    yield "`auto` against levy-stable's point estimate, in Python", "", f"{ours:.2f} s against {theirs:.2f} s"
+    ours, theirs = in_turns(lambda: abcstable.fit(file, report=False), lambda: levy.fit(x), rounds=7)
+    yield "`auto` against levy-stable's point estimate, in Python", f"{ours:.2f} s against {theirs:.2f} s"
     ours, theirs = in_turns(
         lambda: command("fit", file, "--no-report"), lambda: python("-c", _LEVY_FIT, file), rounds=3
     )
-    yield "the same, as whole processes", "", f"{ours:.2f} s against {theirs:.2f} s"
+    yield "the same, as whole processes", f"{ours:.2f} s against {theirs:.2f} s"
+
+
+def measure() -> Rows:
+    yield "what", "measured"
+    case = cases()["benchmark_n1000"]
+    file, config = case.data["file"], case.config()
 
     def ours_once(algorithm: str) -> Process:
         return command("run", config, f"algorithm={algorithm}", "--no-report", "--json")
@@ -62,19 +66,16 @@ def measure() -> Rows:
         shift, ratio = case.errors(process.json["summary"])
         yield (
             label,
-            "",
             f"{process.seconds:.1f} s, {process.json['simulations']:,} simulations; largest shift "
             f"{np.abs(shift).max():.2f}, sd ratios {span(ratio)}",
         )
     yield (
         "`auto` against pyABC",
-        "50 times",
         f"{pyabc.seconds / auto.seconds:.0f} times; {hybrid.seconds / auto.seconds:.0f} "
         "times when pyABC has our simulator",
     )
     ours, theirs = (process.json["simulations"] / process.seconds for process in (smc, pyabc))
     yield (
         "`smc-prc` simulations a second",
-        "30 times pyABC's",
         f"{ours / theirs:.0f} times ({ours:,.0f} against {theirs:,.0f})",
     )

@@ -1,5 +1,6 @@
-"""The simulator, the density and whole commands, against plain SciPy."""
+"""The simulators, the density and whole commands, against plain SciPy."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -8,75 +9,81 @@ from scipy.stats import levy_stable
 from abcstable.inference.executor import Threads
 from abcstable.inference.meter import Meter
 from abcstable.inference.simulator import Simulator
-from abcstable.stable.density import logpdf
-from abcstable.stable.law import StableLaw
+from abcstable.models.base import default_model
+from abcstable.summaries.base import Summary
 from abcstable.summaries.mcculloch import McCulloch
-from benchmarks.standard import cases, scipy_turn
+from abcstable.summaries.shape import Shape
+from benchmarks.standard import TURNS, cases, model_cases, scipy_loop, timed
 from benchmarks.timing import Rows, command, in_turns
 
-_TURNS, _DATASETS = 500, 10_000
+_DATASETS = 10_000
 
 
-def measure() -> Rows:
-    yield "what", "target", "measured"
+def parts() -> Rows:
+    yield "what", "measured"
+    x = np.loadtxt(cases()["benchmark_n1000"].data["file"], skiprows=1)
+    loop, one, two, whole, by_rank = in_turns(
+        scipy_loop,
+        partial(_simulate, 1, McCulloch().compute),
+        partial(_simulate, 2, McCulloch().compute),
+        partial(_simulate, 1, Shape(x)),
+        partial(_simulate, 1, Shape(x), by_rank=True),
+    )
+    turn, micro = loop / TURNS, 1e6 / _DATASETS
+    yield "a turn", f"{turn * 1e6:.0f} µs"
+    yield (
+        "simulate and summarise by S1, one core",
+        f"{turn * _DATASETS / one:.0f} times as fast ({one * micro:.0f} µs)",
+    )
+    yield "two threads", f"{one / two:.2f} times one"
+    yield (
+        "the features of `auto`, by `cms` and by `order-statistics`",
+        f"{whole * micro:.0f} and {by_rank * micro:.0f} µs",
+    )
+
+    likelihood, theta = default_model().likelihood(x), np.tile([1.7, 0.9, 10, 5.4], (1000, 1))
+    scipy, ours = in_turns(
+        lambda: levy_stable.logpdf(x, 1.7, 0.9, 10, 10), lambda: likelihood(theta), rounds=3
+    )
+    yield (
+        "log likelihood of 1,000 points, in a batch",
+        f"{1000 * scipy / ours:,.0f} times SciPy ({ours * 1000:.0f} µs)",
+    )
+
+
+def commands() -> Rows:
+    yield "command", "turns", "seconds", "MB", "least ESS"
     case = cases()["benchmark_n1000"]
     file = case.data["file"]
-
-    turns, one, two = in_turns(_loop, lambda: _simulate(1), lambda: _simulate(2))
-    turn, dataset = turns / _TURNS, one / _DATASETS
-    yield (
-        "simulate and summarise, one core",
-        "25 times the loop",
-        f"{turn / dataset:.0f} times ({dataset * 1e6:.0f} µs; a turn {turn * 1e6:.0f} µs)",
-    )
-    yield "two threads", "1.6 times one", f"{one / two:.2f} times"
-
-    x, law = np.loadtxt(file, skiprows=1), StableLaw(1.7, 0.9, 10, 10)
-    scipy, ours = in_turns(
-        lambda: levy_stable.logpdf(x, 1.7, 0.9, 10, 10),
-        lambda: [logpdf(law, x) for _ in range(500)],
-        rounds=3,
-    )
-    yield (
-        "log likelihood of 1,000 points",
-        "1,000 times SciPy",
-        f"{500 * scipy / ours:,.0f} times ({ours * 2:.2f} ms)",
-    )
-
-    turns, fit, reported, compare = in_turns(
-        _loop,
-        lambda: command("fit", file, "--no-report"),
-        lambda: command("fit", file),
-        lambda: command("compare", "rqmc", "mc", "--no-report"),
-        rounds=5,
-    )
-    megabytes = command("fit", file, "--no-report").megabytes
-    yield (
-        "`fit --no-report`",
-        "under 5,000 turns and 300 MB",
-        f"{fit / turns * _TURNS:,.0f} turns ({fit:.1f} s), {megabytes:.0f} MB",
-    )
-    yield "the report adds", "about 4 s at most", f"{reported - fit:.1f} s"
-    yield (
-        "`compare rqmc mc --no-report`",
-        "under 4,000 turns",
-        f"{compare / turns * _TURNS:,.0f} turns ({compare:.1f} s)",
-    )
-
-    exact = command("run", case.config(algorithm="likelihood"), "--no-report", "--json")
-    ess = min(row["ess"] for row in exact.json["summary"].values())
-    yield "default `likelihood` run", "bulk ESS 400 in about 20 s", f"{ess:,.0f} in {exact.seconds:.0f} s"
-
+    command("sample", "--alpha", 1, "--beta", 0.5, "--seed", 1, "--output", "one.csv")
     Path("bad.yaml").write_text("data: {file: x.csv}\nalgorithm: {name: smc-prc, partciles: 5}")
-    helped, refused = in_turns(lambda: command("--help"), lambda: command("run", "bad.yaml", expect=2))
-    yield "`--help`; a config error", "under 0.5 s each", f"{helped:.2f} s; {refused:.2f} s"
+    yield "`fit`", *timed("fit", file, "--no-report")
+    yield "`fit`, with its report", *timed("fit", file)
+    yield "`fit algorithm=likelihood`", *timed("fit", file, "algorithm=likelihood", "--no-report")
+    yield "the same, for data with α = 1", *timed("fit", "one.csv", "algorithm=likelihood", "--no-report")
+    yield "`compare rqmc mc`", *timed("compare", "rqmc", "mc", "--no-report")
+    yield "a config error", *timed("run", "bad.yaml", expect=2)
 
 
-def _loop() -> None:
-    for _ in range(_TURNS):
-        scipy_turn()
+def models() -> Rows:
+    yield "data and model", "algorithm", "turns", "seconds", "MB", "least ESS"
+    known = model_cases()
+    for name, algorithm in [
+        ("ma2", "auto"),
+        ("g_and_k", "auto"),
+        ("dax_student-t", "auto"),
+        ("dax_student-t", "likelihood"),
+    ]:
+        if name in known:
+            yield (
+                name,
+                f"`{algorithm}`",
+                *timed("run", known[name].config(algorithm=algorithm), "--no-report", rounds=3),
+            )
 
 
-def _simulate(workers: int) -> None:
+def _simulate(workers: int, summary: Summary, *, by_rank: bool = False) -> None:
     with Threads(workers) as executor:
-        Simulator(1000, executor, Meter())(np.tile([1.7, 0.9, 1, 0], (_DATASETS, 1)), McCulloch().compute)
+        Simulator(1000, executor, Meter(), by_rank=by_rank)(
+            np.tile([1.7, 0.9, 1, 0], (_DATASETS, 1)), summary
+        )

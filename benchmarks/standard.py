@@ -9,27 +9,34 @@ import yaml
 from scipy.stats import levy_stable
 
 import abcstable
-from abcstable.stable.law import PARAMETERS
-from benchmarks.timing import ROOT
+from benchmarks.timing import ROOT, command, in_turns
 
 SHARED = ROOT.parent / "shared"
+TURNS = 500
+_MODEL_FILES = {"g-and-k": "g_and_k.py", "ma2": "ma2.py"}
 
 
 class Case(NamedTuple):
     data: dict[str, Any]
     priors: dict[str, Any]
     exact: dict[str, dict[str, float]]
+    model: str = "stable"
+    parameterization: str = "S1"
 
     def config(self, **settings: Any) -> str:
         Path("case.yaml").write_text(
-            yaml.safe_dump({"seed": 1, "data": self.data, "priors": self.priors} | settings)
+            yaml.safe_dump(
+                {"seed": 1, **{key: value for key, value in self._asdict().items() if key != "exact"}}
+                | settings,
+                sort_keys=False,
+            )
         )
         return "case.yaml"
 
     def errors(self, summary: dict[str, dict[str, float]]) -> tuple[np.ndarray, np.ndarray]:
         """Shifts of the means in exact sds, and ratios of the sds."""
         (mean, sd), (exact_mean, exact_sd) = (
-            np.array([[table[name][key] for name in PARAMETERS] for key in ("mean", "sd")])
+            np.array([[table[name][key] for name in self.exact] for key in ("mean", "sd")])
             for table in (summary, self.exact)
         )
         return (mean - exact_mean) / exact_sd, sd / exact_sd
@@ -39,12 +46,26 @@ def cases() -> dict[str, Case]:
     """The reference cases; without them, two made here, with `likelihood` for the exact posterior."""
     if not SHARED.exists():
         return {f"benchmark_n{n}": _simulated(n) for n in (200, 1000)}
-    entries = json.loads((SHARED / "reference/posteriors.json").read_text())
+    return _from_reference(json.loads((SHARED / "reference/posteriors.json").read_text()))
+
+
+def model_cases() -> dict[str, Case]:
+    """Those of the other models. There are none without the reference material."""
+    file = SHARED / "reference/models.json"
+    return _from_reference(json.loads(file.read_text())["posteriors"]) if file.exists() else {}
+
+
+def _from_reference(entries: dict[str, Any]) -> dict[str, Case]:
+    def model(name: str) -> str:
+        return str(ROOT / "configs/models" / _MODEL_FILES[name]) if name in _MODEL_FILES else name
+
     return {
         name: Case(
             entry["data"] | {"file": str(SHARED / "data" / entry["data"]["file"])},
             entry["priors"],
             entry["posterior"],
+            model(entry.get("model", "stable")),
+            entry.get("parameterization", "S1"),
         )
         for name, entry in entries.items()
     }
@@ -53,6 +74,28 @@ def cases() -> dict[str, Case]:
 def scipy_turn() -> np.ndarray:
     """One turn of the loop that a plain ABC script runs."""
     return np.quantile(levy_stable.rvs(1.7, 0.9, 10, 10, size=1000), [0.05, 0.25, 0.5, 0.75, 0.95])
+
+
+def scipy_loop() -> None:
+    for _ in range(TURNS):
+        scipy_turn()
+
+
+def timed(*words: object, rounds: int = 5, expect: int = 0) -> tuple[str, ...]:
+    """A whole process: its turns, seconds, megabytes and, for a run, its least ESS."""
+    done = []
+    loop, _ = in_turns(
+        scipy_loop, lambda: done.append(command(*words, "--json", expect=expect)), rounds=rounds
+    )
+    seconds = float(np.median([process.seconds for process in done[1:]]))
+    summary = {} if expect else done[-1].json.get("summary", {})
+    sizes = [row["ess"] for row in summary.values() if row["ess"]]
+    return (
+        f"{seconds / loop * TURNS:,.0f}",
+        f"{seconds:.1f}",
+        f"{done[-1].megabytes:.0f}",
+        f"{min(sizes):,.0f}" if sizes else "",
+    )
 
 
 def span(values: np.ndarray) -> str:
