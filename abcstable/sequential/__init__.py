@@ -1,0 +1,17 @@
+"""Particles and grids through time. It knows no configs or files."""
+
+from abcstable.sequential.engine import Filtered, SequentialProblem, smc
+from abcstable.sequential.grid import grid_filter, grid_log_likelihood, grid_smoother
+from abcstable.sequential.state_space import StateSpace, backward_paths, particle_filter
+
+__all__ = [
+    "Filtered",
+    "SequentialProblem",
+    "StateSpace",
+    "backward_paths",
+    "grid_filter",
+    "grid_log_likelihood",
+    "grid_smoother",
+    "particle_filter",
+    "smc",
+]

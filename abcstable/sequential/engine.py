@@ -1,0 +1,88 @@
+"""Sequential Monte Carlo: move, weight, and resample when the weights grow uneven.
+
+The product over steps of the mean weights is an unbiased estimate of the problem's normalising constant
+(Del Moral 2004): a likelihood, a probability or a count. It is kept in logs.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.errors import InputError, suggest
+from abcstable.sequential.resampling import SCHEMES, ancestors
+
+
+class SequentialProblem(Protocol):
+    """Particles are an array (systems, count, ...). Independent systems advance together, for speed."""
+
+    @property
+    def steps(self) -> int: ...
+
+    def start(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        """The particles before the first step."""
+
+    def move(self, step: int, particles: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A new array: where they go in this step, counted from 0."""
+
+    def log_weight(self, step: int, before: np.ndarray, after: np.ndarray) -> Floats:
+        """(systems, count): the log of this step's factor. Minus infinity ends a particle."""
+
+
+class Filtered(NamedTuple):
+    log_totals: Floats  # (steps, systems): the log estimate after each step
+    ess: Floats  # (steps, systems), before any resampling
+    particles: np.ndarray  # (kept, systems, count, ...): of the last step, or with `history` of every step
+    weights: Floats  # (kept, systems, count), each system's summing to 1, or to 0 if it died out
+
+    @property
+    def log_total(self) -> Floats:
+        return self.log_totals[-1]
+
+
+def smc(
+    problem: SequentialProblem,
+    particles: int,
+    rng: np.random.Generator,
+    *,
+    systems: int = 1,
+    resampling: str = "systematic",
+    threshold: float = 0.5,
+    history: bool = False,
+    on_step: Callable[[int], None] = lambda step: None,
+) -> Filtered:
+    """A system is resampled when its ESS is below `threshold` times its size: 0 is never, and 1 always."""
+    if resampling not in SCHEMES:
+        raise InputError(f"Unknown resampling '{resampling}'. {suggest(resampling, SCHEMES)}")
+    log_totals, ess = np.empty((2, problem.steps, systems))
+    state, log_weights = problem.start((systems, particles), rng), np.zeros((systems, particles))
+    kept = []
+    for step in range(problem.steps):
+        moved = problem.move(step, state, rng)
+        log_weights += problem.log_weight(step, state, moved)
+        weights, log_totals[step] = _normalised(log_weights)
+        squares = np.vecdot(weights, weights)
+        ess[step] = np.divide(1, squares, out=np.zeros(systems), where=squares > 0)
+        if history or step == problem.steps - 1:
+            kept.append((moved, weights))
+
+        state = moved
+        uneven = np.flatnonzero((ess[step] > 0) & (ess[step] < threshold * particles * (1 + 1e-9)))
+        if uneven.size:
+            state = moved.copy()
+            state[uneven] = moved[uneven[:, None], ancestors(weights[uneven], particles, resampling, rng)]
+            log_weights[uneven] = log_totals[step, uneven, None]
+        on_step(step)
+    return Filtered(log_totals, ess, *map(np.array, zip(*kept, strict=True)))
+
+
+def _normalised(log_weights: Floats) -> tuple[Floats, Floats]:
+    """The weights over their sum, and the log of their mean. A NaN counts as zero weight."""
+    np.fmax(log_weights, -np.inf, out=log_weights)
+    peak = np.maximum(log_weights.max(axis=1), -1e300)
+    weights = np.exp(log_weights - peak[:, None])
+    total = weights.sum(axis=1)
+    weights /= np.maximum(total, 1e-300)[:, None]
+    with np.errstate(divide="ignore"):
+        return weights, peak + np.log(total / weights.shape[1])
