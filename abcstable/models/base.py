@@ -13,6 +13,7 @@ from abcstable.summaries.features import Features, Invariant
 from abcstable.summaries.generic import Generic
 
 LogLikelihood: TypeAlias = Callable[[Floats], Floats]  # (rows, parameters) -> (rows,)
+NoisyLogLikelihood: TypeAlias = Callable[[Floats, np.random.Generator], Floats]  # its exp is unbiased
 Priors: TypeAlias = dict[str, dict[str, Any] | float]  # as a config writes them
 
 BLOCK_VALUES = 128_000
@@ -24,12 +25,22 @@ class Estimate(NamedTuple):
     errors: Floats  # good to a factor of two or so
 
 
+class Hidden(NamedTuple):
+    """What a model with a hidden state makes of the data, at each time."""
+
+    name: str  # of the run folder's CSV
+    columns: dict[str, Floats]  # filtered, smoothed, low and high
+    below: Floats  # the chance of a smaller value, given the earlier ones
+
+
 class Model(Plugin):
     """θ is an array (rows, parameters), with its columns in the order of `parameters`."""
 
     group: ClassVar[str] = "abcstable.models"
     independent: ClassVar[bool] = False  # the values are independent draws from one law
     continuous: ClassVar[bool] = False  # ties are a fault of the data
+    ordered: ClassVar[bool] = False  # it makes no sense unless the data are one series in time order
+    costly_likelihood: ClassVar[bool] = False  # and cheap only in large batches
     default_statistic: ClassVar[str] = "learned"
     thread_safe: ClassVar[bool] = True  # and its time goes in numpy; otherwise it runs in processes
     frames: ClassVar[Frames] = Frames()
@@ -53,6 +64,13 @@ class Model(Plugin):
     def likelihood(self, observed: Floats) -> LogLikelihood:
         """With all its constants, or the evidence will be wrong. It must be picklable."""
         raise NotImplementedError(f"The model {self.name} has no likelihood.")
+
+    def particle_likelihood(self, observed: Floats, particles: int) -> NoisyLogLikelihood:
+        raise NotImplementedError
+
+    def hidden(self, observed: Floats, theta: Floats) -> Hidden | None:
+        """Averaged over equally weighted rows. A model that gives it is checked by its residuals."""
+        return None
 
     # What follows is for tuning, and has workable defaults.
 
@@ -92,13 +110,16 @@ class Model(Plugin):
 
     # What follows is derived.
 
+    def provides(self, method: str) -> bool:
+        return getattr(type(self), method) is not getattr(Model, method)
+
     @property
     def draws_ranks(self) -> bool:
-        return type(self).order_statistics is not Model.order_statistics
+        return self.provides("order_statistics")
 
     @property
     def has_likelihood(self) -> bool:
-        return type(self).likelihood is not Model.likelihood
+        return self.provides("likelihood")
 
     @property
     def parameter_names(self) -> tuple[str, ...]:

@@ -1,14 +1,14 @@
 """Independent draws from a stable law; and what every model with stable noise shares."""
 
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
-from abcstable.models.base import Estimate, LogLikelihood, Model, Priors, in_blocks
+from abcstable.models.base import Estimate, Model, Priors
 from abcstable.models.frames import WORKING, Frames
+from abcstable.models.noise import Noise
 from abcstable.models.parameter import Parameter
 from abcstable.stable import law
 from abcstable.stable.blocks import draw_blocks
@@ -17,9 +17,7 @@ from abcstable.stable.estimate import point_estimate, rough_errors
 from abcstable.stable.law import ALPHA, BETA, GAMMA, MIN_ALPHA, StableLaw
 from abcstable.stable.log_table import standard_logpdfs
 from abcstable.stable.order_statistics import draw_order_statistics, tabulated
-from abcstable.summaries.features import Features
 from abcstable.summaries.order import median_and_half_iqr
-from abcstable.summaries.shape import Shape
 
 SCALE = Parameter("gamma", 0.0, role="scale", pole=0.0, default=1.0)
 LOCATION = Parameter("delta", role="location", default=0.0)
@@ -95,10 +93,9 @@ class StableNoise(Model):
         return {"beta": reason} if means[ALPHA] > _NEAR_NORMAL else {}
 
 
-class Stable(StableNoise):
+class Stable(StableNoise, Noise):
     """Independent draws from a stable law; alpha 2 and beta 0 give the normal law."""
 
-    independent: ClassVar[bool] = True
     default_statistic: ClassVar[str] = "mcculloch"
 
     @property
@@ -113,11 +110,8 @@ class Stable(StableNoise):
         shape: Priors = {p.name: {"dist": "uniform", "low": p.low, "high": p.high} for p in STABLE[:GAMMA]}
         return shape | scale_and_location_priors(data)
 
-    def features(self, observed: Floats, *, invariant: bool) -> Features:
-        return Shape(observed, invariant=invariant, tail_index=ALPHA)
-
-    def likelihood(self, observed: Floats) -> LogLikelihood:
-        return partial(_log_likelihood, observed)
+    def standard_logpdf(self, z: Floats, theta: Floats) -> Floats:
+        return standard_logpdfs(z, theta[:, ALPHA], theta[:, BETA])
 
     def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
         return draw_blocks(theta, n, bits)
@@ -142,11 +136,3 @@ class Stable(StableNoise):
 def _law(row: Floats) -> StableLaw:
     alpha, beta, gamma, delta = row.tolist()
     return StableLaw(alpha, beta, gamma, delta, "S0")
-
-
-def _log_likelihood(observed: Floats, theta: Floats) -> Floats:
-    totals = [
-        standard_logpdfs((observed - rows[:, 3:]) / rows[:, 2:3], rows[:, ALPHA], rows[:, BETA]).sum(axis=1)
-        for rows in in_blocks(theta, 4 * observed.size)  # these are float64, with many temporaries
-    ]
-    return np.concatenate(totals) - observed.size * np.log(theta[:, GAMMA])

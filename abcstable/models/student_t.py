@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.models.base import LogLikelihood, Model, Priors, in_blocks
+from abcstable.models.base import Priors, in_blocks
+from abcstable.models.noise import Noise
 from abcstable.models.parameter import Parameter
 from abcstable.models.stable import LOCATION, SCALE, scale_and_location_priors
 from abcstable.stable.blocks import float32_uniforms
-from abcstable.summaries.features import Features
-from abcstable.summaries.shape import Shape
 
 DEGREES = Parameter("nu", 0.3, pole=0.0, plateau=50, default=4.0)
 
@@ -31,18 +28,8 @@ def standard_t(nu: Floats, n: int, bits: np.random.BitGenerator) -> Floats:
     return np.sqrt(radius, out=radius) * np.cos(angle, out=angle)
 
 
-def standard_t_logpdf(z: Floats, nu: Floats) -> Floats:
-    """For z (rows, points) and ν (rows,)."""
-    constants = [math.lgamma((v + 1) / 2) - math.lgamma(v / 2) - math.log(v * math.pi) / 2 for v in nu]
-    with np.errstate(over="ignore"):
-        return np.array(constants)[:, None] - (nu[:, None] + 1) / 2 * np.log1p(z * z / nu[:, None])
-
-
-class StudentT(Model):
+class StudentT(Noise):
     """Independent draws of delta + gamma * t, with nu degrees of freedom."""
-
-    independent: ClassVar[bool] = True
-    continuous: ClassVar[bool] = True
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -55,11 +42,13 @@ class StudentT(Model):
     def default_priors(self, data: Floats) -> Priors:
         return {"nu": {"dist": "log-uniform", "low": 0.5, "high": 100}} | scale_and_location_priors(data)
 
-    def features(self, observed: Floats, *, invariant: bool) -> Features:
-        return Shape(observed, invariant=invariant, tail_index=0)
-
-    def likelihood(self, observed: Floats) -> LogLikelihood:
-        return partial(_log_likelihood, observed)
+    def standard_logpdf(self, z: Floats, theta: Floats) -> Floats:
+        nu = theta[:, :1]
+        constants = [
+            math.lgamma((v + 1) / 2) - math.lgamma(v / 2) - math.log(v * math.pi) / 2 for v in nu[:, 0]
+        ]
+        with np.errstate(over="ignore"):
+            return np.array(constants)[:, None] - (nu + 1) / 2 * np.log1p(z * z / nu)
 
     def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
         for rows in in_blocks(theta, n):
@@ -68,11 +57,3 @@ class StudentT(Model):
 
     def simulations(self, n: int, *, by_rank: bool = False) -> int:
         return int(np.clip(48_000 * (1000 / n) ** 0.6, 12_000, 60_000))
-
-
-def _log_likelihood(observed: Floats, theta: Floats) -> Floats:
-    totals = [
-        standard_t_logpdf((observed - rows[:, 2:]) / rows[:, 1:2], rows[:, 0]).sum(axis=1)
-        for rows in in_blocks(theta, observed.size)
-    ]
-    return np.concatenate(totals) - observed.size * np.log(theta[:, 1])

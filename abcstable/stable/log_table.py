@@ -9,7 +9,7 @@ from abcstable.stable.density import standard_logpdf
 from abcstable.stable.tables import Band, band, by_band
 
 _LEVEL = 2
-_FLOOR = 2e-5  # of a scaled density: below it, the table's absolute error could reach 0.1%
+_FLOOR = 4e-6  # of a scaled density: below it, the table's absolute error could reach 0.1%
 _MOST_ERROR = 0.005  # in the log density, against Zolotarev's integral
 
 

@@ -1,0 +1,38 @@
+"""Models of independent draws that have a density. Other models, and forecasts, are built on them."""
+
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.models.base import LogLikelihood, Model, in_blocks
+from abcstable.summaries.features import Features
+from abcstable.summaries.shape import Shape
+
+
+class Noise(Model):
+    """Its parameters are the power of its tails, any others of shape, and then the scale and the location."""
+
+    independent: ClassVar[bool] = True
+    continuous: ClassVar[bool] = True
+
+    def standard_logpdf(self, z: Floats, theta: Floats) -> Floats:
+        """At scale 1 and location 0, for points (rows, points)."""
+        raise NotImplementedError
+
+    def standard(self, theta: Floats) -> Floats:
+        return np.hstack([theta[:, :-2], np.tile([1.0, 0.0], (len(theta), 1))])
+
+    def features(self, observed: Floats, *, invariant: bool) -> Features:
+        return Shape(observed, invariant=invariant)
+
+    def likelihood(self, observed: Floats) -> LogLikelihood:
+        return partial(self._log_likelihood, observed)
+
+    def _log_likelihood(self, observed: Floats, theta: Floats) -> Floats:
+        totals = [
+            self.standard_logpdf((observed - rows[:, -1:]) / rows[:, -2:-1], rows).sum(axis=1)
+            for rows in in_blocks(theta, 4 * observed.size)  # these are float64, with many temporaries
+        ]
+        return np.concatenate(totals) - observed.size * np.log(theta[:, -2])
