@@ -8,7 +8,7 @@ from abcstable.arrays import Floats, Reals
 from abcstable.summaries.order import quantiles
 
 _LINEAR_SDS = 6.0
-_TAMING_ROWS = 2000
+_TAMING_ROWS, _ENOUGH_VALUES = 2000, 800
 
 
 class Features:
@@ -34,13 +34,20 @@ class Invariant(Features):
 
     def __init__(self, kind: Callable[[Floats], Features], observed: Floats) -> None:
         self._inner = kind(self._standardised(observed[None])[2][0])
+        self.tame = self._inner.tame
+
+    def log_remainder(self, theta: Floats) -> Reals:
+        return self._inner.log_remainder(theta)
 
     def __call__(self, datasets: Floats) -> Floats:
         median, spread, standard = self._standardised(datasets)
         return np.hstack([median, spread, self._inner(standard)])
 
     def _standardised(self, datasets: Floats) -> tuple[Floats, Floats, Floats]:
-        lower, median, upper = quantiles(np.sort(datasets, axis=1), [0.25, 0.5, 0.75]).T[:, :, None]
+        some = datasets[:, :: 1 + datasets.shape[1] // _ENOUGH_VALUES]  # any equivariant estimate will do
+        lower, median, upper = (
+            quantiles(np.sort(some, axis=1), [0.25, 0.5, 0.75]).T[:, :, None].astype(datasets.dtype)
+        )
         spread = (upper - lower) / 2
         return median, spread, (datasets - median) / spread
 

@@ -28,18 +28,17 @@ _SPREAD_LEVELS = np.array([0.08, 0.13, 0.19, 0.25])
 _TAIL_SHARE, _RANKS_PER_DECADE, _BODY_RANKS = 0.12, 11, 14
 _GAP_LEVELS = np.array([0, 0.005, 0.015, 0.035, 0.07, 0.12, 0.2, 0.3, 0.45])
 _LOPSIDED, _PEAKED = 0.6, 0.95  # of y at the two deciles: the smaller over the larger, and the larger
-_LEAST_SLOPE = 0.6  # of a tail, in y for each factor e of probability
-_POWER_TAIL = 2.0  # the least y at which a tail is taken for a power law
+_POWER_TAIL = 1.5  # the least y at which a tail is taken for a power law
 
 
 class Shape(OrderSummary, Features):
     """Unless `invariant`, every data set is measured by the observed m and s, not by its own.
 
-    `tail_index` is the column of θ that holds the power of the tails.
+    `least_slope` is about one over the largest tail index that matters: simulations reach so far.
     """
 
-    def __init__(self, observed: Floats, *, invariant: bool = True, tail_index: int = 0) -> None:
-        n, self._tail_index = observed.size, tail_index
+    def __init__(self, observed: Floats, *, invariant: bool = True, least_slope: float = 0.6) -> None:
+        n = observed.size
         self._yardstick: tuple[Floats, Floats] | None = None
         ranks, self._weights = _quadrature(n)
         super().__init__(ranks, self._features)
@@ -52,7 +51,7 @@ class Shape(OrderSummary, Features):
         self._yardstick = None if invariant else (median, spread)
         levels = _LOWER_KNOTS[_LOWER_KNOTS * n >= 0.7]
         lower, upper = (np.interp(p * n - 0.5, ranks, y[:, 0]) for p in (levels, 1 - levels))
-        slope = max(_tail_slope(-lower, levels), _tail_slope(upper, levels))
+        slope = max(_tail_slope(-lower, levels), _tail_slope(upper, levels), least_slope)
         self._lower, self._upper = -_within_reach(-lower, levels, slope), _within_reach(upper, levels, slope)
         self._ends = min(self._lower[0] - slope, -_POWER_TAIL), max(self._upper[0] + slope, _POWER_TAIL)
 
@@ -72,7 +71,7 @@ class Shape(OrderSummary, Features):
 
     def log_remainder(self, theta: Floats) -> Floats:
         """The log likelihood of how far the observed values beyond the cut lie, under a power tail."""
-        power = theta[:, self._tail_index]
+        power = theta[:, 0]  # as in every model that uses these features
         return self._overshoots.size * np.log(power) - self._overshoots.sum() * power
 
     def unlike(self, features: Floats, observed: Floats) -> Floats:
@@ -116,7 +115,7 @@ def _quadrature(n: int) -> tuple[Ints, Floats]:
 def _tail_slope(knots: Floats, levels: Floats) -> float:
     """Of y against −log level, which far out is one over the tail index; from knots that outliers spare."""
     inner = min(int(np.searchsorted(levels, 0.04)), levels.size - 2)
-    return max(float((knots[inner] - knots[-1]) / np.log(levels[-1] / levels[inner])), _LEAST_SLOPE)
+    return float((knots[inner] - knots[-1]) / np.log(levels[-1] / levels[inner]))
 
 
 def _within_reach(knots: Floats, levels: Floats, slope: float) -> Floats:
