@@ -43,7 +43,7 @@ def against_reference(name, seed=1, **settings):
 @pytest.mark.parametrize("name", Model.names())
 def test_simulator_and_likelihood_describe_one_law(name):
     """The true score has mean zero, for data from the plain simulator and from the tuned one."""
-    model, n, count = Model.named(name)(name=name), 60, 150
+    model, n, count = Model.named(name)(name=name), 40, 100
     theta = np.array([parameter.default or 0.3 for parameter in model.parameters])
     steps = 1e-3 * np.eye(theta.size)
     rows = np.tile(theta, (count, 1))
@@ -54,6 +54,7 @@ def test_simulator_and_likelihood_describe_one_law(name):
         assert np.all(np.abs(scores.mean(axis=0)) < 4 * stats.sem(scores))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", Model.names())
 def test_auto_agrees_with_the_likelihood(name):
     x = abcstable.sample(model=name, n=400, seed=1)

@@ -1,0 +1,57 @@
+"""The hidden scale over time, averaged over posterior draws."""
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.models.base import Hidden
+from abcstable.models.noise import Noise
+from abcstable.models.volatility.filters import Grid, grids
+from abcstable.sequential import grid_filter, grid_smoother
+
+_LEVELS = 96  # of the log scale, on which the draws' smoothed laws are pooled
+_HELD_VALUES = 40_000  # times by rows
+
+
+def hidden_scale(noise: Noise, observed: Floats, theta: Floats) -> Hidden:
+    """For equally weighted rows. The scale is γ exp(h/2); its means are taken in logs."""
+    filtered_mean, smoothed_mean, below = np.zeros((3, observed.size))
+    levels, pooled = np.empty(0), np.zeros((observed.size, _LEVELS), np.float32)
+    for _, grid in grids(noise, observed, theta, _HELD_VALUES // observed.size):
+        predicted, filtered = np.empty((2, observed.size, *grid.h.shape), np.float32)
+        for time, (step, tail) in enumerate(
+            zip(grid_filter(grid.initial, grid.transition, grid.emissions()), grid.tails(), strict=True)
+        ):
+            predicted[time], filtered[time] = step.predicted, step.filtered
+            beyond = np.vecdot(step.predicted, tail).astype(float)
+            below[time] += np.where(grid.negative[:, time], beyond, 1 - beyond).sum()
+        smoothed = grid_smoother(predicted, filtered, grid.transition).reshape(observed.size, -1)
+        log_scales = grid.log_scales.ravel().astype(np.float32)
+        filtered_mean += filtered.reshape(observed.size, -1) @ log_scales
+        smoothed_mean += smoothed @ log_scales
+        if not levels.size:
+            course = smoothed_mean / len(grid.h)
+            levels = np.linspace(course.min() - 1.5, course.max() + 1.5, _LEVELS)
+        pooled += smoothed @ _shares_below(grid, levels)
+
+    pooled /= len(theta)
+    low, high = (_crossing(pooled, levels, level) for level in (0.025, 0.975))
+    columns = {
+        "filtered": filtered_mean / len(theta),
+        "smoothed": smoothed_mean / len(theta),
+        "low": low,
+        "high": high,
+    }
+    return Hidden("volatility", {name: np.exp(logs) for name, logs in columns.items()}, below / len(theta))
+
+
+def _shares_below(grid: Grid, levels: Floats) -> Floats:
+    """(rows · points, levels): each point's mass is spread evenly over its cell."""
+    cells = (grid.log_scales[:, :1] - grid.log_scales[:, 1:2])[:, :, None]
+    shares = np.clip((levels - grid.log_scales[:, :, None]) / cells + 0.5, 0, 1)
+    return shares.reshape(-1, levels.size).astype(np.float32)
+
+
+def _crossing(cdfs: Floats, levels: Floats, p: float) -> Floats:
+    after = np.clip(np.sum(cdfs < p, axis=1), 1, levels.size - 1)
+    lower, upper = (cdfs[np.arange(len(cdfs)), at] for at in (after - 1, after))
+    return levels[after - 1] + np.clip((p - lower) / (upper - lower + 1e-12), 0, 1) * (levels[1] - levels[0])
