@@ -1,9 +1,11 @@
 """Adaptive Metropolis-Hastings on the exact density. Not ABC: the reference for what ABC loses."""
 
 from dataclasses import replace
-from typing import ClassVar, NamedTuple, Self
+from functools import partial
+from typing import ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
+from pydantic import Field
 
 from abcstable.algorithms.base import Info
 from abcstable.algorithms.metropolis import WINDOWS, Metropolis
@@ -23,6 +25,7 @@ from abcstable.models.base import Model
 from abcstable.stable.density import MIN_DENSITY_ALPHA
 
 _BEST_ACCEPTANCE = {"gaussian": 0.28, "uniform": 0.28, "gibbs": 0.44}  # for the pure random walks
+_COSTLY_DRAWS = {"grid": 1000, "particle": 1200}
 _DISTINCT_PER_PARAMETER = 8
 _EVALUATIONS_PER_STEP = 1000
 _ROUGH_EVIDENCE = 0.2
@@ -32,7 +35,8 @@ class State(NamedTuple):
     chains: Chains = Chains()
     path: Path = Path()
     fitted_to: Floats = np.empty((0, 0))  # warm-up draws, which shape the independent proposal
-    walk_every: int = 2
+    walk_every: int = 20
+    particles: int = 0  # of the filter, if it is the particle filter
     log_evidence: float = np.nan
     evidence_error: float = np.nan
 
@@ -45,7 +49,28 @@ class Likelihood(Metropolis):
     revision: ClassVar[int] = 2
     min_alpha: ClassVar[float] = MIN_DENSITY_ALPHA
 
+    filter: Literal["grid", "particle"] | None = Field(
+        None, description="for a hidden state: the exact grid filter (the default), or particles"
+    )
+    particles: int | None = Field(
+        None, ge=2, le=100_000, description="for that filter; by default enough for a log-likelihood sd of 1"
+    )
+
+    def suited_to(self, model: Model, n: int, budget: float, *, by_rank: bool = False) -> Self:
+        if not model.costly_likelihood:
+            return self
+        draws = self.draws if "draws" in self.model_fields_set else _COSTLY_DRAWS[self.filter or "grid"]
+        return self.replace(
+            draws=draws, warmup=self.warmup or int(np.clip(budget / 3 / self.chains, 2 * WINDOWS, 300))
+        )
+
     def check_model(self, model: Model) -> None:
+        if self.filter and not model.provides("particle_likelihood"):
+            raise InputError(f"algorithm.filter: the model {model.name} has no hidden state. Remove it.")
+        if self.particles and self.filter != "particle":
+            raise InputError(
+                "algorithm.particles is for the particle filter. Set algorithm.filter to particle."
+            )
         if not model.has_likelihood:
             raise InputError(
                 f"algorithm: the model {model.name} has no likelihood. Define log_likelihood in it, "
@@ -61,11 +86,11 @@ class Likelihood(Metropolis):
     def step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
         target = Target(
             problem.prior,
-            lambda theta: problem.log_likelihood(theta)[:, None],
+            lambda theta: problem.log_likelihood(theta, state.particles)[:, None],
             lambda outcome: outcome[:, 0].copy(),
         )
         if not len(state.chains.theta):
-            return State(starting_chains(problem, self.chains, rng)), Info("start")
+            return self._start(problem, rng), Info("start")
         if len(state.path.theta) >= self.draws:
             return self._evidence(problem, state, rng)
         if self.proposal == "mixed" and len(state.fitted_to):
@@ -75,8 +100,8 @@ class Likelihood(Metropolis):
             excess = acceptance - _BEST_ACCEPTANCE.get(self.proposal, acceptance)
             proposal = chains.proposal._replace(stride=chains.proposal.stride * float(np.exp(1.5 * excess)))
             info = Info("warm-up", acceptance=acceptance, progress=self.progress(chains))
-            return State(
-                chains._replace(proposal=proposal), fitted_to=self._if_varied(problem, path.flat()[0])
+            return state._replace(
+                chains=chains._replace(proposal=proposal), fitted_to=self._if_varied(problem, path.flat()[0])
             ), info
         chains, path, info = self.sample(state.chains, state.path, target, rng)
         return State(chains, path), replace(info, stop="")
@@ -89,8 +114,19 @@ class Likelihood(Metropolis):
             "log_marginal_likelihood": state.log_evidence,
             "log_marginal_likelihood_error": state.evidence_error,
         }
+        figures |= {"particles": state.particles} if state.particles else {}
         checks = () if np.isnan(state.evidence_error) else _evidence_checks(state.evidence_error)
         return Posterior(theta, Weights.equal(len(theta)), None, self.chains, figures, checks)
+
+    def _start(self, problem: Problem, rng: np.random.Generator) -> State:
+        chains, rough = starting_chains(problem, self.chains, rng)
+        state = State(chains, fitted_to=self._if_varied(problem, rough))
+        if self.filter != "particle":
+            return state
+        # On an unbiased estimate the chains are still exact (Andrieu, Doucet and Holenstein 2010).
+        particles = self.particles or _enough_particles(problem, chains.theta[chains.outcome.argmax()])
+        outcome = problem.log_likelihood(chains.theta, particles)[:, None]
+        return state._replace(chains=chains._replace(outcome=outcome), particles=particles)
 
     def _if_varied(self, problem: Problem, theta: Floats) -> Floats:
         enough = len(np.unique(theta, axis=0)) > _DISTINCT_PER_PARAMETER * problem.prior.free.sum()
@@ -117,16 +153,33 @@ class Likelihood(Metropolis):
             [state.fitted_to[len(state.fitted_to) // 5 :], path.theta.reshape(-1, chains.theta.shape[1])]
         )
         proposal = chains.proposal.learned_from(recent[:, problem.prior.free])
-        walk_every = int(np.interp(acceptance, [0.15, 0.5], [2, 50]))
-        return State(chains._replace(proposal=proposal), fitted_to=recent, walk_every=walk_every), info
+        walk_every = int(
+            np.interp(acceptance, [0.15, 0.5], [12 if problem.model.costly_likelihood else 2, 50])
+        )
+        return state._replace(
+            chains=chains._replace(proposal=proposal), fitted_to=recent, walk_every=walk_every
+        ), info
 
     def _evidence(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
         count = int(np.clip(self.chains * self.draws // 5, 200, 2000))
         estimate, error = log_evidence(
-            problem.prior, problem.log_likelihood, state.path.flat()[0], count, rng
+            problem.prior,
+            partial(problem.log_likelihood, particles=state.particles),
+            state.path.flat()[0],
+            count,
+            rng,
         )
         info = Info("evidence", progress=1.0, stop=f"every chain has {self.draws:,} draws")
         return state._replace(log_evidence=estimate, evidence_error=error), info
+
+
+def _enough_particles(problem: Problem, theta: Floats) -> int:
+    """The variance of the log estimate falls as one over their number."""
+    particles = 100
+    for _ in range(2):
+        variance = problem.log_likelihood(np.tile(theta, (48, 1)), particles).var(ddof=1)
+        particles = int(np.clip(np.nan_to_num(particles * variance, nan=np.inf), 30, 20 * particles))
+    return particles
 
 
 def _evidence_checks(error: float) -> tuple[Check, ...]:

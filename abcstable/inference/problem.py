@@ -81,8 +81,12 @@ class Problem:
         """Of one simulated data set for each row."""
         return self.simulator(self._for_simulator(theta), summary)
 
-    def log_likelihood(self, theta: Floats) -> Floats:
-        return self.simulator.evaluate(theta, self._likelihood) if len(theta) else np.empty(0)
+    def log_likelihood(self, theta: Floats, particles: int = 0) -> Floats:
+        """Exact, or estimated by a filter with so many particles."""
+        if not len(theta):
+            return np.empty(0)
+        function = self.model.particle_likelihood(self.observed, particles) if particles else self._likelihood
+        return self.simulator.evaluate(theta, function, noisy=bool(particles))
 
     def features(self, *, invariant: bool) -> tuple[Features, Floats]:
         """The model's features, and their values for the observed data."""

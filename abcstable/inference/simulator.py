@@ -12,12 +12,11 @@ from abcstable.arrays import Floats
 from abcstable.errors import InputError
 from abcstable.inference.executor import Executor
 from abcstable.inference.meter import Meter
-from abcstable.models.base import LogLikelihood, Model, default_model, in_blocks
+from abcstable.models.base import Model, NoisyLogLikelihood, default_model, in_blocks
 from abcstable.summaries.base import Summary
 from abcstable.summaries.order import OrderSummary
 
 _TASKS_PER_BATCH = 16
-_FEWEST_LIKELIHOOD_ROWS = 32
 
 
 class Simulator:
@@ -48,20 +47,35 @@ class Simulator:
         pieces = _pieces(theta, *self.model.task_rows(ranks or self.n))
         tasks = list(zip(pieces, self._seeds.spawn(len(pieces)), strict=True))
         summarise = partial(_summarise_ranks if ranks else _summarise, self.model, summary, self.n)
-        return self._run(summarise, tasks, lambda result: ~np.isfinite(result).all(axis=1))
+        return self._run(self.executor, summarise, tasks, lambda result: ~np.isfinite(result).all(axis=1))
 
-    def evaluate(self, theta: Floats, log_likelihood: LogLikelihood) -> Floats:
-        """The log likelihood of each row. Each counts as a simulation, and a NaN is rejected."""
+    def evaluate(self, theta: Floats, log_likelihood: Any, *, noisy: bool = False) -> Floats:
+        """The log likelihood of each row. Each counts as a simulation, and a NaN is rejected.
+
+        A `noisy` one also takes a generator.
+        """
         self.meter.reserve(len(theta))
-        pieces = _pieces(theta, _FEWEST_LIKELIHOOD_ROWS, 8 * _FEWEST_LIKELIHOOD_ROWS)
-        totals = self._run(log_likelihood, pieces, lambda result: ~(result < np.inf))
+        # A costly one has a cost for each call too, so it gets few and large pieces.
+        fewest = 130 if self.model.costly_likelihood and not noisy else 32
+        pieces = np.array_split(
+            theta, 2 * round(len(theta) / (2 * fewest)) or 1 + (len(theta) >= 0.5 * fewest)
+        )
+        tasks = list(zip(pieces, self._seeds.spawn(len(pieces)), strict=True)) if noisy else pieces
+        function = partial(_estimate, log_likelihood) if noisy else log_likelihood
+        # A filter's many short numpy calls would fight for the GIL.
+        executor = self.executor.in_processes() if self.model.costly_likelihood else self.executor
+        totals = self._run(executor, function, tasks, lambda result: ~(result < np.inf))
         return np.where(totals < np.inf, totals, -np.inf)
 
     def _run(
-        self, function: Callable[[Any], Floats], tasks: Sequence[Any], invalid: Callable[[Floats], Any]
+        self,
+        executor: Executor,
+        function: Callable[[Any], Floats],
+        tasks: Sequence[Any],
+        invalid: Callable[[Floats], Any],
     ) -> Floats:
         started, results = time.perf_counter(), []
-        with closing(self.executor.map(function, tasks, partial(self.meter.record, 0))) as finished:
+        with closing(executor.map(function, tasks, partial(self.meter.record, 0))) as finished:
             for result in finished:
                 results.append(result)
                 self.meter.record(len(result), int(np.sum(invalid(result))))
@@ -88,6 +102,10 @@ def _pieces(theta: Floats, fewest: float, most: float) -> list[Floats]:
     """They must not depend on the number of workers: each task has its own random stream."""
     wanted = max(len(theta) / most, min(_TASKS_PER_BATCH, len(theta) / fewest))
     return np.array_split(theta, max(1, min(len(theta), round(wanted))))
+
+
+def _estimate(log_likelihood: NoisyLogLikelihood, task: tuple[Floats, np.random.SeedSequence]) -> Floats:
+    return log_likelihood(task[0], np.random.Generator(np.random.SFC64(task[1])))
 
 
 def _summarise(model: Model, summary: Summary, n: int, task: tuple[Floats, np.random.SeedSequence]) -> Floats:

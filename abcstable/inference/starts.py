@@ -14,13 +14,14 @@ from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.models.base import Estimate
 
 _CANDIDATES_PER_CHAIN = 25
-_DRAWS_PER_PARAMETER, _MOST_ROUNDS = 80, 40
+_DRAWS_PER_PARAMETER, _MOST_ROUNDS = 50, 40
 _NOWHERE = "The data have zero likelihood wherever the prior was tried. Widen the priors."
 
 
-def starting_chains(problem: Problem, count: int, rng: np.random.Generator) -> Chains:
+def starting_chains(problem: Problem, count: int, rng: np.random.Generator) -> tuple[Chains, Floats]:
+    """The chains, and rough posterior draws if the search for a start gave any."""
     if estimate := problem.rough_estimate:
-        return _near_estimate(problem, estimate, count, rng)
+        return _near_estimate(problem, estimate, count, rng), np.empty((0, 0))
     return _annealed(problem, count, rng)
 
 
@@ -48,7 +49,7 @@ def _near_estimate(problem: Problem, estimate: Estimate, chains: int, rng: np.ra
     return Chains(candidates[best], outcome[best, None], proposal)
 
 
-def _annealed(problem: Problem, chains: int, rng: np.random.Generator) -> Chains:
+def _annealed(problem: Problem, chains: int, rng: np.random.Generator) -> tuple[Chains, Floats]:
     """Importance sampling from the prior inwards: each proposal is fitted to the last, tempered, weights."""
     prior = problem.prior
     chart, size = Chart.for_flat_location(prior), _DRAWS_PER_PARAMETER * (2 + int(prior.free.sum()))
@@ -74,6 +75,5 @@ def _annealed(problem: Problem, chains: int, rng: np.random.Generator) -> Chains
         theta[:, prior.free][:, np.diag(student.root).argmax()]
     )  # so that the starts are spread
     starts, points = order[Weights.of(weights.values[order]).resample(chains, rng)], theta[:, prior.free]
-    return Chains(
-        theta[starts], outcome[starts, None], Proposal(weights.mean(points), weights.covariance(points))
-    )
+    proposal = Proposal(weights.mean(points), weights.covariance(points))
+    return Chains(theta[starts], outcome[starts, None], proposal), theta[weights.resample(size // 2, rng)]
