@@ -238,6 +238,7 @@ def test_sweeps_and_calibration():
     assert one.parameters["mean"]["rmse"] < 3 * EXACT[1]
 
 
+@pytest.mark.slow
 def test_init_writes_a_working_pair_and_keeps_a_file_that_exists():
     assert cli("init", "--model", "my_model.py").exit_code == 0
     text = Path("my_model.py").read_text()

@@ -27,7 +27,7 @@ from abcstable.models.base import Model, default_model
 _MAX_PILOTS = 30
 _FEW_DRAWS = 800  # kept from fewer than 4,000 simulations
 _CURVED_WARN, _CURVED_FAIL, _FAR_ERROR = 0.2, 0.5, 0.3
-_KEPT, _KEPT_IN_PILOT = (4000, 8000), 250
+_KEPT, _KEPT_IN_PILOT = (2400, 8000), 250
 
 
 class State(NamedTuple):
@@ -80,7 +80,9 @@ class Auto(Algorithm):
         search = state.search
         final = search.steady or state.pilots >= self.pilots
         count = self._last_round(problem, search, rng) if final else self.pilot_size
-        wanted = np.clip(count // 10, *_KEPT) if final else _KEPT_IN_PILOT + 50 * problem.prior.free.size
+        # With more parameters the nearest draws are farther, so fewer are kept.
+        share = 10 if search.searched(problem).size < 4 else 16
+        wanted = np.clip(count // share, *_KEPT) if final else _KEPT_IN_PILOT + 50 * problem.prior.free.size
         keep = min(count // 5, int(wanted))
         draws, whole = search.round(problem, count, keep, rng, final=final)
         ess = ess_share(draws.log_weight) * len(draws.points)

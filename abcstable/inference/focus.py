@@ -10,7 +10,7 @@ from abcstable.inference.uniforms import open_uniform
 from abcstable.inference.weights import Weights
 
 # A wider share keeps the weights bounded where a posterior has a long tail, as it does beside a bound.
-_WIDE_SHARE, _WIDE, _NARROW = 0.2, 1.8, 0.9
+_WIDE_SHARE, _WIDE, _NARROW = 0.2, 1.7, 0.9
 
 
 class Focus(NamedTuple):

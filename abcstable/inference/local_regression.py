@@ -27,6 +27,7 @@ _BEND_REACH, _MOST_BEND, _MOST_LOG_BEND = 3.0, 0.4, 1.0  # a quadratic is truste
 _ENOUGH_ROWS = 24_000  # for the local fit; with more at hand, it is made more local
 _ANCHOR_SHARE = 1 / 40  # of the kept draws: the nearest, whose mean is the anchor
 _CAP_LEVEL, _CAP_MARGIN = 0.995, 2.0  # no log weight is more than this above that quantile
+_MOST_CURVED_FEATURES = 36  # with more, the curvature is mostly noise
 _ANCHOR_MOVES = 6
 _EVEN_ENOUGH = 0.6  # ESS per draw at which the anchor stays
 
@@ -71,7 +72,12 @@ def infer(simulated: Round, keep: int, *, final: bool) -> Draws:
     rows: Ints = np.arange(min(total, _FIRST_FIT_ROWS))
     _, distance, _ = _anchored(simulated, _learned(simulated, rows), min(keep, 400))
     rows = _nearest(
-        distance, max(total // 6, min(total // 3, _ENOUGH_ROWS), _ROWS_PER_REGRESSOR * regressors)
+        distance,
+        max(
+            total // 6,
+            min(total // (3 if simulated.searched.size < 4 else 4), _ENOUGH_ROWS),
+            _ROWS_PER_REGRESSOR * regressors,
+        ),
     )
     statistic = _learned(simulated, rows)
     draws, distance, anchor = _anchored(simulated, statistic, keep)
@@ -83,7 +89,7 @@ def infer(simulated: Round, keep: int, *, final: bool) -> Draws:
     typical = least_squares(statistic.fitted[near] - anchor, simulated.features[near]).intercept
     influence, moved = influences(features, simulated.observed - typical), statistic.observed - anchor
     log_weight = draws.log_weight
-    if simulated.tame:
+    if simulated.tame and regressors <= _MOST_CURVED_FEATURES:
         log_weight = log_weight + _curvature(residuals, influence, draws.points, moved)
 
     # An error in the observed statistic tilts the posterior like any other move of it (White's sandwich).

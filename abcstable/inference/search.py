@@ -22,7 +22,7 @@ from abcstable.summaries.features import Features, Taming
 if TYPE_CHECKING:
     from abcstable.inference.problem import Problem
 
-_WIDENING, _ROUGH_WIDENING = 2.5, 1.5  # of a proposal's sd over the posterior's
+_WIDENING, _ROUGH_WIDENING = (2.5, 1.9), 1.5  # of a proposal's sd over the posterior's
 _MIN_SOLVED_ESS_SHARE = 0.6
 _STEADY_MOVE, _STEADY_WIDTH = 0.25, 0.65  # in sds of the last focus
 
@@ -108,7 +108,7 @@ class Search(NamedTuple):
         weights, rough = tempered(draws.log_weight), self._is_rough(problem)
         focus = self._around(chart, searched, draws.points, weights, rough=rough)
         moved, width = self.focus.change_to(focus) if chart.replaced == self.replaced else (np.inf, 0)
-        moved /= max(searched.size / 3, 1) ** 0.5  # the largest of many noisy moves
+        moved /= max(searched.size / 2, 1) ** 0.5  # the largest of many noisy moves
         if not rough:
             return Search(
                 self.solving, chart.replaced, focus, moved < _STEADY_MOVE and width > _STEADY_WIDTH, True
@@ -141,7 +141,7 @@ class Search(NamedTuple):
         self, chart: Chart, searched: Ints, points: Floats, weights: Weights, *, rough: bool = False
     ) -> Focus:
         # With many parameters no draw is near the data, so the proposal itself must be local.
-        widening = _ROUGH_WIDENING if rough else _WIDENING * min(3 / searched.size, 1) ** 0.2
+        widening = _ROUGH_WIDENING if rough else np.interp(searched.size, [2, 4], _WIDENING)
         limits = (each[searched] for each in (chart.prior_precisions(), chart.low, chart.high))
         return Focus.around(points[:, searched], weights, widening, *limits)
 
