@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from abcstable.arrays import Floats, Ints
+from abcstable.arrays import Floats, Ints, Mask
 from abcstable.checks import Check, judge
 
-_OUTLIER_P = 0.0003  # on each side
+OUTLIER_P = 0.0003  # on each side
 _MAX_NAMED = 5
 _CLIPPED_FAIL = 0.005
 
@@ -20,19 +20,20 @@ def outlier_checks(data: Floats, extremes: Floats, rows: Ints | None) -> list[Ch
     for side, reach in zip((-1, 1), extremes.T, strict=True):
         logs = np.log(np.maximum(side * (reach[np.isfinite(reach)] - median), 1e-300))
         start = np.quantile(logs, 0.85)
-        limit = start + max(np.mean(logs[logs >= start] - start), 0.05) * np.log(0.15 / _OUTLIER_P)
+        limit = start + max(np.mean(logs[logs >= start] - start), 0.05) * np.log(0.15 / OUTLIER_P)
         beyond |= side * (data - median) > np.exp(min(max(limit, logs.max()), 700))
-    if not beyond.any():
-        return []
+    return [outlier_check(data, beyond, rows)] if beyond.any() else []
 
-    found = np.flatnonzero(beyond)
+
+def outlier_check(data: Floats, beyond: Mask, rows: Ints | None) -> Check:
+    found, median = np.flatnonzero(beyond), np.median(data)
     found = found[np.argsort(-np.abs(data[found] - median))]
     places = [f"value {at + 1} of the series" if rows is None else f"row {rows[at]}" for at in found]
     named = [f"{place} ({data[at]:g})" for place, at in zip(places[:_MAX_NAMED], found, strict=False)]
     more = f" and {found.size - _MAX_NAMED:,} more" * (found.size > _MAX_NAMED)
     seen = f"The fit would hardly ever give a value as far out as {', '.join(named)}{more} (p < 0.001)."
     advice = "Such a value sways the tails of the fit. If it is an error or a code, correct or remove it."
-    return [judge("outliers", seen, advice, warn=True)]
+    return judge("outliers", seen, advice, warn=True)
 
 
 def clipping_checks(data: Floats) -> list[Check]:

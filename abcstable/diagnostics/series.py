@@ -4,14 +4,17 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
+from abcstable.diagnostics.rank_normalised import midranks
 from abcstable.diagnostics.within_chain import autocorrelation
 
 _LAGS = 10
 _P_WARN = 0.001
 
 
-def series_checks(data: Floats, *, continuous: bool = True, independent: bool = True) -> list[Check]:
-    dependence = [_serial_dependence(data), _volatility_clustering(data)] if independent else []
+def series_checks(
+    data: Floats, *, continuous: bool = True, independent: bool = True, next_command: str = ""
+) -> list[Check]:
+    dependence = [_serial_dependence(data), _volatility_clustering(data, next_command)] if independent else []
     return [*([_ties(data)] if continuous else []), *dependence]
 
 
@@ -34,7 +37,7 @@ def _ties(data: Floats) -> Check:
 
 
 def _serial_dependence(data: Floats) -> Check:
-    first, inflation, p = _ljung_box(data)
+    first, inflation, p = ljung_box(data)
     return judge(
         "serial-dependence",
         f"The rank autocorrelation is {first:.2f} at lag 1, p = {p:.2g} over {_LAGS} lags "
@@ -47,8 +50,8 @@ def _serial_dependence(data: Floats) -> Check:
     )
 
 
-def _volatility_clustering(data: Floats) -> Check:
-    first, inflation, p = _ljung_box(np.abs(data - np.median(data)))
+def _volatility_clustering(data: Floats, next_command: str) -> Check:
+    first, inflation, p = ljung_box(np.abs(data - np.median(data)))
     return judge(
         "volatility-clustering",
         f"The sizes of the values have rank autocorrelation {first:.2f} at lag 1, p "
@@ -56,18 +59,17 @@ def _volatility_clustering(data: Floats) -> Check:
         f"(warns below {_P_WARN}, if positive overall).",
         "Calm and wild spells alternate, so the intervals for the tail index and the scale "
         "are too narrow, by a factor of "
-        f"{abs(inflation) ** 0.5:.1f} or more. Fit a shorter period, or returns "
-        "divided by their local volatility.",
+        f"{abs(inflation) ** 0.5:.1f} or more. "
+        + (f"Model the spells: {next_command}" if next_command else "Fit each series alone, as volatility."),
         warn=p < _P_WARN and inflation > 1.2,
     )
 
 
-def _ljung_box(data: Floats) -> tuple[float, float, float]:
+def ljung_box(data: Floats) -> tuple[float, float, float]:
     """Lag-1 autocorrelation, variance inflation and p. On ranks, since the values may have no variance."""
     from scipy.special import chdtrc
 
-    _, index, counts = np.unique(data, return_inverse=True, return_counts=True)
     n, lags = data.size, min(_LAGS, data.size // 5)
-    correlations = autocorrelation((np.cumsum(counts) - counts / 2)[index], lags)[1:]
+    correlations = autocorrelation(midranks(data), lags)[1:]
     statistic = n * (n + 2) * np.sum(correlations**2 / (n - np.arange(1, lags + 1)))
     return float(correlations[0]), float(1 + 2 * correlations.sum()), float(chdtrc(lags, statistic))

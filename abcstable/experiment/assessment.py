@@ -1,6 +1,7 @@
 """Every check that applies to a run."""
 
 import math
+import os
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,12 @@ from abcstable.checks import Check
 from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.extremes import clipping_checks
+from abcstable.diagnostics.residuals import residual_checks
 from abcstable.diagnostics.series import series_checks
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
+from abcstable.experiment.plan import OBSERVED
 from abcstable.experiment.results import PREDICTIVE, Run
+from abcstable.text import quoted
 
 
 @dataclass(frozen=True)
@@ -28,7 +32,12 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     # Faults of the data come first, since they are the usual cause of the others.
     checks = [Check(**check) for check in run.record.get("data_checks", ())]
     checks += clipping_checks(run.observed) if model.continuous else []
-    checks += series_checks(run.observed, continuous=model.continuous, independent=model.independent)
+    checks += series_checks(
+        run.observed,
+        continuous=model.continuous,
+        independent=model.independent,
+        next_command=_volatility_command(run),
+    )
     checks += [Check(**check) for check in run.record["runner_checks"]]
     figures: dict[str, Any]
     if run.chains:
@@ -48,5 +57,15 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     if not run.predictive:
         seen = f"The fit is not checked: {PREDICTIVE} is missing. Restore it, or run config.yaml again."
         return Diagnosis([*checks, Check("fit-body", "warn", seen)], figures | {"predictive_quantiles": []})
-    checks += run.predictive.outlier_checks(run.observed, run.source.rows) + run.predictive.checks()
+    if run.hidden:
+        checks += residual_checks(run.observed, run.hidden.below, run.source.rows)
+    else:
+        checks += run.predictive.outlier_checks(run.observed, run.source.rows) + run.predictive.checks()
     return Diagnosis(checks, figures | {"predictive_quantiles": run.predictive.quantile_table()})
+
+
+def _volatility_command(run: Run) -> str:
+    """The folder's own copy of the data needs no flags, and brings its dates along."""
+    if run.source.groups is not None:
+        return ""
+    return f"abcstable fit {quoted(os.path.relpath(run.path / OBSERVED))} --model volatility"

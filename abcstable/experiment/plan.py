@@ -14,6 +14,7 @@ from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.data.series import Expected, Series, read_series, transformed
+from abcstable.experiment.data.source import Source
 from abcstable.experiment.storage import read_columns, reading, replacing, write_columns, write_text
 from abcstable.inference.priors import model_priors
 from abcstable.models.base import DEFAULT_MODEL, Model
@@ -91,7 +92,12 @@ def expected_by(model: Model) -> Expected:
 def load_series(config: Config) -> Series:
     data = config.data
     if data.file is not None:
-        return read_series(data.file, data, expected_by(config.model))
+        series, file = read_series(data.file, data, expected_by(config.model)), Path(data.file)
+        if file.name == OBSERVED and data.transform == "none" and not data.order:
+            source = Source.load(file.parent)  # a run folder's copy keeps the first file's rows and dates
+            if source.rows is not None and source.rows.size == series.values.size:
+                return series._replace(source=source)
+        return series
     assert data.truth and data.n
     model, truth = config.model, np.array([[value for _, value in data.truth]])
     if isinstance(model, UserModel):

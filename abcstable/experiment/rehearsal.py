@@ -14,7 +14,18 @@ _ROWS = 3
 
 def order_checks(model: Model, series: Series) -> list[Check]:
     """A model of dependent values takes them for one series in time order, whatever the transform."""
-    doubt = "they are pooled from several groups" if series.source.groups is not None else series.order_doubt
+    doubt = (
+        "the values are pooled from several groups"
+        if series.source.groups is not None
+        else series.order_doubt
+    )
+    steps = np.diff(series.values)
+    if model.ordered and (doubt or steps.min() >= 0 or steps.max() <= 0):
+        raise InputError(
+            f"The model {model.name} needs one series in time order, but {doubt or 'the values are sorted'}. "
+            "Choose one series with --where in place of --group, set data.order, or use a model of "
+            "independent draws."
+        )
     if model.independent or not doubt or any(check.name == "time-order" for check in series.checks):
         return []
     seen = f"The values may not be one series in time order: {doubt}."

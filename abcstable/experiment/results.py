@@ -21,6 +21,7 @@ from abcstable.experiment.data.source import Source
 from abcstable.experiment.plan import Plan, Stream
 from abcstable.experiment.storage import read_columns, read_json, reading
 from abcstable.inference.weights import Weights
+from abcstable.models.base import Hidden
 from abcstable.models.frames import WORKING
 from abcstable.models.user import UserModel
 from abcstable.text import quoted
@@ -29,6 +30,7 @@ SAMPLES, HISTORY, DIAGNOSTICS = "samples.csv", "history.csv", "diagnostics.json"
 PREDICTIVE = "predictive.npz"
 
 _LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
+_HIDDEN_DRAWS = 100
 _EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
 
 
@@ -70,6 +72,11 @@ class Run:
             ):
                 return Predictive.stored(dict(archive))
         return None if isinstance(self.config.model, UserModel) else self.replicate()
+
+    @cached_property
+    def hidden(self) -> Hidden | None:
+        rows = self.weights.resample(_HIDDEN_DRAWS, Stream.CHECKS.rng(self.config.seed, 1))
+        return self.config.model.hidden(self.observed, self.theta[rows])
 
     def replicate(self) -> Predictive:
         rng = Stream.CHECKS.rng(self.config.seed)

@@ -13,6 +13,7 @@ from abcstable.experiment import folder
 from abcstable.experiment.assessment import assess
 from abcstable.experiment.checkpoint import Checkpoint, Pacer
 from abcstable.experiment.data.series import Series
+from abcstable.experiment.hidden import write_hidden
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.plan import Plan
 from abcstable.experiment.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run
@@ -100,6 +101,8 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
 
     folder.discard_report(path)
     write_columns(path / SAMPLES, samples)
+    if run.hidden:
+        write_hidden(path, run.hidden, run.source.times)
     if plan.format > 1:
         with replacing(path / PREDICTIVE) as file:
             np.savez(file, allow_pickle=False, **predictive.arrays)

@@ -1,0 +1,66 @@
+"""One-step predictive residuals: each value's probability given the earlier ones.
+
+Under the right model they are independent and uniform (Rosenblatt 1952).
+"""
+
+from itertools import pairwise
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints
+from abcstable.checks import Check, judge
+from abcstable.diagnostics.extremes import OUTLIER_P, outlier_check
+from abcstable.diagnostics.series import ljung_box
+
+_EDGES = (0, 0.01, 0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95, 0.99, 1)
+_Z_WARN, _Z_FAIL = 3.5, 5.5
+_P_WARN = 0.001
+
+
+def residual_checks(data: Floats, below: Floats, rows: Ints | None) -> list[Check]:
+    beyond = np.minimum(below, 1 - below) * below.size < OUTLIER_P
+    return [
+        *([outlier_check(data, beyond, rows)] if beyond.any() else []),
+        _uniformity(below),
+        _independence(
+            "residual-dependence",
+            "residuals",
+            below,
+            "Values predict the next ones, which the model ignores. If they are prices, set data.transform "
+            "to log-returns; otherwise fit the residuals of an autoregression.",
+        ),
+        _independence(
+            "residual-clustering",
+            "sizes of the residuals",
+            np.abs(below - 0.5),
+            "One autoregression does not catch how the scale moves, so forecasts of it lag or overshoot. "
+            "Check the priors on its persistence, or fit a shorter period.",
+        ),
+    ]
+
+
+def _uniformity(below: Floats) -> Check:
+    counts, shares = np.histogram(np.clip(below, 0, 1), _EDGES)[0], np.diff(_EDGES)
+    z = 2 * np.abs(np.sqrt(counts + 3 / 8) - np.sqrt(below.size * shares + 3 / 8)) / np.sqrt(1 - shares)
+    at = int(z.argmax())
+    low, high = list(pairwise(_EDGES))[at]
+    return judge(
+        "residual-uniformity",
+        f"{counts[at]:,} values fall between the {low:.0%} and {high:.0%} points of their "
+        "one-step forecasts, "
+        f"where {below.size * shares[at]:,.0f} are expected: {z[at]:.1f} sds off "
+        f"(warns above {_Z_WARN}, fails above {_Z_FAIL}).",
+        "The model's noise has another shape than the data's. Check data.transform and the priors, or try "
+        "another model.",
+        fail=z[at] > _Z_FAIL,
+        warn=z[at] > _Z_WARN,
+    )
+
+
+def _independence(name: str, what: str, values: Floats, advice: str) -> Check:
+    first, inflation, p = ljung_box(values)
+    seen = (
+        f"The {what} have rank autocorrelation {first:z.2f} at lag 1, p = {p:.2g} over the first lags "
+        f"(warns below {_P_WARN}; fails if it also cuts the information fivefold)."
+    )
+    return judge(name, seen, advice, fail=p < _P_WARN and inflation > 5, warn=p < _P_WARN)
