@@ -13,7 +13,7 @@ from abcstable.experiment.expectation import Expectation
 from abcstable.experiment.results import DIAGNOSTICS, Run
 from abcstable.experiment.storage import read_json
 from abcstable.experiment.tables import summary_table
-from abcstable.report import fit_plots, posterior_plots, study_plots, tables, text
+from abcstable.report import fit_plots, posterior_plots, series_plots, study_plots, tables, text
 from abcstable.report.canvas import Plot
 from abcstable.report.chain_plots import chain_plots
 from abcstable.report.page import Page
@@ -86,6 +86,8 @@ def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plo
     if run.predictive and run.predictive.usable:
         yield fit_plots.body(run)
         yield fit_plots.tails(run)
+    if run.source.groups is None and (run.source.rows is not None or not run.config.model.independent):
+        yield series_plots.over_time(run)
     yield posterior_plots.history(run)
     if run.chains:
         yield from chain_plots(run.chains, reference)
