@@ -1,7 +1,8 @@
-# How heavy are the tails of daily oil returns? Everything but the data is left at its default.
+# How heavy are the tails of daily oil returns, once calm and wild spells are allowed for?
 # WTI spot prices, 2015 to 2018, from the US Energy Information Administration (public domain).
 name: wti
 seed: 1
+model: volatility
 data:
   file: data/wti.csv
   column: WTI

@@ -53,7 +53,9 @@ def test_the_contract_of_a_run():
 
 
 def test_results_go_to_standard_output_and_notes_to_standard_error():
-    result = cli("run", ROOT / "configs/quickstart.yaml", "algorithm.simulations=2000", "--no-report")
+    result = cli(
+        "run", ROOT / "configs/quickstart.yaml", "model=stable", "algorithm.simulations=2000", "--no-report"
+    )
     assert all(phrase in result.stdout for phrase in ("S1 parameterization", "97.5%", "Run folder: runs/"))
     assert all(phrase in result.stderr for phrase in ("1,002 log-returns", "WARN volatility-clustering"))
     assert "\x1b" not in result.output
