@@ -190,9 +190,9 @@ def test_newer_and_damaged_folders():
     path = run().path
     (path / "samples.csv").write_bytes(samples_of(path)[:5000])
     refused(cli("diagnose", path), "samples.csv", "damaged")
-    folder.update_record(path, format=2)
+    folder.update_record(path, format=folder.FORMAT + 1)
     for command in ("resume", "diagnose", "compare"):
-        refused(cli(command, path), "format 2", "Upgrade")
+        refused(cli(command, path), f"format {folder.FORMAT + 1}", "Upgrade")
     (path / "run.json").write_text("{")
     refused(cli("diagnose", path), "run.json", "damaged")
 
