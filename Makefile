@@ -27,8 +27,13 @@ wheel: .venv/dev
 	$(BIN)/python -m build --no-isolation
 	PYTHON=$(PYTHON) .ci/try-package "$$PWD"/dist/*.whl
 
-bench: .venv/bench
+bench: .venv/bench .venv/peer
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# The particles package needs an older numpy, and so an environment of its own.
+.venv/peer: | $(BIN)/python
+	$(PYTHON) -m venv $@
+	$@/bin/pip install --quiet particles
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

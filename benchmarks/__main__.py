@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 
 from abcstable.inference.executor import available_cores
-from benchmarks import accuracy, peers, scaling, speed
+from benchmarks import accuracy, peers, scaling, speed, volatility
 
 SECTIONS = {
     "parts": speed.parts,
@@ -21,6 +21,9 @@ SECTIONS = {
     "accuracy": accuracy.against_exact,
     "model-accuracy": accuracy.other_models,
     "corners": accuracy.corners,
+    "filters": volatility.filters,
+    "published": volatility.published,
+    "volatility-length": volatility.length,
     "pairs": accuracy.fifteen_pairs,
 }
 

@@ -27,7 +27,7 @@ def against_exact() -> Rows:
 def other_models() -> Rows:
     known = {name: case for name, case in model_cases().items() if case.model != "stable"}
     exact = [(name, case, "likelihood", 1) for name, case in known.items() if not case.model.endswith(".py")]
-    yield from _accuracy([(name, case, "auto", 5) for name, case in known.items()] + exact)
+    yield from _accuracy([(name, case, "auto", 3) for name, case in known.items()] + exact)
 
 
 def corners() -> Rows:

@@ -73,12 +73,14 @@ def models() -> Rows:
         ("g_and_k", "auto"),
         ("dax_student-t", "auto"),
         ("dax_student-t", "likelihood"),
+        ("dax_volatility", "auto"),
+        ("dax_volatility", "likelihood"),
     ]:
         if name in known:
             yield (
                 name,
                 f"`{algorithm}`",
-                *timed("run", known[name].config(algorithm=algorithm), "--no-report", rounds=3),
+                *timed("run", known[name].config(algorithm=algorithm), "--no-report", rounds=1),
             )
 
 
