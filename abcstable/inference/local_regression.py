@@ -26,7 +26,7 @@ _ROWS_PER_REGRESSOR = 15
 _BEND_REACH, _MOST_BEND, _MOST_LOG_BEND = 3.0, 0.4, 1.0  # a quadratic is trusted only so far
 _ENOUGH_ROWS = 24_000  # for the local fit; with more at hand, it is made more local
 _ANCHOR_SHARE = 1 / 40  # of the kept draws: the nearest, whose mean is the anchor
-_CAP_LEVEL, _CAP_MARGIN = 0.995, 2.0  # no log weight is more than this above that quantile
+_CAP_LEVEL, _CAP_MARGIN = 0.985, 1.0  # no log weight is more than this above that quantile
 _MOST_CURVED_FEATURES = 36  # with more, the curvature is mostly noise
 _ANCHOR_MOVES = 6
 _EVEN_ENOUGH = 0.6  # ESS per draw at which the anchor stays
@@ -71,14 +71,10 @@ def infer(simulated: Round, keep: int, *, final: bool) -> Draws:
     total, regressors = simulated.features.shape
     rows: Ints = np.arange(min(total, _FIRST_FIT_ROWS))
     _, distance, _ = _anchored(simulated, _learned(simulated, rows), min(keep, 400))
-    rows = _nearest(
-        distance,
-        max(
-            total // 6,
-            min(total // (3 if simulated.searched.size < 4 else 4), _ENOUGH_ROWS),
-            _ROWS_PER_REGRESSOR * regressors,
-        ),
-    )
+    local = min(total // (3 if simulated.searched.size < 4 else 4), _ENOUGH_ROWS)
+    rows = _nearest(distance, max(total // 6, local, _ROWS_PER_REGRESSOR * regressors, keep))
+    if not simulated.tame:
+        simulated, rows = _within_range(simulated, rows)
     statistic = _learned(simulated, rows)
     draws, distance, anchor = _anchored(simulated, statistic, keep)
     if not (final and np.isfinite(draws.log_weight).any()):
@@ -97,6 +93,14 @@ def infer(simulated: Round, keep: int, *, final: bool) -> Draws:
     pulls = residuals @ whitening @ whitening.T @ posterior
     error = np.sqrt(influence**2 @ pulls**2 / (np.diag(posterior) + 1e-300))
     return draws._replace(log_weight=log_weight, shared_error=error, curved=_curved(features, residuals))
+
+
+def _within_range(simulated: Round, rows: Ints) -> tuple[Round, Ints]:
+    """A feature that is rare among the fitted rows has a wild slope, which could send other rows anywhere."""
+    local = simulated.features[rows]
+    kept = np.all((simulated.features >= local.min(axis=0)) & (simulated.features <= local.max(axis=0)), 1)
+    fewer = simulated._replace(points=simulated.points[kept], features=simulated.features[kept])
+    return fewer, np.cumsum(kept)[rows] - 1
 
 
 def _curved(features: Floats, residuals: Floats) -> float:
