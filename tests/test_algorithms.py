@@ -10,8 +10,8 @@ from yardsticks import scipy_sample
 
 from abcstable.errors import NoPosterior
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.plan import resolve
-from abcstable.experiment.runner import Runner
+from abcstable.experiment.run.plan import resolve
+from abcstable.experiment.run.runner import Runner
 from abcstable.inference.executor import Executor
 from abcstable.stable.law import PARAMETERS
 from abcstable.summaries.base import Statistic

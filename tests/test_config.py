@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from abcstable.errors import InputError
-from abcstable.experiment import sweep
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
+from abcstable.experiment.studies import sweep
 
 CLEAN = """\
 seed: 1

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from helpers import COMMAND, ROOT
 
-from abcstable.experiment.catalogue import catalogue
+from abcstable.experiment.config.catalogue import catalogue
 from abcstable.experiment.config.schema import Budget, Config, Data
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -22,9 +22,9 @@ from reading import DATES, DAYS, OTHERS, PRICES, RETURNS, SIZE, doubts, read, re
 import abcstable
 from abcstable import limits
 from abcstable.errors import InputError
-from abcstable.experiment.data import delimited
-from abcstable.experiment.data.frames import frame_grid
 from abcstable.experiment.data.options import FileOptions
+from abcstable.experiment.data.readers import delimited
+from abcstable.experiment.data.readers.frames import frame_grid
 from abcstable.experiment.data.series import from_frame
 
 FAULTS = Path(__file__).parent / "faults"

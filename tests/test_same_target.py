@@ -10,8 +10,8 @@ from scipy import stats
 
 from abcstable.diagnostics.between_chains import mixing
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.plan import resolve
-from abcstable.experiment.runner import Runner
+from abcstable.experiment.run.plan import resolve
+from abcstable.experiment.run.runner import Runner
 from abcstable.inference.executor import Executor
 from abcstable.summaries.base import Statistic
 

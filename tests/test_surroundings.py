@@ -16,9 +16,9 @@ from helpers import COMMAND, cli, cli_json, refused
 
 import abcstable
 from abcstable.cli import app
-from abcstable.experiment import sweep
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
+from abcstable.experiment.studies import sweep
 from abcstable.report.canvas import Plot, panels
 from abcstable.report.page import Page
 from abcstable.text import quoted

@@ -3,7 +3,7 @@
 from abcstable.api.examining import compare_runs, diagnose
 from abcstable.api.law import compare_methods, sample
 from abcstable.api.running import calibrate, fit, resume, run
-from abcstable.experiment.results import load_run
+from abcstable.experiment.run.results import load_run
 
 __all__ = [
     "calibrate",

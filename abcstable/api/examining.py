@@ -11,13 +11,13 @@ from abcstable.arrays import Floats
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.foreign_chains import Quantities, divergence_check
 from abcstable.errors import InputError, suggest
-from abcstable.experiment import folder
-from abcstable.experiment.assessment import Diagnosis, assess
-from abcstable.experiment.comparison import Comparison, load_runs
-from abcstable.experiment.data.chain_file import read_chain_files
-from abcstable.experiment.plan import Stream
-from abcstable.experiment.results import DIAGNOSTICS, load_run
-from abcstable.experiment.storage import write_json
+from abcstable.experiment.data.chains.joined import read_chain_files
+from abcstable.experiment.files import folder
+from abcstable.experiment.files.storage import write_json
+from abcstable.experiment.run.assessment import Diagnosis, assess
+from abcstable.experiment.run.plan import Stream
+from abcstable.experiment.run.results import DIAGNOSTICS, load_run
+from abcstable.experiment.studies.comparison import Comparison, load_runs
 from abcstable.models.frames import WORKING
 
 _FIGURE_FORMATS = ("svg", "pdf", "png")

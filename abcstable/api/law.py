@@ -11,8 +11,8 @@ from abcstable.api.running import PathLike
 from abcstable.arrays import Floats
 from abcstable.errors import InputError, suggest
 from abcstable.experiment.config.schema import model_from
-from abcstable.experiment.expectation import Expectation, estimate
-from abcstable.experiment.plan import new_seed
+from abcstable.experiment.run.plan import new_seed
+from abcstable.experiment.studies.expectation import Expectation, estimate
 from abcstable.integration.integrands import Integrand, named_integrand
 from abcstable.integration.sampling import sobol_draws
 from abcstable.integration.study import Study

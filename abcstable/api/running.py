@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abcstable.experiment import launch, resumption
-from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.cluster import Machines
-from abcstable.experiment.comparison import Comparison
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.data.frames import frame_grid
-from abcstable.experiment.data.grid import Grid
+from abcstable.experiment.data.readers.frames import frame_grid
+from abcstable.experiment.data.values.grid import Grid
 from abcstable.experiment.observer import Observer
-from abcstable.experiment.results import Run
+from abcstable.experiment.run.results import Run
+from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.studies.comparison import Comparison
 from abcstable.text import readable
 
 PathLike: TypeAlias = str | os.PathLike[str]

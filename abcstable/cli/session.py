@@ -96,7 +96,7 @@ class Session(Observer):
             streams.write(sys.stderr, streams.rendered(parts, sys.stderr))
 
     def json(self, value: Any) -> None:
-        from abcstable.experiment.storage import to_json
+        from abcstable.experiment.files.storage import to_json
 
         self.write(to_json(value) + "\n")
 

@@ -20,7 +20,7 @@ def init(
     """Write a commented starter config, and with --model FILE.py a model to edit."""
     with Session() as session:
         from abcstable.cli.starters import starter_files
-        from abcstable.experiment.storage import write_text
+        from abcstable.experiment.files.storage import write_text
 
         path = path / "config.yaml" if path.is_dir() else path
         if path.exists() and not force:
@@ -66,7 +66,7 @@ def sample(
         import numpy as np
 
         from abcstable.api.law import model_draws
-        from abcstable.experiment import storage
+        from abcstable.experiment.files import storage
 
         suffix = output.suffix.lower() if output else ""
         if output:
@@ -101,7 +101,7 @@ def sample(
 def list_plugins(as_json: flags.Json = False) -> None:
     """List the models, algorithms, statistics and methods, with options."""
     with Session() as session:
-        from abcstable.experiment.catalogue import catalogue
+        from abcstable.experiment.config.catalogue import catalogue
         from abcstable.report import terminal
 
         if as_json:

@@ -1,1 +1,7 @@
-"""Experiments: config, data files, the runner, the run folder, sweeps and calibration."""
+"""Experiments: settings and data in, folders of results out."""
+
+import sys
+
+from abcstable.experiment.moved import MovedModules
+
+sys.meta_path.append(MovedModules())

@@ -8,18 +8,20 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.errors import InputError
-from abcstable.experiment import calibration, folder, single, sweep
-from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.cluster import Machines
-from abcstable.experiment.comparison import Comparison
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
-from abcstable.experiment.data.grid import Grid
 from abcstable.experiment.data.series import Series, from_array, from_frame
+from abcstable.experiment.data.values.grid import Grid
+from abcstable.experiment.files import folder
 from abcstable.experiment.observer import Observer
-from abcstable.experiment.plan import expected_by, load_series, new_seed, resolve
-from abcstable.experiment.rehearsal import order_checks, rehearse
-from abcstable.experiment.results import Run
+from abcstable.experiment.run import single
+from abcstable.experiment.run.plan import expected_by, load_series, new_seed, resolve
+from abcstable.experiment.run.rehearsal import order_checks, rehearse
+from abcstable.experiment.run.results import Run
+from abcstable.experiment.studies import calibration, sweep
+from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.studies.comparison import Comparison
 from abcstable.inference.executor import Executor
 
 Result: TypeAlias = Run | Comparison | Calibration

@@ -14,8 +14,8 @@ from markupsafe import Markup
 
 from abcstable import __version__
 from abcstable.checks import Check, worst
-from abcstable.experiment.storage import replacing, write_text
-from abcstable.experiment.tables import TextTable
+from abcstable.experiment.files.storage import replacing, write_text
+from abcstable.experiment.run.tables import TextTable
 from abcstable.report.canvas import STYLE, Plot
 from abcstable.report.plotting import only_style
 from abcstable.report.text import concerns, verdict

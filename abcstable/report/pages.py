@@ -5,14 +5,14 @@ from typing import TypeVar
 
 import abcstable.report.plotting  # noqa: F401 - it must be the first to import matplotlib
 from abcstable.arrays import Floats
-from abcstable.experiment.assessment import Diagnosis
-from abcstable.experiment.calibration import Calibration
-from abcstable.experiment.comparison import Comparison
 from abcstable.experiment.config import yaml_text
-from abcstable.experiment.expectation import Expectation
-from abcstable.experiment.results import DIAGNOSTICS, Run
-from abcstable.experiment.storage import read_json
-from abcstable.experiment.tables import summary_table
+from abcstable.experiment.files.storage import read_json
+from abcstable.experiment.run.assessment import Diagnosis
+from abcstable.experiment.run.results import DIAGNOSTICS, Run
+from abcstable.experiment.run.tables import summary_table
+from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.studies.comparison import Comparison
+from abcstable.experiment.studies.expectation import Expectation
 from abcstable.report import fit_plots, posterior_plots, series_plots, study_plots, tables, text
 from abcstable.report.canvas import Plot
 from abcstable.report.chain_plots import chain_plots

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from abcstable.arrays import Floats
-from abcstable.experiment.results import Run
+from abcstable.experiment.run.results import Run
 from abcstable.inference.priors import Marginal
 from abcstable.report.canvas import (
     BLUE,

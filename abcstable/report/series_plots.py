@@ -6,7 +6,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from abcstable.arrays import Floats
-from abcstable.experiment.results import Run
+from abcstable.experiment.run.results import Run
 from abcstable.report.canvas import BLUE, GREY, WIDTH, Plot
 
 _MOST_POINTS = 4000

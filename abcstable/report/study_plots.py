@@ -3,9 +3,9 @@
 import numpy as np
 
 from abcstable.diagnostics.coverage import ecdf_band
-from abcstable.experiment.calibration import Calibration
-from abcstable.experiment.comparison import Comparison
-from abcstable.experiment.expectation import Expectation
+from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.studies.comparison import Comparison
+from abcstable.experiment.studies.expectation import Expectation
 from abcstable.report.canvas import BLUE, GREY, ORANGE, Plot, label, log_scale, panels
 
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from abcstable.checks import worst
-from abcstable.experiment.calibration import Calibration
-from abcstable.experiment.comparison import Comparison
-from abcstable.experiment.expectation import Expectation
-from abcstable.experiment.results import Run
-from abcstable.experiment.tables import TextTable, figure, to_precision
+from abcstable.experiment.run.results import Run
+from abcstable.experiment.run.tables import TextTable, figure, to_precision
+from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.studies.comparison import Comparison
+from abcstable.experiment.studies.expectation import Expectation
 
 _AGAINST_EXACT = {"shift": "shift", "sd_ratio": "sd ratio", "wasserstein": "W1"}
 

@@ -11,11 +11,11 @@ from rich.table import Table
 from rich.text import Text
 
 from abcstable.checks import Check, worst
-from abcstable.experiment.calibration import Calibration
-from abcstable.experiment.comparison import Comparison
-from abcstable.experiment.expectation import Expectation
-from abcstable.experiment.results import Run
-from abcstable.experiment.tables import TextTable, summary_table
+from abcstable.experiment.run.results import Run
+from abcstable.experiment.run.tables import TextTable, summary_table
+from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.studies.comparison import Comparison
+from abcstable.experiment.studies.expectation import Expectation
 from abcstable.report import tables
 from abcstable.report.text import concerns, verdict
 from abcstable.text import one_line, spelled

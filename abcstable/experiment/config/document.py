@@ -16,7 +16,7 @@ from abcstable.errors import InputError
 from abcstable.experiment.config import text_keys, yaml_text
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.config.yaml_text import KeyPath
-from abcstable.experiment.encoding import decode
+from abcstable.experiment.files.encoding import decode
 from abcstable.text import readable, system_name
 
 _NAMED_KEYS = {"algorithm": "auto", "statistic": "mcculloch", "model": "stable"}  # a bare name is {name: ...}

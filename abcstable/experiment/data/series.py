@@ -7,17 +7,17 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.errors import InputError
-from abcstable.experiment.data.arrangement import arrange
-from abcstable.experiment.data.columns import Column
-from abcstable.experiment.data.formats import read_grids
-from abcstable.experiment.data.grid import Grid, TextGrid
-from abcstable.experiment.data.keys import grouping, key_columns, matching
-from abcstable.experiment.data.numbers import parse_column
+from abcstable.experiment.data.layout.columns import Column
+from abcstable.experiment.data.layout.keys import grouping, key_columns, matching
+from abcstable.experiment.data.layout.sections import chosen_section
+from abcstable.experiment.data.layout.table import Table
 from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.sections import chosen_section
+from abcstable.experiment.data.order.arrangement import arrange
+from abcstable.experiment.data.readers.formats import read_grids
 from abcstable.experiment.data.source import Source
-from abcstable.experiment.data.table import Table
 from abcstable.experiment.data.transforms import transformed, warning_about
+from abcstable.experiment.data.values.grid import Grid, TextGrid
+from abcstable.experiment.data.values.numbers import parse_column
 from abcstable.text import readable
 
 _WHAT = {"none": "values", "diff": "differences"}

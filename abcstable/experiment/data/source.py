@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Ints
-from abcstable.experiment.storage import reading, replacing
+from abcstable.experiment.files.storage import reading, replacing
 
 SOURCE = "source.npz"
 

@@ -1,0 +1,1 @@
+"""Putting rows in time order, and telling series apart."""

@@ -1,0 +1,1 @@
+"""Folders and files on disk, written whole or not at all."""

@@ -1,0 +1,71 @@
+"""Every check that applies to a run."""
+
+import math
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from abcstable.checks import Check
+from abcstable.diagnostics.against_prior import prior_checks
+from abcstable.diagnostics.chains import diagnose_chains
+from abcstable.diagnostics.extremes import clipping_checks
+from abcstable.diagnostics.residuals import residual_checks
+from abcstable.diagnostics.series import series_checks
+from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
+from abcstable.experiment.run.plan import OBSERVED
+from abcstable.experiment.run.results import PREDICTIVE, Run
+from abcstable.text import quoted
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    checks: list[Check]
+    figures: dict[str, Any]
+
+    def as_json(self) -> dict[str, Any]:
+        return {"checks": self.checks} | self.figures
+
+
+def assess(run: Run, *, thorough: bool) -> Diagnosis:
+    """`thorough` adds the slower diagnostics for chains."""
+    model = run.config.model
+    # Faults of the data come first, since they are the usual cause of the others.
+    checks = [Check(**check) for check in run.record.get("data_checks", ())]
+    checks += clipping_checks(run.observed) if model.continuous else []
+    checks += series_checks(
+        run.observed,
+        continuous=model.continuous,
+        independent=model.independent,
+        next_command=_volatility_command(run),
+    )
+    checks += [Check(**check) for check in run.record["runner_checks"]]
+    figures: dict[str, Any]
+    if run.chains:
+        chains = diagnose_chains(run.chains, thorough=thorough)
+        checks, figures = checks + chains.checks, chains.figures
+    else:
+        weights = weight_figures(run.theta, run.weights)
+        checks += weight_checks(weights)
+        figures = {"weights": weights, "generations": run.history}
+        generations = [row for row in run.history if math.isfinite(row.get(f"sd_{run.free[0]}", math.nan))]
+        if len(generations) > 1:
+            checks.append(
+                narrowing_check({name: [row[f"sd_{name}"] for row in generations] for name in run.free})
+            )
+
+    checks += prior_checks(run.theta, run.weights, run.config.prior)
+    if not run.predictive:
+        seen = f"The fit is not checked: {PREDICTIVE} is missing. Restore it, or run config.yaml again."
+        return Diagnosis([*checks, Check("fit-body", "warn", seen)], figures | {"predictive_quantiles": []})
+    if run.hidden:
+        checks += residual_checks(run.observed, run.hidden.below, run.source.rows)
+    else:
+        checks += run.predictive.outlier_checks(run.observed, run.source.rows) + run.predictive.checks()
+    return Diagnosis(checks, figures | {"predictive_quantiles": run.predictive.quantile_table()})
+
+
+def _volatility_command(run: Run) -> str:
+    """The folder's own copy of the data needs no flags, and brings its dates along."""
+    if run.source.groups is not None:
+        return ""
+    return f"abcstable fit {quoted(os.path.relpath(run.path / OBSERVED))} --model volatility"

@@ -1,0 +1,199 @@
+"""A finished run, in memory and in its folder."""
+
+import csv
+import math
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.checks import Check
+from abcstable.diagnostics.between_chains import mixing
+from abcstable.diagnostics.predictive import Predictive
+from abcstable.errors import InputError
+from abcstable.experiment.config.schema import Config
+from abcstable.experiment.data.source import Source
+from abcstable.experiment.files import folder
+from abcstable.experiment.files.storage import read_columns, read_json, reading
+from abcstable.experiment.run.plan import Plan, Stream
+from abcstable.inference.weights import Weights
+from abcstable.models.base import Hidden
+from abcstable.models.frames import WORKING
+from abcstable.models.user import UserModel
+from abcstable.text import quoted
+
+SAMPLES, HISTORY, DIAGNOSTICS = "samples.csv", "history.csv", "diagnostics.json"
+PREDICTIVE = "predictive.npz"
+
+_LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
+_HIDDEN_DRAWS = 100
+_EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
+
+
+@dataclass
+class Run:
+    path: Path
+    config: Config
+    observed: Floats
+    samples: dict[str, np.ndarray]  # the columns of samples.csv, in the config's parameterization
+    history: list[dict[str, Any]]
+    record: dict[str, Any]  # run.json
+    checks: list[Check] = field(default_factory=list)
+
+    @property
+    def status(self) -> str:
+        return self.record["status"]
+
+    @cached_property
+    def source(self) -> Source:
+        return Source.load(self.path)
+
+    @cached_property
+    def weights(self) -> Weights:
+        return Weights.of(self.samples["weight"])
+
+    @cached_property
+    def theta(self) -> Floats:
+        """The draws (draws, parameters), as the simulator takes them: for stable noise, in S0."""
+        stated = np.column_stack([self.samples[name] for name in self.parameters])
+        return self.config.model.convert(stated, self.config.parameterization, WORKING)
+
+    @cached_property
+    def predictive(self) -> Predictive | None:
+        """As the folder stores it. Failing that it is simulated, unless that would run a user's code."""
+        if (self.path / PREDICTIVE).exists():
+            with (
+                reading(self.path / PREDICTIVE),
+                np.load(self.path / PREDICTIVE, allow_pickle=False) as archive,
+            ):
+                return Predictive.stored(dict(archive))
+        return None if isinstance(self.config.model, UserModel) else self.replicate()
+
+    @cached_property
+    def hidden(self) -> Hidden | None:
+        rows = self.weights.resample(_HIDDEN_DRAWS, Stream.CHECKS.rng(self.config.seed, 1))
+        return self.config.model.hidden(self.observed, self.theta[rows])
+
+    def replicate(self) -> Predictive:
+        rng = Stream.CHECKS.rng(self.config.seed)
+        return Predictive(self.observed, self.theta, self.weights, rng, self.config.model)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.config.model.parameter_names
+
+    @property
+    def free(self) -> list[str]:
+        return [marginal.name for marginal in self.config.prior.marginals if not marginal.fixed]
+
+    @property
+    def chains(self) -> dict[str, Floats]:
+        """Each free parameter's draws (chains, draws); empty for a weighted sample."""
+        if "chain" not in self.samples:
+            return {}
+        return {
+            name: self.samples[name].reshape(int(self.samples["chain"].max()) + 1, -1) for name in self.free
+        }
+
+    @cached_property
+    def summary(self) -> dict[str, dict[str, float]]:
+        """The CI table: truth if known, mean, sd, median, 95% interval, Monte Carlo error and ESS."""
+        truth = dict(self.config.data.truth or ())
+        return {
+            name: ({"truth": truth[name]} if truth else {})
+            | self._describe(name, self.samples[name], self.chains.get(name))
+            for name in self.parameters
+        }
+
+    @cached_property
+    def s0_location(self) -> dict[str, float] | None:
+        """The working location, when the stated one means little."""
+        model = self.config.model
+        if not (model.frames.several and model.affine):
+            return None
+        intervals = np.column_stack([self.weights.quantile(x, [0.025, 0.975]) for x in self.theta.T])
+        if not model.frames.misleads(intervals, self.config.parameterization):
+            return None
+        values = self.theta[:, model.affine[1]]
+        chains = values.reshape(len(self.chains[self.free[0]]), -1) if self.chains else None
+        return self._describe(self.parameters[model.affine[1]], values, chains)
+
+    @property
+    def ess(self) -> float:
+        return min(self.summary[name]["ess"] for name in self.free)
+
+    def as_json(self) -> dict[str, Any]:
+        counts = {
+            key: self.record[key] for key in ("name", "status", "stop_reason", "simulations", "seconds")
+        }
+        setting = {
+            "model": self.config.model.name,
+            "seed": self.config.seed,
+            "parameterization": self.config.parameterization,
+            "n": self.observed.size,
+        }
+        results = {"summary": self.summary, "s0_location": self.s0_location, "checks": self.checks}
+        evidence = {key: self.record[key] for key in _EVIDENCE if key in self.record}
+        return {"run_dir": self.path} | counts | setting | evidence | results
+
+    def to_arviz(self) -> Any:
+        """The posterior and the data for ArviZ. It knows no weights, so a weighted sample is resampled."""
+        try:
+            import arviz
+        except ImportError:
+            raise InputError("to_arviz needs ArviZ. In a checkout, run: pip install '.[arviz]'") from None
+        rows = self.weights.resample(len(self.theta), np.random.default_rng(self.config.seed))
+        groups = {
+            "posterior": self.chains or {name: self.samples[name][None, rows] for name in self.free},
+            "observed_data": {"x": self.observed},
+        }
+        from_dict: Any = arviz.from_dict
+        return from_dict(**groups) if arviz.__version__.startswith("0.") else from_dict(groups)
+
+    def _describe(self, name: str, values: Floats, chains: Floats | None) -> dict[str, float]:
+        sd = float(self.weights.sd(values))
+        row = {"mean": float(self.weights.mean(values)), "sd": sd}
+        row |= dict(zip(_LEVELS, self.weights.quantile(values, list(_LEVELS.values())).tolist(), strict=True))
+        if chains is None:
+            error, ess = sd / math.sqrt(self.weights.ess), self.weights.ess if sd else math.nan
+        else:
+            figures = mixing(chains)
+            error, ess = figures["mcse_mean"], figures["ess_bulk"]
+        shared = sd * self.record.get("shared_error", {}).get(name, 0)
+        return row | {"mcse": math.hypot(error * self.record.get("error_factor", 1), shared), "ess": ess}
+
+
+def load_run(path: str | os.PathLike[str]) -> Run:
+    """Open a finished run's folder."""
+    path = Path(path)
+    record = folder.read_record(path)
+    if record["kind"] != "run":
+        hint = "Give one of the folders inside it." if record["kind"] == "sweep" else "Open its report.html."
+        raise InputError(f"{path} holds a {record['kind']}, not a single run. {hint}")
+    if record["status"] == "running":
+        with folder.locked(path):  # refuses if the writer is alive
+            record = folder.read_record(path)
+    if record["status"] == "failed":
+        raise InputError(f"{path} has no posterior, because its run failed. {record['stop_reason']}")
+    if record["status"] not in folder.FINISHED:
+        raise InputError(f"{path} is unfinished. To go on:\n  abcstable resume {quoted(path)}")
+
+    plan = Plan.load(path)
+    with reading(path / SAMPLES):
+        samples = read_columns(path / SAMPLES)
+        if any(
+            samples[name].size != record["draws"] for name in (*plan.config.model.parameter_names, "weight")
+        ):
+            raise ValueError(f"it should have {record['draws']:,} rows")
+    with reading(path / HISTORY), (path / HISTORY).open(newline="", encoding="utf-8") as file:
+        history = [
+            {key: cell if key == "phase" else float(cell or "nan") for key, cell in row.items()}
+            for row in csv.DictReader(file)
+        ]
+    with reading(path / DIAGNOSTICS):
+        checks = [Check(**check) for check in read_json(path / DIAGNOSTICS)["checks"]]
+    return Run(path, plan.config, plan.observed, samples, history, record, checks)

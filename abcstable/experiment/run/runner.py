@@ -1,0 +1,156 @@
+"""The one loop that drives every algorithm: seeds, budget, history and the state to resume from."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abcstable.algorithms.base import Info
+from abcstable.checks import Check, judge
+from abcstable.diagnostics.weighted import tolerance_check
+from abcstable.errors import NoPosterior
+from abcstable.experiment.run.plan import Plan, Stream
+from abcstable.inference.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
+from abcstable.inference.executor import Executor
+from abcstable.inference.kernels import KERNELS
+from abcstable.inference.meter import BudgetSpent, Meter, Spent
+from abcstable.inference.posterior import Posterior
+from abcstable.inference.problem import Problem
+from abcstable.inference.simulator import Simulator
+
+
+class Snapshot(NamedTuple):
+    """A run between two steps. It is replaced whole, so an interrupt always finds a consistent one."""
+
+    state: Any
+    spent: Spent = Spent()
+    history: tuple[dict[str, Any], ...] = ()  # a row for each step
+    stop: str = ""
+    fell_short: bool = False
+
+
+class Outcome(NamedTuple):
+    posterior: Posterior
+    snapshot: Snapshot
+    spent: Spent  # with the work of a step that the budget cut short
+    status: str
+    stop_reason: str
+
+
+class Runner:
+    def __init__(self, plan: Plan, executor: Executor, on_tick: Callable[[], None] = lambda: None) -> None:
+        self.config = config = plan.config
+        self.meter = Meter(config.budget.simulations or math.inf, config.budget.seconds or math.inf, on_tick)
+        self.problem = Problem(
+            plan.observed,
+            config.prior,
+            Simulator(plan.observed.size, executor, self.meter, config.model, by_rank=plan.by_rank),
+            config.statistic,
+            config.distance,
+            KERNELS[config.kernel],
+            config.schedule,
+        )
+        self.snapshot = Snapshot(config.algorithm.init(self.problem))
+        self.info = Info("set-up")
+
+    def run(self, after_step: Callable[[], None] = lambda: None) -> Outcome:
+        try:
+            self._prepare()
+            while not self.snapshot.stop:
+                self._step()
+                after_step()
+            reason, fell_short = self.snapshot.stop, self.snapshot.fell_short
+        except BudgetSpent as spent:
+            reason, fell_short = str(spent), True
+
+        posterior = (
+            self.config.algorithm.posterior(self.problem, self.snapshot.state)
+            if self.snapshot.history
+            else None
+        )
+        if posterior is None:
+            remedy = "" if self.snapshot.stop else " before there was a result. Raise the budget"
+            raise NoPosterior(f"No posterior: {reason}{remedy}.")
+        posterior = self._adjusted(posterior)
+        if errors := self.problem.training_errors:
+            posterior = replace(posterior, shared_error=np.full(posterior.theta.shape[1], max(errors)))
+        checks = (self._completion(posterior, reason, fell_short), *self._validity(), *posterior.checks)
+        status = "stopped" if fell_short else "complete"
+        return Outcome(replace(posterior, checks=checks), self.snapshot, self.meter.read(), status, reason)
+
+    def _prepare(self) -> None:
+        """Step zero. A resumed run repeats it, to the same result, and does not count it twice."""
+        if "statistic" in self.config.algorithm.reads:
+            self.problem.simulator.reseed(Stream.SIMULATOR.seeds(self.config.seed))
+            self.problem.prepare(Stream.ALGORITHM.rng(self.config.seed))
+        if self.snapshot.history:
+            self.meter.restore(self.snapshot.spent)
+
+    def _step(self) -> None:
+        seed, step = self.config.seed, len(self.snapshot.history) + 1
+        self.meter.record(0)
+        self.problem.simulator.reseed(Stream.SIMULATOR.seeds(seed, step))
+        state, info = self.config.algorithm.step(
+            self.problem, self.snapshot.state, Stream.ALGORITHM.rng(seed, step)
+        )
+        figures = {"epsilon": info.epsilon, "acceptance": info.acceptance, "ess": info.ess}
+        row = {"step": step, "phase": info.phase} | {key: float(value) for key, value in figures.items()}
+        row |= {"simulations": self.meter.simulations} | {
+            key: float(value) for key, value in info.extra.items()
+        }
+        self.info = info
+        self.snapshot = Snapshot(
+            state, self.meter.read(), (*self.snapshot.history, row), info.stop, bool(info.fell_short)
+        )
+
+    def _adjusted(self, posterior: Posterior) -> Posterior:
+        prior = self.problem.prior
+        wanted = self.config.adjust == "linear" and "adjust" in self.config.algorithm.reads
+        if can_adjust(posterior):
+            if wanted:
+                return adjust(posterior, prior)
+            assert posterior.deviations is not None
+            check = tolerance_check(
+                posterior.theta, posterior.weights, posterior.deviations, prior.free, prior.names
+            )
+        elif wanted:
+            seen = (
+                f"The draws were not adjusted: that needs {MIN_DRAWS_PER_COMPONENT} effective draws "
+                "for each component of the statistic."
+            )
+            check = Check("adjustment", "warn", f"{seen} The intervals may be wide. Keep more draws.")
+        else:
+            return posterior
+        return replace(posterior, checks=(*posterior.checks, check))
+
+    def _completion(self, posterior: Posterior, reason: str, fell_short: bool) -> Check:
+        reached, target = posterior.figures.get("epsilon", 0), self.config.schedule.target
+        missed = fell_short and 0 < target < reached
+        advice = "The result is that of the last whole step" + (
+            f", at ε = {reached:.3g} and not the {target:g} asked for." if missed else "."
+        )
+        if not self.snapshot.stop:
+            advice += " To go on, use `abcstable resume` with a larger budget.simulations or budget.seconds."
+        return judge(
+            "completion",
+            f"The run {'stopped early' if fell_short else 'ended'}: {reason}.",
+            advice,
+            fail=missed,
+            warn=fell_short,
+        )
+
+    def _validity(self) -> list[Check]:
+        invalid, total = self.meter.invalid, self.meter.simulations
+        if not invalid:
+            return []
+        seen = (
+            f"{invalid:,} of {total:,} simulations gave a statistic that is not finite, and "
+            "were rejected (warns above 1%)."
+        )
+        advice = (
+            "That is harmless far from the data, and distorts the posterior near them. Narrow the "
+            "priors, or choose another statistic."
+        )
+        return [judge("invalid-simulations", seen, advice, warn=invalid > 0.01 * total)]

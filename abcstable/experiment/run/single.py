@@ -1,0 +1,142 @@
+"""One run in its folder: start it, carry it on, record how it ended."""
+
+import contextlib
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.errors import StorageError
+from abcstable.experiment.data.series import Series
+from abcstable.experiment.files import folder
+from abcstable.experiment.files.storage import replacing, to_csv, write_columns, write_json, write_text
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.run.assessment import assess
+from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
+from abcstable.experiment.run.hidden import write_hidden
+from abcstable.experiment.run.plan import Plan
+from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run
+from abcstable.experiment.run.runner import Outcome, Runner
+from abcstable.experiment.run.tables import summary_table
+from abcstable.inference.executor import Executor
+from abcstable.models.user import UserModel
+
+
+def set_up(path: Path, plan: Plan, data_description: str, series: Series | None = None) -> None:
+    plan.save(path)
+    fields: dict[str, Any] = {
+        "format": plan.format,
+        "model": plan.config.model.name,
+        "algorithm": plan.config.algorithm.name,
+        "data": data_description,
+    }
+    if isinstance(plan.config.model, UserModel):
+        fields["model_sha256"] = plan.config.model.digest
+    if series:
+        series.source.save(path)
+        fields["data_checks"] = series.checks
+    folder.start_record(path, "run", plan.config.name, **fields)
+
+
+def carry_on(path: Path, executor: Executor, observer: Observer, label: str = "") -> Run:
+    """From the last checkpoint, or from the start if there is none."""
+    plan = Plan.load(path)
+    checkpoint = Checkpoint(path, plan)
+    runner: Runner = Runner(plan, executor, lambda: _show_progress(runner, observer, label))
+    runner.snapshot = checkpoint.load(runner.snapshot)
+    with folder.running(path):
+        try:
+            outcome = runner.run(after_step=Pacer(lambda: checkpoint.save(runner.snapshot)))
+        except BaseException:
+            with contextlib.suppress(StorageError):
+                checkpoint.save(runner.snapshot)
+            raise
+        return record(path, plan, outcome)
+
+
+def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
+    """Write the results. run.json goes last, so a folder that says it is finished is whole."""
+    config, posterior, spent = plan.config, outcome.posterior, outcome.spent
+    checkpoint = Checkpoint(path, plan)
+    checkpoint.save(outcome.snapshot)
+
+    samples: dict[str, np.ndarray] = dict(
+        zip(config.model.parameter_names, config.prior.for_user(posterior.theta).T, strict=True)
+    )
+    samples["weight"] = posterior.weights.values
+    if posterior.chains:
+        samples["chain"], samples["draw"] = np.divmod(
+            np.arange(len(posterior.theta)), len(posterior.theta) // posterior.chains
+        )
+    fields = {
+        "status": outcome.status,
+        "stop_reason": outcome.stop_reason,
+        "can_go_on": not outcome.snapshot.stop,
+        "simulations": spent.simulations,
+        "invalid_simulations": spent.invalid,
+        "draws": len(posterior.theta),
+        "seconds": spent.seconds,
+        "simulating_seconds": spent.simulating_seconds,
+        **_simulator(plan, posterior.theta),
+        **posterior.figures,
+        "error_factor": posterior.error_factor,
+        "shared_error": {}
+        if posterior.shared_error is None
+        else dict(zip(config.model.parameter_names, posterior.shared_error.tolist(), strict=True)),
+        "runner_checks": [vars(check) for check in posterior.checks],
+    }
+    run = Run(
+        path,
+        config,
+        plan.observed,
+        samples,
+        list(outcome.snapshot.history),
+        folder.read_record(path) | fields,
+    )
+    run.predictive = predictive = run.replicate()
+    diagnosis = assess(run, thorough=False)
+    run.checks = diagnosis.checks
+
+    folder.discard_report(path)
+    write_columns(path / SAMPLES, samples)
+    if run.hidden:
+        write_hidden(path, run.hidden, run.source.times)
+    if plan.format > 1:
+        with replacing(path / PREDICTIVE) as file:
+            np.savez(file, allow_pickle=False, **predictive.arrays)
+    write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))
+    write_text(path / "summary.md", summary_table(run).markdown())
+    write_text(path / HISTORY, to_csv(run.history))
+    write_json(path / DIAGNOSTICS, diagnosis.as_json())
+    write_json(path / folder.RECORD, run.record)
+    if outcome.snapshot.stop:
+        checkpoint.remove()
+    return run
+
+
+def _simulator(plan: Plan, theta: Floats) -> dict[str, Any]:
+    """Which one ran at the posterior's draws, for a model that has two."""
+    model = plan.config.model
+    if not model.draws_ranks or not plan.config.algorithm.simulates:
+        return {}
+    direct = model.drawn_directly(theta, plan.observed.size).mean() if plan.by_rank else 0.0
+    return {"simulator": "order-statistics" if direct else "cms", "cms_share": 1 - direct}
+
+
+def _show_progress(runner: Runner, observer: Observer, label: str) -> None:
+    info, meter = runner.info, runner.meter
+    share = max(
+        np.nan_to_num(info.progress),
+        meter.simulations / meter.max_simulations,
+        meter.seconds / meter.max_seconds,
+    )
+    detail = []
+    if math.isfinite(info.epsilon):
+        detail.append(f"ε {info.epsilon:.3g}")
+    if math.isfinite(info.acceptance):
+        detail.append(f"accept {info.acceptance:.1%}")
+    observer.progress(
+        f"{label}{runner.config.algorithm.name} {info.phase}", share or math.nan, "  ".join(detail)
+    )

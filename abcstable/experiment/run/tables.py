@@ -1,0 +1,70 @@
+"""Tables as text cells, ready for the terminal, Markdown or HTML."""
+
+import math
+import re
+from dataclasses import dataclass
+
+from abcstable.experiment.run.results import Run
+from abcstable.models.base import DEFAULT_MODEL
+from abcstable.models.frames import WORKING
+from abcstable.text import one_line
+
+_MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]<>|&~$])")
+
+
+@dataclass(frozen=True)
+class TextTable:
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    note: str = ""
+
+    def markdown(self) -> str:
+        def line(cells: list[str]) -> str:
+            return "| " + " | ".join(map(_escaped, cells)) + " |"
+
+        rule = "|---|" + "---:|" * (len(self.header) - 1)
+        table = "\n".join([line(self.header), rule, *map(line, self.rows)])
+        return "\n\n".join(filter(None, [_escaped(self.title), table, _escaped(self.note)])) + "\n"
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    if value is None or not math.isfinite(value):
+        return "–"
+    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
+
+
+def to_precision(value: float, error: float) -> str:
+    """With as many digits as show two of the error."""
+    if not (0 < error < math.inf and math.isfinite(value)):
+        return figure(value, 8)
+    decimals = 1 - math.floor(math.log10(error))
+    if -3 <= decimals <= 7:
+        return f"{value:z.{max(decimals, 0)}f}"
+    return f"{value:.{min(max(decimals + math.floor(math.log10(abs(value) or error)), 1), 15)}e}"
+
+
+def summary_table(run: Run) -> TextTable:
+    truth = ["truth"] if run.config.data.truth else []
+    model, location = run.config.model, run.s0_location
+    working = (
+        {f"{run.parameters[model.affine[1]]} ({WORKING})": location} if location and model.affine else {}
+    )
+    rows = []
+    for name, row in (run.summary | working).items():
+        cells = [to_precision(row[key], row["sd"]) for key in ("mean", "sd", "median", "low", "high")]
+        fixed = name in run.summary and name not in run.free
+        estimate = [cells[0], "fixed", "", "", "", ""] if fixed else [*cells, figure(row["mcse"], 2)]
+        rows.append([name, *(figure(row.get(key), 12) for key in truth), *estimate])
+    setting = [model.name] * (model.name != DEFAULT_MODEL)
+    setting += [f"{run.config.parameterization} parameterization"] * model.frames.several
+    return TextTable(
+        f"Posterior for {run.config.name} ({', '.join(setting)})",
+        ["", *truth, "mean", "sd", "median", "2.5%", "97.5%", "MC error"],
+        rows,
+        model.frames.caution if location else "",
+    )
+
+
+def _escaped(text: str) -> str:
+    return _MARKDOWN_SPECIAL.sub(r"\\\1", " ".join(one_line(text).split()))

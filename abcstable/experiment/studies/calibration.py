@@ -1,0 +1,160 @@
+"""Draw θ from the prior, simulate, infer, repeat: do the intervals cover as they claim?"""
+
+import contextlib
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.checks import Check, judge
+from abcstable.diagnostics.between_chains import mixing
+from abcstable.diagnostics.coverage import calibration_checks, fractional_rank, score
+from abcstable.errors import NoPosterior
+from abcstable.experiment.config.schema import Config, Data
+from abcstable.experiment.data.series import transformed
+from abcstable.experiment.files import folder
+from abcstable.experiment.files.storage import to_csv, write_json, write_text
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
+from abcstable.experiment.run.plan import Plan, Stream
+from abcstable.experiment.run.runner import Runner
+from abcstable.inference.executor import Executor
+
+_LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}
+_MAX_FAILED_SHARE = 0.05
+
+
+@dataclass
+class Calibration:
+    path: Path
+    config: Config
+    n: int
+    replicates: list[dict[str, Any]]  # each has a status, and its parameters or its error
+
+    def __post_init__(self) -> None:
+        self.usable = [
+            replicate["parameters"] for replicate in self.replicates if replicate["status"] != "failed"
+        ]
+        self.parameters = {
+            name: score(self.results(name)) for name in (self.usable[0] if self.usable else ())
+        }
+        self.checks = [
+            self._failures(),
+            *(calibration_checks(self.parameters, len(self.usable)) if self.usable else ()),
+        ]
+
+    def results(self, name: str) -> dict[str, Floats]:
+        return {
+            key: np.array([replicate[name][key] for replicate in self.usable]) for key in self.usable[0][name]
+        }
+
+    def as_json(self) -> dict[str, Any]:
+        counts = {
+            status: sum(r["status"] == status for r in self.replicates) for status in ("failed", "stopped")
+        }
+        head = {"run_dir": self.path, "n": self.n, "replicates": len(self.replicates)}
+        return head | counts | {"parameters": self.parameters, "checks": self.checks}
+
+    def _failures(self) -> Check:
+        errors = [replicate["error"] for replicate in self.replicates if replicate["status"] == "failed"]
+        return judge(
+            "failed-replicates",
+            f"{len(errors)} of {len(self.replicates)} replicates gave no posterior (warns at one, "
+            f"fails above {_MAX_FAILED_SHARE:.0%}).",
+            "The figures leave them out, and so may flatter. replicates.csv has each cause; "
+            f"the first: {''.join(errors[:1])}",
+            fail=len(errors) > _MAX_FAILED_SHARE * len(self.replicates),
+            warn=bool(errors),
+        )
+
+
+def set_up(path: Path, plan: Plan, replicates: int) -> None:
+    plan.save(path)
+    folder.start_record(path, "calibration", plan.config.name, format=plan.format, replicates=replicates)
+
+
+def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
+    plan, total = Plan.load(path), folder.read_record(path)["replicates"]
+    checkpoint = Checkpoint(path, plan)
+    done: list[dict[str, Any]] = checkpoint.read()[0]["replicates"] if checkpoint.path.exists() else []
+
+    def save() -> None:
+        checkpoint.write({"replicates": done}, {})
+
+    executor = executor if plan.config.model.thread_safe else executor.in_processes()
+    # Threads cannot be killed, so replicates that are under way look at this flag as they go.
+    ended = threading.Event()
+    task = partial(
+        _replicate, plan.config, plan.observed.size, _go_on if executor.remote else partial(_stop_if, ended)
+    )
+    with folder.running(path):
+        save_now_and_then = Pacer(save)
+        try:
+            with contextlib.closing(executor.map(task, range(len(done), total))) as results:
+                for result in results:
+                    done.append(result)
+                    save_now_and_then()
+                    observer.progress("calibrate", len(done) / total, f"{len(done)}/{total}")
+        finally:
+            ended.set()
+            save()
+
+        calibration = Calibration(path, plan.config, plan.observed.size, done)
+        rows = [
+            {
+                "replicate": index,
+                "status": replicate["status"],
+                "error": replicate.get("error"),
+                "parameter": name,
+            }
+            | figures
+            for index, replicate in enumerate(done)
+            for name, figures in replicate.get("parameters", {"": {}}).items()
+        ]
+        write_text(path / "replicates.csv", to_csv(rows))
+        write_json(path / "calibration.json", calibration.as_json())
+        if not calibration.usable:
+            raise NoPosterior(f"All {total} replicates failed. The first: {done[0]['error']}")
+        folder.update_record(path, status="complete", stop_reason=f"{total} replicates are done")
+    return calibration
+
+
+def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) -> dict[str, Any]:
+    prior, rng = config.prior, Stream.CALIBRATION.rng(config.seed, index)
+    theta = prior.sample(1, rng)
+    try:
+        observed = transformed(
+            config.model.simulate(theta, n, rng)[0], "none", np.arange(n), continuous=config.model.continuous
+        )
+        blind = config.replace(seed=int(rng.integers(2**62)), data=Data(file="simulated"))
+        outcome = Runner(Plan(blind, observed), Executor(), on_tick).run()
+    except Exception as error:  # counted and reported, whatever the cause
+        return {"status": "failed", "error": str(error) or repr(error)}
+
+    posterior, weights = outcome.posterior, outcome.posterior.weights
+    parameters = {}
+    for name, free, truth, draws in zip(
+        prior.names, prior.free, prior.for_user(theta)[0], prior.for_user(posterior.theta).T, strict=True
+    ):
+        if free:
+            ess = mixing(draws.reshape(posterior.chains, -1))["ess_bulk"] if posterior.chains else weights.ess
+            figures = {"truth": float(truth), "mean": float(weights.mean(draws))}
+            figures |= dict(
+                zip(_LEVELS, weights.quantile(draws, list(_LEVELS.values())).tolist(), strict=True)
+            )
+            parameters[name] = figures | {"rank": fractional_rank(draws, weights, ess, truth, rng)}
+    return {"status": outcome.status, "parameters": parameters}
+
+
+def _go_on() -> None:
+    pass
+
+
+def _stop_if(ended: threading.Event) -> None:
+    if ended.is_set():
+        raise KeyboardInterrupt

@@ -1,0 +1,170 @@
+"""Every combination of some settings, each a run of its own inside one parent folder."""
+
+import contextlib
+import itertools
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from abcstable import limits
+from abcstable.errors import ClusterError, InputError, NoPosterior, StorageError
+from abcstable.experiment.config import yaml_text
+from abcstable.experiment.config.document import Document
+from abcstable.experiment.config.schema import Config
+from abcstable.experiment.data.series import Series
+from abcstable.experiment.files import folder
+from abcstable.experiment.files.storage import write_columns, write_text
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.run import single
+from abcstable.experiment.run.checkpoint import Checkpoint
+from abcstable.experiment.run.plan import CONFIG, OBSERVED, Plan, resolve
+from abcstable.experiment.run.results import load_run
+from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
+from abcstable.experiment.studies.comparison import Comparison
+from abcstable.inference.executor import Executor
+
+
+class Member(NamedTuple):
+    config: Config
+    series: Series
+
+
+def expand(document: Document) -> list[Config]:
+    """One validated config for each combination."""
+    axes, origin = document.values["sweep"], document.origin(("sweep",))
+    if not (isinstance(axes, dict) and all(isinstance(values, list) and values for values in axes.values())):
+        raise InputError(f"{origin}: sweep: give each key a list of values, such as {{statistic: [S1, S4]}}.")
+    size = math.prod(map(len, axes.values()))
+    if size > limits.SWEEP_MEMBERS:
+        raise InputError(
+            f"{origin}: sweep: {size:,} combinations is more than {limits.SWEEP_MEMBERS:,}. Split the sweep."
+        )
+
+    base, configs = document.with_value("sweep", None, origin), []
+    for values in itertools.product(*axes.values()):
+        member = base.with_value("name", " ".join(map(_label, axes, values))[:200], origin)
+        # `algorithm` must be set before `algorithm.particles`, whichever was written first.
+        for key, value in sorted(zip(axes, values, strict=True), key=lambda item: item[0].count(".")):
+            member = member.with_value(key, value, document.origin(("sweep", key)))
+        configs.append(member.validate())
+    return configs
+
+
+def set_up(path: Path, document: Document, members: list[Member]) -> None:
+    names = [
+        f"{at:0{len(str(len(members)))}}_{folder.safe_name(m.config.name)}"
+        for at, m in enumerate(members, start=1)
+    ]
+    plans = [resolve(config, series.values) for config, series in members]
+    for name, plan, (_, series) in zip(names, plans, members, strict=True):
+        (path / name).mkdir()
+        single.set_up(path / name, plan, series.description, series)
+
+    settings, first = dict(document.values), members[0]
+    if first.config.data.file and all(member.config.data == first.config.data for member in members):
+        write_columns(path / OBSERVED, {"x": first.series.values})
+        settings["data"] = plans[0].config.as_settings()["data"]
+    if all(member.config.model == first.config.model for member in members) and "model" in settings:
+        plans[0].save_model(path)
+        settings["model"] = plans[0].config.as_settings().get("model", first.config.model.name)
+    write_text(path / CONFIG, yaml_text.dump(settings))
+    folder.start_record(
+        path, "sweep", str(settings["name"]), members=names, format=max(plan.format for plan in plans)
+    )
+
+
+def members_of(path: Path) -> list[Path]:
+    return [path / name for name in folder.read_record(path)["members"]]
+
+
+def carry_on(path: Path, executor: Executor, observer: Observer) -> Comparison:
+    """Run the members that have not ended. One that fails is recorded, and the rest go on."""
+    members = members_of(path)
+    with folder.running(path):
+        pending = [
+            member for member in members if folder.read_record(member)["status"] in ("running", "interrupted")
+        ]
+        if executor.remote:
+            _on_cluster(pending, executor, observer)
+        else:
+            for member in pending:
+                _attempt(
+                    member,
+                    single.carry_on,
+                    executor,
+                    observer,
+                    f"{members.index(member) + 1}/{len(members)} ",
+                )
+
+        comparison = Comparison(path, [])
+        for member in members:
+            record = folder.read_record(member)
+            if record["status"] in folder.FINISHED:
+                comparison.runs.append(load_run(member))
+            else:
+                comparison.failures.append(failure_json(member))
+        if pending:
+            folder.discard_report(path)
+        comparison.save(path)
+        reason = f"{len(comparison.runs)} of {len(members)} members gave a posterior"
+        folder.update_record(path, status="complete" if comparison.runs else "failed", stop_reason=reason)
+    return comparison
+
+
+def failure_json(path: Path) -> dict[str, Any]:
+    """A run with no posterior, under the keys that a finished run has."""
+    record = folder.read_record(path)
+    known = {key: record.get(key) for key in ("name", "status", "stop_reason", "simulations", "seconds")}
+    return {"run_dir": path} | known | {"summary": {}, "checks": []}
+
+
+def _attempt(member: Path, work: Callable[..., object], *arguments: Any) -> None:
+    try:
+        work(member, *arguments)
+    except (StorageError, ClusterError):
+        raise
+    except Exception:  # even a plugin's bug must not cost the other members
+        if folder.read_record(member)["status"] != "failed":
+            raise
+
+
+def _on_cluster(members: list[Path], executor: Executor, observer: Observer) -> None:
+    """Workers get whole members and touch no disk; their outcomes are written here."""
+    plans = [Plan.load(member) for member in members]
+    tasks = [
+        (plan, Checkpoint(member, plan).load(Runner(plan, Executor()).snapshot))
+        for member, plan in zip(members, plans, strict=True)
+    ]
+    observer.progress("sweep", 0.0, "")
+    with contextlib.closing(executor.map(_run_whole, tasks)) as outcomes:
+        for done, (member, plan, outcome) in enumerate(zip(members, plans, outcomes, strict=True), start=1):
+            _attempt(member, _record_remote, plan, outcome)
+            observer.progress("sweep", done / len(members), f"{done}/{len(members)}")
+
+
+def _run_whole(task: tuple[Plan, Snapshot]) -> Outcome | str:
+    runner = Runner(task[0], Executor())
+    runner.snapshot = task[1]
+    try:
+        return runner.run()
+    except Exception as error:
+        return str(error) or repr(error)
+
+
+def _record_remote(member: Path, plan: Plan, outcome: Outcome | str) -> None:
+    with folder.running(member):
+        if isinstance(outcome, str):
+            raise NoPosterior(outcome)
+        single.record(member, plan, outcome)
+
+
+def _label(key: str, value: Any) -> str:
+    if isinstance(value, dict):
+        return " ".join(_label(inner, item) for inner, item in value.items())
+    if key in ("algorithm", "statistic", "name", "kernel", "distance"):
+        return "+".join(_label(key, item) for item in value) if isinstance(value, list) else str(value)
+    if key.endswith("file") or key == "model":
+        return Path(str(value)).stem
+    return f"{key.rpartition('.')[2]}={value if isinstance(value, str) else json.dumps(value)}"
