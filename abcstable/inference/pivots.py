@@ -10,12 +10,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.inference.retired import onto_constraint as onto_constraint
+from abcstable.inference.retired import pole_damping as pole_damping
+from abcstable.inference.retired import simulate_pivots as simulate_pivots
+from abcstable.inference.retired import with_pivots as with_pivots
 
 if TYPE_CHECKING:
     from abcstable.inference.problem import Problem
 
 
-def simulate_pivots(problem: "Problem", theta: Floats) -> tuple[Floats, Floats, Floats]:
+def simulate_solved(problem: "Problem", theta: Floats) -> tuple[Floats, Floats, Floats]:
     """The rows with their scale and location solved for, their features, and the observed features."""
     assert problem.model.affine
     (scale, location), theta = problem.model.affine, theta.copy()

@@ -15,7 +15,7 @@ from abcstable.errors import NoPosterior
 from abcstable.inference.chart import LOYALTY, OWN, Chart
 from abcstable.inference.focus import Focus
 from abcstable.inference.local_regression import Draws, Round, infer
-from abcstable.inference.pivots import simulate_pivots
+from abcstable.inference.pivots import simulate_solved
 from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.summaries.features import Features, Taming
 
@@ -159,7 +159,7 @@ class Search(NamedTuple):
 
     def _simulate(self, problem: "Problem", theta: Floats) -> tuple[Floats, Floats, Floats]:
         if self.solving:
-            return simulate_pivots(problem, theta)
+            return simulate_solved(problem, theta)
         features, observed = problem.features(invariant=False)
         return theta, problem.summaries(theta, features), observed
 

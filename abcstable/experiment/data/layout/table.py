@@ -81,6 +81,9 @@ class Table:
     def of_kind(self, *kinds: Kind) -> list[Column]:
         return [column for column in self.columns if column.kind in kinds]
 
+    def numeric_times(self) -> list[Column]:
+        return self.of_kind("numeric time")
+
     def array(self, column: Column) -> Cells:
         return self.rows.column(column.position)
 

@@ -100,12 +100,13 @@ def _allows_only(cell: str, mark: str) -> bool:
 
 
 def parse_column(
-    column: Cells, rows: Ints, *, given: str | None, nearby: str | None, separator: str
+    cells: Cells | list[str], rows: Ints, *, given: str | None, nearby: str | None, separator: str
 ) -> tuple[Floats, list[str]]:
     """Values, with NaN where missing, and notes on how they were read.
 
     `given` is the user's decimal mark, and `nearby` the one that the file's other cells use.
     """
+    column = cells if isinstance(cells, np.ndarray) else np.array(cells, object)
     if column.dtype.kind in "fiu":
         return column.astype(float), []
     if (plain := _plain_numbers(column, point_is_decimal=(given or nearby) == ".")) is not None:

@@ -1,0 +1,22 @@
+"""Released functions of `dates`, on plain lists and seconds. The readers work on whole columns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints
+from abcstable.experiment.data.order import ordering
+from abcstable.experiment.data.values import date_columns
+
+
+def date_readings(cells: Sequence[str], rows: Sequence[int], given: str | None) -> dict[str, Floats]:
+    """The cells as seconds, under each order of day, month and year that fits them all."""
+    readings = date_columns.date_readings(np.array(cells, object), np.asarray(rows), given)
+    return {name: reading.stamps / 1e6 for name, reading in readings.items()}
+
+
+def time_order(readings: dict[str, Floats]) -> tuple[Ints, str]:
+    """The rows' indices from oldest to newest, and a note on what was done."""
+    stamped = {name: date_columns.Reading(seconds) for name, seconds in readings.items()}
+    order = ordering.time_order(stamped, np.zeros(len(next(iter(readings.values()))), int))
+    return order.indices, order.note
