@@ -66,8 +66,10 @@ def _arc(alpha: float, beta: float, least_log_y: float, most_log_y: float) -> _A
 
     # log V changes by at most max(α, 1)/|α − 1| per unit of the logit.
     step = min(0.25, 0.55 * abs(alpha - 1) / max(alpha, 1))
-    first = min(least_log_y, 0) - _LOGIT_MARGIN
-    last = min(alpha * max(most_log_y, 0) + _LOGIT_MARGIN, 700)
+    # A faint power tail comes from nearer the ends. The nodes are the same whatever the points.
+    margin = _LOGIT_MARGIN - math.log((1 - abs(beta) or 1) * max(math.sin(math.pi * alpha / 2), 1e-9))
+    first = (min(least_log_y, 0) - margin) // step * step
+    last = min(alpha * max(most_log_y, 0) + margin, 700)
     odds = np.exp(np.arange(first, last, step))
     ahead = length / (1 + odds)
     behind = ahead * odds
