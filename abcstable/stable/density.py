@@ -1,4 +1,4 @@
-"""Density and distribution function.
+"""Density, distribution function and quantiles.
 
 Zolotarev's integral gives the values. Interpolation carries them across α = 1, where the
 integral is singular but the S0 law is smooth, and from a grid to a long array of points.
@@ -7,22 +7,27 @@ Both interpolate log(1 − log p), which is nearly straight in heavy and light t
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from abcstable.arrays import Floats, Reals
 from abcstable.errors import InputError
 from abcstable.stable import zolotarev
-from abcstable.stable.law import StableLaw
+from abcstable.stable.fourier import CENTRED_BELOW
+from abcstable.stable.inverse import upper_quantile
+from abcstable.stable.law import StableLaw, skew_offset
 
 MIN_DENSITY_ALPHA = 0.3
 
 _MIN_GRID_ALPHA = 0.5  # below it the peak is too sharp for the grid
 _ALPHAS_AROUND_ONE = np.array([0.97, 0.985, 1.015, 1.03])
-_GRID_STEP = 0.1  # in asinh x
 _STENCIL = 6
-_TOLERANCE = 1e-4  # in log p
+# A grid's step in asinh x, and its tolerance in log p.
+_GRIDS: dict[object, tuple[float, float]] = {
+    zolotarev.log_density: (0.1, 1e-4),
+    zolotarev.log_survival: (0.04, 3e-8),
+}
 
 _LogFunction = Callable[[Floats, float, float], Floats]
 
@@ -47,6 +52,16 @@ def survival(law: StableLaw, x: Reals) -> Floats:
     return standard_survival(law.standardise(x), law.alpha, law.beta)
 
 
+def quantile(law: StableLaw, p: Reals) -> Floats:
+    """The inverse of `cdf`. At 0 and 1 it gives the ends of the support."""
+    _check_supported(law)
+    levels = np.asarray(p, dtype=float)
+    if (outside := levels[(levels < 0) | (levels > 1)]).size:
+        raise InputError(f"A probability must lie between 0 and 1, not {outside[0]:g}.")
+    with np.errstate(over="ignore"):
+        return law.location + law.gamma * standard_quantile(levels, law.alpha, law.beta)
+
+
 def standard_logpdf(x: Floats, alpha: float, beta: float) -> Floats:
     """For the standard S0 law, with no check on α."""
     if alpha == 2:
@@ -57,8 +72,41 @@ def standard_logpdf(x: Floats, alpha: float, beta: float) -> Floats:
 
 def standard_survival(x: Floats, alpha: float, beta: float) -> Floats:
     """For the standard S0 law, with no check on α."""
-    log_p = _evaluate(zolotarev.log_survival, x, alpha, 0.0 if alpha == 2 else beta, at_minus_infinity=0.0)
-    return np.exp(np.minimum(log_p, 0))
+    return np.exp(standard_log_survival(x, alpha, beta))
+
+
+def standard_log_survival(x: Floats, alpha: float, beta: float) -> Floats:
+    if alpha == 2:
+        from scipy.special import log_ndtr
+
+        return log_ndtr(-x / math.sqrt(2))
+    return np.minimum(_evaluate(zolotarev.log_survival, x, alpha, beta, at_minus_infinity=0.0), 0)
+
+
+def standard_quantile(p: Floats, alpha: float, beta: float) -> Floats:
+    """For the standard S0 law, with no check on α. The lower tail is the upper one of the mirrored law."""
+    low, high = standard_support(alpha, beta)
+    x = np.where(p == 0, low, np.where(p == 1, high, np.nan))
+    for sign, tail, side in ((-1, p, (p > 0) & (p < 0.5)), (1, 1 - p, (p >= 0.5) & (p < 1))):
+        if side.any():
+            log_survival = partial(standard_log_survival, alpha=alpha, beta=sign * beta)
+            x[side] = sign * upper_quantile(log_survival, np.asarray(tail)[side], alpha)
+    return x
+
+
+def standard_support(alpha: float, beta: float) -> tuple[float, float]:
+    """A law with α < 1 and |β| = 1 ends at its S1 origin."""
+    if alpha >= 1 or abs(beta) < 1:
+        return -math.inf, math.inf
+    edge = -float(skew_offset(alpha, beta))
+    return (edge, math.inf) if beta > 0 else (-math.inf, edge)
+
+
+def peak(alpha: Reals, beta: Reals) -> tuple[Floats, Floats]:
+    """The place and the width of the standard law's finest structure, for laying a grid."""
+    sharp = np.less(alpha, CENTRED_BELOW)
+    height = np.vectorize(math.gamma)(1 + 1 / np.asarray(alpha))
+    return np.where(sharp, -skew_offset(alpha, beta), 0.0), np.where(sharp, 0.05 / height, 1.0)
 
 
 def _check_supported(law: StableLaw) -> None:
@@ -75,7 +123,8 @@ def _evaluate(log_p: _LogFunction, x: Floats, alpha: float, beta: float, at_minu
     finite = np.isfinite(x)
     result = np.where(x > 0, -np.inf, np.where(x < 0, at_minus_infinity, np.nan))
     if finite.any():
-        result[finite] = _from_grid(exact, x[finite]) if alpha >= _MIN_GRID_ALPHA else exact(x[finite])
+        smooth = alpha >= _MIN_GRID_ALPHA
+        result[finite] = _from_grid(exact, x[finite], *_GRIDS[log_p]) if smooth else exact(x[finite])
     return result
 
 
@@ -86,15 +135,15 @@ def _across_one(log_p: _LogFunction, x: Floats, alpha: float, beta: float) -> Fl
     return np.where(vanishes, -np.inf, -np.expm1(basis @ np.where(vanishes, 0, values)))
 
 
-def _from_grid(exact: Callable[[Floats], Floats], x: Floats) -> Floats:
+def _from_grid(exact: Callable[[Floats], Floats], x: Floats, step: float, tolerance: float) -> Floats:
     """Local quintics through a grid; points where they are not good enough are computed exactly."""
-    position = np.arcsinh(x) / _GRID_STEP - 0.5  # the half step keeps nodes off the origin
+    position = np.arcsinh(x) / step - 0.5  # the half step keeps nodes off the origin
     cell = np.floor(position).astype(np.intp)
     first, cells = cell.min(), np.ptp(cell) + 1
     if x.size < 2 * (cells + _STENCIL):
         return exact(x)
 
-    log_p = exact(np.sinh((np.arange(first - 2, first + cells + 4) + 0.5) * _GRID_STEP))
+    log_p = exact(np.sinh((np.arange(first - 2, first + cells + 4) + 0.5) * step))
     values = np.minimum(np.log1p(-log_p), 700)
     windows = values[np.arange(cells) + np.arange(_STENCIL + 1)[:, None]]
     # A quintic is out by 5/1024 of the sixth difference at the middle of a cell.
@@ -106,7 +155,7 @@ def _from_grid(exact: Callable[[Floats], Floats], x: Floats) -> Floats:
     interpolated = np.zeros_like(x)
     for coefficient in _quintic_through_nodes() @ windows[:_STENCIL]:
         interpolated = interpolated * offset + coefficient[cell]
-    rough = error[cell] > _TOLERANCE
+    rough = error[cell] > tolerance
     result = -np.expm1(np.where(rough, 0, interpolated))
     if rough.any():
         result[rough] = exact(x[rough])
