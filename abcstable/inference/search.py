@@ -22,7 +22,7 @@ from abcstable.summaries.features import Features, Taming
 if TYPE_CHECKING:
     from abcstable.inference.problem import Problem
 
-_WIDENING, _ROUGH_WIDENING = (2.9, 1.9), 1.5  # of a proposal's sd over the posterior's
+_WIDENING, _ROUGH_WIDENING = (3.1, 1.9), 1.5  # of a proposal's sd over the posterior's
 _MIN_SOLVED_ESS_SHARE = 0.6
 _STEADY_MOVE, _STEADY_WIDTH = 0.25, 0.65  # in sds of the last focus
 
