@@ -7,6 +7,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.inference.chart import Chart
+from abcstable.inference.funnel import Funnel
 from abcstable.inference.priors import Prior
 from abcstable.inference.proposals import root
 from abcstable.inference.weights import Weights
@@ -18,12 +19,17 @@ class Student(NamedTuple):
     chart: Chart
     centre: Floats
     root: Floats
+    funnel: Funnel = Funnel()
 
     @classmethod
     def fitted(cls, chart: Chart, theta: Floats, weights: Weights) -> "Student":
         possible = weights.values > 0
         lines, weights = chart.to_lines(chart.points(theta[possible])), Weights.of(weights.values[possible])
-        return cls(chart, weights.mean(lines), root(weights.covariance(lines)))
+        funnel, affine = Funnel(), chart.prior.model.affine
+        if affine and affine[0] in chart.columns and chart.columns.size > 1:
+            funnel = Funnel.fitted(lines, weights, chart.columns.tolist().index(affine[0]))
+        lines = funnel.stretched(lines, -1)
+        return cls(chart, weights.mean(lines), root(weights.covariance(lines)), funnel)
 
     @classmethod
     def best_for(cls, prior: Prior, theta: Floats) -> "Student":
@@ -36,7 +42,9 @@ class Student(NamedTuple):
         """Whole rows. In a chart other than the prior's own, some may lie outside the prior."""
         steps = rng.standard_normal((count, self.centre.size))
         steps *= np.sqrt(_DEGREES / rng.chisquare(_DEGREES, (count, 1)))
-        return self.chart.theta(self.chart.from_lines(self.centre + steps @ self.root.T))
+        return self.chart.theta(
+            self.chart.from_lines(self.funnel.stretched(self.centre + steps @ self.root.T, 1))
+        )
 
     def log_prior_ratio(self, theta: Floats) -> Floats:
         """log prior − log proposal, both normalised."""
@@ -45,7 +53,9 @@ class Student(NamedTuple):
         constant -= size / 2 * math.log(_DEGREES * math.pi) + np.log(np.diag(self.root)).sum()
         with np.errstate(all="ignore"):
             lines = self.chart.to_lines(self.chart.points(theta))
-            squares = np.sum(((lines - self.centre) @ np.linalg.inv(self.root).T) ** 2, axis=1)
+            offsets = self.funnel.stretched(lines, -1) - self.centre
+            squares = np.sum((offsets @ np.linalg.inv(self.root).T) ** 2, axis=1)
             log_proposal = constant - (_DEGREES + size) / 2 * np.log1p(squares / _DEGREES)
+            log_proposal -= self.funnel.log_stretch(lines)
             ratio = self.chart.log_prior(theta) + self.chart.log_line_slopes(lines) - log_proposal
         return np.where(np.isfinite(ratio), ratio, -np.inf)
