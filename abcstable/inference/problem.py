@@ -23,6 +23,8 @@ from abcstable.summaries.order import OrderSummary, median_and_half_iqr
 
 _SCALING_DATASETS = 1000
 _REACH = 10  # half-IQRs, or standard errors
+_CLOSE_SCALES, _CLOSE_LOCATIONS = np.array([0.25, 2.5]), np.array([-0.5, 0.5])  # in half-IQRs
+_UNLIKELY = -8.0  # a log mass
 _LONG = 5000  # values; for more, a start from the whole prior costs more than a point estimate
 _LARGEST = 1e30  # sums and differences of such values stay finite in float32
 
@@ -99,7 +101,7 @@ class Problem:
             self._features[invariant] = features, observed
         return self._features[invariant]
 
-    def plausible_draws(self, count: int, rng: np.random.Generator) -> Floats:
+    def plausible_draws(self, count: int, rng: np.random.Generator, *, close: bool = False) -> Floats:
         """Rows from the prior, less any vast reaches of it that lie far from the data."""
         if not self.model.affine:
             return self.prior.sample(count, rng)
@@ -108,6 +110,9 @@ class Problem:
         low[location], high[location] = self.median - reach, self.median + reach
         if self.prior.marginals[scale].low < reach / 2:
             high[scale] = reach
+        for at, ends in ((scale, _CLOSE_SCALES), (location, self.median / self.scale + _CLOSE_LOCATIONS)):
+            if close and self.prior.marginals[at].log_mass(*self.scale * ends) > _UNLIKELY:
+                low[at], high[at] = self.scale * ends
         if self.observed.size > _LONG and (estimate := self.rough_estimate):
             for at, marginal in enumerate(self.prior.marginals):
                 ends = estimate.theta[at] + np.array([-1, 1]) * (_REACH * estimate.errors[at] + 0.1)

@@ -53,7 +53,7 @@ def _annealed(problem: Problem, chains: int, rng: np.random.Generator) -> tuple[
     """Importance sampling from the prior inwards: each proposal is fitted to the last, tempered, weights."""
     prior = problem.prior
     chart, size = Chart.for_flat_location(prior), _DRAWS_PER_PARAMETER * (2 + int(prior.free.sum()))
-    theta = problem.plausible_draws(size, rng)
+    theta = problem.plausible_draws(size, rng, close=problem.model.costly_likelihood)
     log_ratio: Floats = np.zeros(len(theta))
     volume, stalled = np.inf, 0
     for rounds in range(_MOST_ROUNDS):

@@ -17,8 +17,9 @@ from abcstable.models.volatility.paths import float32_normals
 from abcstable.sequential import grid_log_likelihood, particle_filter
 
 _REACH, _MOST_POINTS = 5.3, 1000  # stationary sds on each side
+_MARGIN = 8.0  # in h, past where the data's smallest and largest sizes would put it
 _STEP_PER_SIGMA, _MOST_STEP = 1.45, 0.5
-_TABLE_STEP = 0.03
+_TABLE_STEP, _STEP_RATIO = 0.03, 5.0
 _LEAST_SIGMA = 0.003  # less would change no likelihood, and need a huge table
 _FLAT_BELOW, _LARGEST_LOG = -8.0, 60.0  # in u; below the first, f is f(0)
 _FLOOR = 1e-20  # of g; float32 could not carry less through a step
@@ -33,7 +34,7 @@ class Grid:
         gamma, delta, phi, sigma = theta.T[-4:, :, None]
         sigma = np.maximum(sigma, _LEAST_SIGMA)
         sd = sigma / np.sqrt(1 - phi**2)
-        self._step = np.minimum(2 * _REACH * sd / (points - 1), _longest_step(sigma))
+        self._step = _step(observed, theta, points)
         self.h = self._step * ((points - 1) / 2 - np.arange(points))  # it falls, so that u rises
         self.log_scales = np.log(gamma) + self.h / 2
         self.initial = (np.exp(-0.5 * (self.h / sd) ** 2) * self._step / (sd * np.sqrt(2 * np.pi))).astype(
@@ -106,14 +107,15 @@ class Grid:
 
 def grids(noise: Noise, observed: Floats, theta: Floats, most_rows: int = 128) -> Iterator[tuple[Ints, Grid]]:
     """Rows that need about as many points share a grid."""
-    phi, sigma = theta[:, -2:].T
-    needs = np.minimum(2 * _REACH * sigma / np.sqrt(1 - phi**2) / _longest_step(sigma) + 1, _MOST_POINTS)
+    steps = 2 * _reach(observed, theta) / _longest_step(theta)
+    needs = np.minimum(steps[:, 0] + 1, _MOST_POINTS)
     order = np.argsort(-needs, kind="stable")
     most_rows = max(1, min(most_rows, _SERIES_VALUES // observed.size))
     while order.size:
         points = int(np.ceil(needs[order[0]] / 4) * 4)
         rows, order = np.split(order, [int(np.clip(_MATRIX_VALUES // points**2, 1, most_rows))])
-        yield rows, Grid(noise, observed, theta[rows], points)
+        for part in _of_like_steps(rows, _step(observed, theta[rows], points)[:, 0]):
+            yield part, Grid(noise, observed, theta[part], points)
 
 
 def grid_likelihood(noise: Noise, observed: Floats, theta: Floats) -> Floats:
@@ -161,11 +163,31 @@ def particle_likelihood(
     return np.concatenate([each.log_total for each in filtered])
 
 
-def _longest_step(sigma: Floats) -> Floats:
-    return np.minimum(_STEP_PER_SIGMA * sigma, _MOST_STEP)
+def _reach(observed: Floats, theta: Floats) -> Floats:
+    """(rows, 1): how far h is followed each way. Near φ = 1 its law reaches far past anything in the data."""
+    gamma, _, phi, sigma = theta.T[-4:, :, None]
+    sizes = np.abs(observed - np.median(observed))
+    ends = np.log(np.quantile(sizes[sizes > 0], [0.03, 0.998]))
+    needed = 2 * np.abs(ends - np.log(gamma)).max(axis=1, keepdims=True) + _MARGIN
+    return np.minimum(_REACH * np.maximum(sigma, _LEAST_SIGMA) / np.sqrt(1 - phi**2), needed)
+
+
+def _longest_step(theta: Floats) -> Floats:
+    return np.minimum(_STEP_PER_SIGMA * np.maximum(theta[:, -1:], _LEAST_SIGMA), _MOST_STEP)
+
+
+def _step(observed: Floats, theta: Floats, points: int) -> Floats:
+    return np.minimum(2 * _reach(observed, theta) / (points - 1), _longest_step(theta))
+
+
+def _of_like_steps(rows: Ints, steps: Floats) -> list[Ints]:
+    """A grid's tables are as long as its finest step needs, times the phases of its coarsest."""
+    classes = (np.log(steps.max() / steps) / np.log(_STEP_RATIO)).astype(int)
+    return [rows[classes == each] for each in np.unique(classes)]
 
 
 def _log_g(noise: Noise, theta: Floats, u: Floats) -> Floats:
     """(rows, sides, nodes), for u (rows, nodes)."""
-    sizes = np.exp(np.minimum(u, 300))
+    u = np.minimum(u, 300)
+    sizes = np.exp(u)
     return noise.standard_logpdf(np.hstack([sizes, -sizes]), theta).reshape(len(u), 2, -1) + u[:, None]
