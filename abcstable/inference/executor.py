@@ -14,6 +14,11 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it reuses numpy's temporaries instead of mapping them anew."""
+    bytes(30 * 2**20)
+
+
 class Executor:
     """Runs tasks one after another, in the calling thread."""
 
@@ -46,6 +51,7 @@ class Threads(Executor):
     """Threads suffice: numpy releases the GIL where the time goes."""
 
     def __init__(self, workers: int) -> None:
+        keep_freed_memory()
         self._workers = workers
         self._pool = ThreadPoolExecutor(workers, "abcstable")
         self._processes: Executor | None = None

@@ -16,7 +16,7 @@ from functools import partial
 from typing import Any
 
 from abcstable.errors import ModelError
-from abcstable.inference.executor import Executor, Result, Task, Threads
+from abcstable.inference.executor import Executor, Result, Task, Threads, keep_freed_memory
 
 
 class Processes(Executor):
@@ -83,6 +83,7 @@ def _start() -> subprocess.Popen[bytes]:
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    keep_freed_memory()
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     with contextlib.suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), replies:
