@@ -1,6 +1,6 @@
 """Independent draws from a stable law; and what every model with stable noise shares."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,8 +9,9 @@ from abcstable.arrays import Floats, Ints, Mask
 from abcstable.models.base import Estimate, Model, Priors
 from abcstable.models.frames import WORKING, Frames
 from abcstable.models.noise import Noise
+from abcstable.models.outlook import Mixture
 from abcstable.models.parameter import Parameter
-from abcstable.stable import law
+from abcstable.stable import density, law
 from abcstable.stable.blocks import draw_blocks
 from abcstable.stable.cms import draw
 from abcstable.stable.estimate import point_estimate, rough_errors
@@ -27,6 +28,8 @@ STABLE = (
     SCALE,
     LOCATION,
 )
+
+NORMAL = {"alpha": 2, "beta": 0}  # as priors
 
 _NEAR_ONE = 0.1  # within this of α = 1, |tan(πα/2)| exceeds 6
 _NEAR_NORMAL = 1.85
@@ -97,6 +100,7 @@ class Stable(StableNoise, Noise):
     """Independent draws from a stable law; alpha 2 and beta 0 give the normal law."""
 
     default_statistic: ClassVar[str] = "mcculloch"
+    exact_sums: ClassVar[bool] = True
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -112,6 +116,19 @@ class Stable(StableNoise, Noise):
 
     def standard_logpdf(self, z: Floats, theta: Floats) -> Floats:
         return standard_logpdfs(z, theta[:, ALPHA], theta[:, BETA])
+
+    def summed(
+        self, theta: Floats, scales: Iterable[Floats], steps: int, rng: np.random.Generator
+    ) -> Mixture:
+        """Stable again, with scale (Σ scaleᵅ)^(1/α). It is the S1 locations that add."""
+        alpha = np.where(np.abs(theta[:, [ALPHA]] - 1) < 1e-7, 1 + 1e-7, theta[:, [ALPHA]])  # off the pole
+        powers, total = sum(np.array([each**alpha, each]) for each in scales)  # type: ignore[misc]
+        scale = powers ** (1 / alpha)
+        shift = law.skew_offset(alpha, theta[:, [BETA]]) * (scale - total)
+        return Mixture(self, theta, np.full(scale.shape, 1 / scale.shape[1]), shift, scale)
+
+    def peak(self, theta: Floats) -> tuple[Floats, Floats]:
+        return density.peak(theta[:, ALPHA], theta[:, BETA])
 
     def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
         return draw_blocks(theta, n, bits)

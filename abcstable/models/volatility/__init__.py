@@ -5,6 +5,7 @@
 with z_t standard noise, e_t standard normal, and h_1 from the stationary law.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from typing import ClassVar
@@ -14,12 +15,14 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.models.base import Hidden, LogLikelihood, Model, NoisyLogLikelihood, Priors, in_blocks
 from abcstable.models.noise import Noise
+from abcstable.models.outlook import Outlook
 from abcstable.models.parameter import Parameter
 from abcstable.models.stable import Stable, StableNoise
 from abcstable.models.student_t import StudentT
 from abcstable.models.volatility import filters, scales
 from abcstable.models.volatility.features import LocalScale
 from abcstable.models.volatility.paths import autoregression, float32_normals
+from abcstable.sequential import grid_filter
 from abcstable.summaries.features import Features, Invariant
 
 PERSISTENCE = Parameter("phi", -0.999, 1.0, pole=1.0, plateau=0.995, default=0.95)
@@ -62,6 +65,20 @@ class VolatilityModel(Model):
     def hidden(self, observed: Floats, theta: Floats) -> Hidden:
         return scales.hidden_scale(self.noise, observed, theta)
 
+    def outlooks(self, observed: Floats, theta: Floats) -> Iterator[Outlook]:
+        for _, grid in filters.grids(self.noise, observed, theta):
+            (last,) = deque(grid_filter(grid.initial, grid.transition, grid.emissions()), maxlen=1)
+            weights = (last.filtered[:, None] @ grid.transition)[:, 0].astype(float)
+            weights /= weights.sum(axis=1, keepdims=True)
+            yield Outlook(
+                self.noise,
+                grid.theta[:, :-2],
+                grid.log_scales,
+                weights,
+                grid.transition,
+                partial(_moved, grid.theta),
+            )
+
     def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
         for rows in in_blocks(theta, 2 * n):  # the features need many temporaries
             (noise,) = self.noise.blocks(self.noise.standard(rows[:, :-2]), n, bits)
@@ -86,6 +103,12 @@ class VolatilityT(VolatilityModel):
     """The same with Student's t for the noise."""
 
     noise: ClassVar[Noise] = StudentT(name="student-t")
+
+
+def _moved(theta: Floats, log_scales: Floats, rng: np.random.Generator) -> Floats:
+    gamma, _, phi, sigma = theta.T[-4:, :, None]
+    shocks = float32_normals(rng.bit_generator, log_scales.shape)
+    return (1 - phi) * np.log(gamma) + phi * log_scales + sigma / 2 * shocks
 
 
 def _scaled(theta: Floats, noise: Floats, shocks: Floats) -> Floats:
