@@ -1,0 +1,84 @@
+"""Quantiles and shortfalls of the sum of the next values, over equally weighted posterior draws."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints
+from abcstable.forecast.levels import Level
+from abcstable.forecast.tails import Tail, solved
+from abcstable.models.outlook import Mixture, Outlook
+from abcstable.sequential.resampling import ancestors
+
+_PATHS, _PATH_STEPS = (200, 1000), 50_000  # for each draw; a long sum varies less, and gets fewer
+
+
+class Quantile(NamedTuple):
+    value: float  # of the posterior predictive law
+    low: float  # and high: the central 95% of that quantile over the draws
+    high: float
+    expected_shortfall: float  # the posterior median; NaN if there is none
+    expected_shortfall_low: float
+    expected_shortfall_high: float
+
+    @classmethod
+    def of(cls, level: Level, value: float, quantiles: Floats, shortfalls: Floats) -> "Quantile":
+        """From side · value, and each draw's figures for it."""
+        low, high = np.quantile(level.side * quantiles, [0.025, 0.975]).tolist()
+        means = np.quantile(level.side * shortfalls, [0.5, 0.025, 0.975], method="inverted_cdf")
+        return cls(level.side * float(value), low, high, *means.tolist())
+
+    def without_shortfall(self) -> "Quantile":
+        return Quantile(*self[:3], np.nan, np.nan, np.nan)
+
+
+class Part(NamedTuple):
+    """What some of the draws say, of side · value."""
+
+    tails: dict[int, Tail]  # by side
+    quantiles: dict[Level, Floats]
+    shortfalls: dict[Level, Floats]
+
+    @classmethod
+    def of(cls, outlook: Outlook, levels: Sequence[Level], horizon: int, rng: np.random.Generator) -> "Part":
+        mixture = outlook.next_value if horizon == 1 else _summed(outlook, horizon, rng)
+        tails = {side: Tail(mixture, side) for side in {level.side for level in levels}}
+        quantiles = {level: tails[level.side].quantile(level.tail) for level in levels}
+        shortfalls = {
+            level: np.where(outlook.theta[:, 0] > 1, tails[level.side].mean_beyond(x, level.tail), np.inf)
+            for level, x in quantiles.items()
+        }
+        return cls(tails, quantiles, dict(shortfalls))
+
+
+def predictive_quantile(parts: Sequence[Part], level: Level) -> Quantile:
+    each = np.concatenate([part.quantiles[level] for part in parts])
+    value = _pooled([part.tails[level.side] for part in parts], level.tail, each)
+    return Quantile.of(level, value, each, np.concatenate([part.shortfalls[level] for part in parts]))
+
+
+def _pooled(tails: Sequence[Tail], p: float, quantiles: Floats) -> float:
+    """Where the mean of the draws' tails is p. That is not the mean of their quantiles."""
+
+    def beyond(x: Floats, rows: Ints) -> Floats:
+        return np.full(x.shape, np.concatenate([tail.beyond(x) for tail in tails]).mean())
+
+    low, first, centre, third, high = np.quantile(quantiles, [[0], [0.25], [0.5], [0.75], [1]])
+    if third - first <= 1e-9 * np.abs(centre):
+        return float(centre[0])
+    return float(solved(beyond, p, low, high, centre, third - first)[0])
+
+
+def _summed(outlook: Outlook, horizon: int, rng: np.random.Generator) -> Mixture:
+    exact = outlook.noise.exact_sums and not outlook.move
+    paths = 1 if exact else int(np.clip(_PATH_STEPS / horizon, *_PATHS)) // 2 * 2
+
+    def scales() -> Iterator[Floats]:
+        logs = np.take_along_axis(outlook.log_scales, ancestors(outlook.weights, paths, "systematic", rng), 1)
+        for _ in range(horizon):
+            yield np.exp(logs)
+            logs = outlook.move(logs, rng) if outlook.move else logs
+
+    mixture = outlook.noise.summed(outlook.theta, scales(), horizon, rng)
+    return mixture._replace(locations=mixture.locations + horizon * outlook.theta[:, -1:])

@@ -1,0 +1,122 @@
+"""One tail of a mixture, for each row of parameters: its probability, quantile and mean.
+
+The noise's density is integrated once on a grid of y = asinh z, and the integral once more for the mean
+excess. Both integrands are taken as exponential within a cell and past the last, which is exact in a
+power tail; so no tail value is ever simulated.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints
+from abcstable.models.noise import Noise
+from abcstable.models.outlook import Mixture
+
+_HALF = 300  # nodes on each side
+_BEND = 3.0  # beyond this y the nodes spread out
+_NOTHING = -1e7  # for the log of zero
+
+
+class StandardTail:
+    """Of side · standard noise. Its arguments are (rows, points)."""
+
+    def __init__(self, noise: Noise, theta: Floats, side: int) -> None:
+        origin, width = noise.peak(theta)
+        self._origin, self._width, power = side * origin[:, None], width[:, None], theta[:, :1]
+        self._step = np.arcsinh((np.maximum(12 / power, 9) - np.log(self._width)) / _BEND) / _HALF
+        self._y = y = _BEND * np.sinh(self._step * np.arange(-_HALF, _HALF + 1))
+        log_slope = np.log(self._width * np.cosh(y))
+        log_density = noise.standard_logpdf(side * (self._origin + self._width * np.sinh(y)), theta)
+        self._log_beyond = _integrated(np.maximum(log_density, _NOTHING) + log_slope, y, power)
+        self._log_beyond -= self._log_beyond[:, :1]
+        self._log_excess = _integrated(self._log_beyond + log_slope, y, np.maximum(power - 1, 1e-9))
+
+    def beyond(self, z: Floats, rows: Ints) -> Floats:
+        return np.exp(np.minimum(self._looked_up(self._log_beyond, z, rows), 0))
+
+    def excess(self, z: Floats, rows: Ints) -> Floats:
+        """E max(Z − z, 0), where the noise has a mean."""
+        return np.exp(self._looked_up(self._log_excess, z, rows))
+
+    def quantile(self, p: float) -> Floats:
+        """(rows, 1): where `beyond` is p."""
+        cell = np.clip(np.sum(self._log_beyond > np.log(p), axis=1, keepdims=True) - 1, 0, 2 * _HALF - 1)
+        y, logs = (np.take_along_axis(each, cell + np.arange(2), 1) for each in (self._y, self._log_beyond))
+        found = y[:, :1] + (np.log(p) - logs[:, :1]) * np.diff(y) / np.diff(logs)
+        return self._origin + self._width * np.sinh(np.minimum(found, 300))
+
+    def _looked_up(self, table: Floats, z: Floats, rows: Ints) -> Floats:
+        y = np.arcsinh((z - self._origin[rows]) / self._width[rows])
+        cell = np.clip(np.arcsinh(y / _BEND) / self._step[rows] + _HALF, 0, 2 * _HALF - 1).astype(np.intp)
+        cell += table.shape[1] * rows[:, None]
+        start, value = self._y.take(cell), table.take(cell)
+        return value + (y - start) / (self._y.take(cell + 1) - start) * (table.take(cell + 1) - value)
+
+
+class Tail:
+    """Of side · value, so that the tail in question is always the upper one."""
+
+    def __init__(self, mixture: Mixture, side: int) -> None:
+        self._standard = StandardTail(mixture.noise, mixture.theta, side)
+        self._weights, self._locations, self._scales = (
+            mixture.weights,
+            side * mixture.locations,
+            mixture.scales,
+        )
+        self._rows = np.arange(len(mixture.theta))
+
+    def beyond(self, x: Floats | float, rows: Ints | None = None) -> Floats:
+        """(rows,), for one x or for one in each row."""
+        rows = self._rows if rows is None else rows
+        z = (np.reshape(x, (-1, 1)) - self._locations[rows]) / self._scales[rows]
+        return np.vecdot(self._weights[rows], self._standard.beyond(z, rows))
+
+    def parts_beyond(self, x: Floats) -> Floats:
+        """(rows · parts, points), for each part alone."""
+        z = (x - self._locations[:, :, None]) / self._scales[:, :, None]
+        return self._standard.beyond(z.reshape(len(z), -1), self._rows).reshape(-1, x.size)
+
+    def part_quantiles(self, p: float) -> Floats:
+        """(rows, parts). A mixture's quantile lies between those of its parts."""
+        return self._locations + self._scales * self._standard.quantile(p)
+
+    def quantile(self, p: float) -> Floats:
+        parts = self.part_quantiles(p)
+        if parts.shape[1] == 1:
+            return parts[:, 0]
+        centre, unit = np.median(self._locations, axis=1), np.median(self._scales, axis=1)
+        return solved(self.beyond, p, parts.min(axis=1), parts.max(axis=1), centre, unit)
+
+    def mean_beyond(self, x: Floats, p: float) -> Floats:
+        """For each row's quantile x at p."""
+        excess = self._standard.excess((x[:, None] - self._locations) / self._scales, self._rows)
+        return x + np.vecdot(self._weights * self._scales, excess) / p
+
+
+def solved(
+    beyond: Callable[[Floats, Ints], Floats],
+    p: float,
+    low: Floats,
+    high: Floats,
+    centre: Floats,
+    unit: Floats,
+) -> Floats:
+    """For each row, the x from low to high with beyond(x, row) = p. It is sought in asinh x and log p."""
+    from scipy.optimize.elementwise import find_root
+
+    def gap(y: Floats, rows: Floats) -> Floats:
+        at = rows.astype(np.intp)
+        return np.log(beyond(centre[at] + unit[at] * np.sinh(y), at) + 1e-300) - np.log(p)
+
+    ends = np.arcsinh((low - centre) / unit) - 1e-3, np.arcsinh((high - centre) / unit) + 1e-3
+    root = find_root(gap, ends, args=(np.arange(low.size),), tolerances={"xatol": 1e-6})
+    return centre + unit * np.sinh(root.x)
+
+
+def _integrated(logs: Floats, y: Floats, decay: Floats) -> Floats:
+    """The log of the integral from each node on, if past the last the logs fall by `decay` for each y."""
+    drops = np.maximum(np.abs(np.diff(logs)), 1e-12)
+    cells = np.maximum(logs[:, 1:], logs[:, :-1]) + np.log(-np.expm1(-drops) / drops * np.diff(y))
+    pieces = np.hstack([cells, logs[:, -1:] - np.log(decay)])
+    return np.logaddexp.accumulate(pieces[:, ::-1], axis=1)[:, ::-1].copy()
