@@ -1,0 +1,64 @@
+"""Are a quantile's exceedances as many as they should be (Kupiec 1995), and apart (Christoffersen 1998)?"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats, Mask
+from abcstable.checks import Check, judge
+from abcstable.forecast.levels import Level
+
+_P_WARN, _P_FAIL = 0.05, 0.01
+_FEW = 2
+
+
+class Exceedances(NamedTuple):
+    expected: float
+    observed: int
+    coverage_p: float
+    independence_p: float
+
+    @classmethod
+    def of(cls, beyond: Mask, p: float) -> "Exceedances":
+        counts = np.bincount(beyond, minlength=2)
+        pairs = np.bincount(2 * beyond[:-1] + beyond[1:], minlength=4).reshape(2, 2)
+        unrelated = np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) / max(pairs.sum(), 1)
+        coverage = _likelihood_ratio_p(counts, beyond.size * np.array([1 - p, p]))
+        return cls(
+            round(beyond.size * p, 12), int(counts[1]), coverage, _likelihood_ratio_p(pairs, unrelated)
+        )
+
+    def checks(self, level: Level) -> list[Check]:
+        thresholds = f"(warns below {_P_WARN}, fails below {_P_FAIL})"
+        few = self.expected < _FEW
+        if few and self.coverage_p >= _P_WARN:
+            advice = "So few cannot test the quantile. Raise --last, or take a level nearer the middle."
+        elif self.observed > self.expected:
+            advice = "The model understates the risk. `abcstable choose` may find a better one."
+        else:
+            advice = "The model overstates the risk. `abcstable choose` may find a better one."
+        return [
+            judge(
+                f"coverage-{level.key}",
+                f"{self.observed:,} of the values fell {level.beyond} the {level.percent} quantile, where "
+                f"{self.expected:.3g} are expected: p = {self.coverage_p:.2g} {thresholds}.",
+                advice,
+                fail=self.coverage_p < _P_FAIL,
+                warn=self.coverage_p < _P_WARN or few,
+            ),
+            judge(
+                f"independence-{level.key}",
+                f"That exceedances do not come in runs has p = {self.independence_p:.2g} {thresholds}.",
+                "The quantile does not keep up with calm and wild spells. Use a volatility model, or a "
+                "shorter period.",
+                fail=self.independence_p < _P_FAIL,
+                warn=self.independence_p < _P_WARN,
+            ),
+        ]
+
+
+def _likelihood_ratio_p(counts: np.ndarray, expected: Floats) -> float:
+    """With one degree of freedom."""
+    seen = counts > 0
+    return math.erfc(math.sqrt(max(counts[seen] @ np.log(counts[seen] / expected[seen]), 0)))

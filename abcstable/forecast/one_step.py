@@ -1,0 +1,82 @@
+"""Forecasts of each later value from those before it. The filter goes on, and θ is not refitted."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.forecast.levels import Level
+from abcstable.forecast.tails import Tail
+from abcstable.models.outlook import Outlook
+from abcstable.sequential import grid_filter
+
+_POINTS = 160  # at which the predictive tail is found, for each level
+_TIMES_AT_ONCE = 200
+_FLOOR = 1e-200  # of a state's density over the best state's, so that no outlier ends the filter
+
+
+class OneStep(NamedTuple):
+    log_density: Floats  # (times,)
+    quantiles: Mapping[Level, Floats]
+
+
+def one_step(
+    outlooks: Sequence[Outlook],
+    later: Floats,
+    levels: Sequence[Level],
+    advance: Callable[[int], None] = lambda times: None,
+) -> OneStep:
+    draws, weights = sum(len(each.theta) for each in outlooks), [each.weights for each in outlooks]
+    ladders = {level: _Ladder(outlooks, level) for level in levels}
+    log_density, quantiles = np.empty(later.size), {level: np.empty(later.size) for level in levels}
+    for first in range(0, later.size, _TIMES_AT_ONCE):
+        times = slice(first, first + _TIMES_AT_ONCE)
+        found = [_filtered(*each, later[times]) for each in zip(outlooks, weights, strict=True)]
+        predicted, logs, weights = map(list, zip(*found, strict=True))
+        log_density[times] = np.logaddexp.reduce(np.hstack(logs), axis=1) - np.log(draws)
+        for level, ladder in ladders.items():
+            quantiles[level][times] = ladder.quantiles(np.hstack(predicted) / draws)
+        advance(later[times].size)
+    return OneStep(log_density, quantiles)
+
+
+def _filtered(outlook: Outlook, weights: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The states' chances (times, rows · states), the log densities (times, rows), and the next weights."""
+    rows, states = weights.shape
+    z = (values[:, None] - outlook.theta[:, -1, None, None]) * np.exp(-outlook.log_scales[:, None])
+    logs = outlook.noise.standard_logpdf(z.reshape(rows, -1), outlook.theta).reshape(z.shape).swapaxes(0, 1)
+    logs = logs - outlook.log_scales
+    if outlook.transition is None:
+        return np.tile(weights.ravel(), (values.size, 1)), logs[:, :, 0], weights
+
+    peaks, transition = np.maximum(logs.max(axis=2), -1e300), outlook.transition.astype(float)
+    steps = list(grid_filter(weights, transition, np.exp(logs - peaks[:, :, None]) + _FLOOR))
+    predicted = np.array([step.predicted for step in steps]).reshape(-1, rows * states)
+    following = (steps[-1].filtered[:, None] @ transition)[:, 0]
+    return predicted, peaks + np.log([step.density for step in steps]), following
+
+
+class _Ladder:
+    """Every state's tail at fixed points, so that a predictive tail is one matrix product."""
+
+    def __init__(self, outlooks: Sequence[Outlook], level: Level) -> None:
+        tails = [Tail(outlook.next_value, level.side) for outlook in outlooks]
+        parts = np.concatenate([tail.part_quantiles(level.tail).ravel() for tail in tails])
+        self._level, self._centre = level, level.side * np.median(outlooks[0].theta[:, -1])
+        self._unit = np.exp(min(outlook.log_scales.min() for outlook in outlooks))
+        low, high = np.arcsinh((np.array([parts.min(), parts.max()]) - self._centre) / self._unit)
+        self._y = np.linspace(low - 1e-3, high + 1e-3, _POINTS)
+        self._beyond = np.vstack([tail.parts_beyond(self._x(self._y)) for tail in tails])
+
+    def quantiles(self, weights: Floats) -> Floats:
+        """For weights (times, draws · states)."""
+        gaps = np.log(weights @ self._beyond + 1e-300) - np.log(self._level.tail)
+        cell = np.clip(np.sum(gaps > 0, axis=1) - 1, 0, _POINTS - 2)
+        before, after = np.take_along_axis(gaps, cell[:, None] + np.arange(2), 1).T
+        return self._level.side * self._x(
+            self._y[cell] + before / (before - after) * (self._y[1] - self._y[0])
+        )
+
+    def _x(self, y: Floats) -> Floats:
+        return self._centre + self._unit * np.sinh(y)
