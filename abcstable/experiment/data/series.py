@@ -74,7 +74,8 @@ def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) 
         )
     except InputError as error:
         raise InputError(f"The array: {error}") from None
-    description = f"{series.size:,} values from an array; {values.size - present.size:,} missing skipped"
+    description = f"{series.size:,} {_WHAT.get(transform, transform)} from an array; "
+    description += f"{values.size - present.size:,} missing skipped"
     return Series(
         series,
         description,

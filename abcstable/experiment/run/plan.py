@@ -1,10 +1,11 @@
 """A config with every choice made, and its data: all that a run needs."""
 
+import contextlib
 import math
 import secrets
 from enum import IntEnum
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.data.series import Expected, Series, read_series, transformed
 from abcstable.experiment.data.source import Source
+from abcstable.experiment.files.folder import read_record
 from abcstable.experiment.files.storage import read_columns, reading, replacing, write_columns, write_text
 from abcstable.inference.priors import model_priors
 from abcstable.models.base import DEFAULT_MODEL, Model
@@ -35,6 +37,8 @@ class Stream(IntEnum):
     SIMULATOR = 2
     CHECKS = 3
     CALIBRATION = 4
+    FORECAST = 5
+    RARE = 6
 
     def seeds(self, seed: int | None, step: int = 0) -> np.random.SeedSequence:
         assert seed is not None
@@ -96,7 +100,9 @@ def load_series(config: Config) -> Series:
         if file.name == OBSERVED and data.transform == "none" and not data.order:
             source = Source.load(file.parent)  # a run folder's copy keeps the first file's rows and dates
             if source.rows is not None and source.rows.size == series.values.size:
-                return series._replace(source=source)
+                series = series._replace(source=source)
+            if (record := copied_record(file)).get("data", "").startswith(f"{series.values.size:,} "):
+                return series._replace(description=record["data"])
         return series
     assert data.truth and data.n
     model, truth = config.model, np.array([[value for _, value in data.truth]])
@@ -112,6 +118,13 @@ def load_series(config: Config) -> Series:
     theta = ", ".join(f"{value:g}" for value in truth[0])
     frame = f" in {config.parameterization}" * model.frames.several
     return Series(values, f"{data.n:,} values simulated at θ = ({theta}){frame}")
+
+
+def copied_record(file: Path) -> dict[str, Any]:
+    """The record of the run whose copy of the data this file is, if it is one."""
+    with contextlib.suppress(InputError):
+        return read_record(file.parent) if file.name == OBSERVED else {}
+    return {}
 
 
 def resolve(config: Config, observed: Floats) -> Plan:

@@ -3,6 +3,7 @@
 import csv
 import math
 import os
+import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -47,6 +48,12 @@ class Run:
     @property
     def status(self) -> str:
         return self.record["status"]
+
+    @property
+    def quantity(self) -> str:
+        """What was fitted: log-returns, returns, differences or values."""
+        found = re.match(r"[\d,]+ (log-returns|returns|differences) ", self.record.get("data", ""))
+        return found[1] if found else "values"
 
     @cached_property
     def source(self) -> Source:
@@ -172,7 +179,7 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     path = Path(path)
     record = folder.read_record(path)
     if record["kind"] != "run":
-        hint = "Give one of the folders inside it." if record["kind"] == "sweep" else "Open its report.html."
+        hint = "Give one of the folders inside it." if "members" in record else "Give the run it came from."
         raise InputError(f"{path} holds a {record['kind']}, not a single run. {hint}")
     if record["status"] == "running":
         with folder.locked(path):  # refuses if the writer is alive
