@@ -55,7 +55,7 @@ def column_text(columns: Mapping[str, np.ndarray]) -> Iterator[str]:
     """CSV in pieces, with every digit needed to read the same numbers back."""
     yield ",".join(columns) + "\n"
     for start in range(0, len(next(iter(columns.values()))), 50_000):
-        cells = (map(repr, column[start : start + 50_000].tolist()) for column in columns.values())
+        cells = (map(str, column[start : start + 50_000].tolist()) for column in columns.values())
         yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
 
 
