@@ -157,3 +157,9 @@ def running(folder: Path) -> Iterator[None]:
                     stop_reason=str(error) or "interrupted",
                 )
             raise
+
+
+def failure_json(folder: Path | None, record: dict[str, Any]) -> dict[str, Any]:
+    """A run with no posterior, under the keys that a finished run has."""
+    known = {key: record.get(key) for key in ("name", "status", "stop_reason", "simulations", "seconds")}
+    return {"run_dir": folder} | known | {"summary": {}, "checks": []}

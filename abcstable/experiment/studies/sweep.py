@@ -52,52 +52,53 @@ def expand(document: Document) -> list[Config]:
     return configs
 
 
-def set_up(path: Path, document: Document, members: list[Member]) -> None:
-    names = [
-        f"{at:0{len(str(len(members)))}}_{folder.safe_name(m.config.name)}"
-        for at, m in enumerate(members, start=1)
-    ]
-    plans = [resolve(config, series.values) for config, series in members]
-    for name, plan, (_, series) in zip(names, plans, members, strict=True):
-        (path / name).mkdir()
-        single.set_up(path / name, plan, series.description, series)
+def set_up_members(path: Path, members: list[Member]) -> dict[str, Any]:
+    """A run folder for each. Gives what the parent's record needs to know of them."""
+    names, formats = [], []
+    for at, (config, series) in enumerate(members, start=1):
+        names.append(f"{at:0{len(str(len(members)))}}_{folder.safe_name(config.name)}")
+        plan = resolve(config, series.values)
+        (path / names[-1]).mkdir()
+        single.set_up(path / names[-1], plan, series.description, series)
+        formats.append(plan.format)
+    return {"members": names, "format": max(formats)}
 
+
+def set_up(path: Path, document: Document, members: list[Member]) -> None:
+    fields, plan = set_up_members(path, members), resolve(members[0].config, members[0].series.values)
     settings, first = dict(document.values), members[0]
     if first.config.data.file and all(member.config.data == first.config.data for member in members):
         write_columns(path / OBSERVED, {"x": first.series.values})
-        settings["data"] = plans[0].config.as_settings()["data"]
+        settings["data"] = plan.config.as_settings()["data"]
     if all(member.config.model == first.config.model for member in members) and "model" in settings:
-        plans[0].save_model(path)
-        settings["model"] = plans[0].config.as_settings().get("model", first.config.model.name)
+        plan.save_model(path)
+        settings["model"] = plan.config.as_settings().get("model", first.config.model.name)
     write_text(path / CONFIG, yaml_text.dump(settings))
-    folder.start_record(
-        path, "sweep", str(settings["name"]), members=names, format=max(plan.format for plan in plans)
-    )
+    folder.start_record(path, "sweep", str(settings["name"]), **fields)
 
 
 def members_of(path: Path) -> list[Path]:
     return [path / name for name in folder.read_record(path)["members"]]
 
 
+def run_members(members: list[Path], executor: Executor, observer: Observer) -> bool:
+    """Those that have not ended, if there are any. One that fails is recorded, and the rest go on."""
+    pending = [each for each in members if folder.read_record(each)["status"] in ("running", "interrupted")]
+    if executor.remote:
+        _on_workers(pending, executor, observer)
+    else:
+        for member in pending:
+            _attempt(
+                member, single.carry_on, executor, observer, f"{members.index(member) + 1}/{len(members)} "
+            )
+    return bool(pending)
+
+
 def carry_on(path: Path, executor: Executor, observer: Observer) -> Comparison:
-    """Run the members that have not ended. One that fails is recorded, and the rest go on."""
     members = members_of(path)
     with folder.running(path):
-        pending = [
-            member for member in members if folder.read_record(member)["status"] in ("running", "interrupted")
-        ]
-        if executor.remote:
-            _on_cluster(pending, executor, observer)
-        else:
-            for member in pending:
-                _attempt(
-                    member,
-                    single.carry_on,
-                    executor,
-                    observer,
-                    f"{members.index(member) + 1}/{len(members)} ",
-                )
-
+        if run_members(members, executor, observer):
+            folder.discard_report(path)
         comparison = Comparison(path, [])
         for member in members:
             record = folder.read_record(member)
@@ -105,8 +106,6 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Comparison:
                 comparison.runs.append(load_run(member))
             else:
                 comparison.failures.append(failure_json(member))
-        if pending:
-            folder.discard_report(path)
         comparison.save(path)
         reason = f"{len(comparison.runs)} of {len(members)} members gave a posterior"
         folder.update_record(path, status="complete" if comparison.runs else "failed", stop_reason=reason)
@@ -114,10 +113,7 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Comparison:
 
 
 def failure_json(path: Path) -> dict[str, Any]:
-    """A run with no posterior, under the keys that a finished run has."""
-    record = folder.read_record(path)
-    known = {key: record.get(key) for key in ("name", "status", "stop_reason", "simulations", "seconds")}
-    return {"run_dir": path} | known | {"summary": {}, "checks": []}
+    return folder.failure_json(path, folder.read_record(path))
 
 
 def _attempt(member: Path, work: Callable[..., object], *arguments: Any) -> None:
@@ -130,18 +126,18 @@ def _attempt(member: Path, work: Callable[..., object], *arguments: Any) -> None
             raise
 
 
-def _on_cluster(members: list[Path], executor: Executor, observer: Observer) -> None:
+def _on_workers(members: list[Path], executor: Executor, observer: Observer) -> None:
     """Workers get whole members and touch no disk; their outcomes are written here."""
     plans = [Plan.load(member) for member in members]
     tasks = [
         (plan, Checkpoint(member, plan).load(Runner(plan, Executor()).snapshot))
         for member, plan in zip(members, plans, strict=True)
     ]
-    observer.progress("sweep", 0.0, "")
+    observer.progress("fitting", 0.0, "")
     with contextlib.closing(executor.map(_run_whole, tasks)) as outcomes:
         for done, (member, plan, outcome) in enumerate(zip(members, plans, outcomes, strict=True), start=1):
             _attempt(member, _record_remote, plan, outcome)
-            observer.progress("sweep", done / len(members), f"{done}/{len(members)}")
+            observer.progress("fitting", done / len(members), f"{done}/{len(members)}")
 
 
 def _run_whole(task: tuple[Plan, Snapshot]) -> Outcome | str:
