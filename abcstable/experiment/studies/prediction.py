@@ -1,0 +1,167 @@
+"""Quantiles and shortfalls of what follows a run's data."""
+
+import contextlib
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abcstable import limits
+from abcstable.arrays import Floats
+from abcstable.checks import Check, judge
+from abcstable.errors import InputError
+from abcstable.experiment.files.storage import to_csv, write_json, write_text
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.run.plan import Stream
+from abcstable.experiment.run.results import Run
+from abcstable.experiment.studies.study import SUMMARY, check_outside, counter, inherited_check, new_folder
+from abcstable.forecast.levels import Level
+from abcstable.forecast.quantiles import Part, Quantile, predictive_quantile
+from abcstable.forecast.simulated import simulated_quantiles
+from abcstable.inference.executor import Executor
+from abcstable.models.user import UserModel
+
+_DRAWS, _COSTLY_DRAWS, _SIMULATED_DRAWS, _PIECES = 2000, 500, 200, 20
+_MOST_WITHOUT_MEAN = 0.025
+_UNITS = {
+    "log-returns": "log-returns (-0.01 is a fall of about 1%)",
+    "returns": "simple returns (-0.01 is a fall of 1%)",
+    "differences": "differences, in the data's own units",
+    "values": "the data's own units",
+}
+
+
+@dataclass
+class Prediction:
+    path: Path
+    run: Run
+    horizon: int
+    seed: int
+    results: dict[Level, Quantile]
+    checks: list[Check]
+
+    @property
+    def quantiles(self) -> dict[str, dict[str, float | None]]:
+        return {
+            level.key: {
+                key: value if math.isfinite(value) else None for key, value in found._asdict().items()
+            }
+            for level, found in self.results.items()
+        }
+
+    @property
+    def units(self) -> str:
+        what = "the next value" if self.horizon == 1 else f"the sum of the next {self.horizon:,} values"
+        return f"The figures are for {what}, in {_UNITS[self.run.quantity]}."
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "run_dir": self.path,
+            "source": self.run.path,
+            "model": self.run.config.model.name,
+            "horizon": self.horizon,
+            "seed": self.seed,
+            "units": self.units,
+            "quantiles": self.quantiles,
+            "checks": self.checks,
+        }
+
+
+def predict(
+    run: Run, levels: list[Level], horizon: int, seed: int, out: Path, executor: Executor, observer: Observer
+) -> Prediction:
+    """Everything is computed before a folder is made."""
+    if not (1 <= horizon <= limits.HORIZON and horizon == int(horizon)):
+        raise InputError(f"--horizon must be a whole number from 1 to {limits.HORIZON:,}, not {horizon:,}.")
+    check_outside(out, run)
+    horizon, model, rng = int(horizon), run.config.model, Stream.FORECAST.rng(seed)
+    if model.provides("outlooks"):
+        results = _from_outlooks(run, levels, horizon, rng, executor, observer)
+        shortfall = _mean_check(run)
+        if shortfall.status != "pass":
+            results = {level: found.without_shortfall() for level, found in results.items()}
+    else:
+        if isinstance(model, UserModel):
+            model.check_functions()
+        theta = posterior_draws(run, _SIMULATED_DRAWS, rng)
+        advance = counter(observer, "simulating", len(theta))
+        results = simulated_quantiles(model, theta, run.observed.size, levels, horizon, rng, advance)
+        shortfall = _settling_check(results)
+
+    checks = [inherited_check(run, "posterior", "The fit"), shortfall, _reach_check(run, levels)]
+    checks += _horizon_checks(run, horizon)
+    with new_folder(out, "forecast", run.config.name, run) as path:
+        prediction = Prediction(path, run, horizon, seed, results, checks)
+        rows = [{"level": level.p, "horizon": horizon} | found._asdict() for level, found in results.items()]
+        write_text(path / "quantiles.csv", to_csv(rows))
+        write_json(path / SUMMARY, prediction.as_json())
+    return prediction
+
+
+def posterior_draws(run: Run, count: int, rng: np.random.Generator) -> Floats:
+    return run.theta[run.weights.resample(count, rng)]
+
+
+def _from_outlooks(
+    run: Run,
+    levels: list[Level],
+    horizon: int,
+    rng: np.random.Generator,
+    executor: Executor,
+    observer: Observer,
+) -> dict[Level, Quantile]:
+    model = run.config.model
+    theta = posterior_draws(run, _COSTLY_DRAWS if model.costly_likelihood else _DRAWS, rng)
+    advance, outlooks = counter(observer, "forecasting", 2 * len(theta)), []
+    for rows in [theta] if model.costly_likelihood else np.array_split(theta, _PIECES):
+        for outlook in model.outlooks(run.observed, rows):
+            outlooks.append(outlook)
+            advance(len(outlook.theta))
+    tasks, parts = list(zip(outlooks, rng.spawn(len(outlooks)), strict=True)), []
+    with contextlib.closing(
+        executor.map(lambda task: Part.of(task[0], levels, horizon, task[1]), tasks)
+    ) as finished:
+        for outlook, part in zip(outlooks, finished, strict=True):
+            parts.append(part)
+            advance(len(outlook.theta))
+    return {level: predictive_quantile(parts, level) for level in levels}
+
+
+def _mean_check(run: Run) -> Check:
+    share, power = float(run.weights.values @ (run.theta[:, 0] <= 1)), run.parameters[0]
+    return judge(
+        "shortfall",
+        f"{share:.1%} of the posterior has {power} of 1 or less (warns above {_MOST_WITHOUT_MEAN:.1%}).",
+        "Such a law has no mean, and its expected shortfall is infinite, so none is given. The quantiles "
+        "stand: read one farther out instead.",
+        warn=share > _MOST_WITHOUT_MEAN,
+    )
+
+
+def _settling_check(results: dict[Level, Quantile]) -> Check:
+    if heavy := [level.percent for level, found in results.items() if math.isnan(found.expected_shortfall)]:
+        seen = f"At {', '.join(heavy)} the simulated tail is too heavy for its mean to settle."
+        return judge("shortfall", seen, "No expected shortfall is given; the quantiles stand.", warn=True)
+    return Check("shortfall", "pass", "The simulated tails are light enough for their means to settle.")
+
+
+def _reach_check(run: Run, levels: list[Level]) -> Check:
+    farthest = min(levels, key=lambda level: level.tail)
+    expected = farthest.tail * run.observed.size
+    return judge(
+        "reach",
+        f"{expected:.3g} of the {run.observed.size:,} fitted values are expected beyond the "
+        f"{farthest.percent} quantile (warns below 1).",
+        "So the figure rests on the model's form of tail, and its band leaves that doubt out. Compare with "
+        "another model's.",
+        warn=expected < 1,
+    )
+
+
+def _horizon_checks(run: Run, horizon: int) -> list[Check]:
+    if horizon == 1 or run.quantity != "returns":
+        return []
+    seen = "A horizon sums its values, and simple returns do not add up to the return over the period."
+    return [judge("horizon", seen, "Fit with --transform log-returns.", warn=True)]

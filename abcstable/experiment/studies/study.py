@@ -1,0 +1,59 @@
+"""What the commands that read a run share: a folder of their own, and the run's doubts."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+from abcstable.checks import Check, worst
+from abcstable.errors import InputError
+from abcstable.experiment.files import folder
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.run.results import Run
+
+SUMMARY = "summary.json"
+
+
+@contextlib.contextmanager
+def new_folder(out: Path, kind: str, name: str, source: Run | None = None, **fields: Any) -> Iterator[Path]:
+    """It is complete when the block ends."""
+    check_outside(out, source)
+    fields |= {"source": source.path.resolve()} if source else {}
+    path = folder.create(
+        out,
+        f"{kind.removeprefix('study of ')}-{name}",
+        lambda draft: folder.start_record(draft, kind, name, **fields),
+    )
+    with folder.running(path):
+        yield path
+        folder.update_record(path, status="complete", stop_reason="")
+
+
+def check_outside(out: Path, source: Run | None) -> None:
+    if source and out.resolve().is_relative_to(source.path.resolve()):
+        raise InputError(
+            f"The output folder {out} lies inside the run that is read. Choose another with --out."
+        )
+
+
+def inherited_check(run: Run, name: str, subject: str) -> Check:
+    """A result is no better than the posterior behind it."""
+    doubts = [check for check in run.checks if check.status != "pass"]
+    if not doubts:
+        return Check(name, "pass", f"{subject} passed all its {len(run.checks)} checks.")
+    names = ", ".join(f"{check.name} ({check.status})" for check in doubts)
+    advice = "This result rests on it. `abcstable diagnose` on its folder gives the reasons and remedies."
+    return Check(name, worst(doubts), f"{subject} did not pass these checks: {names}. {advice}")
+
+
+def counter(observer: Observer, label: str, total: float) -> Callable[[float], None]:
+    """A function that moves the progress bar on by some of the total."""
+    done = 0.0
+
+    def advance(more: float) -> None:
+        nonlocal done
+        done += more
+        observer.progress(label, done / total, "")
+
+    advance(0)
+    return advance
