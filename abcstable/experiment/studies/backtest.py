@@ -1,0 +1,155 @@
+"""Fit the earlier values again, and forecast each later one from those before it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abcstable import limits
+from abcstable.arrays import Floats, Mask
+from abcstable.checks import Check
+from abcstable.errors import InputError
+from abcstable.experiment.cluster import Machines
+from abcstable.experiment.config.schema import Data
+from abcstable.experiment.data.series import Series
+from abcstable.experiment.data.source import Source
+from abcstable.experiment.data.transforms import transformed
+from abcstable.experiment.files.storage import write_columns, write_json
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.run import single
+from abcstable.experiment.run.hidden import date_texts
+from abcstable.experiment.run.plan import OBSERVED, Plan, Stream, resolve
+from abcstable.experiment.run.results import Run
+from abcstable.experiment.studies.prediction import posterior_draws
+from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder
+from abcstable.forecast.exceedances import Exceedances
+from abcstable.forecast.levels import Level
+from abcstable.forecast.one_step import OneStep, one_step
+from abcstable.inference.priors import model_priors
+
+_DRAWS = 200
+
+
+@dataclass
+class Backtest:
+    path: Path
+    run: Run  # the one that was read
+    fit: Run  # of the earlier values
+    forecasts: OneStep
+
+    @property
+    def later(self) -> Floats:
+        return self.run.observed[self.fit.observed.size :]
+
+    @property
+    def log_score(self) -> float:
+        return float(self.forecasts.log_density.mean())
+
+    @cached_property
+    def beyond(self) -> Mapping[Level, Mask]:
+        return {level: level.side * (self.later - x) > 0 for level, x in self.forecasts.quantiles.items()}
+
+    @cached_property
+    def exceedances(self) -> dict[Level, Exceedances]:
+        return {level: Exceedances.of(beyond, level.tail) for level, beyond in self.beyond.items()}
+
+    @property
+    def levels(self) -> dict[str, dict[str, float]]:
+        return {level.key: found._asdict() for level, found in self.exceedances.items()}
+
+    @property
+    def checks(self) -> list[Check]:
+        tests = [check for level, found in self.exceedances.items() for check in found.checks(level)]
+        return [*tests, inherited_check(self.fit, "posterior", "The fit to the earlier values")]
+
+    def as_json(self) -> dict[str, Any]:
+        return {
+            "run_dir": self.path,
+            "source": self.run.path,
+            "fit_dir": self.fit.path,
+            "model": self.run.config.model.name,
+            "seed": self.fit.config.seed,
+            "last": self.later.size,
+            "log_score": self.log_score,
+            "levels": self.levels,
+            "checks": self.checks,
+        }
+
+    def columns(self) -> dict[str, np.ndarray]:
+        first, times = self.fit.observed.size, self.run.source.times
+        columns: dict[str, np.ndarray] = {"t": np.arange(first, self.run.observed.size) + 1}
+        columns |= {} if times is None else {"date": date_texts(times[first:])}
+        columns |= {"value": self.later, "log_density": self.forecasts.log_density}
+        for level, quantiles in self.forecasts.quantiles.items():
+            columns |= {
+                f"quantile_{level.key}": quantiles,
+                f"beyond_{level.key}": self.beyond[level].astype(int),
+            }
+        return columns
+
+
+def backtest(
+    run: Run,
+    last: int | None,
+    levels: list[Level],
+    seed: int,
+    out: Path,
+    machines: Machines,
+    observer: Observer,
+) -> Backtest:
+    model = run.config.model
+    if not model.provides("outlooks"):
+        raise InputError(
+            f"The model {model.name} gives no law for a value from the earlier ones, so it cannot be "
+            "backtested. Use a built-in model; this run's report checks its fit."
+        )
+    if run.source.groups is not None:
+        raise InputError(
+            f"{run.path} pools several series, so its last values are not its latest. Fit one, with --where."
+        )
+    series = _earlier(run, run.observed.size // 4 if last is None else last)
+    plan = _plan(run, series.values, seed)
+    with machines.executor() as executor, new_folder(out, "backtest", run.config.name, run) as path:
+        (path / "fit").mkdir()
+        single.set_up(path / "fit", plan, series.description, series)
+        fit = single.carry_on(path / "fit", executor, observer)
+        later = run.observed[fit.observed.size :]
+        outlooks = list(model.outlooks(fit.observed, posterior_draws(fit, _DRAWS, Stream.FORECAST.rng(seed))))
+        result = Backtest(
+            path, run, fit, one_step(outlooks, later, levels, counter(observer, "forecasting", later.size))
+        )
+        write_columns(path / "forecasts.csv", result.columns())
+        write_json(path / SUMMARY, result.as_json())
+    return result
+
+
+def _earlier(run: Run, last: int) -> Series:
+    n = run.observed.size
+    if not (1 <= last <= n - limits.MIN_VALUES and last == int(last)):
+        raise InputError(
+            f"--last must be a whole number that leaves at least {limits.MIN_VALUES} of the {n:,} values to "
+            f"fit, not {last:,}. Give one from 1 to {n - limits.MIN_VALUES:,}, or fit a longer series."
+        )
+    kept = n - int(last)
+    try:
+        values = transformed(run.observed[:kept], "none", np.arange(1, kept + 1))
+    except InputError as error:
+        raise InputError(f"--last {last:,}: before those, {error}") from None
+    return Series(
+        values,
+        f"{kept:,} {run.quantity} from before the last {last:,} of {run.config.name}",
+        checks=tuple(Check(**check) for check in run.record.get("data_checks", ())),
+        source=Source(*(None if each is None else each[:kept] for each in run.source)),
+    )
+
+
+def _plan(run: Run, earlier: Floats, seed: int) -> Plan:
+    """Default priors are made anew: they follow the data, and the old ones have seen the later values."""
+    config = run.config
+    defaults = model_priors(config.model, run.observed, config.model.floors(config.algorithm))
+    unset = {name: None for name, spec in config.priors if spec == defaults.get(name)}
+    data = Data(file=OBSERVED, truth=config.data.truth)
+    return resolve(config.replace(seed=seed, data=data, priors=config.priors.replace(**unset)), earlier)
