@@ -1,5 +1,6 @@
 """From settings to a folder that is ready to run, and on to its results."""
 
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
@@ -19,12 +20,13 @@ from abcstable.experiment.run import single
 from abcstable.experiment.run.plan import expected_by, load_series, new_seed, resolve
 from abcstable.experiment.run.rehearsal import order_checks, rehearse
 from abcstable.experiment.run.results import Run
-from abcstable.experiment.studies import calibration, sweep
+from abcstable.experiment.studies import calibration, choice, sweep
 from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.inference.executor import Executor
 
-Result: TypeAlias = Run | Comparison | Calibration
+Result: TypeAlias = Run | Comparison | Calibration | Choice
 
 
 def start(
@@ -40,8 +42,7 @@ def start(
 
     `replicates` asks for a calibration. `values` stand in for the config's data file.
     """
-    if document.values.get("seed") is None:
-        document = document.with_value("seed", new_seed(), "seed")
+    document = _seeded(document)
     swept = document.values.get("sweep") not in (None, {})
     if replicates is not None and swept:
         raise InputError(
@@ -76,14 +77,48 @@ def start(
         return carry_on(folder.create(out, name, fill), executor, observer)
 
 
+def start_choice(
+    document: Document,
+    models: Sequence[str],
+    out: Path,
+    machines: Machines,
+    observer: Observer,
+    values: np.ndarray | Grid | None = None,
+) -> Choice:
+    """A model that does not suit the data is left out. The slowest start first."""
+    configs = sorted(
+        choice.configs(_seeded(document), models), key=lambda each: not each.model.costly_likelihood
+    )
+    members, left_out = [], {}
+    for member in _with_data(configs[::-1], values, observer)[::-1]:  # read as for independent draws
+        try:
+            members.append(_rehearsed(member))
+        except InputError as error:
+            left_out[choice.label(member.config.name)] = str(error)
+    if not members:
+        raise InputError(next(iter(left_out.values())))
+    name = str(document.values["name"])
+    with machines.executor() as executor:
+        fill = partial(choice.set_up, name=name, members=members, left_out=left_out)
+        observer.resumable(path := folder.create(out, f"choice-{name}", fill))
+        return choice.carry_on(path, executor, observer)
+
+
 def carry_on(path: Path, executor: Executor, observer: Observer) -> Result:
     observer.resumable(path)
     kind = folder.read_record(path)["kind"]
     if kind == "sweep":
         return sweep.carry_on(path, executor, observer)
+    if kind == choice.KIND:
+        return choice.carry_on(path, executor, observer)
     if kind == "calibration":
         return calibration.carry_on(path, executor, observer)
     return single.carry_on(path, executor, observer)
+
+
+def _seeded(document: Document) -> Document:
+    unset = document.values.get("seed") is None
+    return document.with_value("seed", new_seed(), "seed") if unset else document
 
 
 def _with_data(

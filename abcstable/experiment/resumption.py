@@ -24,14 +24,14 @@ def resume(
 ) -> launch.Result:
     record = folder.read_record(path)
     kind, budget = record["kind"], _budget_changes(overrides)
-    if kind not in ("run", "sweep", "calibration"):
+    if kind not in ("run", "calibration") and "members" not in record:
         raise InputError(f"{path} holds a {kind}, which has nothing to resume. Run its command again.")
     if budget and kind == "calibration":
         raise InputError(
             "A calibration's replicates must share one budget. Resume without it, or start anew."
         )
 
-    members = sweep.members_of(path) if kind == "sweep" else [path]
+    members = sweep.members_of(path) if "members" in record else [path]
     rebudgeted = {member: _with_budget(member, budget) for member in members if budget and _can_go_on(member)}
     if kind == "run" and record["status"] in folder.FINISHED and not rebudgeted:
         hint = (
