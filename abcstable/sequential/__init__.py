@@ -2,7 +2,8 @@
 
 from abcstable.sequential.engine import Filtered, SequentialProblem, smc
 from abcstable.sequential.grid import grid_filter, grid_log_likelihood, grid_smoother
-from abcstable.sequential.state_space import StateSpace, backward_paths, particle_filter
+from abcstable.sequential.smoothing import backward_paths, quick_backward_paths
+from abcstable.sequential.state_space import StateSpace, particle_filter
 
 __all__ = [
     "Filtered",
@@ -13,5 +14,6 @@ __all__ = [
     "grid_log_likelihood",
     "grid_smoother",
     "particle_filter",
+    "quick_backward_paths",
     "smc",
 ]

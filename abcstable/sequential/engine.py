@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
 from abcstable.errors import InputError, suggest
 from abcstable.sequential.resampling import SCHEMES, ancestors
 
@@ -35,6 +35,7 @@ class Filtered(NamedTuple):
     ess: Floats  # (steps, systems), before any resampling
     particles: np.ndarray  # (kept, systems, count, ...): of the last step, or with `history` of every step
     weights: Floats  # (kept, systems, count), each system's summing to 1, or to 0 if it died out
+    parents: Ints  # (kept, systems, count): each one's place among the particles of the step before
 
     @property
     def log_total(self) -> Floats:
@@ -57,24 +58,30 @@ def smc(
         raise InputError(f"Unknown resampling '{resampling}'. {suggest(resampling, SCHEMES)}")
     log_totals, ess = np.empty((2, problem.steps, systems))
     state, log_weights = problem.start((systems, particles), rng), np.zeros((systems, particles))
-    kept = []
+    own = np.tile(np.arange(particles, dtype=np.int32), (systems, 1))
+    parents, kept = own, problem.steps if history else 1
+    record: list[np.ndarray] = []
     for step in range(problem.steps):
         moved = problem.move(step, state, rng)
         log_weights += problem.log_weight(step, state, moved)
         weights, log_totals[step] = _normalised(log_weights)
         squares = np.vecdot(weights, weights)
         ess[step] = np.divide(1, squares, out=np.zeros(systems), where=squares > 0)
-        if history or step == problem.steps - 1:
-            kept.append((moved, weights))
+        if (place := step - problem.steps + kept) >= 0:
+            latest = moved, weights, parents
+            record = record or [np.empty((kept, *each.shape), each.dtype) for each in latest]
+            for whole, each in zip(record, latest, strict=True):
+                whole[place] = each
 
-        state = moved
+        state, parents = moved, own
         uneven = np.flatnonzero((ess[step] > 0) & (ess[step] < threshold * particles * (1 + 1e-9)))
         if uneven.size:
-            state = moved.copy()
-            state[uneven] = moved[uneven[:, None], ancestors(weights[uneven], particles, resampling, rng)]
+            state, parents = moved.copy(), own.copy()
+            parents[uneven] = ancestors(weights[uneven], particles, resampling, rng)
+            state[uneven] = moved[uneven[:, None], parents[uneven]]
             log_weights[uneven] = log_totals[step, uneven, None]
         on_step(step)
-    return Filtered(log_totals, ess, *map(np.array, zip(*kept, strict=True)))
+    return Filtered(log_totals, ess, *record)
 
 
 def _normalised(log_weights: Floats) -> tuple[Floats, Floats]:

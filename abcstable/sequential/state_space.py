@@ -1,6 +1,5 @@
-"""The bootstrap particle filter (Gordon et al. 1993), and smoothing by backward sampling."""
+"""The bootstrap particle filter (Gordon et al. 1993)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -45,28 +44,3 @@ def particle_filter(
 ) -> Filtered:
     """exp(log_total) is an unbiased estimate of the likelihood. The options are those of `smc`."""
     return smc(_Bootstrap(model, data), particles, rng, **options)
-
-
-def backward_paths(
-    filtered: Filtered,
-    log_transition: Callable[[np.ndarray, np.ndarray], Floats],
-    count: int,
-    rng: np.random.Generator,
-    system: int = 0,
-) -> np.ndarray:
-    """(count, steps, ...): equally weighted paths given all the data (Godsill, Doucet and West 2004).
-
-    Tracing ancestors instead would collapse onto one path early in the series. `filtered` needs its
-    history. `log_transition` takes earlier states (1, particles, ...) and later ones (count, 1, ...).
-    """
-    if len(filtered.particles) < len(filtered.log_totals):
-        raise ValueError("smoothing needs a filter that was run with history=True")
-    path: list[np.ndarray] = []
-    for states, weights in zip(filtered.particles[::-1, system], filtered.weights[::-1, system], strict=True):
-        with np.errstate(divide="ignore"):
-            logs = np.log(weights) + (
-                log_transition(states[None], path[-1][:, None]) if path else np.zeros((count, 1))
-            )
-        cumulative = np.cumsum(np.exp(logs - logs.max(axis=1, keepdims=True)), axis=1)
-        path.append(states[np.sum(cumulative <= rng.random((count, 1)) * cumulative[:, -1:], axis=1)])
-    return np.stack(path[::-1], axis=1)
