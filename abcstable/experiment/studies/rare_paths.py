@@ -1,0 +1,179 @@
+"""A study of rare paths, and its folder."""
+
+import contextlib
+import math
+from dataclasses import asdict, dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.checks import Check, judge
+from abcstable.experiment.files.storage import to_csv, write_columns, write_json, write_text
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.run.plan import Stream
+from abcstable.experiment.run.results import Run
+from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder
+from abcstable.inference.executor import Executor
+from abcstable.sequential.rare import trust
+from abcstable.sequential.rare.estimates import Estimate, conditional_law, weighted_paths
+from abcstable.sequential.rare.event import Event
+from abcstable.sequential.rare.methods import METHODS, Batch, Replicates, run_batch
+from abcstable.stable.law import StableLaw
+
+_BATCH_PARTICLES, _BATCH_VALUES, _BATCH_LAWS = 16_000, 4_000_000, 16
+_PATHS, _PATH_VALUES = 16_000, 4_000_000  # over all replicates
+_SHORT_WORK = 3_000_000  # particle steps, for which processes are not worth their start
+
+
+@dataclass(frozen=True)
+class Question:
+    event: Event
+    laws: list[StableLaw]  # one for each replicate
+    methods: list[str]  # the first gives the answer
+    particles: int
+    seed: int
+    source: Run | None = None  # whose posterior gave the laws
+
+    @cached_property
+    def impossible_step(self) -> int:
+        steps = [self.event.impossible_step(law) for law in set(self.laws)]
+        return max(steps) if all(steps) else 0
+
+    def batches(self, method: str) -> list[Batch]:
+        """Cut by size alone, so that the workers do not change the result."""
+        count, steps = len(self.laws), self.event.steps
+        size = int(np.clip(min(_BATCH_PARTICLES, _BATCH_VALUES / steps) / self.particles, 1, _BATCH_LAWS))
+        paths = math.ceil(min(min(_PATHS, _PATH_VALUES / steps) / count, self.particles))
+        seeds = Stream.RARE.seeds(self.seed, list(METHODS).index(method) + 1).spawn(math.ceil(count / size))
+        return [
+            Batch(
+                self.event,
+                self.laws[first : first + size],
+                METHODS[method],
+                self.particles,
+                paths * (method == self.methods[0]),
+                each,
+            )
+            for first, each in zip(range(0, count, size), seeds, strict=True)
+        ]
+
+    def as_json(self) -> dict[str, Any]:
+        noise = {"source": self.source.path} if self.source else asdict(self.laws[0])
+        process = {"phi": self.event.phi, "start": self.event.start, "steps": self.event.steps}
+        effort = {"method": self.methods[0], "particles": self.particles, "replicates": len(self.laws)}
+        return noise | process | effort | {"seed": self.seed}
+
+
+@dataclass
+class RarePaths:
+    path: Path
+    question: Question
+    replicates: dict[str, Replicates]
+
+    def __post_init__(self) -> None:
+        self.estimates = {
+            method: Estimate.of(found, tabulated=METHODS[method].truncated)
+            for method, found in self.replicates.items()
+        }
+        first = self.question.methods[0]
+        self.estimate, self._replicates = self.estimates[first], self.replicates[first]
+        self.probability, self.standard_error = self.estimate.probability, self.estimate.standard_error
+        self.log10_probability = self.estimate.log10_probability
+        self.paths, self.weights = weighted_paths(self._replicates, self.estimate)
+
+    @cached_property
+    def by_step(self) -> dict[str, np.ndarray]:
+        """The columns of steps.csv."""
+        event, logs = self.question.event, self.estimate.log_lasting
+        return {
+            "step": np.arange(1, event.steps + 1),
+            "low": event.low,
+            "high": event.high,
+            "probability": np.exp(logs),
+            "log10_probability": logs / math.log(10),
+            "ess": self._replicates.ess.mean(axis=0),
+        } | conditional_law(self._replicates, self.estimate)
+
+    @property
+    def methods(self) -> dict[str, dict[str, float]]:
+        return {
+            method: _figures(estimate) | {"seconds": float(self.replicates[method].seconds.sum())}
+            for method, estimate in self.estimates.items()
+        }
+
+    @property
+    def log10_band(self) -> Floats | None:
+        """The probability's 2.5%, 50% and 97.5% points over a posterior's draws."""
+        logs = self._replicates.log_probabilities[:, -1] / math.log(10)
+        return np.quantile(logs, [0.025, 0.5, 0.975], method="inverted_cdf") if self.question.source else None
+
+    @cached_property
+    def checks(self) -> list[Check]:
+        question, event = self.question, self.question.event
+        checks = [inherited_check(question.source, "posterior", "The fit")] if question.source else []
+        if step := question.impossible_step:
+            interval = f"({event.low[step - 1]:g}, {event.high[step - 1]:g})"
+            seen = f"The event is impossible: this one-sided noise cannot reach {interval} at step {step:,}."
+            return [judge("impossible", seen, "The probability is exactly 0.", warn=True), *checks]
+        better = "" if question.methods[0] == "truncated" else " Or use --method truncated."
+        more = "--replicates" if question.source and self.paths.size else "--particles and --replicates"
+        checks.append(trust.error_check(self.estimate, f"Raise {more}.{better}"))
+        if self.paths.size:
+            checks.append(trust.ess_check(self._replicates, f"Raise --particles.{better}"))
+            if event.steps > 1 and abs(event.phi) > 1e-6:
+                checks.append(trust.balance_check(event, question.laws, self._replicates, self.estimate))
+        return checks
+
+    def as_json(self) -> dict[str, Any]:
+        found = {"run_dir": self.path} | _figures(self.estimate) | self.question.as_json()
+        if (band := self.log10_band) is not None:
+            found["posterior"] = {
+                f"{prefix}{key}": value
+                for prefix, values in (("", 10**band), ("log10_", band))
+                for key, value in zip(("low", "median", "high"), values, strict=True)
+            }
+        found["impossible_step"] = self.question.impossible_step or None
+        return found | {"methods": self.methods, "checks": self.checks}
+
+
+def estimate(question: Question, out: Path, executor: Executor, observer: Observer) -> RarePaths:
+    work = question.particles * len(question.laws) * question.event.steps * len(question.methods)
+    workers = executor.in_processes() if work > _SHORT_WORK else executor  # many short calls hold the GIL
+    advance = counter(observer, "sampling paths", len(question.laws) * len(question.methods))
+    name = question.source.config.name if question.source else "stable"
+    with new_folder(out, "study of rare paths", name, question.source) as path:
+        replicates = {}
+        for method in question.methods:
+            parts = []
+            with contextlib.closing(workers.map(run_batch, question.batches(method))) as finished:
+                for part in finished:
+                    parts.append(part)
+                    advance(part.seconds.size)
+            replicates[method] = _joined(parts, question.impossible_step)
+
+        result = RarePaths(path, question, replicates)
+        columns = result.by_step
+        rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        write_text(path / "steps.csv", to_csv(rows))
+        logs = {
+            f"log10_{method}": found.log_probabilities[:, -1] / math.log(10)
+            for method, found in replicates.items()
+        }
+        write_columns(path / "replicates.csv", {"replicate": np.arange(len(question.laws))} | logs)
+        write_json(path / SUMMARY, result.as_json())
+    return result
+
+
+def _joined(parts: list[Replicates], impossible_step: int) -> Replicates:
+    replicates = Replicates(*map(np.concatenate, zip(*parts, strict=True)))
+    if impossible_step:  # a table's last cell may reach just past the end of the support
+        replicates.log_probabilities[:, impossible_step - 1 :] = -np.inf
+    return replicates
+
+
+def _figures(estimate: Estimate) -> dict[str, float]:
+    keys = "probability", "standard_error", "log10_probability", "relative_error"
+    return {key: getattr(estimate, key) for key in keys}
