@@ -18,7 +18,7 @@ from abcstable.experiment.files.storage import replacing, write_text
 from abcstable.experiment.run.tables import TextTable
 from abcstable.report.canvas import STYLE, Plot
 from abcstable.report.plotting import only_style
-from abcstable.report.text import concerns, verdict
+from abcstable.report.text import concerns, verdict, without_folders
 from abcstable.text import printable
 
 
@@ -49,6 +49,7 @@ class Page:
             concerns=concerns(self.checks),
             passed=[check for check in self.checks if check.status == "pass"],
             version=__version__,
+            without_folders=without_folders,
         )
         write_text(folder / "report.html", html.lstrip())
 

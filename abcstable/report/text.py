@@ -1,11 +1,16 @@
 """Words that every kind of output shares."""
 
+import re
 from collections.abc import Sequence
 
 from abcstable.checks import SEVERITY, Check
 from abcstable.text import printable
 
-__all__ = ["chain_count", "concerns", "printable", "verdict"]
+__all__ = ["chain_count", "concerns", "printable", "verdict", "without_folders"]
+
+_FOLDERS = re.compile(
+    r"""(?<![^\s'"(])(?:[A-Za-z]:|~|\.\.)?[/\\]+(?:[^/\\\s;][^/\\\n;]*[/\\]+)+|(?<![^\s'"(])\.\.[/\\]"""
+)
 
 
 def chain_count(chains: int, length: int) -> str:
@@ -26,3 +31,8 @@ def concerns(checks: Sequence[Check]) -> list[Check]:
     return sorted(
         (check for check in checks if check.status != "pass"), key=lambda check: -SEVERITY[check.status]
     )
+
+
+def without_folders(text: str) -> str:
+    """Paths that lead out of the working folder, cut to their last part: a report may be sent on."""
+    return _FOLDERS.sub("", text)

@@ -29,7 +29,7 @@ class Comparison:
 
     @property
     def labels(self) -> list[str]:
-        """The runs' names; else with their algorithms or models; else their folders' names or paths."""
+        """The runs' names; else with their algorithms or models; else their folders' names."""
         for labels in (
             [run.config.name for run in self.runs],
             [f"{run.config.name} {run.config.algorithm.name}" for run in self.runs],
@@ -38,7 +38,7 @@ class Comparison:
         ):
             if max(Counter(labels).values(), default=1) == 1:
                 return labels
-        return [str(run.path) for run in self.runs]
+        return [f"{at}: {run.path.resolve().name}" for at, run in enumerate(self.runs, start=1)]
 
     @property
     def warnings(self) -> list[str]:
