@@ -34,17 +34,13 @@ def body(run: Run) -> Plot:
 
 
 def tails(run: Run) -> Plot:
-    assert run.predictive
-    data, levels = run.observed, run.predictive.arrays["levels"]
+    data = run.observed
     median = np.median(data)
     figure, grid = panels(["lower tail", "upper tail"], 3.4, sharey=True)
     for axes, side in zip(grid, (-1, 1), strict=True):
-        share = ((levels if side < 0 else 1 - levels) * (data.size - 1) + 0.5) / data.size
-        band = side * (run.predictive.band() - median)
-        shown = (share < 0.3) & (band[:2] > 0).all(axis=0)
-        if not shown.any():
+        share, (observed, fitted, *ends) = tail_band(run, side)
+        if not share.size:
             continue
-        (observed, fitted, *ends), share = band[:, shown], share[shown]
         x = np.geomspace(observed.min(), 1.5 * observed.max(), _CURVE_POINTS)
         normal = np.maximum(ndtr(side * (data.mean() - median - side * x) / data.std()), 1e-30)
         axes.fill_betweenx(share, *np.maximum(ends, observed.min() / 2), color=BLUE, alpha=0.15, linewidth=0)
@@ -60,6 +56,16 @@ def tails(run: Run) -> Plot:
         "On these log-log axes a power tail is straight. 95% of data sets drawn from the fit lie in the band."
     )
     return Plot("tails", "The tails", caption, figure)
+
+
+def tail_band(run: Run, side: int) -> tuple[Floats, Floats]:
+    """Shares of the values, and the distances from the median that they pass: observed, fitted, low, high."""
+    assert run.predictive
+    levels, n = run.predictive.arrays["levels"], run.observed.size
+    share = ((levels if side < 0 else 1 - levels) * (n - 1) + 0.5) / n
+    band = side * (run.predictive.band() - np.median(run.observed))
+    shown = (share < 0.3) & (band[:2] > 0).all(axis=0)
+    return share[shown], band[:, shown]
 
 
 def _density(axes: Axes, predictive: Predictive, data: Floats) -> None:

@@ -1,24 +1,57 @@
 """What goes on each kind of report."""
 
+import math
 from collections.abc import Callable, Iterator, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import abcstable.report.plotting  # noqa: F401 - it must be the first to import matplotlib
 from abcstable.arrays import Floats
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.files.storage import read_json
+from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.assessment import Diagnosis
 from abcstable.experiment.run.results import DIAGNOSTICS, Run
 from abcstable.experiment.run.tables import summary_table
+from abcstable.experiment.studies.backtest import Backtest
 from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
-from abcstable.report import fit_plots, posterior_plots, series_plots, study_plots, tables, text
+from abcstable.experiment.studies.prediction import Prediction
+from abcstable.experiment.studies.rare_paths import RarePaths
+from abcstable.report import (
+    fit_plots,
+    forecast_plots,
+    posterior_plots,
+    series_plots,
+    study_plots,
+    tables,
+    text,
+)
 from abcstable.report.canvas import Plot
 from abcstable.report.chain_plots import chain_plots
 from abcstable.report.page import Page
 
 Subject = TypeVar("Subject")
+
+
+def write_reports(result: Any, observer: Observer) -> None:
+    """The result's own, and first those of any runs that it made."""
+    runs = (
+        [result]
+        if isinstance(result, Run)
+        else [result.fit]
+        if isinstance(result, Backtest)
+        else getattr(result, "runs", [])
+    )
+    for done, run in enumerate(runs):
+        observer.progress("writing the report", done / len(runs) or math.nan, "")
+        run_page(run).write(run.path)
+    if isinstance(result, Comparison):
+        if runs:
+            comparison_page(result).write(result.path)
+    elif not isinstance(result, Run):
+        _PAGES[type(result)](result).write(result.path)
 
 
 def run_page(run: Run, reference: Mapping[str, Floats] | None = None) -> Page:
@@ -78,6 +111,28 @@ def expectation_page(result: Expectation) -> Page:
     )
 
 
+def prediction_page(prediction: Prediction) -> Page:
+    return _study_page(prediction, prediction.run.config.name, prediction.run, forecast_plots.forecast)
+
+
+def backtest_page(backtest: Backtest) -> Page:
+    return _study_page(backtest, backtest.run.config.name, backtest.run, forecast_plots.exceedances)
+
+
+def choice_page(choice: Choice) -> Page:
+    return _study_page(choice, "Which model?", choice.runs[0], forecast_plots.rival_tails)
+
+
+def rare_page(result: RarePaths) -> Page:
+    plots = [forecast_plots.conditional_paths] * bool(result.paths.size) + [forecast_plots.lasting]
+    return _study_page(result, "Rare paths", result.question.source, *plots)
+
+
+def _study_page(result: Any, title: str, run: Run | None, *plots: Callable[[Any], Plot]) -> Page:
+    lines, table = [f"{run.record['data']}."] if run else [], tables.MAIN_TABLES[type(result)](result)
+    return Page(title, lines, [table], (plot(result) for plot in plots), result.checks)
+
+
 def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plot]:
     yield posterior_plots.marginals(run)
     if len(run.free) > 1:
@@ -97,3 +152,12 @@ def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plo
 
 def _lazily(plot: Callable[[Subject], Plot], subject: Subject) -> Iterator[Plot]:
     yield plot(subject)
+
+
+_PAGES: dict[type, Callable[[Any], Page]] = {
+    Calibration: calibration_page,
+    Prediction: prediction_page,
+    Backtest: backtest_page,
+    Choice: choice_page,
+    RarePaths: rare_page,
+}

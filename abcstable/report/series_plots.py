@@ -9,7 +9,7 @@ from abcstable.arrays import Floats
 from abcstable.experiment.run.results import Run
 from abcstable.report.canvas import BLUE, GREY, WIDTH, Plot
 
-_MOST_POINTS = 4000
+MOST_POINTS = 4000
 
 
 def over_time(run: Run) -> Plot:
@@ -22,7 +22,7 @@ def over_time(run: Run) -> Plot:
     if not hidden:
         return Plot("series", "The series", "The fitted values, oldest first.", figure)
 
-    shown = slice(None, None, 1 + x.size // _MOST_POINTS)
+    shown = slice(None, None, 1 + x.size // MOST_POINTS)
     low, smoothed, high = (hidden.columns[key][shown] for key in ("low", "smoothed", "high"))
     above[0].fill_between(x[shown], low, high, color=BLUE, alpha=0.2, linewidth=0)
     above[0].plot(x[shown], smoothed, color=BLUE, linewidth=1)
@@ -39,7 +39,7 @@ def time_axis(axes: Axes, times: np.ndarray | None, positions: np.ndarray) -> np
     if times is None or np.isnat(times).any():
         axes.set_xlabel("position in the series")
         return positions
-    locator = AutoDateLocator(maxticks=9)
+    locator = AutoDateLocator(minticks=3, maxticks=9)
     axes.xaxis.set_major_locator(locator)
     axes.xaxis.set_major_formatter(ConciseDateFormatter(locator))
     return times
@@ -47,7 +47,7 @@ def time_axis(axes: Axes, times: np.ndarray | None, positions: np.ndarray) -> np
 
 def draw_series(axes: Axes, x: np.ndarray, values: Floats) -> None:
     """A long series is thinned to each stretch's least and greatest, so that no spike is lost."""
-    stretch = 1 + values.size // _MOST_POINTS
+    stretch = 1 + values.size // MOST_POINTS
     whole = values[: values.size // stretch * stretch].reshape(-1, stretch)
     starts = stretch * np.arange(len(whole))
     shown = np.unique(

@@ -13,7 +13,6 @@ from rich.text import Text
 from abcstable.checks import Check, worst
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.tables import TextTable, summary_table
-from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.report import tables
@@ -54,21 +53,21 @@ def verdict_line(checks: Sequence[Check]) -> Text:
     return Text(verdict(checks), f"bold {_COLOURS[worst(checks)]}")
 
 
-def results(result: Run | Comparison | Calibration | Expectation) -> Iterator[RenderableType]:
+def results(result: Any) -> Iterator[RenderableType]:
     if isinstance(result, Run):
         yield from table(summary_table(result))
         yield from (Text(), plain(tables.cost(result)), verdict_line(result.checks))
     elif isinstance(result, Comparison):
         yield from table(tables.sweep_table(result))
-    elif isinstance(result, Calibration):
-        yield from table(tables.calibration_table(result))
-        yield verdict_line(result.checks)
-    else:
+    elif isinstance(result, Expectation):
         yield from table(tables.methods_table(result))
         yield from map(plain, result.remarks)
+    else:
+        yield from table(tables.MAIN_TABLES[type(result)](result))
+        yield from (Text(), verdict_line(result.checks))
 
 
-def cautions(result: Run | Comparison | Calibration) -> Iterator[RenderableType]:
+def cautions(result: Any) -> Iterator[RenderableType]:
     """What did not pass. For a sweep, a line for each member: its report has the whole messages."""
     if not isinstance(result, Comparison):
         if found := concerns(result.checks):

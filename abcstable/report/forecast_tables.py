@@ -1,0 +1,109 @@
+"""The tables of forecasts, backtests, choices of models and rare paths."""
+
+import math
+
+from abcstable.checks import worst
+from abcstable.experiment.run.tables import TextTable, figure, to_precision
+from abcstable.experiment.studies.backtest import Backtest
+from abcstable.experiment.studies.choice import Choice
+from abcstable.experiment.studies.prediction import Prediction
+from abcstable.experiment.studies.rare_paths import RarePaths
+
+
+def prediction_table(prediction: Prediction) -> TextTable:
+    rows = []
+    for level, found in prediction.results.items():
+        error = min((found.high - found.low) / 4 or math.inf, abs(found.value) / 20 or math.inf)
+        value, low, high, *shortfall = (to_precision(each, error) for each in found)
+        band = "" if math.isnan(found.expected_shortfall) else " to ".join(shortfall[1:])
+        rows.append([level.percent, value, f"{low} to {high}", shortfall[0], band])
+    config, (first, *_) = prediction.run.config, prediction.results
+    return TextTable(
+        f"Forecast for {config.name} ({config.model.name})",
+        ["level", "quantile", "95% band", "expected shortfall", "95% band"],
+        rows,
+        f"{prediction.units} With a chance of {100 * first.tail:.12g}% it falls {first.beyond} "
+        f"{rows[0][1]}; the expected shortfall is its mean if it does.",
+    )
+
+
+def backtest_table(backtest: Backtest) -> TextTable:
+    rows = [
+        [
+            f"{level.beyond} {level.percent}",
+            figure(found.expected),
+            f"{found.observed:,}",
+            *(figure(p, 2) for p in (found.coverage_p, found.independence_p)),
+        ]
+        for level, found in backtest.exceedances.items()
+    ]
+    config = backtest.fit.config
+    return TextTable(
+        f"Backtest of {config.name} ({config.model.name})",
+        ["values", "expected", "observed", "coverage p", "independence p"],
+        rows,
+        f"Fitted to {backtest.fit.observed.size:,} values, then forecast one step ahead for the last "
+        f"{backtest.later.size:,}. Log score {backtest.log_score:.3f}: higher is better, for the same "
+        "values.",
+    )
+
+
+def choice_table(choice: Choice) -> TextTable:
+    best = choice.ranked[0].log_value
+    rows = [
+        [
+            found.model,
+            f"{found.log_value:.2f} ± {found.error:.2f}",
+            f"{best - found.log_value:.1f}",
+            figure(row["probability"], 3 if row["probability"] > 0.1 else 2),
+            worst(run.checks),
+        ]
+        for found, row, run in zip(choice.ranked, choice.models, choice.runs, strict=True)
+    ]
+    rows += [
+        [each["model"], "–", "–", "–", "failed" if each["run_dir"] else "left out"] for each in choice.failed
+    ]
+    header = ["model", "log marginal likelihood", "behind by", "probability", "checks"]
+    return TextTable("Models, best first", header, rows, choice.verdict)
+
+
+def rare_table(result: RarePaths) -> TextTable:
+    question, event = result.question, result.question.event
+    rows = [
+        [
+            method,
+            power_of_ten(found["log10_probability"], 4),
+            "–" if math.isnan(found["relative_error"]) else f"{100 * found['relative_error']:.2g}%",
+            f"{found['seconds']:.1f}",
+            figure(found["relative_error"] ** 2 * found["seconds"] / 1e-4, 2),
+        ]
+        for method, found in result.methods.items()
+    ]
+    law = question.laws[0]
+    noise = (
+        f"from the posterior of {question.source.config.name}"
+        if question.source
+        else f"({law.alpha:g}, {law.beta:g}, {law.gamma:g}, {law.delta:g}) in {law.parameterization}"
+    )
+    note = (
+        f"X(k) = {event.phi:g} X(k-1) + stable noise {noise}, from {event.start:g}. {len(question.laws):,} "
+        f"replicates of {question.particles:,} particles, seed {question.seed}."
+    )
+    if (band := result.log10_band) is not None:
+        low, _, high = (power_of_ten(end, 2) for end in band)
+        note += f" The chance is its posterior mean; its 95% band is {low} to {high}."
+    constant = len({*event.low}) == len({*event.high}) == 1
+    where = f"({event.low[0]:g}, {event.high[0]:g})" if constant else "its bounds"
+    return TextTable(
+        f"The chance that X stays within {where} for {event.steps:,} step{'s' * (event.steps > 1)}",
+        ["method", "probability", "standard error", "core seconds", "for 1% error"],
+        rows,
+        note,
+    )
+
+
+def power_of_ten(log10: float, digits: int) -> str:
+    """Of any size: a float ends at 1e-308."""
+    if log10 > -300 or log10 == -math.inf:
+        return f"{10**log10:.{digits}g}"
+    return f"{10 ** (log10 % 1):.{digits}g}e{math.floor(log10)}"
