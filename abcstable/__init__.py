@@ -1,41 +1,26 @@
-"""Bayesian inference for alpha-stable laws by approximate Bayesian computation."""
+"""Bayesian inference for heavy-tailed data and for any simulator, by approximate Bayesian computation."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from abcstable.api import (
-        calibrate,
-        compare_methods,
-        compare_runs,
-        diagnose,
-        fit,
-        load_run,
-        resume,
-        run,
-        sample,
-    )
+    from abcstable.api import *  # noqa: F403
 
-__version__ = "0.1.0"
-__all__ = [
-    "calibrate",
-    "compare_methods",
-    "compare_runs",
-    "diagnose",
-    "fit",
-    "load_run",
-    "resume",
-    "run",
-    "sample",
-]
+__version__ = "0.2.0"
 
 
 def __getattr__(name: str) -> Any:
     # The API is imported on first use, so that `abcstable --help` need not wait for numpy.
-    if name in __all__:
-        return getattr(import_module("abcstable.api"), name)
+    public = name == "__all__" or (name.isidentifier() and not name.startswith("_"))
+    if (
+        public
+        and not find_spec(f"{__name__}.{name}")
+        and hasattr(api := import_module("abcstable.api"), name)
+    ):
+        return getattr(api, name)
     raise AttributeError(f"module 'abcstable' has no attribute '{name}'")
 
 
 def __dir__() -> list[str]:
-    return __all__
+    return __getattr__("__all__")

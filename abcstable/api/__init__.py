@@ -1,18 +1,17 @@
 """The Python API, which the command line also uses. Import its functions from `abcstable`."""
 
-from abcstable.api.examining import compare_runs, diagnose
-from abcstable.api.law import compare_methods, sample
-from abcstable.api.running import calibrate, fit, resume, run
-from abcstable.experiment.run.results import load_run
+from abcstable.api.examining import compare_runs as compare_runs
+from abcstable.api.examining import diagnose as diagnose
+from abcstable.api.forecasting import backtest as backtest
+from abcstable.api.forecasting import choose as choose
+from abcstable.api.forecasting import predict as predict
+from abcstable.api.law import compare_methods as compare_methods
+from abcstable.api.law import sample as sample
+from abcstable.api.rare_paths import rare as rare
+from abcstable.api.running import calibrate as calibrate
+from abcstable.api.running import fit as fit
+from abcstable.api.running import resume as resume
+from abcstable.api.running import run as run
+from abcstable.experiment.run.results import load_run as load_run
 
-__all__ = [
-    "calibrate",
-    "compare_methods",
-    "compare_runs",
-    "diagnose",
-    "fit",
-    "load_run",
-    "resume",
-    "run",
-    "sample",
-]
+__all__ = sorted(name for name, value in globals().items() if callable(value))

@@ -4,22 +4,25 @@ import copy
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, TypedDict, Unpack
+from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from abcstable.errors import InputError
 from abcstable.experiment import launch, resumption
 from abcstable.experiment.cluster import Machines
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.data.readers.frames import frame_grid
 from abcstable.experiment.data.values.grid import Grid
 from abcstable.experiment.observer import Observer
+from abcstable.experiment.run.plan import copied_record, new_seed
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.text import readable
 
+AnyResult = TypeVar("AnyResult")
 PathLike: TypeAlias = str | os.PathLike[str]
 Overrides: TypeAlias = (
     Iterable[str] | Mapping[str, Any]
@@ -45,7 +48,7 @@ def run(
 ) -> Run | Comparison:
     """Run a YAML config, or a mapping with the same keys. A sweep gives a Comparison."""
     result = _start(_document(config), overrides, out, seed, execution)
-    assert not isinstance(result, Calibration)
+    assert isinstance(result, Run | Comparison)
     return result
 
 
@@ -67,21 +70,13 @@ def fit(
     `where` keeps the rows that match, as in {"symbol": "BBB"}. `group` names a column: each of its
     groups is ordered and transformed alone, and then they are pooled.
     """
-    values: np.ndarray | Grid | None
-    if isinstance(data, str | os.PathLike):
-        file, values = os.fspath(data), None
-        name = "stdin" if file == "-" else readable(Path(file).name).partition(".")[0] or "run"
-    else:
-        file, values, name = "array", frame_grid(data), "array"
-        values = np.asanyarray(data) if values is None else values
-    settings = {"file": file, "column": column, "transform": transform, "group": group}
-    document = Document({"name": name, "data": settings | {"where": dict(where) if where else None}})
+    document, values = data_document(data, column, transform, where, group)
     if model is not None:
         document = document.with_value(
             "model", dict(model) if isinstance(model, Mapping) else os.fspath(model), "--model"
         )
     result = _start(document, overrides, out, seed, execution, values=values)
-    assert not isinstance(result, Calibration)
+    assert isinstance(result, Run | Comparison)
     return result
 
 
@@ -100,11 +95,35 @@ def calibrate(
     return result
 
 
-def resume(
-    path: PathLike, overrides: Overrides = (), **execution: Unpack[Execution]
-) -> Run | Comparison | Calibration:
+def resume(path: PathLike, overrides: Overrides = (), **execution: Unpack[Execution]) -> launch.Result:
     """Go on from the last checkpoint. The overrides may change the budget, and nothing else."""
-    return _reported(resumption.resume(Path(path), overrides, *_means(execution)), execution)
+    return reported(resumption.resume(Path(path), overrides, *means_of(execution)), execution)
+
+
+def data_document(
+    data: PathLike | ArrayLike,
+    column: str | int | None,
+    transform: str,
+    where: Mapping[str, Any] | None,
+    group: str | int | Sequence[str | int] | None,
+) -> tuple[Document, np.ndarray | Grid | None]:
+    """The settings that read the data; and the data themselves, if they are in memory."""
+    values: np.ndarray | Grid | None
+    if isinstance(data, str | os.PathLike):
+        file, values = os.fspath(data), None
+        name = "stdin" if file == "-" else readable(Path(file).name).partition(".")[0] or "run"
+        name = copied_record(Path(file)).get("name", name)
+    else:
+        file, values, name = "array", frame_grid(data), "array"
+        values = np.asanyarray(data) if values is None else values
+    settings = {"file": file, "column": column, "transform": transform, "group": group}
+    return Document({"name": name, "data": settings | {"where": dict(where) if where else None}}), values
+
+
+def valid_seed(seed: int | None, default: int | None = None) -> int:
+    if seed is not None and not (isinstance(seed, int | np.integer) and seed >= 0):
+        raise InputError(f"--seed must be a whole number from 0, not {seed!r}.")
+    return next((int(each) for each in (seed, default) if each is not None), new_seed())
 
 
 def _document(config: PathLike | Mapping[str, Any]) -> Document:
@@ -124,10 +143,10 @@ def _start(
     **extras: Any,
 ) -> launch.Result:
     document = document.overridden(overrides).overridden({} if seed is None else {"seed": seed})
-    return _reported(launch.start(document, Path(out), *_means(execution), **extras), execution)
+    return reported(launch.start(document, Path(out), *means_of(execution), **extras), execution)
 
 
-def _means(execution: Execution) -> tuple[Machines, Observer]:
+def means_of(execution: Execution) -> tuple[Machines, Observer]:
     if unknown := execution.keys() - Execution.__optional_keys__:
         raise TypeError(f"unexpected keyword argument '{unknown.pop()}'; give config settings as `overrides`")
     return Machines(execution.get("workers"), execution.get("scheduler")), execution.get(
@@ -135,18 +154,9 @@ def _means(execution: Execution) -> tuple[Machines, Observer]:
     )
 
 
-def _reported(result: launch.Result, execution: Execution) -> launch.Result:
-    if not execution.get("report", True):
-        return result
-    from abcstable.report import pages  # matplotlib is slow to import
+def reported(result: AnyResult, execution: Execution) -> AnyResult:
+    if execution.get("report", True):
+        from abcstable.report.pages import write_reports  # matplotlib is slow to import
 
-    if isinstance(result, Calibration):
-        pages.calibration_page(result).write(result.path)
-        return result
-    runs = result.runs if isinstance(result, Comparison) else [result]
-    for done, member in enumerate(runs):
-        execution.get("observer", Observer()).progress("writing the report", done / len(runs) or np.nan, "")
-        pages.run_page(member).write(member.path)
-    if isinstance(result, Comparison) and runs:
-        pages.comparison_page(result).write(result.path)
+        write_reports(result, execution.get("observer", Observer()))
     return result

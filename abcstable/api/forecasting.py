@@ -1,0 +1,86 @@
+"""From a posterior to a decision."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeAlias, Unpack
+
+from numpy.typing import ArrayLike
+
+from abcstable.api.running import (
+    Execution,
+    Overrides,
+    PathLike,
+    data_document,
+    means_of,
+    reported,
+    valid_seed,
+)
+from abcstable.errors import InputError
+from abcstable.experiment import launch
+from abcstable.experiment.run.results import Run, load_run
+from abcstable.experiment.studies import backtest as backtesting
+from abcstable.experiment.studies import prediction
+from abcstable.experiment.studies.choice import DEFAULT_MODELS, Choice
+from abcstable.forecast.levels import levels_from
+
+Levels: TypeAlias = str | float | Iterable[float | str]
+
+
+def predict(
+    run: PathLike | Run,
+    levels: Levels = (0.01, 0.05),
+    horizon: int = 1,
+    *,
+    out: PathLike = "runs",
+    seed: int | None = None,
+    **execution: Unpack[Execution],
+) -> prediction.Prediction:
+    """Quantiles and expected shortfalls of the sum of the next `horizon` values. The seed is the run's."""
+    wanted, run = levels_from(levels), opened(run)
+    (machines, observer), seed = means_of(execution), valid_seed(seed, run.config.seed)
+    if machines.scheduler:
+        raise InputError("predict is quick, and uses no cluster. Remove the scheduler.")
+    with machines.executor() as executor:
+        result = prediction.predict(run, wanted, horizon, seed, Path(out), executor, observer)
+    return reported(result, execution)
+
+
+def backtest(
+    run: PathLike | Run,
+    last: int | None = None,
+    levels: Levels = (0.01, 0.05),
+    *,
+    out: PathLike = "runs",
+    seed: int | None = None,
+    **execution: Unpack[Execution],
+) -> backtesting.Backtest:
+    """Refit without the `last` values, by default a quarter, and forecast each from those before it."""
+    wanted, run = levels_from(levels), opened(run)
+    seed = valid_seed(seed, run.config.seed)
+    return reported(backtesting.backtest(run, last, wanted, seed, Path(out), *means_of(execution)), execution)
+
+
+def choose(
+    data: PathLike | ArrayLike,
+    column: str | int | None = None,
+    transform: str = "none",
+    overrides: Overrides = (),
+    *,
+    models: str | Sequence[str] | None = None,
+    where: Mapping[str, Any] | None = None,
+    group: str | int | Sequence[str | int] | None = None,
+    out: PathLike = "runs",
+    seed: int | None = None,
+    **execution: Unpack[Execution],
+) -> Choice:
+    """Rank models by their marginal likelihoods. The data are given as to `fit`."""
+    names = models.replace(",", " ").split() if isinstance(models, str) else models
+    document, values = data_document(data, column, transform, where, group)
+    document = document.overridden({"algorithm": {"name": "likelihood"}}).overridden(overrides)
+    document = document.overridden({} if seed is None else {"seed": seed})
+    names = DEFAULT_MODELS if names is None else names
+    return reported(launch.start_choice(document, names, Path(out), *means_of(execution), values), execution)
+
+
+def opened(run: PathLike | Run) -> Run:
+    return run if isinstance(run, Run) else load_run(run)
