@@ -58,6 +58,11 @@ class Session(Observer):
         if not self._quiet:
             self._tell(text)
 
+    def hint(self, text: str) -> None:
+        """For a command that is otherwise silent, and so stays in scripts."""
+        if self._show_bar:
+            self._tell(text)
+
     def warn(self, text: str) -> None:
         self._tell(f"Warning: {text}")
 
@@ -100,6 +105,27 @@ class Session(Observer):
 
         self.write(to_json(value) + "\n")
 
+    def present(self, result: Any) -> None:
+        """A result with a folder, checks and JSON. It ends the command if the exit code is not 0."""
+        from abcstable.report import terminal
+        from abcstable.report.next_steps import next_step
+
+        if self.as_json:
+            self.json(result.as_json())
+        else:
+            self.show(terminal.results(result))
+        self.caution(terminal.cautions(result))
+        self.sign_off(result.path, next_step(result))
+        if getattr(result, "failures", None):
+            raise typer.Exit(1)
+        self.finish(result.checks)
+
+    def sign_off(self, folder: Path, hint: str) -> None:
+        from abcstable.report.terminal import locations
+
+        if not self.as_json:
+            self.write(f"\n{locations(folder)}\n{'' if self._quiet else hint}")
+
     def finish(self, checks: Sequence[Check]) -> None:
         if self._strict and worst(checks) == "fail":
             raise typer.Exit(3)
@@ -113,8 +139,9 @@ class Session(Observer):
         ended = type(error) is NoPosterior or getattr(error, "exit_code", 1) == 2
         self._tell(f"Error: {message}{'' if ended else self._how_to_resume()}")
         if isinstance(error, NoPosterior) and self.as_json:
-            unknown: dict[str, Any] = {"simulations": None, "seconds": None, "summary": {}, "checks": []}
-            self.json({"run_dir": self._folder, "status": "failed", "stop_reason": message} | unknown)
+            from abcstable.experiment.files.folder import failure_json
+
+            self.json(failure_json(self._folder, {"status": "failed", "stop_reason": message}))
 
     def _how_to_resume(self) -> str:
         return (

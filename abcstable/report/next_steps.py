@@ -1,0 +1,105 @@
+"""The sensible command to run after each result."""
+
+from functools import singledispatch
+
+from abcstable.checks import worst
+from abcstable.experiment.run.plan import CONFIG, OBSERVED
+from abcstable.experiment.run.results import Run
+from abcstable.experiment.studies.backtest import Backtest
+from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.studies.choice import Choice
+from abcstable.experiment.studies.comparison import Comparison
+from abcstable.experiment.studies.expectation import Expectation
+from abcstable.experiment.studies.prediction import Prediction
+from abcstable.experiment.studies.rare_paths import RarePaths
+from abcstable.text import quoted
+
+
+def hint(purpose: str, command: str) -> str:
+    return f"Next, {purpose}:\n  abcstable {command}\n"
+
+
+@singledispatch
+def next_step(result: object) -> str:
+    return ""
+
+
+@next_step.register
+def after_run(run: Run, *, diagnosed: bool = False) -> str:
+    here = quoted(run.path)
+    if run.record.get("can_go_on") and run.config.budget.simulations:
+        return hint("to go on", f"resume {here} budget.simulations={10 * run.config.budget.simulations}")
+    if worst(run.checks) == "fail":
+        return (
+            "Next, mend what failed, and fit again.\n"
+            if diagnosed
+            else hint("for every check", f"diagnose {here}")
+        )
+    if run.source.groups is None and any(
+        check.name == "volatility-clustering" and check.status != "pass" for check in run.checks
+    ):
+        return hint(
+            "to model the calm and wild spells", f"fit {quoted(run.path / OBSERVED)} --model volatility"
+        )
+    if run.config.data.file and run.config.model.provides("outlooks"):
+        return hint("for quantiles of the next value", f"predict {here}")
+    return hint(
+        "to check that such intervals cover", f"calibrate {quoted(run.path / CONFIG)} --replicates 50"
+    )
+
+
+@next_step.register
+def _(comparison: Comparison) -> str:
+    if not comparison.runs:
+        return ""
+    if comparison.runs[0].path.parent == comparison.path:
+        return hint("for each parameter's errors and each run's cost", f"compare {quoted(comparison.path)}")
+    doubtful = max(comparison.runs, key=lambda run: sum(check.status != "pass" for check in run.checks))
+    return hint("for the checks of one run", f"diagnose {quoted(doubtful.path)}")
+
+
+@next_step.register
+def _(calibration: Calibration) -> str:
+    config = quoted(calibration.path / CONFIG)
+    if worst(calibration.checks) == "fail" and calibration.config.algorithm.name != "auto":
+        return hint("to see whether auto does better", f"calibrate {config} algorithm=auto")
+    return hint("to fit the data with these settings", f"run {config}")
+
+
+@next_step.register
+def _(result: Expectation) -> str:
+    if "importance" in result.methods:
+        return hint("for an event that takes many steps", "rare --low -3 --high 3 --steps 30 --method all")
+    return hint("for a tail probability", "compare importance conditional mc --function tail")
+
+
+@next_step.register
+def _(prediction: Prediction) -> str:
+    run, levels = prediction.run, ",".join(prediction.quantiles)
+    if run.config.model.provides("outlooks") and run.source.groups is None:
+        return hint(
+            "to test one-step quantiles on the past", f"backtest {quoted(run.path)} --levels {levels}"
+        )
+    return hint("for the checks of the fit", f"diagnose {quoted(run.path)}")
+
+
+@next_step.register
+def _(backtest: Backtest) -> str:
+    if worst(backtest.checks) == "fail":
+        return hint("to look for a better model", f"choose {quoted(backtest.run.path / OBSERVED)}")
+    levels = ",".join(backtest.levels)
+    return hint("to forecast from all the data", f"predict {quoted(backtest.run.path)} --levels {levels}")
+
+
+@next_step.register
+def _(choice: Choice) -> str:
+    return hint("to forecast with the best model", f"predict {quoted(choice.runs[0].path)}")
+
+
+@next_step.register
+def _(result: RarePaths) -> str:
+    if result.question.impossible_step:
+        return "Next, widen the interval at that step, or change --start.\n"
+    if worst(check for check in result.checks if check.name != "posterior") != "pass":
+        return f"Next, run it again with --particles {10 * result.question.particles}, and compare.\n"
+    return f"Next, for the paths step by step, open {quoted(result.path / 'steps.csv')}\n"
