@@ -24,11 +24,12 @@ _METHOD_OPTIONS = (
 )
 
 
+@flags.spread
 def diagnose(
-    sources: Annotated[
+    source: Annotated[
         list[str],
         Argument(
-            metavar="RUN_OR_FILES",
+            metavar="RUN_OR_FILE",
             help="A run folder; or files of chains: tables, Stan's CSV, or the CODA files of JAGS and BUGS.",
         ),
     ],
@@ -36,31 +37,30 @@ def diagnose(
         Path | None, Option(metavar="RUN", help="Plot the chains' distance to this run's posterior.")
     ] = None,
     figures: Annotated[str, Option(metavar="FORMAT", help="Save the figures as pdf or png too.")] = "svg",
-    out: Annotated[Path, Option(metavar="DIR", help="Where the results for files go.")] = flags.RUNS,
-    as_json: flags.Json = False,
-    strict: flags.Strict = False,
-    no_report: flags.NoReport = False,
-    quiet: Annotated[bool, Option("--quiet", "-q", help="Leave out the checks that passed.")] = False,
+    out: flags.Out = flags.RUNS,
+    *,
+    output: flags.Output,
 ) -> None:
     """Say whether a run or a set of chains can be trusted.
 
     \b
     abcstable diagnose output_1.csv output_2.csv
     """
-    with Session(as_json=as_json, strict=strict) as session:
+    with output.session() as session:
         from abcstable.report import tables, terminal, text
+        from abcstable.report.next_steps import after_run
 
         result = abcstable.diagnose(
-            sources, reference=reference, out=out, report=not no_report, figures=figures
+            source, reference=reference, out=out, report=not output.no_report, figures=figures
         )
         for note in result.figures.get("notes", ()):
             session.note(f"Note: {note}")
-        if as_json:
+        if output.as_json:
             session.json(result.as_json())
         else:
             if "chains" in result.figures:
                 session.write(text.chain_count(result.figures["chains"], result.figures["draws"]) + "\n")
-            passed = [check for check in result.checks if check.status == "pass" and not quiet]
+            passed = [check for check in result.checks if check.status == "pass" and not output.quiet]
             session.show(
                 [
                     terminal.verdict_line(result.checks),
@@ -69,7 +69,11 @@ def diagnose(
             )
             if "parameters" in result.figures:
                 session.show(terminal.table(tables.chains_table(result.figures)))
-            session.write(f"\n{terminal.locations(result.path)}\n")
+            of_files = "chains" in result.figures
+            hint = "Next, look at the traces in the report.\n" * (not output.no_report)
+            session.sign_off(
+                result.path, hint if of_files else after_run(abcstable.load_run(result.path), diagnosed=True)
+            )
         session.finish(result.checks)
 
 
@@ -77,12 +81,14 @@ def compare(
     context: Context,
     words: Annotated[list[str], Argument(metavar="METHOD_OR_RUN", help="Methods, or run and sweep folders.")],
     function: Annotated[str, Option(metavar="NAME", help="cos, sin, gauss, identity or tail.")] = "cos",
-    threshold: Annotated[float | None, Option(help="For tail: the x of P(Y > x); by default 50.")] = None,
-    alpha: flags.Alpha = 1.7,
+    threshold: Annotated[
+        float | None, Option(metavar="X", help="For tail: the x of P(Y > x); by default 50.")
+    ] = None,
+    alpha: flags.Alpha = None,
     beta: flags.Beta = 0.5,
-    gamma: flags.Gamma = 1.0,
-    delta: flags.Delta = 0.0,
-    parameterization: flags.Parameterization = "S1",
+    gamma: flags.Gamma = None,
+    delta: flags.Delta = None,
+    parameterization: flags.Parameterization = None,
     points: Annotated[int, Option(metavar="N", help="In each replicate; a power of two for rqmc.")] = 4096,
     replicates: Annotated[int, Option(metavar="N", help="Independent repeats of each method.")] = 500,
     seed: flags.Seed = None,
@@ -104,13 +110,16 @@ def compare(
     """
     with Session(as_json=as_json, quiet=quiet) as session:
         from abcstable.report import tables, terminal
+        from abcstable.report.next_steps import next_step
 
         if as_json and as_csv:
             raise InputError("Choose one of --json and --csv.")
-        options: dict[str, Any] = {name: context.params[name] for name in _METHOD_OPTIONS}
+        options: dict[str, Any] = {
+            name: value for name in _METHOD_OPTIONS if (value := context.params[name]) is not None
+        }
         result: Any
         if _are_methods(words):
-            options["parameterization"] = parameterization.upper()
+            options["parameterization"] = (parameterization or "S1").upper()
             result = abcstable.compare_methods(words, **options, out=out, report=not no_report)
             shown = list(terminal.results(result))
         else:
@@ -133,7 +142,7 @@ def compare(
             session.write(result.as_csv())
         else:
             session.show(shown)
-            session.write(f"\n{terminal.locations(result.path)}\n")
+            session.sign_off(result.path, next_step(result))
 
 
 def _are_methods(words: list[str]) -> bool:

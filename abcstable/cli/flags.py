@@ -1,40 +1,187 @@
-"""Arguments and options that several commands share."""
+"""Arguments and options that several commands share. Each is declared here, once.
 
+A group of options is a dataclass. A command takes it as one argument, and `spread` shows Typer its fields.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
+
+from abcstable.cli.session import Session
+from abcstable.errors import InputError
+
+if TYPE_CHECKING:
+    from abcstable.api.running import Execution
 
 RUNS = Path("runs")
 
 ConfigFile = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]
+RunFolder = Annotated[Path, Argument(metavar="RUN", help="The folder of a finished run.")]
+DataFile = Annotated[
+    str,
+    Argument(
+        metavar="FILE",
+        help="Text, a workbook, JSON, Parquet or npy, perhaps compressed; - is standard input.",
+    ),
+]
 Overrides = Annotated[
     list[str] | None,
-    Argument(metavar="KEY=VALUE", help="Settings to change, such as algorithm=smc-prc or budget.seconds=60."),
+    Argument(metavar="KEY=VALUE", help="Settings to change, such as priors.delta=0 or budget.seconds=60."),
 ]
-Out = Annotated[Path, Option(metavar="DIR", help="Where the new run folder goes.")]
+Out = Annotated[Path, Option(metavar="DIR", help="Where the new folder goes.")]
 Seed = Annotated[
-    int | None, Option(min=0, metavar="N", help="Left out, one is drawn at random and recorded.")
+    int | None, Option(min=0, metavar="N", help="It fixes the results. The one used is recorded.")
 ]
 Workers = Annotated[
     int | None,
-    Option(metavar="N", help="Threads or processes; by default every core. The samples do not depend on it."),
+    Option(metavar="N", help="Threads or processes; by default every core. The results do not depend on it."),
 ]
 Scheduler = Annotated[
     str | None, Option(metavar="ADDRESS", help="Use the Dask cluster there; 'local' starts one.")
 ]
-Model = Annotated[str, Option(metavar="NAME", help="One that `abcstable list` shows, or your own FILE.py.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Strict = Annotated[bool, Option("--strict", help="Exit with 3 if a check fails.")]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html or figures.")]
 Quiet = Annotated[
-    bool, Option("--quiet", "-q", help="No progress or notes; results, warnings and errors stay.")
+    bool, Option("--quiet", "-q", help="No progress, notes or hints; results, warnings and errors stay.")
+]
+Levels = Annotated[
+    str, Option(metavar="P,P", help="Of the quantiles: 0.01 is the lower 1%, and 0.99 the upper.")
 ]
 
-Alpha = Annotated[float, Option(help="Tail index, from 0.1 to 2.")]
-Beta = Annotated[float, Option(help="Skewness, from -1 to 1.")]
-Gamma = Annotated[float, Option(help="Scale, above 0.")]
-Delta = Annotated[float, Option(help="Location.")]
-Parameterization = Annotated[
-    str, Option(metavar="S0|S1", help="S1 is SciPy's; S0 is continuous at alpha = 1.")
+Alpha = Annotated[float | None, Option(metavar="X", help="Tail index, from 0.1 to 2; by default 1.7.")]
+Beta = Annotated[float | None, Option(metavar="X", help="Skewness, from -1 to 1.")]
+Gamma = Annotated[float | None, Option(metavar="X", help="Scale, above 0; by default 1.")]
+Delta = Annotated[float | None, Option(metavar="X", help="Location; by default 0.")]
+
+
+def words(*choices: str) -> Callable[[str], list[str]]:
+    """For the shell to complete an option's value."""
+    return lambda incomplete: [choice for choice in choices if choice.startswith(incomplete)]
+
+
+def _model_names(incomplete: str) -> list[str]:
+    from importlib.metadata import entry_points
+
+    own = map(str, Path().glob("*.py"))
+    return words(*sorted(entry_points(group="abcstable.models").names), *own)(incomplete)
+
+
+Model = Annotated[
+    str,
+    Option(
+        metavar="NAME",
+        help="One that `abcstable list` shows, or your own FILE.py.",
+        autocompletion=_model_names,
+    ),
 ]
+Parameterization = Annotated[
+    str | None,
+    Option(
+        metavar="S0|S1",
+        help="S1, the default, is SciPy's; S0 is continuous at alpha = 1.",
+        autocompletion=words("S0", "S1"),
+    ),
+]
+
+
+@dataclass
+class Reading:
+    column: Annotated[
+        str | None, Option(metavar="NAME", help="Its name, or number from 1. Needed if several are numeric.")
+    ] = None
+    transform: Annotated[
+        str,
+        Option(
+            metavar="KIND",
+            help="none, log-returns, returns or diff. For prices, use log-returns.",
+            autocompletion=words("none", "log-returns", "returns", "diff"),
+        ),
+    ] = "none"
+    where: Annotated[
+        list[str] | None, Option(metavar="NAME=VALUE", help="Keep the rows that match. Repeatable.")
+    ] = None
+    group: Annotated[
+        list[str] | None,
+        Option(metavar="NAME", help="Order and transform within each value of this column, then pool."),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        conditions: dict[str, str] = {}
+        for text in self.where or ():
+            name, equals, value = (part.strip() for part in text.partition("="))
+            if not (name and equals):
+                raise InputError(
+                    f"--where '{text}' is not a condition. Write NAME=VALUE, such as symbol=BBB."
+                )
+            if conditions.setdefault(name, value) != value:
+                raise InputError(
+                    f"--where gives '{name}' two values, and no row has both. Give one, or use --group."
+                )
+        return vars(self) | {"where": conditions}
+
+
+@dataclass
+class NewFolder:
+    out: Out = RUNS
+    seed: Seed = None
+
+
+@dataclass
+class Machines:
+    workers: Workers = None
+    scheduler: Scheduler = None
+
+
+@dataclass
+class Output:
+    as_json: Json = False
+    strict: Strict = False
+    no_report: NoReport = False
+    quiet: Quiet = False
+
+    def session(self) -> Session:
+        return Session(as_json=self.as_json, quiet=self.quiet, strict=self.strict)
+
+    def execution(self, session: Session, machines: Machines) -> "Execution":
+        return {
+            "workers": machines.workers,
+            "scheduler": machines.scheduler,
+            "report": not self.no_report,
+            "observer": session,
+        }
+
+
+def spread(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with the fields of its groups of options as arguments of its own."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {
+        name: each.annotation for name, each in own.items() if is_dataclass(each.annotation)
+    }
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+    signature = inspect.Signature(
+        [
+            field.replace(kind=field.POSITIONAL_OR_KEYWORD)
+            for name, each in own.items()
+            for field in fields.get(name, {name: each}).values()
+        ]
+    )
+
+    @functools.wraps(command)
+    def gathered(*arguments: Any, **keywords: Any) -> None:
+        bound = signature.bind(*arguments, **keywords)
+        bound.apply_defaults()
+        given = bound.arguments
+        made = {
+            name: group(**{key: given.pop(key) for key in fields[name]}) for name, group in groups.items()
+        }
+        command(**given, **made)
+
+    gathered.__signature__ = signature  # type: ignore[attr-defined]
+    gathered.__annotations__ = {name: each.annotation for name, each in signature.parameters.items()}
+    return gathered

@@ -17,7 +17,7 @@ def init(
     model: flags.Model = "stable",
     force: Annotated[bool, Option("--force", help="Replace the config if it exists.")] = False,
 ) -> None:
-    """Write a commented starter config, and with --model FILE.py a model to edit."""
+    """Write a starter config, and perhaps a model to edit."""
     with Session() as session:
         from abcstable.cli.starters import starter_files
         from abcstable.experiment.files.storage import write_text
@@ -37,7 +37,7 @@ def init(
 def sample(
     context: Context,
     model: flags.Model = "stable",
-    parameterization: flags.Parameterization = "S1",
+    parameterization: flags.Parameterization = None,
     n: Annotated[float, Option("-n", metavar="N", help="How many draws.")] = 1000,
     seed: Annotated[
         int | None, Option(min=0, metavar="N", help="Left out, the draws differ each time.")
@@ -76,7 +76,7 @@ def sample(
                     "it out to print the draws."
                 )
             _check_folder(output)
-        form: Any = parameterization.upper()
+        form: Any = (parameterization or "S1").upper()
         count: Any = int(n) if float(n).is_integer() else n  # read as a float, so that 1e6 will do
         draws = model_draws(model, _parameters(context.args), count, form, seed, method)
 
@@ -90,7 +90,12 @@ def sample(
             session.warn(f"{output} existed already, and was overwritten. To keep a file, give a new name.")
         if as_json:
             session.json({"n": count, "output": output} if output else {"n": count, "draws": draws})
-        elif not output:
+        elif output:
+            if method == "mc":
+                chosen = f" --model {quoted(model)}" * (model != "stable")
+                how = f"init{chosen}" if model.endswith(".py") else f"fit {quoted(output)}{chosen}"
+                session.hint(f"Next, to infer the parameters back:\n  abcstable {how}")
+        else:
             pieces = storage.column_text({"x": draws})
             next(pieces)  # the header
             for piece in pieces:
@@ -99,7 +104,7 @@ def sample(
 
 
 def list_plugins(as_json: flags.Json = False) -> None:
-    """List the models, algorithms, statistics and methods, with options."""
+    """List the models, algorithms, statistics and methods."""
     with Session() as session:
         from abcstable.experiment.config.catalogue import catalogue
         from abcstable.report import terminal
@@ -108,6 +113,7 @@ def list_plugins(as_json: flags.Json = False) -> None:
             session.json(catalogue())
         else:
             session.show(terminal.catalogue(catalogue()))
+            session.write("Next, for a config to try them in:\n  abcstable init\n")
 
 
 def _parameters(words: list[str]) -> dict[str, float]:
