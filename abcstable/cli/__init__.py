@@ -1,34 +1,36 @@
 """The command line. Each command parses, calls the API and prints; heavy imports wait until it runs."""
 
 import gc
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
 from abcstable import __version__
-from abcstable.cli import examine, infer, tools
+from abcstable.cli import decide, examine, infer, tools
+from abcstable.cli.help import Grouped, Plain
+
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "From data to a forecast": [infer.fit, decide.choose, decide.predict, decide.backtest],
+    "Experiments": [tools.init, infer.run, infer.resume],
+    "Checks": [examine.diagnose, examine.compare, infer.calibrate],
+    "Tools": [decide.rare, tools.sample, tools.list_plugins],
+}
 
 app = typer.Typer(
-    help="Bayesian inference for alpha-stable laws by approximate Bayesian computation (ABC).",
+    cls=Grouped,
+    help="Bayesian inference for heavy-tailed data and for any simulator, in seconds and with no tuning.",
     epilog="Start with `abcstable fit FILE` on your data, or `abcstable init` for an experiment.",
-    add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    infer.fit,
-    infer.run,
-    tools.init,
-    infer.resume,
-    examine.diagnose,
-    examine.compare,
-    infer.calibrate,
-):
-    app.command()(command)
-app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(tools.sample)
-app.command("list")(tools.list_plugins)
+for heading, commands in _COMMANDS.items():
+    for command in commands:
+        takes_any = dict.fromkeys(("allow_extra_args", "ignore_unknown_options"), command is tools.sample)
+        name = command.__name__.partition("_")[0]
+        app.command(name, cls=Plain, rich_help_panel=heading, context_settings=takes_any)(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -1,0 +1,150 @@
+"""Commands that turn data and posteriors into decisions: choose, predict, backtest and rare."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Option
+
+import abcstable
+from abcstable.cli import flags
+from abcstable.cli.flags import Machines, NewFolder, Output, Reading, spread
+
+
+@spread
+def choose(
+    file: flags.DataFile,
+    overrides: flags.Overrides = None,
+    *,
+    reading: Reading,
+    models: Annotated[
+        str | None,
+        Option(metavar="A,B", help="By default normal, stable, student-t, volatility and volatility-t."),
+    ] = None,
+    new: NewFolder,
+    machines: Machines,
+    output: Output,
+) -> None:
+    """Rank models for a column of data by their evidence.
+
+    Each is fitted by its exact likelihood, into an ordinary run folder.
+
+    \b
+    abcstable choose prices.csv --column Close --transform log-returns
+    """
+    with output.session() as session:
+        options = reading.keywords() | vars(new) | output.execution(session, machines)
+        session.present(abcstable.choose(file, overrides=overrides or (), models=models, **options))
+
+
+@spread
+def predict(
+    run: flags.RunFolder,
+    levels: flags.Levels = "0.01,0.05",
+    horizon: Annotated[int, Option(metavar="N", help="Forecast the sum of the next N values.")] = 1,
+    *,
+    new: NewFolder,
+    workers: flags.Workers = None,
+    output: Output,
+) -> None:
+    """Forecast quantiles and expected shortfall from a run.
+
+    \b
+    abcstable predict runs/x --levels 0.01,0.99 --horizon 10
+    """
+    with output.session() as session:
+        options = vars(new) | output.execution(session, Machines(workers))
+        session.present(abcstable.predict(run, levels, horizon, **options))
+
+
+@spread
+def backtest(
+    run: flags.RunFolder,
+    last: Annotated[
+        int | None, Option(metavar="N", help="How many values to forecast; by default a quarter.")
+    ] = None,
+    levels: flags.Levels = "0.01,0.05",
+    *,
+    new: NewFolder,
+    machines: Machines,
+    output: Output,
+) -> None:
+    """Test a run's quantiles on values it has not seen.
+
+    Fits the earlier values again, and forecasts each later one from those before it.
+
+    \b
+    abcstable backtest runs/x --last 500 --strict
+    """
+    with output.session() as session:
+        session.present(
+            abcstable.backtest(run, last, levels, **vars(new), **output.execution(session, machines))
+        )
+
+
+@spread
+def rare(
+    low: Annotated[float | None, Option(metavar="X", help="The lower bound, or -inf.")] = None,
+    high: Annotated[float | None, Option(metavar="X", help="The upper bound, or inf.")] = None,
+    bounds: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="A table with the columns low and high, and a row for each step."),
+    ] = None,
+    steps: Annotated[
+        int | None, Option(metavar="N", help="By default 100, or as many as --bounds has.")
+    ] = None,
+    phi: Annotated[float, Option(metavar="X", help="1 is a random walk, and 0 has no memory.")] = 1.0,
+    start: Annotated[float, Option(metavar="X", help="Where the path is before the first step.")] = 0.0,
+    alpha: flags.Alpha = None,
+    beta: flags.Beta = None,
+    gamma: flags.Gamma = None,
+    delta: flags.Delta = None,
+    parameterization: flags.Parameterization = None,
+    from_run: Annotated[
+        Path | None,
+        Option("--from", metavar="RUN", help="Take the noise, and its uncertainty, from a stable run."),
+    ] = None,
+    method: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="truncated, importance, bootstrap or mc; all sets them side by side.",
+            autocompletion=flags.words("truncated", "importance", "bootstrap", "mc", "all"),
+        ),
+    ] = "truncated",
+    particles: Annotated[
+        int | None, Option(metavar="N", help="In each replicate; by default 4000, or 1000 with --from.")
+    ] = None,
+    replicates: Annotated[
+        int | None, Option(metavar="N", help="They give the error; by default 32, or 256 with --from.")
+    ] = None,
+    *,
+    new: NewFolder,
+    machines: Machines,
+    output: Output,
+) -> None:
+    """Find the chance that a path stays within bounds.
+
+    The path is X(k) = phi X(k-1) + stable noise. The chance may be as small as you like.
+
+    \b
+    abcstable rare --alpha 1.7 --phi 0.9 --low -2 --high 2 --steps 60
+    """
+    with output.session() as session:
+        frame: Any = parameterization and parameterization.upper()
+        result = abcstable.rare(
+            *(alpha, beta, gamma, delta),
+            parameterization=frame,
+            from_run=from_run,
+            phi=phi,
+            start=start,
+            low=low,
+            high=high,
+            bounds=bounds,
+            steps=steps,
+            method=method,
+            particles=particles,
+            replicates=replicates,
+            **vars(new),
+            **output.execution(session, machines),
+        )
+        session.present(result)
