@@ -28,6 +28,7 @@ _BEST_ACCEPTANCE = {"gaussian": 0.28, "uniform": 0.28, "gibbs": 0.44}  # for the
 _COSTLY_DRAWS = {"grid": 1000, "particle": 1200}
 _DISTINCT_PER_PARAMETER = 8
 _EVALUATIONS_PER_STEP = 1000
+_MAX_THIN, _RHAT, _STALL_SHARE = 3, 1.02, 0.05
 _ROUGH_EVIDENCE = 0.2
 
 
@@ -39,6 +40,7 @@ class State(NamedTuple):
     particles: int = 0  # of the filter, if it is the particle filter
     log_evidence: float = np.nan
     evidence_error: float = np.nan
+    stretch: int = 1  # by which the thinning has grown
 
 
 class Likelihood(Metropolis):
@@ -61,7 +63,9 @@ class Likelihood(Metropolis):
             return self
         draws = self.draws if "draws" in self.model_fields_set else _COSTLY_DRAWS[self.filter or "grid"]
         return self.replace(
-            draws=draws, warmup=self.warmup or int(np.clip(budget / 3 / self.chains, 2 * WINDOWS, 300))
+            max_thin=self.thin_limit(_MAX_THIN, budget),
+            draws=draws,
+            warmup=self.warmup or int(np.clip(budget / 3 / self.chains, 2 * WINDOWS, 300)),
         )
 
     def check_model(self, model: Model) -> None:
@@ -92,6 +96,11 @@ class Likelihood(Metropolis):
         if not len(state.chains.theta):
             return self._start(problem, rng), Info("start")
         if len(state.path.theta) >= self.draws:
+            if self._should_start_over(problem, state):  # what was drawn becomes more warm-up
+                stretch = (self.max_thin or 0) // self.thin
+                return state._replace(
+                    path=Path(), fitted_to=self._if_varied(problem, state.path.flat()[0]), stretch=stretch
+                ), Info("warm-up")
             return self._evidence(problem, state, rng)
         if self.proposal == "mixed" and len(state.fitted_to):
             return self._leap(problem, state, target, rng)
@@ -104,7 +113,7 @@ class Likelihood(Metropolis):
                 chains=chains._replace(proposal=proposal), fitted_to=self._if_varied(problem, path.flat()[0])
             ), info
         chains, path, info = self.sample(state.chains, state.path, target, rng)
-        return State(chains, path), replace(info, stop="")
+        return state._replace(chains=chains, path=path), replace(info, stop="")
 
     def posterior(self, problem: Problem, state: State) -> Posterior | None:
         if not len(state.path.theta):
@@ -128,6 +137,13 @@ class Likelihood(Metropolis):
         outcome = problem.log_likelihood(chains.theta, particles)[:, None]
         return state._replace(chains=chains._replace(outcome=outcome), particles=particles)
 
+    def _should_start_over(self, problem: Problem, state: State) -> bool:
+        may = self.proposal == "mixed" and state.stretch == 1 and 2 * self.thin <= (self.max_thin or 0)
+        path = state.path
+        return may and (
+            path.longest_stall > _STALL_SHARE * self.draws or path.disagrees(problem.prior.free, _RHAT)
+        )
+
     def _if_varied(self, problem: Problem, theta: Floats) -> Floats:
         enough = len(np.unique(theta, axis=0)) > _DISTINCT_PER_PARAMETER * problem.prior.free.sum()
         return theta if enough else theta[:0]
@@ -136,17 +152,18 @@ class Likelihood(Metropolis):
         self, problem: Problem, state: State, target: Target, rng: np.random.Generator
     ) -> tuple[State, Info]:
         """The default proposal, once there are draws to fit it to: mostly independent, in large batches."""
+        thin = self.thin * state.stretch
         warming, student = self.warming(state.chains), Student.best_for(problem.prior, state.fitted_to)
-        draws = min(
-            max(_EVALUATIONS_PER_STEP // (self.chains * self.thin), 1), self.draws - len(state.path.theta)
-        )
-        iterations = self.window if warming else draws * self.thin
+        draws = min(max(_EVALUATIONS_PER_STEP // (self.chains * thin), 1), self.draws - len(state.path.theta))
+        iterations = self.window if warming else draws * thin
         chains, path, acceptance = leap(state.chains, target, student, state.walk_every, iterations, rng)
         info = Info(
-            "warm-up" if warming else "sampling", acceptance=acceptance, progress=self.progress(chains)
+            "warm-up" if warming else "sampling",
+            acceptance=acceptance,
+            progress=self.replace(thin=thin + (thin > self.thin) * self.thin).progress(chains),
         )
         if not warming:
-            kept = Path(*(part[self.thin - 1 :: self.thin] for part in path))
+            kept = Path(*(part[thin - 1 :: thin] for part in path))
             return state._replace(chains=chains, path=state.path.then(kept)), info
         # Old draws drop out, so that the start is forgotten.
         recent = np.vstack(

@@ -20,12 +20,15 @@ from abcstable.inference.proposals import Proposal
 from abcstable.inference.schedules import Schedule
 from abcstable.inference.weights import Weights
 
+_MAX_THIN, _RHAT = 64, 1.015
+
 
 class State(NamedTuple):
     pilot: Pilot = Pilot()
     chains: Chains = Chains()
     epsilon: float = np.inf
     path: Path = Path()
+    stretch: int = 1  # by which the thinning has grown
 
 
 class Mcmc(Metropolis):
@@ -41,6 +44,7 @@ class Mcmc(Metropolis):
 
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
         return self.replace(
+            max_thin=self.thin_limit(_MAX_THIN, budget),
             pilot_simulations=self.pilot_simulations or int(np.clip(budget / 5, 1200, 60_000)),
             warmup=self.warmup or int(np.clip(budget / 4 / self.chains, 2 * WINDOWS, 1200)),
         )
@@ -64,7 +68,12 @@ class Mcmc(Metropolis):
             info = Info("warm-up", state.epsilon, acceptance, progress=self.progress(chains))
             return self._retuned(problem, state._replace(chains=chains), path, acceptance, rng), info
 
-        chains, path, info = self.sample(state.chains, state.path, target, rng)
+        thin = self.thin * state.stretch
+        chains, path, info = self.replace(thin=thin).sample(state.chains, state.path, target, rng)
+        if info.stop and 2 * thin <= (self.max_thin or 0) and path.disagrees(problem.prior.free, _RHAT):
+            halved = Path(*(part[1::2] for part in path))
+            info = replace(info, stop="", epsilon=state.epsilon, progress=0.5)
+            return state._replace(chains=chains, path=halved, stretch=2 * state.stretch), info
         if info.stop and 0 < problem.schedule.target < state.epsilon:
             reason = f"warm-up reached ε = {state.epsilon:.3g}, not {problem.schedule.target:g}"
             info = replace(info, stop=f"{reason}. Raise epsilon or algorithm.warmup", fell_short=True)

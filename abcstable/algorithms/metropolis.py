@@ -18,6 +18,12 @@ class Metropolis(Algorithm):
     chains: int = Field(4, ge=1, le=10_000, description="chains, advanced as one batch")
     draws: int = Field(2500, ge=10, description="draws kept from each chain")
     thin: int = Field(1, ge=1, le=100_000, description="iterations for each kept draw")
+    max_thin: int | None = Field(
+        None,
+        ge=1,
+        le=100_000,
+        description="thin may grow to this while chains mix badly, unless the run is sized",
+    )
     warmup: int | None = Field(
         None, ge=2 * WINDOWS, le=10**6, description="iterations of tuning, then discarded"
     )
@@ -35,6 +41,11 @@ class Metropolis(Algorithm):
     def window(self) -> int:
         assert self.warmup is not None
         return self.warmup // WINDOWS
+
+    def thin_limit(self, usual: int, budget: float) -> int | None:
+        """A run whose length or budget was given stays that long."""
+        sized = self.model_fields_set & {"draws", "thin"} or budget < np.inf
+        return self.max_thin or (None if sized else usual)
 
     def warming(self, chains: Chains) -> bool:
         return chains.iteration < WINDOWS * self.window

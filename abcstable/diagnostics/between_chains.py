@@ -3,7 +3,8 @@
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.diagnostics.rank_normalised import ess, halves, normal_scores, rhat
+from abcstable.diagnostics.effective_size import ess
+from abcstable.inference.rhat import halves, normal_scores, rank_rhat
 
 
 def mixing(draws: Floats) -> dict[str, float]:
@@ -12,12 +13,10 @@ def mixing(draws: Floats) -> dict[str, float]:
         # The formulas would give chains that never moved their full ESS.
         return {"rhat": np.nan, "ess_bulk": np.nan, "ess_tail": np.nan, "mcse_mean": np.nan}
     split = halves(draws - np.median(draws))
-    scores = normal_scores(split)
-    folded = rhat(normal_scores(np.abs(split)))
     tails = (halves(1.0 * (draws <= end)) for end in np.quantile(draws, [0.05, 0.95]))
     return {
-        "rhat": float(np.fmax(rhat(scores), folded)),
-        "ess_bulk": ess(scores),
+        "rhat": rank_rhat(draws),
+        "ess_bulk": ess(normal_scores(split)),
         "ess_tail": min(map(ess, tails)),
         "mcse_mean": float(draws.std(ddof=1) / np.sqrt(ess(split / draws.std()))),
     }

@@ -4,8 +4,8 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
-from abcstable.diagnostics.rank_normalised import midranks
 from abcstable.diagnostics.within_chain import autocorrelation
+from abcstable.inference.rhat import midranks
 
 _LAGS = 10
 _P_WARN = 0.001

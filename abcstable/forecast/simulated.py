@@ -5,10 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.diagnostics.rank_normalised import midranks
 from abcstable.errors import InputError
 from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import Quantile
+from abcstable.inference.rhat import midranks
 from abcstable.models.base import Model
 
 _TAIL_VALUES, _FEWEST_TAIL_VALUES = 400, 20  # beyond the farthest quantile, for each draw

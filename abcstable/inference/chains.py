@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Mask
 from abcstable.inference.priors import Prior
 from abcstable.inference.proposals import Mover, Proposal, ProposalName
+from abcstable.inference.rhat import rank_rhat
 
 
 class Target(NamedTuple):
@@ -21,9 +22,7 @@ class Target(NamedTuple):
 
 class Chains(NamedTuple):
     theta: Floats = np.empty((0, 0))  # (chains, parameters)
-    outcome: Floats = np.empty(
-        (0, 0)
-    )  # (chains, k), as evaluated on arrival: redrawing it would bias the chain
+    outcome: Floats = np.empty((0, 0))  # (chains, k), kept from arrival: redrawing would bias the chain
     proposal: Proposal = Proposal()
     iteration: int = 0
 
@@ -36,6 +35,14 @@ class Path(NamedTuple):
         if not len(self.theta):
             return later
         return Path(np.concatenate([self.theta, later.theta]), np.concatenate([self.outcome, later.outcome]))
+
+    def disagrees(self, free: Mask, most_rhat: float) -> bool:
+        return any(rank_rhat(draws) > most_rhat for draws in self.theta.T[free])
+
+    @property
+    def longest_stall(self) -> int:
+        moved = np.abs(np.diff(self.theta, axis=0)).sum(axis=2).T > 0
+        return max(int(np.diff(np.flatnonzero(np.r_[True, chain, True])).max()) for chain in moved)
 
     def flat(self) -> tuple[Floats, Floats]:
         """Both arrays with a row per draw, one whole chain after another."""
