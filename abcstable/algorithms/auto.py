@@ -80,10 +80,7 @@ class Auto(Algorithm):
         search = state.search
         final = search.steady or state.pilots >= self.pilots
         count = self._last_round(problem, search, rng) if final else self.pilot_size
-        # With more parameters the nearest draws are farther, so fewer are kept.
-        share = 10 if search.searched(problem).size < 4 else 16
-        wanted = np.clip(count // share, *_KEPT) if final else _KEPT_IN_PILOT + 50 * problem.prior.free.size
-        keep = min(count // 5, int(wanted))
+        keep = _kept(problem, search, count, final=final)
         draws, whole = search.round(problem, count, keep, rng, final=final)
         ess = ess_share(draws.log_weight) * len(draws.points)
         if whole and ess:
@@ -127,6 +124,16 @@ class Auto(Algorithm):
         )
         checks = state.search.check(problem, theta, weights), size, *_regression_checks(state)
         return Posterior(theta, weights, checks=checks, shared_error=state.shared_error)
+
+
+def _kept(problem: Problem, search: Search, count: int, *, final: bool) -> int:
+    # With more parameters the nearest draws are farther, so fewer are kept.
+    share, bending = 10 if search.searched(problem).size < 4 else 16, search.kind(problem).bending
+    if final:
+        wanted = max(count // 32, _KEPT[0] * 0.55) if bending else np.clip(count // share, *_KEPT)
+    else:
+        wanted = (50 if bending else _KEPT_IN_PILOT) + 50 * problem.prior.free.size
+    return min(count // 5, int(wanted))
 
 
 def _regression_checks(state: State) -> list[Check]:

@@ -1,1 +1,1 @@
-"""Parts that the algorithms share. Parameter rows are (α, β, γ, δ) in S0 throughout."""
+"""Parts that the algorithms share. Parameter rows are in the model's working parameterization."""

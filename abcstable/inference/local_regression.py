@@ -22,7 +22,7 @@ from abcstable.inference.retired import Learned as Learned
 from abcstable.inference.retired import learn_statistic as learn_statistic
 from abcstable.inference.retired import spread_ratio as spread_ratio
 from abcstable.inference.weights import Weights, ess_share, tempered
-from abcstable.summaries.regression import influences, least_squares
+from abcstable.summaries.regression import RIDGE, influences, least_squares
 
 _FIRST_FIT_ROWS = 8000
 _ROWS_PER_REGRESSOR = 15
@@ -44,6 +44,7 @@ class Round(NamedTuple):
     log_weight: Callable[[Floats], Floats]  # of whole rows: log prior − log proposal
     rough: bool = False  # go no farther than the nearest simulations
     tame: bool = True  # if not, the features are too many and too wild to show the curvature
+    ridge: float = RIDGE
 
 
 class Draws(NamedTuple):
@@ -86,7 +87,10 @@ def infer(simulated: Round, keep: int, *, final: bool) -> Draws:
     near = _nearest(distance, keep)
     features, residuals = simulated.features[rows], simulated.points[rows] - statistic.fitted[rows]
     typical = least_squares(statistic.fitted[near] - anchor, simulated.features[near]).intercept
-    influence, moved = influences(features, simulated.observed - typical), statistic.observed - anchor
+    influence, moved = (
+        influences(features, simulated.observed - typical, simulated.ridge),
+        statistic.observed - anchor,
+    )
     log_weight = draws.log_weight
     if simulated.tame and regressors <= _MOST_CURVED_FEATURES:
         log_weight = log_weight + _curvature(residuals, influence, draws.points, moved)
@@ -114,7 +118,7 @@ def _curved(features: Floats, residuals: Floats) -> float:
 
 
 def _learned(simulated: Round, rows: Ints) -> _Statistic:
-    fit = least_squares(simulated.features[rows], simulated.points[rows])
+    fit = least_squares(simulated.features[rows], simulated.points[rows], ridge=simulated.ridge)
     fitted = fit(simulated.features)
     covariance = np.atleast_2d(np.cov(simulated.points[rows] - fitted[rows], rowvar=False))
     return _Statistic(fitted, fit(simulated.observed[None])[0], covariance)

@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from abcstable.inference.problem import Problem
 
 _WIDENING, _ROUGH_WIDENING = (3.1, 1.9), 1.5  # of a proposal's sd over the posterior's
+_BENDING_WIDENING, _BENDING_STEADY_WIDTH = 1.7, 0.8  # or a wide proposal would keep itself wide
+_STRICT_ROUNDS = 5
 _MIN_SOLVED_ESS_SHARE = 0.6
 _STEADY_MOVE, _STEADY_WIDTH = 0.25, 0.65  # in sds of the last focus
 
@@ -35,6 +37,7 @@ class Search(NamedTuple):
     focus: Focus = Focus()
     steady: bool = False
     close: bool = False  # near enough to the data for straight lines
+    rounds: int = 0  # since it was
 
     @classmethod
     def start(cls, problem: "Problem") -> "Search":
@@ -43,6 +46,9 @@ class Search(NamedTuple):
 
     def chart(self, problem: "Problem") -> Chart:
         return Chart(problem.prior, self.replaced, unbounded=self.solving)
+
+    def kind(self, problem: "Problem") -> Features:
+        return problem.features(invariant=self.solving)[0]
 
     def searched(self, problem: "Problem") -> Ints:
         """The chart's columns that are drawn."""
@@ -62,7 +68,7 @@ class Search(NamedTuple):
             raise NoPosterior("Almost no simulation gave a finite statistic. Choose priors nearer the data.")
         if not finite.all():
             theta, features = theta[finite], features[finite]
-        kind = problem.features(invariant=self.solving)[0]
+        kind = self.kind(problem)
         if rough := self._is_rough(problem):
             theta, features, observed = _nearest_by_rank(theta, features, observed, max(keep, count // 2))
         elif not kind.tame:
@@ -80,6 +86,7 @@ class Search(NamedTuple):
                 log_weight,
                 rough,
                 kind.tame,
+                kind.ridge,
             )
             for each in charts
         )
@@ -106,17 +113,17 @@ class Search(NamedTuple):
         if not searched.size:
             return self._replace(steady=True)
         weights, rough = tempered(draws.log_weight), self._is_rough(problem)
-        focus = self._around(chart, searched, draws.points, weights, rough=rough)
+        focus = self._around(problem, chart, draws.points, weights, rough=rough)
         moved, width = self.focus.change_to(focus) if chart.replaced == self.replaced else (np.inf, 0)
         moved /= max(searched.size / 2, 1) ** 0.5  # the largest of many noisy moves
         if not rough:
-            return Search(
-                self.solving, chart.replaced, focus, moved < _STEADY_MOVE and width > _STEADY_WIDTH, True
-            )
+            strict = self.kind(problem).bending and self.rounds < _STRICT_ROUNDS
+            steady = moved < _STEADY_MOVE and width > (_BENDING_STEADY_WIDTH if strict else _STEADY_WIDTH)
+            return Search(self.solving, chart.replaced, focus, steady, True, self.rounds + 1)
         if moved > 2 * _STEADY_MOVE or width < _STEADY_WIDTH or focus.log_size < self.focus.log_size - 0.06:
             return Search(self.solving, chart.replaced, focus)
         return Search(
-            self.solving, chart.replaced, self._around(chart, searched, draws.points, weights), close=True
+            self.solving, chart.replaced, self._around(problem, chart, draws.points, weights), close=True
         )
 
     def check(self, problem: "Problem", theta: Floats, weights: Weights) -> Check:
@@ -124,7 +131,7 @@ class Search(NamedTuple):
         chart, searched = self.chart(problem), self.searched(problem)
         moved, width = 0.0, 1.0
         if searched.size:
-            moved, width = self.focus.change_to(self._around(chart, searched, chart.points(theta), weights))
+            moved, width = self.focus.change_to(self._around(problem, chart, chart.points(theta), weights))
         seen = (
             f"The posterior lies {moved:.1f} sds from the centre of the region searched (fails above 1), and "
             f"needed {width:.0%} of its width (warns below 25%)."
@@ -138,15 +145,20 @@ class Search(NamedTuple):
         return judge("search-box", seen, advice, fail=moved > 1, warn=width < 0.25)
 
     def _around(
-        self, chart: Chart, searched: Ints, points: Floats, weights: Weights, *, rough: bool = False
+        self, problem: "Problem", chart: Chart, points: Floats, weights: Weights, *, rough: bool = False
     ) -> Focus:
         # With many parameters no draw is near the data, so the proposal itself must be local.
-        widening = _ROUGH_WIDENING if rough else np.interp(searched.size, [2, 4], _WIDENING)
+        searched = self.searched(problem)
+        usual = (
+            _BENDING_WIDENING if self.kind(problem).bending else np.interp(searched.size, [2, 4], _WIDENING)
+        )
+        widening = _ROUGH_WIDENING if rough else usual
         limits = (each[searched] for each in (chart.prior_precisions(), chart.low, chart.high))
         return Focus.around(points[:, searched], weights, widening, *limits)
 
     def _is_rough(self, problem: "Problem") -> bool:
-        return not (self.close or self.steady or problem.features(invariant=self.solving)[0].tame)
+        kind = self.kind(problem)
+        return not (self.close or self.steady or kind.tame or kind.bending)
 
     def propose(self, problem: "Problem", count: int, rng: np.random.Generator) -> Floats:
         if not self.focus.centre.size:
@@ -167,9 +179,7 @@ class Search(NamedTuple):
         chart = self.chart(problem)
         with np.errstate(all="ignore"):
             log_prior = self._log_searched_prior(problem, theta) if self.solving else chart.log_prior(theta)
-            log_weight = np.zeros(len(theta)) + problem.features(invariant=self.solving)[0].log_remainder(
-                theta
-            )
+            log_weight = np.zeros(len(theta)) + self.kind(problem).log_remainder(theta)
             if self.focus.centre.size:
                 points = chart.points(theta)[:, self.searched(problem)]
                 log_weight += log_prior - self.focus.log_density(points)

@@ -41,7 +41,7 @@ class Weights:
         return rng.permutation(chosen)
 
     def mean(self, x: Floats) -> Floats:
-        """Of (rows,) or (rows, columns). Summing offsets keeps a constant exact, and δ = 1e9 accurate."""
+        """Of (rows,) or (rows, columns). Summing offsets keeps a constant exact, and 1e9 + x accurate."""
         origin = x[np.argmax(self.values)]
         return origin + self.values @ (x - origin)
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Reals
 from abcstable.summaries.order import quantiles
+from abcstable.summaries.regression import RIDGE
 
 _LINEAR_SDS = 6.0
 _TAMING_ROWS, _ENOUGH_VALUES = 2000, 800
@@ -15,6 +16,9 @@ class Features:
     """Invariant features begin with each data set's median and spread; the rest are free of those two."""
 
     tame = False  # true if no feature has outliers of its own
+    # True if a straight line points the way even from a wide prior, but fits only close to the data.
+    bending = False
+    ridge = RIDGE  # more steadies a regression on many features that are much alike
 
     def __call__(self, datasets: Floats) -> Floats:
         """(datasets, n) -> (datasets, features). Leave the input as it is."""
@@ -34,7 +38,7 @@ class Invariant(Features):
 
     def __init__(self, kind: Callable[[Floats], Features], observed: Floats) -> None:
         self._inner = kind(self._standardised(observed[None])[2][0])
-        self.tame = self._inner.tame
+        self.tame, self.bending, self.ridge = self._inner.tame, self._inner.bending, self._inner.ridge
 
     def log_remainder(self, theta: Floats) -> Reals:
         return self._inner.log_remainder(theta)

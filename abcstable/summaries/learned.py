@@ -7,7 +7,7 @@ from pydantic import Field
 
 from abcstable.arrays import Floats
 from abcstable.summaries.base import Context, Statistic, Summary
-from abcstable.summaries.features import Invariant, Taming
+from abcstable.summaries.features import Taming
 from abcstable.summaries.order import chained
 from abcstable.summaries.regression import influences, least_squares
 
@@ -23,7 +23,7 @@ class Learned(Statistic):
         assert context.features
         described = chained(context.features, *([_with_log_spread] if context.invariant else []))
         theta, features = context.train(described, self.training)
-        if not context.features.tame or isinstance(context.features, Invariant):  # its median can be wild
+        if not context.features.tame:
             taming = Taming(features)
             described, features = chained(described, taming), taming(features)
         observed = described(context.observed[None])[0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 
-_RIDGE = 1e-7  # on standardised regressors: just enough for collinear ones
+RIDGE = 1e-7  # on standardised regressors: just enough for collinear ones
 _ROWS_AT_ONCE = 4096
 
 
@@ -18,7 +18,9 @@ class LinearFit(NamedTuple):
         return np.concatenate([part @ self.slope for part in _parts(regressors)]) + self.intercept
 
 
-def least_squares(regressors: Floats, targets: Floats, weights: Floats | None = None) -> LinearFit:
+def least_squares(
+    regressors: Floats, targets: Floats, weights: Floats | None = None, ridge: float = RIDGE
+) -> LinearFit:
     """Fit targets (rows, t) on regressors (rows, r), a few thousand rows in float64 at a time."""
     weights = np.full(len(targets), 1 / len(targets)) if weights is None else weights / weights.sum()
     centre = sum(w @ x for w, x in zip(_parts(weights), _parts(regressors), strict=True))
@@ -35,17 +37,17 @@ def least_squares(regressors: Floats, targets: Floats, weights: Floats | None = 
 
     spread = np.sqrt(np.diag(gram))[:, None]
     spread[spread <= 1e-12 * np.abs(centre)[:, None]] = np.inf  # a constant regressor gets no slope
-    slope = np.linalg.solve(gram / spread / spread.T + _RIDGE * np.eye(len(gram)), cross / spread) / spread
+    slope = np.linalg.solve(gram / spread / spread.T + ridge * np.eye(len(gram)), cross / spread) / spread
     return LinearFit(level - centre @ slope, slope)
 
 
-def influences(regressors: Floats, step: Floats) -> Floats:
+def influences(regressors: Floats, step: Floats, ridge: float = RIDGE) -> Floats:
     """Weights (rows,) on any target that give step @ slope, for its fit on the regressors (rows, r)."""
     centred = regressors - regressors.mean(axis=0, dtype=float)
     spread = centred.std(axis=0)
     spread[spread == 0] = np.inf
     centred /= spread
-    gram = centred.T @ centred + _RIDGE * len(centred) * np.eye(step.size)
+    gram = centred.T @ centred + ridge * len(centred) * np.eye(step.size)
     return centred @ np.linalg.solve(gram, step / spread)
 
 

@@ -15,13 +15,14 @@ from abcstable.summaries.features import Features
 from abcstable.summaries.shape import Shape
 
 _OFFSET, _LARGEST = 0.6, 1e8
+_MOST_POWER = 3.5  # of the residuals' tails: a burst of volatility leaves them heavy, whatever the noise
 _REACH = 32  # neighbours on each side
 _DEGREES = (1.5, 3.0, 5.0, 8.0)  # of the Student law whose score reads the scale
 _DECAYS = (3, 4.5, 7, 10, 15)  # in steps, of the neighbours' weights
 
 
 class LocalScale(Features):
-    tame = True
+    bending, ridge = True, 6e-4
 
     def __init__(self, observed: Floats) -> None:
         x = observed[None].astype(np.float32)
@@ -35,7 +36,7 @@ class LocalScale(Features):
         self._shape = Shape(self._parts(x)[2][0].astype(float), least_slope=0.25)
 
     def log_remainder(self, theta: Floats) -> Reals:
-        return self._shape.log_remainder(theta)
+        return self._shape.log_remainder(np.minimum(theta, _MOST_POWER))
 
     def __call__(self, datasets: Floats) -> Floats:
         g, log_scale, residuals = self._parts(datasets.astype(np.float32, copy=False))
