@@ -1,5 +1,6 @@
 # The SMC settings of Peters, Sisson and Fan (2012): n = 200, a Gaussian kernel, a fixed mutation,
-# and several hundred values of ε from 1000 downwards. The spacing of those values is ours.
+# and several hundred values of ε from 1000 downwards. Their spacing and their end are ours: below 1,
+# the fixed mutation leaves an ESS under 200.
 seed: 1
 data:
   truth: {alpha: 1.7, beta: 0.9, gamma: 10, delta: 10}
@@ -11,7 +12,7 @@ priors:
   delta: {dist: uniform, low: -300, high: 300}
 statistic: {name: mcculloch, location: mean}
 kernel: gaussian
-epsilon: {from: 1000, to: 0.6, steps: 200}
+epsilon: {from: 1000, to: 1, steps: 200}
 algorithm:
   name: smc-prc
   particles: 1000
