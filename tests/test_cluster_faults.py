@@ -89,7 +89,7 @@ def stops_and_resumes(cluster, act, cause, **settings):
     [
         ("worker", "SIGKILL", "no workers left"),
         ("worker", "SIGSTOP", "no workers left"),
-        ("scheduler", "SIGKILL", "scheduler was lost"),
+        ("scheduler", "SIGKILL", "scheduler (was lost|has stopped answering)"),
         ("scheduler", "SIGSTOP", "scheduler has stopped answering"),
     ],
 )

@@ -20,7 +20,7 @@ YEAR_AND_COUNT = re.compile(
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LONGEST = 80
 _USUAL = re.compile(r"(\d+[-/.]\d+[-/.]\d+) (\d\d?):(\d\d)(?::(\d\d))?")  # spared the slower patterns
-_HALF_DAY = r"[ap]\.? ?m\b\.?|午前|午後|上午|下午|오전|오후"
+_HALF_DAY = r"[ap]\.? ?m(?:\b|(?=z\b))\.?|午前|午後|上午|下午|오전|오후"
 _ZONE = (
     r"(?: ?(?:z|utc|gmt|uhr|[a-z]{1,3}[tz]|msk|hrs?|h)\b)?"
     r"(?: ?(?P<sign>[-+])(?P<zone>\d{4}|\d\d?(?::\d\d)?)\b)?"
