@@ -8,6 +8,7 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.errors import InputError
+from abcstable.experiment.data.options import FileOptions
 from abcstable.experiment.data.values.cells import Cells, text_of
 from abcstable.experiment.data.values.grid import ArrayGrid, Grid, check_size
 
@@ -23,6 +24,10 @@ def frame_grid(data: Any) -> Grid | None:
         names = tuple(column.name for column in columns)
         return ArrayGrid([_cells(column.to_numpy()) for column in columns], [names], first_row=0)
     return None
+
+
+def grids(content: bytes, options: FileOptions) -> list[Grid]:
+    return [parquet_grid(content)]
 
 
 def parquet_grid(content: bytes) -> Grid:

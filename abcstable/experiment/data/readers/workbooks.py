@@ -13,6 +13,7 @@ from typing import Any, TypeAlias
 
 from abcstable import limits
 from abcstable.errors import InputError, suggest
+from abcstable.experiment.data.options import FileOptions
 from abcstable.experiment.data.readers.archives import ZIP_MARKS
 from abcstable.experiment.data.readers.formulas import Places, uncalculated_in_ods, uncalculated_in_xlsx
 from abcstable.experiment.data.values.cells import text_of
@@ -22,6 +23,10 @@ from abcstable.experiment.data.values.numbers import UNCALCULATED
 SparseRow: TypeAlias = tuple[int, dict[int, Any]]  # its number, and its cells by column
 
 _STRAY_CELL = "Delete any cells far from the table, or save the sheet as CSV."
+
+
+def grids(content: bytes, options: FileOptions) -> list[Grid]:
+    return [workbook_grid(content, options.sheet)]
 
 
 def workbook_grid(content: bytes, wanted: int | str | None) -> Grid:
