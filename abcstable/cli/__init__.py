@@ -1,20 +1,19 @@
 """The command line. Each command parses, calls the API and prints; heavy imports wait until it runs."""
 
 import gc
-from collections.abc import Callable
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from abcstable import __version__
-from abcstable.cli import decide, examine, infer, tools
 from abcstable.cli.help import Grouped, Plain
 
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "From data to a forecast": [infer.fit, decide.choose, decide.predict, decide.backtest],
-    "Experiments": [tools.init, infer.run, infer.resume],
-    "Checks": [examine.diagnose, examine.compare, infer.calibrate],
-    "Tools": [decide.rare, tools.sample, tools.list_plugins],
+_COMMANDS = {
+    "From data to a forecast": ["infer.fit", "decide.choose", "decide.predict", "decide.backtest"],
+    "Experiments": ["tools.init", "infer.run", "infer.resume"],
+    "Checks": ["examine.diagnose", "examine.compare", "infer.calibrate"],
+    "Tools": ["decide.rare", "tools.sample", "tools.list_plugins"],
 }
 
 app = typer.Typer(
@@ -26,11 +25,13 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for heading, commands in _COMMANDS.items():
-    for command in commands:
-        takes_any = dict.fromkeys(("allow_extra_args", "ignore_unknown_options"), command is tools.sample)
-        name = command.__name__.partition("_")[0]
-        app.command(name, cls=Plain, rich_help_panel=heading, context_settings=takes_any)(command)
+for heading, places in _COMMANDS.items():
+    for module, function in (place.split(".") for place in places):
+        takes_any = dict.fromkeys(("allow_extra_args", "ignore_unknown_options"), function == "sample")
+        add = app.command(
+            function.partition("_")[0], cls=Plain, rich_help_panel=heading, context_settings=takes_any
+        )
+        add(getattr(import_module(f"{__name__}.{module}"), function))
 
 
 def _print_version(wanted: bool) -> None:

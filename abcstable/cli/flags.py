@@ -31,7 +31,9 @@ DataFile = Annotated[
 ]
 Overrides = Annotated[
     list[str] | None,
-    Argument(metavar="KEY=VALUE", help="Settings to change, such as priors.delta=0 or budget.seconds=60."),
+    Argument(
+        metavar="KEY=VALUE", help="Settings to change, such as algorithm=likelihood or budget.seconds=60."
+    ),
 ]
 Out = Annotated[Path, Option(metavar="DIR", help="Where the new folder goes.")]
 Seed = Annotated[

@@ -109,7 +109,7 @@ def configs(document: Document, names: Sequence[str]) -> list[Config]:
         raise InputError(f"choose does not take {fixed.pop()}. Name the models with --models a,b.")
     priors = document.values.get("priors") or {}
     if not isinstance(priors, dict):
-        raise InputError("priors: it takes keys, not one value. Set one of them, as in priors.delta=0.")
+        raise InputError("priors: it takes keys, not one value. Set one of them, as in priors.NAME=0.")
     found = []
     for name in dict.fromkeys(map(_canonical, names)):
         model, special = _SPECIAL_CASES.get(name, (name, {}))

@@ -128,8 +128,8 @@ def _order_check(doubt: str) -> Check:
     return Check(
         "time-order",
         "warn",
-        f"The order of the rows is assumed: {doubt}. The sign of β depends on it. Set data.order to "
-        "oldest-first or newest-first, as the file is written.",
+        f"The order of the rows is assumed: {doubt}. The sign of β depends on it. Set data.order "
+        "to oldest-first or newest-first, as the file is written.",
     )
 
 
