@@ -9,7 +9,7 @@ from abcstable.text import printable
 __all__ = ["chain_count", "concerns", "printable", "verdict", "without_folders"]
 
 _FOLDERS = re.compile(
-    r"""(?<![^\s'"(])(?:[A-Za-z]:|~|\.\.)?[/\\]+(?:[^/\\\s;][^/\\\n;]*[/\\]+)+|(?<![^\s'"(])\.\.[/\\]"""
+    r"""(?<![^\s'"(])(?:(?:[A-Za-z]:|~|\.\.)?[/\\]+(?:[^/\\\s;'"][^/\\\n;'"]*[/\\]+)+|\.\.[/\\])"""
 )
 
 
