@@ -5,13 +5,22 @@ import shutil
 
 import pytest
 from helpers import ROOT, cli, cli_json
+from scipy import stats
 
 import abcstable
+from abcstable.experiment.observer import Observer
+
+
+class Quiet(Observer):
+    def warn(self, text):
+        assert "other versions" in text
+
 
 FOLDERS = ROOT / "tests/folders"
+FINISHED = sorted(path.parent for path in FOLDERS.glob("*/samples.csv"))
 
 
-@pytest.mark.parametrize("original", sorted(FOLDERS.iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize("original", FINISHED, ids=lambda path: path.name)
 def test_an_old_folder_opens_whole(original):
     run = abcstable.load_run(shutil.copytree(original, "old"))
     for row in csv.DictReader((original / "summary.csv").read_text().splitlines()):
@@ -26,3 +35,21 @@ def test_an_old_folder_opens_whole(original):
 def test_an_old_checkpoint_resumes():
     shutil.copytree(FOLDERS / "format-1-stopped", "old")
     assert cli_json("resume", "old", "budget.simulations=1e6", "--no-report")["status"] == "complete"
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "rejection", "mcmc", "smc-prc", "likelihood"])
+def test_an_interrupted_run_of_the_release_resumes(algorithm):
+    resumed = abcstable.resume(
+        shutil.copytree(FOLDERS / f"format-1-{algorithm}-interrupted", "old"),
+        report=False,
+        workers=1,
+        observer=Quiet(),
+    )
+    assert resumed.status == "complete"
+    for name, row in abcstable.load_run(FOLDERS / f"format-1-{algorithm}").summary.items():
+        assert abs(resumed.summary[name]["median"] - row["median"]) < row["high"] - row["low"]
+
+
+def test_an_old_run_gives_a_forecast():
+    row = abcstable.predict(FOLDERS / "format-1-auto", 0.25, report=False).quantiles["0.25"]
+    assert row["low"] < stats.levy_stable.ppf(0.25, 1.6, 0.3, 1, 2) < row["high"]
