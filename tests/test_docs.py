@@ -48,14 +48,17 @@ def test_links_lead_somewhere(path):
     for file, _, anchor in (
         link.partition("#") for link in re.findall(r"\]\(([^)]+)\)", path.read_text(encoding="utf-8"))
     ):
-        headings = re.findall(
-            r"^#+ (.*)", (path.parent / (file or path.name)).read_text(encoding="utf-8"), re.MULTILINE
-        )
+        target = path.parent / (file or path.name)
+        assert target.exists()
+        headings = anchor and re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
         assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings]
 
 
-def test_the_plugin_guide_installs_and_runs():
-    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", page("plugins.md"), re.DOTALL))
+@pytest.mark.parametrize(
+    "guide", ["tests/released/plugins.md", pytest.param("docs/plugins.md", marks=pytest.mark.slow)]
+)
+def test_the_plugin_guide_installs_and_runs(guide):
+    blocks = dict(re.findall(r"```(\w+)\n(.*?)```", (ROOT / guide).read_text(encoding="utf-8"), re.DOTALL))
     Path("package").mkdir()
     for name, language in [
         ("package/pyproject.toml", "toml"),

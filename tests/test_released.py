@@ -1,0 +1,38 @@
+"""Programs written against a release keep working. See also test_docs and test_old_folders."""
+
+import re
+import shutil
+from importlib import import_module
+
+from helpers import ROOT
+
+RELEASED = ROOT / "tests/released"
+
+
+def test_every_module_and_public_name_still_imports():
+    for module, *names in map(str.split, (RELEASED / "names.txt").read_text().splitlines()):
+        assert [name for name in names if not hasattr(import_module(module), name)] == [], module
+
+
+def test_a_moved_module_is_the_same_module():
+    from abcstable.experiment import folder
+    from abcstable.experiment.files import folder as moved
+
+    assert folder is moved
+
+
+def test_a_star_import_gives_the_api():
+    names = {}
+    exec("from abcstable import *", names)
+    assert {"calibrate", "compare_runs", "fit", "load_run", "predict", "rare", "sample"} <= names.keys()
+
+
+def test_the_python_examples_run_unchanged(capsys):
+    shutil.copytree(ROOT / "configs", "configs")
+    for block in re.findall(r"```python\n(.*?)```", (RELEASED / "examples.md").read_text(), re.DOTALL):
+        exec(block, {})
+    summary, mean, methods, probabilities = capsys.readouterr().out.splitlines()
+    assert summary.startswith("{'mean': 1.")
+    assert 1.5 < float(mean) < 1.9
+    assert methods.startswith("{'rqmc': {")
+    assert probabilities.startswith("[0.5")
