@@ -27,13 +27,13 @@ wheel: .venv/dev
 	$(BIN)/python -m build --no-isolation
 	PYTHON=$(PYTHON) .ci/try-package "$$PWD"/dist/*.whl
 
-bench: .venv/bench .venv/peer
+bench: .venv/bench .venv/particles .venv/elfi
 	$(BIN)/python -m benchmarks $(ONLY)
 
-# The particles package needs an older numpy, and so an environment of its own.
-.venv/peer: | $(BIN)/python
+# These peers pin versions of their own, and so each gets an environment.
+.venv/particles .venv/elfi: .venv/%: | $(BIN)/python
 	$(PYTHON) -m venv $@
-	$@/bin/pip install --quiet particles
+	$@/bin/pip install --quiet $*
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 
 from abcstable.inference.executor import available_cores
-from benchmarks import accuracy, peers, scaling, speed, volatility
+from benchmarks import accuracy, decisions, peers, scaling, speed, volatility
 
 SECTIONS = {
     "parts": speed.parts,
@@ -16,6 +16,7 @@ SECTIONS = {
     "draws": peers.draws,
     "point-fit": peers.point_fit,
     "peers": peers.measure,
+    "elfi": peers.elfi,
     "memory": scaling.memory,
     "length": scaling.long_data,
     "accuracy": accuracy.against_exact,
@@ -24,6 +25,11 @@ SECTIONS = {
     "filters": volatility.filters,
     "published": volatility.published,
     "volatility-length": volatility.length,
+    "quantiles": decisions.quantiles,
+    "forecasts": decisions.forecasts,
+    "tomorrow": decisions.tomorrow,
+    "choices": decisions.choices,
+    "rare": decisions.rare_paths,
     "pairs": accuracy.fifteen_pairs,
 }
 

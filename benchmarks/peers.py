@@ -1,11 +1,15 @@
-"""Against SciPy, levy-stable and pyABC, on the same data."""
+"""Against SciPy, levy-stable, pyABC and ELFI, on the same data."""
+
+import json
+import subprocess
+import time
 
 import numpy as np
 from scipy.stats import levy_stable
 
 import abcstable
-from benchmarks.standard import cases, span
-from benchmarks.timing import Process, Rows, command, in_turns, python
+from benchmarks.standard import cases, model_cases, span
+from benchmarks.timing import ROOT, Process, Rows, command, in_turns, python
 
 _DRAWS = 1_000_000
 _LEVY_FIT = "import sys, levy, numpy; levy.fit(numpy.loadtxt(sys.argv[1], skiprows=1))"
@@ -79,3 +83,25 @@ def measure() -> Rows:
         "`smc-prc` simulations a second",
         f"{ours / theirs:.0f} times ({ours:,.0f} against {theirs:,.0f})",
     )
+
+
+def elfi() -> Rows:
+    yield "tool", "seconds", "simulations", "largest shift", "sd ratios"
+    if case := model_cases().get("ma2"):
+        words = [ROOT / ".venv/elfi/bin/python", ROOT / "benchmarks/elfi_run.py", case.data["file"]]
+        for _ in range(2):  # the first warms caches
+            started = time.perf_counter()
+            output = subprocess.check_output([*words, json.dumps(case.priors)], text=True)
+            theirs = Process(time.perf_counter() - started, np.nan, output)
+        for label, process in (
+            ("ELFI", theirs),
+            ("`auto`", command("run", case.config(), "--no-report", "--json")),
+        ):
+            shift, ratio = case.errors(process.json["summary"])
+            yield (
+                label,
+                f"{process.seconds:.1f}",
+                f"{process.json['simulations']:,}",
+                f"{np.abs(shift).max():.2f}",
+                span(ratio),
+            )

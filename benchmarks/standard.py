@@ -22,15 +22,11 @@ class Case(NamedTuple):
     exact: dict[str, dict[str, float]]
     model: str = "stable"
     parameterization: str = "S1"
+    next_quantiles: dict[str, float] | None = None
 
     def config(self, **settings: Any) -> str:
-        Path("case.yaml").write_text(
-            yaml.safe_dump(
-                {"seed": 1, **{key: value for key, value in self._asdict().items() if key != "exact"}}
-                | settings,
-                sort_keys=False,
-            )
-        )
+        own = {key: getattr(self, key) for key in ("data", "priors", "model", "parameterization")}
+        Path("case.yaml").write_text(yaml.safe_dump({"seed": 1} | own | settings, sort_keys=False))
         return "case.yaml"
 
     def errors(self, summary: dict[str, dict[str, float]]) -> tuple[np.ndarray, np.ndarray]:
@@ -66,6 +62,7 @@ def _from_reference(entries: dict[str, Any]) -> dict[str, Case]:
             entry["posterior"],
             model(entry.get("model", "stable")),
             entry.get("parameterization", "S1"),
+            entry.get("next_quantiles"),
         )
         for name, entry in entries.items()
     }

@@ -19,7 +19,7 @@ def filters() -> Rows:
     x, model = _pound(), Model.named("volatility")(name="volatility")
     theta = np.tile([2, 0, _GAMMA, 0, _PHI, _SIGMA], (128, 1))
     np.save("x.npy", x)
-    peer = [ROOT / ".venv/peer/bin/python", ROOT / "benchmarks/particles_run.py", "x.npy"]
+    peer = [ROOT / ".venv/particles/bin/python", ROOT / "benchmarks/particles_run.py", "x.npy"]
     theirs = json.loads(subprocess.check_output([*peer, *map(str, (_GAMMA, _PHI, _SIGMA))]))
     grid, noisy, rng = model.likelihood(x), model.particle_likelihood(x, 200), np.random.default_rng(0)
     seconds = in_turns(lambda: grid(theta), lambda: noisy(theta, rng), rounds=3)
