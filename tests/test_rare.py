@@ -44,23 +44,24 @@ def test_truncated_draws(low, high):
         *ends, np.random.default_rng(0).random((1, 50_000))
     )
     chance, x = law.sf(low) - law.sf(high), np.quantile(draws, np.linspace(0.01, 0.99, 30))
-    assert logs[0, 0] == pytest.approx(np.log(chance), abs=3e-3 if high - low < 1 else 1e-5)
+    assert logs[0, 0] == pytest.approx(np.log(chance), abs=1e-5)
     assert_cdf(draws[0], x, (law.sf(low) - law.sf(x)) / chance)
 
 
 @pytest.mark.parametrize(
     ("law", "known", "low", "high"),
     [
-        ((2, 0, 2**-0.5), stats.norm, 40, 41),
+        ((2, 0, 2**-0.5), stats.norm, 14, 15),
         ((1, 0), stats.cauchy, 1e12, np.inf),
         ((0.5, 1), stats.levy, -1, 0.01),
+        ((1, 0), stats.cauchy, 0.3, 0.3001),
         ((1.5, 0.5), stats.levy_stable(1.5, 0.5), -1, 2),
     ],
 )
 def test_without_memory_it_is_a_power(law, known, low, high):
     tails = [known.logsf(low), known.logsf(high)] if low > 0 else [known.logcdf(high), known.logcdf(low)]
     found = rare(*law, phi=0, low=low, high=high, steps=1000, particles=50, replicates=8)
-    assert_near(found, 1000 * (tails[0] + np.log(-np.expm1(tails[1] - tails[0]))), np.inf)
+    assert_near(found, 1000 * (tails[0] + np.log(-np.expm1(tails[1] - tails[0]))))
     assert found.log10_probability < -200
 
 
@@ -175,6 +176,8 @@ def test_bad_input():
         ["--method", "x"],
     ):
         refused(cli("rare", "--low", 0, *words), words[0])
+    refused(cli("rare", "--low", 1e200), "floating point")
+    refused(cli("rare", "--low", 0, "--start", 1e18), "rounding")
     refused(cli("rare"), "--low")
     refused(cli("rare", "--low", "nan"), "step 1")
     refused(cli("rare", "--low", 0, "--alpha", 3), "alpha")

@@ -25,7 +25,7 @@ from abcstable.stable.law import PARAMETERS, Parameterization, StableLaw
 
 _STEPS, _ALPHA = 100, 1.7
 _EFFORT, _EFFORT_FROM_RUN = (4000, 32), (1000, 256)  # particles and replicates
-_LARGEST = 1e100
+_LARGEST, _MOST_RATIO = 1e100, 1e10
 _ALIASES = {"plain": "mc", "sis": "importance", "smc": "truncated"}
 
 
@@ -84,6 +84,7 @@ def rare(
         else [StableLaw(**{"alpha": _ALPHA} | given)] * replicates
     )
 
+    _check_resolution(event, laws[0].gamma)
     question = Question(event, laws, list(METHODS) if method == "all" else [method], particles, seed, source)
     machines, observer = means_of(execution)
     with machines.executor() as executor:
@@ -120,6 +121,23 @@ def _intervals(
             "last. Give a low below its high; -inf and inf leave an end open."
         )
     return lows, highs
+
+
+def _check_resolution(event: Event, gamma: float) -> None:
+    """Refuse what rounding would answer wrongly."""
+    if abs(event.start) > _MOST_RATIO * gamma:
+        raise InputError(
+            f"--start is over {_MOST_RATIO:g} times the noise's scale, so rounding would lose the noise. "
+            "Shift it."
+        )
+    nearest = np.maximum(np.maximum(event.low, -event.high), gamma)
+    for at in np.flatnonzero(
+        (nearest > _LARGEST * min(gamma, 1)) | (event.high / 2 - event.low / 2 < nearest / _MOST_RATIO)
+    )[:1]:
+        raise InputError(
+            f"The interval at step {at + 1:,}, from {event.low[at]:g} to {event.high[at]:g}, is too narrow "
+            "or too far out for floating point. Widen it, or bring it nearer to 0."
+        )
 
 
 def _count(name: str, value: float, least: int, most: int) -> int:

@@ -9,11 +9,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
 from abcstable.stable.density import peak, standard_log_survival, standard_quantile, standard_support
 from abcstable.stable.law import StableLaw
 
-ERROR, ERROR_PER_LOG = 2e-6, 1.5e-5  # of the log of an interval's chance: fixed, and in proportion to it
+ERROR, ERROR_PER_LOG = 3e-6, 1e-7  # of the log of an interval's chance: fixed, and in proportion to it
 
 # The logit is tabulated against s = BEND asinh(asinh(z) / BEND), and s against asinh of the logit.
 _BEND, _STEP, _HALF = 3.0, 0.0025, 6530
@@ -32,7 +32,7 @@ class Intervals:
         )
         gammas, locations = np.array([[law.gamma, law.location] for law in laws]).T
         self._origin, self._width = (locations + gammas * origins)[:, None], (gammas * widths)[:, None]
-        self._logits, self._places = _Lines(logits), _Lines(places)
+        self._logits, self._places = _Parabolas(logits), _Lines(places)
 
     def truncated(self, low: Floats, high: Floats, uniforms: Floats) -> tuple[Floats, Floats]:
         """A draw from each interval, and the log of the interval's chance."""
@@ -72,14 +72,33 @@ class _Lines:
         self._last, self._starts = values.shape[1] - 1, values.shape[1] * np.arange(len(values))[:, None]
 
     def __call__(self, position: Floats) -> Floats:
+        cell, share = self._located(position)
+        return self._values.take(cell) + share * self._slopes.take(cell)
+
+    def slope(self, position: Floats) -> Floats:
+        return self._slopes.take(self._located(position)[0])
+
+    def _located(self, position: Floats) -> tuple[Ints, Floats]:
         position = np.minimum(np.maximum(position, 0), self._last)
         cell = position.astype(np.intp)
         position -= cell
         cell += self._starts
-        return self._values.take(cell) + position * self._slopes.take(cell)
+        return cell, position
 
-    def slope(self, position: Floats) -> Floats:
-        return self._slopes.take(np.clip(position, 0, self._last).astype(np.intp) + self._starts)
+
+class _Parabolas(_Lines):
+    """A narrow interval's chance is a slope, which straight lines would miss by a part in a thousand."""
+
+    def __init__(self, values: Floats) -> None:
+        super().__init__(values)
+        # No bend may exceed its slope, or the curve would turn back.
+        self._bends = np.clip(np.gradient(self._slopes) / 2, -self._slopes, self._slopes)
+
+    def __call__(self, position: Floats) -> Floats:
+        cell, share = self._located(position)
+        return self._values.take(cell) + share * (
+            self._slopes.take(cell) + (share - 1) * self._bends.take(cell)
+        )
 
 
 @lru_cache(maxsize=4)

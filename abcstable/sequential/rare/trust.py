@@ -16,7 +16,7 @@ _ERROR_WARN, _ERROR_FAIL = 0.1, 0.4
 _FEW_REPLICATES = 8
 _ESS_WARN, _ESS_FAIL = 20, 3
 _IMBALANCE, _IMBALANCE_Z = 0.05, 6.0
-_BALANCED_REPLICATES = 32
+_BALANCED_REPLICATES, _RESOLVED = 32, 1e12
 
 
 def error_check(estimate: Estimate, remedy: str) -> Check:
@@ -89,4 +89,5 @@ def _flows(event: Event, law: StableLaw, paths: Floats) -> Floats:
     logs = table.log_density(noise)
     gain = table.log_density(first) + table.log_density(second) - logs[:, :-1] - logs[:, 1:]
     chance = np.exp(np.minimum(gain, 0)) * (moved > event.low[:-1]) * (moved < event.high[:-1])
+    chance *= np.abs(paths[:, :-1]) < _RESOLVED * law.gamma  # beyond, rounding hides the noise
     return np.mean(chance * np.sign(np.abs(later - centre) - np.abs(second - centre)), axis=0)
