@@ -49,7 +49,7 @@ class Exceedances(NamedTuple):
             ),
             judge(
                 f"independence-{level.key}",
-                f"That exceedances do not come in runs has p = {self.independence_p:.2g} {thresholds}.",
+                f"The test for runs of exceedances gives p = {self.independence_p:.2g} {thresholds}.",
                 "The quantile does not keep up with calm and wild spells. Use a volatility model, or a "
                 "shorter period.",
                 fail=self.independence_p < _P_FAIL,

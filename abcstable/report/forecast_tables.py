@@ -86,8 +86,8 @@ def rare_table(result: RarePaths) -> TextTable:
         else f"({law.alpha:g}, {law.beta:g}, {law.gamma:g}, {law.delta:g}) in {law.parameterization}"
     )
     note = (
-        f"X(k) = {event.phi:g} X(k-1) + stable noise {noise}, from {event.start:g}. {len(question.laws):,} "
-        f"replicates of {question.particles:,} particles, seed {question.seed}."
+        f"X(k) = {event.phi:g} X(k-1) + stable noise {noise}; X(0) = {event.start:g}. Sampled by "
+        f"{len(question.laws):,} replicates of {question.particles:,} particles, seed {question.seed}."
     )
     if (band := result.log10_band) is not None:
         low, _, high = (power_of_ten(end, 2) for end in band)

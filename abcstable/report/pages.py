@@ -134,6 +134,8 @@ def _study_page(result: Any, title: str, run: Run | None, *plots: Callable[[Any]
 
 
 def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plot]:
+    if run.hidden:
+        yield series_plots.over_time(run)
     yield posterior_plots.marginals(run)
     if len(run.free) > 1:
         yield posterior_plots.pairs(run)
@@ -141,7 +143,8 @@ def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plo
     if run.predictive and run.predictive.usable:
         yield fit_plots.body(run)
         yield fit_plots.tails(run)
-    if run.source.groups is None and (run.source.rows is not None or not run.config.model.independent):
+    ordered = run.source.rows is not None or not run.config.model.independent
+    if ordered and run.source.groups is None and not run.hidden:
         yield series_plots.over_time(run)
     yield posterior_plots.history(run)
     if run.chains:

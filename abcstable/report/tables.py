@@ -158,7 +158,10 @@ def predictive_table(quantiles: Sequence[Mapping[str, float]]) -> TextTable:
     ]
     note = "The interval is for the same quantile of a new data set of this size, drawn from the fit."
     return TextTable(
-        "Predictive quantiles", ["quantile", "observed", "predicted", "2.5%", "97.5%"], rows, note
+        "Quantiles of the data, and of data drawn from the fit",
+        ["quantile", "observed", "predicted", "2.5%", "97.5%"],
+        rows,
+        note,
     )
 
 
