@@ -128,6 +128,13 @@ def test_a_late_bound_that_the_particles_cannot_see_coming_is_flagged(alpha, far
     assert check(found, name).status == "fail"
 
 
+def test_when_leaving_is_the_rare_event():
+    assert check(rare(2, low=-30, steps=20, **SMALL), "leaving").status == "warn"
+    heavy = rare(1, low=-1e6, steps=20, **SMALL)
+    assert check(heavy, "leaving").status == "pass"
+    assert heavy.estimate.complement == pytest.approx(20 / (np.pi * 1e6), rel=0.01)
+
+
 def test_plain_monte_carlo_does_not_pass_off_zero():
     found = cli_json(
         "rare", "--low", -1, "--high", 1, "--method", "mc", "--particles", 100, "--strict", code=3

@@ -15,7 +15,7 @@ from abcstable.experiment.files.storage import to_csv, write_columns, write_json
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
-from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder
+from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder, sum_checks
 from abcstable.inference.executor import Executor
 from abcstable.sequential.rare import trust
 from abcstable.sequential.rare.estimates import Estimate, conditional_law, weighted_paths
@@ -25,6 +25,7 @@ from abcstable.stable.law import StableLaw
 
 _BATCH_PARTICLES, _BATCH_VALUES, _BATCH_LAWS = 16_000, 4_000_000, 16
 _PATHS, _PATH_VALUES = 16_000, 4_000_000  # over all replicates
+LIKELY = 0.9  # above it, the chance of leaving is the figure of interest
 _SHORT_WORK = 3_000_000  # particle steps, for which processes are not worth their start
 
 
@@ -113,7 +114,12 @@ class RarePaths:
     @cached_property
     def checks(self) -> list[Check]:
         question, event = self.question, self.question.event
-        checks = [inherited_check(question.source, "posterior", "The fit")] if question.source else []
+        checks = []
+        if source := question.source:
+            checks = [
+                inherited_check(source, "posterior", "The fit"),
+                *sum_checks(source, event.steps if event.phi else 1),
+            ]
         if step := question.impossible_step:
             interval = f"({event.low[step - 1]:g}, {event.high[step - 1]:g})"
             seen = f"The event is impossible: this one-sided noise cannot reach {interval} at step {step:,}."
@@ -121,6 +127,8 @@ class RarePaths:
         better = "" if question.methods[0] == "truncated" else " Or use --method truncated."
         more = "--replicates" if question.source and self.paths.size else "--particles and --replicates"
         checks.append(trust.error_check(self.estimate, f"Raise {more}.{better}"))
+        if self.probability > LIKELY and np.isfinite([event.low, event.high]).any():
+            checks.append(trust.leaving_check(self.estimate))
         if self.paths.size:
             checks.append(trust.ess_check(self._replicates, f"Raise --particles.{better}"))
             if event.steps > 1 and abs(event.phi) > 1e-6:

@@ -39,6 +39,11 @@ class Estimate(NamedTuple):
         return math.exp(self.log_lasting[-1])
 
     @property
+    def complement(self) -> float:
+        """The chance of leaving, with its digits kept."""
+        return 0.0 - math.expm1(self.log_lasting[-1])
+
+    @property
     def log10_probability(self) -> float:
         return float(self.log_lasting[-1]) / math.log(10)
 

@@ -35,6 +35,19 @@ def error_check(estimate: Estimate, remedy: str) -> Check:
     )
 
 
+def leaving_check(estimate: Estimate) -> Check:
+    """For a likely event. The particles are steered to stay inside, not towards the ways out."""
+    error = estimate.sampling_error / estimate.complement if estimate.complement > 1e-13 else 1.0
+    return judge(
+        "leaving",
+        f"The chance of leaving the bounds, {estimate.complement:.3g}, has a sampling error of {error:.0%} "
+        f"(warns above {_ERROR_WARN:.0%}).",
+        "The paths that leave are too rare to be sampled, so that chance may be many times larger, beyond "
+        "its error. Read the result only as close to 1.",
+        warn=error > _ERROR_WARN,
+    )
+
+
 def ess_check(replicates: Replicates, remedy: str) -> Check:
     typical = np.median(replicates.ess, axis=0)
     return judge(
