@@ -1,5 +1,6 @@
 """From a posterior to a decision."""
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, Unpack
@@ -83,4 +84,8 @@ def choose(
 
 
 def opened(run: PathLike | Run) -> Run:
+    if not isinstance(run, str | os.PathLike | Run):
+        raise InputError(
+            f"Give a run or its folder, not a {type(run).__name__}. A choice or a sweep has its own in .runs."
+        )
     return run if isinstance(run, Run) else load_run(run)

@@ -1,6 +1,5 @@
 """The chance that a stable autoregression stays within bounds."""
 
-import math
 import os
 from pathlib import Path
 from typing import Any, Unpack
@@ -18,6 +17,7 @@ from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.prediction import posterior_draws
 from abcstable.experiment.studies.rare_paths import Question, RarePaths, estimate
+from abcstable.experiment.studies.study import whole_number
 from abcstable.models.base import DEFAULT_MODEL
 from abcstable.sequential.rare.event import Event
 from abcstable.sequential.rare.methods import METHODS
@@ -66,9 +66,11 @@ def rare(
     source, seed = None if from_run is None else opened(from_run), valid_seed(seed)
     usual_particles, usual_replicates = _EFFORT_FROM_RUN if source else _EFFORT
     most = min(limits.PATH_VALUES // event.steps, limits.PARTICLES)
-    particles = _count("particles", min(usual_particles, most) if particles is None else particles, 1, most)
+    particles = whole_number(
+        "particles", min(usual_particles, most) if particles is None else particles, 1, most
+    )
     most = min(limits.PATH_VALUES // event.steps, limits.REPLICATES)
-    replicates = _count("replicates", usual_replicates if replicates is None else replicates, 2, most)
+    replicates = whole_number("replicates", usual_replicates if replicates is None else replicates, 2, most)
 
     noise = dict(
         zip((*PARAMETERS, "parameterization"), (alpha, beta, gamma, delta, parameterization), strict=True)
@@ -108,7 +110,7 @@ def _intervals(
         np.asarray(end if given is None else given, float) for given, end in ((low, -np.inf), (high, np.inf))
     ]
     lengths = {end.size for end in ends if end.ndim}
-    steps = _count("steps", max(lengths, default=_STEPS) if steps is None else steps, 1, limits.HORIZON)
+    steps = whole_number("steps", max(lengths, default=_STEPS) if steps is None else steps, 1, limits.HORIZON)
     if lengths - {steps} or max(end.ndim for end in ends) > 1:
         raise InputError(
             f"There are {steps:,} steps, but bounds for {min(lengths - {steps} or lengths):,}. Give one "
@@ -116,9 +118,10 @@ def _intervals(
         )
     lows, highs = (np.broadcast_to(end, steps).copy() for end in ends)
     for at in np.flatnonzero(~(lows < highs))[:1]:
+        fault = "is empty, so no path can last" if lows[at] >= highs[at] else "has an end that is no number"
         raise InputError(
-            f"The interval at step {at + 1:,}, from {lows[at]:g} to {highs[at]:g}, is empty, so no path can "
-            "last. Give a low below its high; -inf and inf leave an end open."
+            f"The interval at step {at + 1:,}, from {lows[at]:g} to {highs[at]:g}, {fault}. "
+            "Give a low below its high; -inf and inf leave an end open."
         )
     return lows, highs
 
@@ -138,12 +141,6 @@ def _check_resolution(event: Event, gamma: float) -> None:
             f"The interval at step {at + 1:,}, from {event.low[at]:g} to {event.high[at]:g}, is too narrow "
             "or too far out for floating point. Widen it, or bring it nearer to 0."
         )
-
-
-def _count(name: str, value: float, least: int, most: int) -> int:
-    if not (least <= value <= most and value == math.floor(value)):
-        raise InputError(f"--{name} must be a whole number from {least} to {most:,}, not {value:,}.")
-    return int(value)
 
 
 def _posterior_laws(run: Run, count: int, seed: int) -> list[StableLaw]:

@@ -27,7 +27,7 @@ class Quantile(NamedTuple):
         """From side · value, and each draw's figures for it."""
         low, high = np.quantile(level.side * quantiles, [0.025, 0.975]).tolist()
         means = np.quantile(level.side * shortfalls, [0.5, 0.025, 0.975], method="inverted_cdf")
-        return cls(level.side * float(value), low, high, *means.tolist())
+        return cls(level.side * float(value) + 0.0, low + 0.0, high + 0.0, *(means + 0.0).tolist())
 
     def without_shortfall(self) -> "Quantile":
         return Quantile(*self[:3], np.nan, np.nan, np.nan)

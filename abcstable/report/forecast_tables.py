@@ -8,6 +8,7 @@ from abcstable.experiment.studies.backtest import Backtest
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
+from abcstable.sequential.rare.estimates import Estimate
 
 
 def prediction_table(prediction: Prediction) -> TextTable:
@@ -22,8 +23,9 @@ def prediction_table(prediction: Prediction) -> TextTable:
         f"Forecast for {config.name} ({config.model.name})",
         ["level", "quantile", "95% band", "expected shortfall", "95% band"],
         rows,
-        f"{prediction.units} With a chance of {100 * first.tail:.12g}% it falls {first.beyond} "
-        f"{rows[0][1]}; the expected shortfall is its mean if it does.",
+        f"{prediction.units} The chance that it falls {first.beyond} {rows[0][1]} is "
+        f"{'' if config.model.continuous else 'at most '}{100 * first.tail:.12g}%; the expected shortfall "
+        "is its mean in that tail.",
     )
 
 
@@ -72,8 +74,8 @@ def rare_table(result: RarePaths) -> TextTable:
     rows = [
         [
             method,
-            power_of_ten(found["log10_probability"], 4),
-            "–" if math.isnan(found["relative_error"]) else f"{100 * found['relative_error']:.2g}%",
+            _chance(result.estimates[method]),
+            "–" if math.isnan(found["relative_error"]) else f"{figure(100 * found['relative_error'], 2)}%",
             f"{found['seconds']:.1f}",
             figure(found["relative_error"] ** 2 * found["seconds"] / 1e-4, 2),
         ]
@@ -81,7 +83,7 @@ def rare_table(result: RarePaths) -> TextTable:
     ]
     law = question.laws[0]
     noise = (
-        f"from the posterior of {question.source.config.name}"
+        f"from the posterior of {question.source.config.name}, in its {question.source.quantity}"
         if question.source
         else f"({law.alpha:g}, {law.beta:g}, {law.gamma:g}, {law.delta:g}) in {law.parameterization}"
     )
@@ -100,6 +102,11 @@ def rare_table(result: RarePaths) -> TextTable:
         rows,
         note,
     )
+
+
+def _chance(estimate: Estimate) -> str:
+    near_one = 0 < estimate.complement < 0.01
+    return f"1 - {estimate.complement:.3g}" if near_one else power_of_ten(estimate.log10_probability, 4)
 
 
 def power_of_ten(log10: float, digits: int) -> str:

@@ -76,7 +76,7 @@ def _(result: Expectation) -> str:
 @next_step.register
 def _(prediction: Prediction) -> str:
     run, levels = prediction.run, ",".join(prediction.quantiles)
-    if run.config.model.provides("outlooks") and run.source.groups is None:
+    if run.config.model.provides("outlooks") and run.source.groups is None and worst(run.checks) != "fail":
         return hint(
             "to test one-step quantiles on the past", f"backtest {quoted(run.path)} --levels {levels}"
         )
@@ -85,6 +85,8 @@ def _(prediction: Prediction) -> str:
 
 @next_step.register
 def _(backtest: Backtest) -> str:
+    if worst(backtest.fit.checks) == "fail":
+        return hint("for why the fit to the earlier values failed", f"diagnose {quoted(backtest.fit.path)}")
     if worst(backtest.checks) == "fail":
         return hint("to look for a better model", f"choose {quoted(backtest.run.path / OBSERVED)}")
     levels = ",".join(backtest.levels)
@@ -93,6 +95,8 @@ def _(backtest: Backtest) -> str:
 
 @next_step.register
 def _(choice: Choice) -> str:
+    if worst(choice.runs[0].checks) == "fail":
+        return hint("for why even the best model failed", f"diagnose {quoted(choice.runs[0].path)}")
     return hint("to forecast with the best model", f"predict {quoted(choice.runs[0].path)}")
 
 
@@ -100,6 +104,6 @@ def _(choice: Choice) -> str:
 def _(result: RarePaths) -> str:
     if result.question.impossible_step:
         return "Next, widen the interval at that step, or change --start.\n"
-    if worst(check for check in result.checks if check.name != "posterior") != "pass":
-        return f"Next, run it again with --particles {10 * result.question.particles}, and compare.\n"
+    if any(check.status != "pass" and check.name in ("error", "ess", "balance") for check in result.checks):
+        return "Next, run it again as the check above advises, and compare.\n"
     return f"Next, for the paths step by step, open {quoted(result.path / 'steps.csv')}\n"

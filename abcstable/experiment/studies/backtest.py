@@ -110,7 +110,9 @@ def backtest(
         raise InputError(
             f"{run.path} pools several series, so its last values are not its latest. Fit one, with --where."
         )
-    series = _earlier(run, run.observed.size // 4 if last is None else last)
+    if (n := run.observed.size) <= limits.MIN_VALUES:
+        raise InputError(f"{run.path} has {n} values, which leaves none for --last. Fit a longer series.")
+    series = _earlier(run, min(n // 4, n - limits.MIN_VALUES) if last is None else last)
     plan = _plan(run, series.values, seed)
     with machines.executor() as executor, new_folder(out, "backtest", run.config.name, run) as path:
         (path / "fit").mkdir()

@@ -114,12 +114,19 @@ def configs(document: Document, names: Sequence[str]) -> list[Config]:
     for name in dict.fromkeys(map(_canonical, names)):
         model, special = _SPECIAL_CASES.get(name, (name, {}))
         own = {key: spec for key, spec in priors.items() if key in model_from(model).parameter_names}
+        settings = own | special
+        if len(settings) == len(model_from(model).parameters) and all(
+            isinstance(spec, int | float) for spec in settings.values()
+        ):
+            raise InputError(
+                f"priors: they leave {name} nothing to fit. Free a parameter, or leave it out of --models."
+            )
         found.append(
             document.overridden(
                 {
                     "name": f"{str(document.values['name'])[:150]} {name}",
                     "model": model,
-                    "priors": own | special,
+                    "priors": settings,
                 }
             ).validate()
         )

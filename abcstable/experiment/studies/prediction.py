@@ -11,12 +11,19 @@ import numpy as np
 from abcstable import limits
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
-from abcstable.errors import InputError
 from abcstable.experiment.files.storage import to_csv, write_json, write_text
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
-from abcstable.experiment.studies.study import SUMMARY, check_outside, counter, inherited_check, new_folder
+from abcstable.experiment.studies.study import (
+    SUMMARY,
+    check_outside,
+    counter,
+    inherited_check,
+    new_folder,
+    sum_checks,
+    whole_number,
+)
 from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import Part, Quantile, predictive_quantile
 from abcstable.forecast.simulated import simulated_quantiles
@@ -73,10 +80,9 @@ def predict(
     run: Run, levels: list[Level], horizon: int, seed: int, out: Path, executor: Executor, observer: Observer
 ) -> Prediction:
     """Everything is computed before a folder is made."""
-    if not (1 <= horizon <= limits.HORIZON and horizon == int(horizon)):
-        raise InputError(f"--horizon must be a whole number from 1 to {limits.HORIZON:,}, not {horizon:,}.")
+    horizon = whole_number("horizon", horizon, 1, limits.HORIZON)
     check_outside(out, run)
-    horizon, model, rng = int(horizon), run.config.model, Stream.FORECAST.rng(seed)
+    model, rng = run.config.model, Stream.FORECAST.rng(seed)
     if model.provides("outlooks"):
         results = _from_outlooks(run, levels, horizon, rng, executor, observer)
         shortfall = _mean_check(run)
@@ -91,7 +97,7 @@ def predict(
         shortfall = _settling_check(results)
 
     checks = [inherited_check(run, "posterior", "The fit"), shortfall, _reach_check(run, levels)]
-    checks += _horizon_checks(run, horizon)
+    checks += sum_checks(run, horizon)
     with new_folder(out, "forecast", run.config.name, run) as path:
         prediction = Prediction(path, run, horizon, seed, results, checks)
         rows = [{"level": level.p, "horizon": horizon} | found._asdict() for level, found in results.items()]
@@ -158,10 +164,3 @@ def _reach_check(run: Run, levels: list[Level]) -> Check:
         "another model's.",
         warn=expected < 1,
     )
-
-
-def _horizon_checks(run: Run, horizon: int) -> list[Check]:
-    if horizon == 1 or run.quantity != "returns":
-        return []
-    seen = "A horizon sums its values, and simple returns do not add up to the return over the period."
-    return [judge("horizon", seen, "Fit with --transform log-returns.", warn=True)]

@@ -2,14 +2,16 @@
 
 import contextlib
 from collections.abc import Callable, Iterator
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from abcstable.checks import Check, worst
+from abcstable.checks import Check, judge, worst
 from abcstable.errors import InputError
 from abcstable.experiment.files import folder
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.results import Run
+from abcstable.text import quoted
 
 SUMMARY = "summary.json"
 
@@ -42,8 +44,21 @@ def inherited_check(run: Run, name: str, subject: str) -> Check:
     if not doubts:
         return Check(name, "pass", f"{subject} passed all its {len(run.checks)} checks.")
     names = ", ".join(f"{check.name} ({check.status})" for check in doubts)
-    advice = "This result rests on it. `abcstable diagnose` on its folder gives the reasons and remedies."
+    advice = f"This result rests on it. The reasons and remedies: abcstable diagnose {quoted(run.path)}"
     return Check(name, worst(doubts), f"{subject} did not pass these checks: {names}. {advice}")
+
+
+def sum_checks(run: Run, steps: int) -> list[Check]:
+    if steps == 1 or run.quantity != "returns":
+        return []
+    seen = "The steps are summed, and simple returns do not add up to the return over the period."
+    return [judge("horizon", seen, "Fit with --transform log-returns.", warn=True)]
+
+
+def whole_number(flag: str, value: Any, least: int, most: int) -> int:
+    if not (isinstance(value, Real) and least <= float(value) <= most and value % 1 == 0):
+        raise InputError(f"--{flag} must be a whole number from {least} to {most:,}, not {value}.")
+    return int(float(value))
 
 
 def counter(observer: Observer, label: str, total: float) -> Callable[[float], None]:
