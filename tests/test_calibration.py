@@ -33,6 +33,7 @@ def rescale_gamma(monkeypatch, factor):
     monkeypatch.setattr(Auto, "posterior", rescaled)
 
 
+@pytest.mark.slow
 def test_an_honest_sampler_passes():
     found = calibrate()
     assert set(found["status"].values()) == {"pass"}
@@ -47,6 +48,7 @@ def test_an_honest_sampler_passes():
     assert (Path(found["run_dir"]) / "figures/ranks.svg").exists()
 
 
+@pytest.mark.slow
 def test_an_overconfident_sampler_fails(monkeypatch):
     rescale_gamma(monkeypatch, 0.4)
     assert calibrate("--no-report", code=3)["status"]["coverage-gamma"] == "fail"

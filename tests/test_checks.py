@@ -31,6 +31,7 @@ def test_a_healthy_run_passes_everything():
     assert {found.name: found.status for found in result.checks} == dict.fromkeys(names.split(), "pass")
 
 
+@pytest.mark.slow
 def test_few_of_fifty_healthy_runs_fail():
     failed = 0
     for seed in range(50):
