@@ -1,5 +1,6 @@
 """Help pages: commands in groups, and arguments by their names alone."""
 
+import re
 from itertools import groupby
 from typing import Any
 
@@ -23,10 +24,10 @@ class Plain(TyperCommand):
     def format_options(self, ctx: Any, formatter: Any) -> None:
         if arguments := self._of_kind("argument", ctx):
             with formatter.section("Arguments"):
-                formatter.write_dl([(argument.metavar, argument.help) for argument in arguments])
+                formatter.write_dl([(argument.metavar, argument.help or "") for argument in arguments])
         records = [option.get_help_record(ctx) for option in self._of_kind("option", ctx)]
         with formatter.section("Options"):
-            formatter.write_dl([(name, text.removesuffix("  [x>=0]")) for name, text in records])
+            formatter.write_dl([(name, re.sub(r"\s+\\?\[x>=0]", "", text)) for name, text in records])
 
     def _of_kind(self, kind: str, ctx: Any) -> list[Any]:
         return [parameter for parameter in self.get_params(ctx) if parameter.param_type_name == kind]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Annotated, Any
 
-from pydantic import ConfigDict, Field, PlainValidator
+from pydantic import ConfigDict, PlainValidator
 
 from abcstable.errors import InputError, suggest
 from abcstable.inference.distributions import Distribution, prior_from
@@ -15,7 +15,7 @@ from abcstable.options import Options, key_error
 
 class Truth(Options):
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, float] = Field(init=False)
+    __pydantic_extra__: dict[str, float]
 
     def for_model(self, model: Model) -> "Truth":
         """Checked, and in the order of the model's parameters."""
@@ -30,7 +30,7 @@ class Truth(Options):
 
 class Priors(Options):
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(prior_from)]] = Field(init=False)
+    __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(prior_from)]]
 
     def for_model(self, model: Model) -> "Priors":
         """Checked, and in the order of the model's parameters, with None for those left out."""

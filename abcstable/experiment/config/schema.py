@@ -70,7 +70,7 @@ class Config(Options):
     parameterization: Annotated[Literal["S0", "S1"], BeforeValidator(lambda text: str(text).upper())] = "S1"
     model: Model = Field(default_factory=default_model)
     data: Data
-    priors: Priors = Field(default_factory=Priors)
+    priors: Priors = Field(default_factory=lambda: Priors.model_validate({}))
     statistic: tuple[Statistic, ...] = ()
     distance: Annotated[DistanceName, Lowercase] = "mahalanobis"
     kernel: Annotated[KernelName, Lowercase] = "uniform"
