@@ -44,7 +44,7 @@ class Simulator:
                 "quantiles-ks, or mcculloch with the median. Choose one, or set simulator to cms."
             )
         ranks = summary.ranks.size if self.by_rank and isinstance(summary, OrderSummary) else 0
-        pieces = _pieces(theta, *self.model.task_rows(ranks or self.n))
+        pieces = _pieces(theta, *self.model.task_rows(-(-ranks // 2) or self.n))
         tasks = list(zip(pieces, self._seeds.spawn(len(pieces)), strict=True))
         summarise = partial(_summarise_ranks if ranks else _summarise, self.model, summary, self.n)
         return self._run(self.executor, summarise, tasks, lambda result: ~np.isfinite(result).all(axis=1))
@@ -118,5 +118,6 @@ def _summarise_ranks(
 ) -> Floats:
     bits, ranks = np.random.SFC64(task[1]), summary.ranks
     with np.errstate(all="ignore"):
-        blocks = (model.order_statistics(rows, ranks, n, bits) for rows in in_blocks(task[0], ranks.size))
+        parts = in_blocks(task[0], -(-ranks.size // 2))  # tall, since each takes many numpy calls
+        blocks = (model.order_statistics(rows, ranks, n, bits) for rows in parts)
         return np.concatenate([summary.reduce(block.astype(np.float32, copy=False)) for block in blocks])

@@ -9,6 +9,7 @@ from abcstable.arrays import Floats, Ints, Mask
 from abcstable.models.frames import WORKING, Frames
 from abcstable.models.parameter import Parameter
 from abcstable.options import Plugin
+from abcstable.stable.blocks import BLOCK_VALUES
 from abcstable.summaries.features import Features, Invariant
 from abcstable.summaries.generic import Generic
 
@@ -19,7 +20,6 @@ LogLikelihood: TypeAlias = Callable[[Floats], Floats]  # (rows, parameters) -> (
 NoisyLogLikelihood: TypeAlias = Callable[[Floats, np.random.Generator], Floats]  # its exp is unbiased
 Priors: TypeAlias = dict[str, dict[str, Any] | float]  # as a config writes them
 
-BLOCK_VALUES = 128_000
 DEFAULT_MODEL = "stable"
 
 

@@ -17,7 +17,7 @@ from abcstable.stable.tables import LEVELS, Band, band, by_band, sinh
 TOLERANCE = 0.05  # the table's largest error, in sampling sds of the order statistic there
 
 _FARTHEST = 60.0  # in logits; no table gets so far
-_VALUES_AT_ONCE = 100_000
+_VALUES_AT_ONCE = 1_000_000  # with smaller arrays, threads queue for the GIL
 
 
 def draw_order_statistics(theta: Floats, ranks: Ints, n: int, bits: np.random.BitGenerator) -> Floats:

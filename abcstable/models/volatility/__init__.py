@@ -80,7 +80,7 @@ class VolatilityModel(Model):
             )
 
     def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
-        for rows in in_blocks(theta, 2 * n):  # the features need many temporaries
+        for rows in in_blocks(theta, n):
             (noise,) = self.noise.blocks(self.noise.standard(rows[:, :-2]), n, bits)
             yield _scaled(rows, noise, float32_normals(bits, noise.shape))
 
