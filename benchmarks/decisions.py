@@ -81,14 +81,14 @@ def rare_paths() -> Rows:
     base, longer, wider = in_turns(
         partial(rare, steps=100),
         partial(rare, steps=400),
-        partial(rare, steps=100, particles=16_000),
+        partial(rare, steps=100, particles=10_000),
         rounds=1,
     )
     yield "four times the steps", f"{longer / base:.1f} times the time"
     yield "four times the particles", f"{wider / base:.1f} times the time"
     methods = rare(steps=37, method="all", replicates=128).methods
     p, plain = methods["truncated"]["probability"], methods.pop("mc")
-    plain_cost = (1 - p) / (p * 128 * 4000) * plain["seconds"]  # its variance is binomial
+    plain_cost = (1 - p) / (p * 128 * 2500) * plain["seconds"]  # its variance is binomial
     for name, found in methods.items():
         gain = plain_cost / (found["relative_error"] ** 2 * found["seconds"])
         yield (

@@ -24,7 +24,7 @@ from abcstable.sequential.rare.methods import METHODS
 from abcstable.stable.law import PARAMETERS, Parameterization, StableLaw
 
 _STEPS, _ALPHA = 100, 1.7
-_EFFORT, _EFFORT_FROM_RUN = (4000, 32), (1000, 256)  # particles and replicates
+_EFFORT, _EFFORT_FROM_RUN = (2500, 32), (1000, 256)  # particles and replicates
 _LARGEST, _MOST_RATIO = 1e100, 1e10
 _ALIASES = {"plain": "mc", "sis": "importance", "smc": "truncated"}
 

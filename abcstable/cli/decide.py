@@ -112,7 +112,7 @@ def rare(
         ),
     ] = "truncated",
     particles: Annotated[
-        int | None, Option(metavar="N", help="In each replicate; by default 4000, or 1000 with --from.")
+        int | None, Option(metavar="N", help="In each replicate; by default 2500, or 1000 with --from.")
     ] = None,
     replicates: Annotated[
         int | None, Option(metavar="N", help="They give the error; by default 32, or 256 with --from.")
