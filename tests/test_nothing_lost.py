@@ -52,6 +52,7 @@ def interrupted(start, ticks, *arguments, **options):
 
 
 @pytest.mark.parametrize("algorithm", QUICK)
+@pytest.mark.slow
 def test_killed_at_random_moments_and_resumed_in_a_new_process(algorithm):
     whole = run(algorithm, n=500)
     delays = np.random.default_rng(0).uniform(0.1, 0.6, 2) * whole.record["seconds"]

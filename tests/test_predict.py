@@ -141,6 +141,7 @@ def contents(path):
     return {file: file.read_bytes() for file in Path(path).rglob("*") if file.is_file()}
 
 
+@pytest.mark.slow
 def test_the_command_says_its_units_and_leaves_the_run_unchanged():
     first = cli_json("fit", WTI, "--transform", "log-returns", "algorithm.simulations=4000", "--no-report")
     copy = cli_json(
