@@ -31,6 +31,7 @@ _ENOUGH_ROWS = 24_000  # for the local fit; with more at hand, it is made more l
 _ANCHOR_SHARE = 1 / 40  # of the kept draws: the nearest, whose mean is the anchor
 _CAP_LEVEL, _CAP_MARGIN = 0.995, 2.0  # no log weight is more than this above that quantile
 _MOST_CURVED_FEATURES = 36  # with more, the curvature is mostly noise
+_OTHER_ERROR = 0.018  # in posterior sds: what the sandwich leaves out, as measured over seeds
 _ANCHOR_MOVES = 6
 _EVEN_ENOUGH = 0.6  # ESS per draw at which the anchor stays
 
@@ -99,6 +100,7 @@ def infer(simulated: Round, keep: int, *, final: bool) -> Draws:
     whitening, posterior = _whitening(statistic.covariance), Weights(log_weight).covariance(draws.points)
     pulls = residuals @ whitening @ whitening.T @ posterior
     error = np.sqrt(influence**2 @ pulls**2 / (np.diag(posterior) + 1e-300))
+    error = np.hypot(error, _OTHER_ERROR)
     return draws._replace(log_weight=log_weight, shared_error=error, curved=_curved(features, residuals))
 
 
