@@ -139,8 +139,6 @@ def _reference(
             f"--reference needs chains of any of {', '.join(run.parameters)}, "
             "and these draws have none. Remove it."
         )
-    rows = run.weights.resample(_REFERENCE_DRAWS, Stream.CHECKS.rng(run.config.seed))
-    theta = run.config.model.convert(
-        run.theta[rows], WORKING, parameterization or run.config.parameterization
-    )
+    draws = run.draws(_REFERENCE_DRAWS, Stream.CHECKS.rng(run.config.seed))
+    theta = run.config.model.convert(draws, WORKING, parameterization or run.config.parameterization)
     return dict(zip(run.parameters, theta.T, strict=True))

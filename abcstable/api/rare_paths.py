@@ -15,7 +15,6 @@ from abcstable.errors import InputError, suggest
 from abcstable.experiment.data.bounds import read_bounds
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
-from abcstable.experiment.studies.prediction import posterior_draws
 from abcstable.experiment.studies.rare_paths import Question, RarePaths, estimate
 from abcstable.experiment.studies.study import whole_number
 from abcstable.models.base import DEFAULT_MODEL
@@ -149,7 +148,7 @@ def _posterior_laws(run: Run, count: int, seed: int) -> list[StableLaw]:
             f"--from needs a run of the model {DEFAULT_MODEL}, and {run.path} fitted "
             f"{run.config.model.name}. Fit the data again without --model."
         )
-    rows = posterior_draws(run, count, Stream.RARE.rng(seed))
+    rows = run.draws(count, Stream.RARE.rng(seed))
     return [
         StableLaw(**dict(zip(PARAMETERS, row, strict=True)), parameterization="S0") for row in rows.tolist()
     ]

@@ -82,8 +82,12 @@ class Run:
 
     @cached_property
     def hidden(self) -> Hidden | None:
-        rows = self.weights.resample(_HIDDEN_DRAWS, Stream.CHECKS.rng(self.config.seed, 1))
-        return self.config.model.hidden(self.observed, self.theta[rows])
+        theta = self.draws(_HIDDEN_DRAWS, Stream.CHECKS.rng(self.config.seed, 1))
+        return self.config.model.hidden(self.observed, theta)
+
+    def draws(self, count: int, rng: np.random.Generator) -> Floats:
+        """Equally weighted rows of `theta`."""
+        return self.theta[self.weights.resample(count, rng)]
 
     def replicate(self) -> Predictive:
         rng = Stream.CHECKS.rng(self.config.seed)

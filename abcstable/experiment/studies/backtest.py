@@ -23,7 +23,6 @@ from abcstable.experiment.run import single
 from abcstable.experiment.run.hidden import date_texts
 from abcstable.experiment.run.plan import OBSERVED, Plan, Stream, resolve
 from abcstable.experiment.run.results import Run
-from abcstable.experiment.studies.prediction import posterior_draws
 from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder
 from abcstable.forecast.exceedances import Exceedances
 from abcstable.forecast.levels import Level
@@ -119,7 +118,7 @@ def backtest(
         single.set_up(path / "fit", plan, series.description, series)
         fit = single.carry_on(path / "fit", executor, observer)
         later = run.observed[fit.observed.size :]
-        outlooks = list(model.outlooks(fit.observed, posterior_draws(fit, _DRAWS, Stream.FORECAST.rng(seed))))
+        outlooks = list(model.outlooks(fit.observed, fit.draws(_DRAWS, Stream.FORECAST.rng(seed))))
         result = Backtest(
             path, run, fit, one_step(outlooks, later, levels, counter(observer, "forecasting", later.size))
         )

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from abcstable import limits
-from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.experiment.files.storage import to_csv, write_json, write_text
 from abcstable.experiment.observer import Observer
@@ -91,7 +90,7 @@ def predict(
     else:
         if isinstance(model, UserModel):
             model.check_functions()
-        theta = posterior_draws(run, _SIMULATED_DRAWS, rng)
+        theta = run.draws(_SIMULATED_DRAWS, rng)
         advance = counter(observer, "simulating", len(theta))
         results = simulated_quantiles(model, theta, run.observed.size, levels, horizon, rng, advance)
         shortfall = _settling_check(results)
@@ -106,10 +105,6 @@ def predict(
     return prediction
 
 
-def posterior_draws(run: Run, count: int, rng: np.random.Generator) -> Floats:
-    return run.theta[run.weights.resample(count, rng)]
-
-
 def _from_outlooks(
     run: Run,
     levels: list[Level],
@@ -119,7 +114,7 @@ def _from_outlooks(
     observer: Observer,
 ) -> dict[Level, Quantile]:
     model = run.config.model
-    theta = posterior_draws(run, _COSTLY_DRAWS if model.costly_likelihood else _DRAWS, rng)
+    theta = run.draws(_COSTLY_DRAWS if model.costly_likelihood else _DRAWS, rng)
     advance, outlooks = counter(observer, "forecasting", 2 * len(theta)), []
     for rows in [theta] if model.costly_likelihood else np.array_split(theta, _PIECES):
         for outlook in model.outlooks(run.observed, rows):
