@@ -12,6 +12,7 @@ import numpy as np
 from abcstable.arrays import Floats, Ints
 from abcstable.stable.density import peak, standard_log_survival, standard_quantile, standard_support
 from abcstable.stable.law import StableLaw
+from abcstable.stable.tables import asinh
 
 ERROR, ERROR_PER_LOG = 3e-6, 1e-7  # of the log of an interval's chance: fixed, and in proportion to it
 
@@ -44,7 +45,7 @@ class Intervals:
             share = -np.expm1(log_low - log_high)
             log_p = log_high + np.log1p(-share * uniforms)
             logit = sign * (log_p - np.log(-np.expm1(log_p)))
-            s = self._places(_asinh(logit) / _INVERSE_STEP + _INVERSE_HALF)
+            s = self._places(asinh(logit) / _INVERSE_STEP + _INVERSE_HALF)
             draws = self._origin + self._width * _sinh(_BEND * _sinh(s / _BEND))
             return np.minimum(np.maximum(draws, low), high), log_high + np.log(share)
 
@@ -52,7 +53,7 @@ class Intervals:
         """Of the tabulated law, up to a constant for each law."""
         z = (x - self._origin) / self._width
         position = _position(z)
-        logit, y = np.abs(self._logits(position)), np.abs(_asinh(z))
+        logit, y = np.abs(self._logits(position)), np.abs(asinh(z))
         stretch = y + np.log((1 + np.exp(-2 * y)) * np.sqrt(1 + (y / _BEND) ** 2))
         return (
             np.log(self._logits.slope(position) + 1e-300) - stretch - logit - 2 * np.log(1 + np.exp(-logit))
@@ -124,19 +125,14 @@ def _table(alpha: float, beta: float) -> tuple[float, float, Floats, Floats]:
 
 
 def _position(z: Floats) -> Floats:
-    return _asinh(_asinh(z) / _BEND) * (_BEND / _STEP) + _HALF
+    return asinh(asinh(z) / _BEND) * (_BEND / _STEP) + _HALF
 
 
 def _log_cdf(logit: Floats) -> Floats:
     return np.minimum(logit, 0) - np.log(1 + np.exp(-np.minimum(np.abs(logit), 40)))
 
 
-def _asinh(x: Floats) -> Floats:
-    """Through log and exp, which have vector forms. The error is absolute, as in `_sinh`."""
-    size = np.minimum(np.abs(x), 1e150)
-    return np.copysign(np.log(size + np.sqrt(size * size + 1)), x)
-
-
 def _sinh(y: Floats) -> Floats:
+    """Unlike that of the tables, it goes on past the range of float32."""
     grown = np.exp(y)
     return (grown - 1 / grown) / 2

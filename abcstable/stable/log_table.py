@@ -6,7 +6,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.stable.density import standard_logpdf
-from abcstable.stable.tables import Band, band, by_band
+from abcstable.stable.tables import Band, asinh, band, by_band
 
 _LEVEL = 2
 _FLOOR = 4e-6  # of a scaled density: below it, the table's absolute error could reach 0.1%
@@ -50,8 +50,7 @@ def _looked_up(table: Band, x: Floats, alpha: Floats, beta: Floats) -> Floats:
     coefficients = cubic, quadratic, after - at - quadratic - cubic, at
 
     z = (x - table.origin(alpha, beta)[:, None]) * (np.where(beta < 0, -1, 1) / table.width)[:, None]
-    size = np.minimum(np.abs(z), 1e150)
-    y = np.copysign(np.log(size + np.sqrt(size * size + 1)), z)
+    y = asinh(z)
     inside = np.clip(y, table.y[1], table.y[-3])
     position = (inside - table.y[1]) / table.step
     cell = position.astype(np.intp)

@@ -80,6 +80,12 @@ def sinh(y: Floats) -> Floats:
     return (grown - 1 / grown) / 2
 
 
+def asinh(x: Floats) -> Floats:
+    """Through log, which has a vector form. Its error is absolute."""
+    size = np.minimum(np.abs(x), 1e150)
+    return np.copysign(np.log(size + np.sqrt(size * size + 1)), x)
+
+
 def band(kind: Kind, index: int, level: int) -> Band:
     with _BUILDING:  # or every thread would build the same one
         return _band(kind, index, level)
