@@ -35,8 +35,9 @@ def one_step(
         found = [_filtered(*each, later[times]) for each in zip(outlooks, weights, strict=True)]
         predicted, logs, weights = map(list, zip(*found, strict=True))
         log_density[times] = np.logaddexp.reduce(np.hstack(logs), axis=1) - np.log(draws)
+        pooled = np.hstack(predicted) / draws
         for level, ladder in ladders.items():
-            quantiles[level][times] = ladder.quantiles(np.hstack(predicted) / draws)
+            quantiles[level][times] = ladder.quantiles(pooled)
         advance(later[times].size)
     return OneStep(log_density, quantiles)
 

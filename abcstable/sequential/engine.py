@@ -4,7 +4,6 @@ The product over steps of the mean weights is an unbiased estimate of the proble
 (Del Moral 2004): a likelihood, a probability or a count. It is kept in logs.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -51,7 +50,6 @@ def smc(
     resampling: str = "systematic",
     threshold: float = 0.5,
     history: bool = False,
-    on_step: Callable[[int], None] = lambda step: None,
 ) -> Filtered:
     """A system is resampled when its ESS is below `threshold` times its size: 0 is never, and 1 always."""
     if resampling not in SCHEMES:
@@ -80,7 +78,6 @@ def smc(
             parents[uneven] = ancestors(weights[uneven], particles, resampling, rng)
             state[uneven] = moved[uneven[:, None], parents[uneven]]
             log_weights[uneven] = log_totals[step, uneven, None]
-        on_step(step)
     return Filtered(log_totals, ess, *record)
 
 

@@ -17,10 +17,10 @@ SUMMARY = "summary.json"
 
 
 @contextlib.contextmanager
-def new_folder(out: Path, kind: str, name: str, source: Run | None = None, **fields: Any) -> Iterator[Path]:
+def new_folder(out: Path, kind: str, name: str, source: Run | None = None) -> Iterator[Path]:
     """It is complete when the block ends."""
     check_outside(out, source)
-    fields |= {"source": source.path.resolve()} if source else {}
+    fields = {"source": source.path.resolve()} if source else {}
     path = folder.create(
         out,
         f"{kind.removeprefix('study of ')}-{name}",
