@@ -9,6 +9,8 @@ import abcstable
 from abcstable.experiment import cluster as cluster_module
 from abcstable.experiment.observer import Observer
 
+MANY_TASKS = {"algorithm_options": {"simulations": 40_000}}
+
 
 @pytest.fixture(scope="module")
 def cluster():
@@ -30,8 +32,10 @@ def tasks_done(cluster):
 
 def test_batches_sweeps_and_calibrations_match_the_local_ones(cluster):
     remote = {"scheduler": cluster.scheduler_address, "report": False}
-    assert samples_of(abcstable.run(experiment(), **remote).path) == samples_of(run().path)
-    assert tasks_done(cluster) > 3  # at least one for each round
+    assert samples_of(abcstable.run(experiment(**MANY_TASKS), **remote).path) == samples_of(
+        run(**MANY_TASKS).path
+    )
+    assert tasks_done(cluster) > 10
 
     swept = experiment("smc-prc", n=50, sweep={"statistic": ["S1", "learned"], "epsilon": [[1e-9], 9]})
     there, here = abcstable.run(swept, **remote), abcstable.run(swept, report=False)
@@ -53,15 +57,15 @@ def test_a_worker_killed_midway(cluster):
 
         def progress(self, *_):
             self.ticks += 1
-            if self.ticks == 8:
+            if self.ticks == 20:
                 next(iter(cluster.workers.values())).process.process._process.kill()
 
     killer = Killer()
     result = abcstable.run(
-        experiment(n=1000), scheduler=cluster.scheduler_address, report=False, observer=killer
+        experiment(n=1000, **MANY_TASKS), scheduler=cluster.scheduler_address, report=False, observer=killer
     )
-    assert killer.ticks > 8
-    assert samples_of(result.path) == samples_of(run(n=1000).path)
+    assert killer.ticks > 20
+    assert samples_of(result.path) == samples_of(run(n=1000, **MANY_TASKS).path)
 
 
 def test_scheduler_local():

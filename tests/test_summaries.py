@@ -58,7 +58,9 @@ def test_shape_is_free_of_location_and_scale(n):
     shape = Shape(DATA[0, :n])
     plain, moved = shape(DATA[:, :n]), shape(3 * DATA[:, :n] + 2)
     assert moved[:, :2] == pytest.approx(3 * plain[:, :2] + [2, 0], rel=1e-4)
-    assert moved[:, 2:] == pytest.approx(plain[:, 2:], abs=1e-4)  # float32, and logs of small gaps
+    first_gap = plain.shape[1] - max(shape._marks.size - 1, 0)
+    assert moved[:, 2:first_gap] == pytest.approx(plain[:, 2:first_gap], abs=1e-5)
+    assert moved[:, first_gap:] == pytest.approx(plain[:, first_gap:], abs=1e-4)  # float32 logs of small gaps
 
 
 def test_weighted_least_squares():
