@@ -1,9 +1,9 @@
 """From a posterior to a decision."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, Unpack
+from typing import TypeAlias, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -11,6 +11,7 @@ from abcstable.api.running import (
     Execution,
     Overrides,
     PathLike,
+    Where,
     data_document,
     means_of,
     reported,
@@ -68,7 +69,7 @@ def choose(
     overrides: Overrides = (),
     *,
     models: str | Sequence[str] | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Where | None = None,
     group: str | int | Sequence[str | int] | None = None,
     out: PathLike = "runs",
     seed: int | None = None,

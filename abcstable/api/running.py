@@ -27,6 +27,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 Overrides: TypeAlias = (
     Iterable[str] | Mapping[str, Any]
 )  # ["algorithm.particles=500"], or a mapping of such keys
+Where: TypeAlias = Mapping[str, Any] | str | Sequence[str]  # {"symbol": "BBB"}, or ["Volume>0"]
 
 
 class Execution(TypedDict, total=False):
@@ -59,7 +60,7 @@ def fit(
     overrides: Overrides = (),
     *,
     model: PathLike | Mapping[str, Any] | None = None,
-    where: Mapping[str, Any] | None = None,
+    where: Where | None = None,
     group: str | int | Sequence[str | int] | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
@@ -67,8 +68,8 @@ def fit(
 ) -> Run | Comparison:
     """Fit a file ("-" is standard input), an array, or a pandas or polars Series or DataFrame.
 
-    `where` keeps the rows that match, as in {"symbol": "BBB"}. `group` names a column: each of its
-    groups is ordered and transformed alone, and then they are pooled.
+    `where` keeps the rows that match, as in {"symbol": "BBB"} or ["Volume>0"]. `group` names a column:
+    each of its groups is ordered and transformed alone, and then they are pooled.
     """
     document, values = data_document(data, column, transform, where, group)
     if model is not None:
@@ -104,7 +105,7 @@ def data_document(
     data: PathLike | ArrayLike,
     column: str | int | None,
     transform: str,
-    where: Mapping[str, Any] | None,
+    where: Where | None,
     group: str | int | Sequence[str | int] | None,
 ) -> tuple[Document, np.ndarray | Grid | None]:
     """The settings that read the data; and the data themselves, if they are in memory."""
@@ -117,7 +118,8 @@ def data_document(
         file, values, name = "array", frame_grid(data), "array"
         values = np.asanyarray(data) if values is None else values
     settings = {"file": file, "column": column, "transform": transform, "group": group}
-    return Document({"name": name, "data": settings | {"where": dict(where) if where else None}}), values
+    conditions = dict(where) if isinstance(where, Mapping) else [where] if isinstance(where, str) else where
+    return Document({"name": name, "data": settings | {"where": conditions or None}}), values
 
 
 def valid_seed(seed: int | None, default: int | None = None) -> int:

@@ -5,6 +5,7 @@ A group of options is a dataclass. A command takes it as one argument, and `spre
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, is_dataclass
 from pathlib import Path
@@ -106,7 +107,11 @@ class Reading:
         ),
     ] = "none"
     where: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="Keep the rows that match. Repeatable.")
+        list[str] | None,
+        Option(
+            metavar="CONDITION",
+            help="Keep rows such as symbol=BBB, 'Volume>0' or 'Date>=2021-06-01'. Repeatable.",
+        ),
     ] = None
     group: Annotated[
         list[str] | None,
@@ -114,18 +119,19 @@ class Reading:
     ] = None
 
     def keywords(self) -> dict[str, Any]:
-        conditions: dict[str, str] = {}
+        equal: dict[str, str] = {}
         for text in self.where or ():
-            name, equals, value = (part.strip() for part in text.partition("="))
-            if not (name and equals):
+            if not re.search(".[<>=]", text.strip()):
                 raise InputError(
-                    f"--where '{text}' is not a condition. Write NAME=VALUE, such as symbol=BBB."
+                    f"--where '{text}' is not a condition. Write NAME=VALUE, such as symbol=BBB, or a "
+                    "comparison in quotes, such as 'Volume>0'."
                 )
-            if conditions.setdefault(name, value) != value:
+            name, equals, value = (part.strip() for part in text.partition("="))
+            if equals and name[-1:] not in "<>!" and equal.setdefault(name, value) != value:
                 raise InputError(
                     f"--where gives '{name}' two values, and no row has both. Give one, or use --group."
                 )
-        return vars(self) | {"where": conditions}
+        return vars(self)
 
 
 @dataclass

@@ -75,6 +75,9 @@ class Document:
         values = node = copy.deepcopy(self.values)
         for part in path[:-1]:
             child = node.get(part)
+            if path[:2] == ("data", "where") and part == "where" and isinstance(child, list | tuple):
+                others = [text for text in child if str(text).partition("=")[0].strip() != path[-1]]
+                return self.with_value("data.where", [*others, f"{path[-1]}={value}"], origin)
             if part in _NAMED_KEYS and not isinstance(child, dict | list):
                 child = {"name": child or _NAMED_KEYS[part]}
             node[part] = child if isinstance(child, dict) else {}

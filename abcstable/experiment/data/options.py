@@ -1,5 +1,7 @@
 """How to read a data file. Everything but the column and the transform is detected unless set."""
 
+import re
+from itertools import chain
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
@@ -29,18 +31,21 @@ class FileOptions(Options):
     order: Literal["oldest-first", "newest-first"] | None = None
     header: bool | None = None
     table: int | None = Field(default=None, ge=1)
-    where: dict[str, str] | None = None
+    where: dict[str, str] | tuple[str, ...] | None = None
     group: tuple[str, ...] | None = None
 
     @property
     def key_names(self) -> list[str]:
+        """The keys of `where`, or its conditions; then the columns of `group`."""
         return [*(self.where or ()), *(self.group or ())]
 
     @property
     def names(self) -> list[str]:
         """The words that the user expects to find in the file."""
         column = [] if self.column is None else [str(self.column)]
-        return [*column, *self.key_names, *(self.where or {}).values()]
+        where = chain(*self.where.items()) if isinstance(self.where, dict) else self.where or ()
+        words = (word.strip() for text in where for word in re.split("[<>=!]+", text))
+        return [*column, *words, *(self.group or ())]
 
     @field_validator("column", "sheet", mode="before")
     @classmethod
@@ -52,9 +57,12 @@ class FileOptions(Options):
     def _conditions_as_text(cls, given: Any) -> Any:
         if given is None:
             return None
-        if not isinstance(given, dict) or any(isinstance(v, dict | list | None) for v in given.values()):
-            raise ValueError("give one value for each column, such as {symbol: BBB}")
-        return {readable(str(name)): readable(str(value)) for name, value in given.items()} or None
+        if isinstance(given, dict) and not any(isinstance(v, dict | list | None) for v in given.values()):
+            return {readable(str(name)): readable(str(value)) for name, value in given.items()} or None
+        texts = given if isinstance(given, list | tuple) else [given]
+        if not all(isinstance(text, str) and re.search(".[<>=]", text) for text in texts):
+            raise ValueError('give conditions such as ["Volume>0", "symbol=BBB"], or {symbol: BBB}')
+        return tuple(map(readable, texts)) or None
 
     @field_validator("group", mode="before")
     @classmethod

@@ -7,17 +7,18 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.errors import InputError
-from abcstable.experiment.data.layout.columns import Column
-from abcstable.experiment.data.layout.keys import grouping, key_columns, matching
+from abcstable.experiment.data.layout.columns import Column, matches
+from abcstable.experiment.data.layout.conditions import conditions_in, meeting
+from abcstable.experiment.data.layout.keys import grouping, key_columns
 from abcstable.experiment.data.layout.sections import chosen_section
 from abcstable.experiment.data.layout.table import Table
 from abcstable.experiment.data.options import FileOptions
 from abcstable.experiment.data.order.arrangement import arrange
+from abcstable.experiment.data.order.timeline import beside
 from abcstable.experiment.data.readers.formats import read_grids
 from abcstable.experiment.data.source import Source
 from abcstable.experiment.data.transforms import transformed, warning_about
 from abcstable.experiment.data.values.grid import Grid, TextGrid
-from abcstable.experiment.data.values.numbers import parse_column
 from abcstable.text import readable
 
 _WHAT = {"none": "values", "diff": "differences"}
@@ -85,22 +86,21 @@ def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) 
 
 
 def read_numbers(table: Table, column: Column, options: FileOptions) -> tuple[Floats, list[str]]:
-    return parse_column(
-        table.array(column),
-        table.numbers,
-        given=options.decimal,
-        nearby=table.decimal_mark,
-        separator=table.separator,
-    )
+    return table.values(column, options.decimal)
 
 
 def _series(grid: Grid, options: FileOptions, source: str, notes: list[str], expected: Expected) -> Series:
     whole = Table(grid, options.header, options.column)
-    column = whole.choose(options.column, besides=key_columns(whole, options.key_names))
-    table = whole.only(matching(whole, options.where or {}))
+    conditions, group_keys = conditions_in(whole, options.where), key_columns(whole, [*(options.group or ())])
+    keys = [
+        *group_keys,
+        *(c for name, sign, _ in conditions if sign == "=" for c in matches(whole.columns, name)),
+    ]
+    column = whole.choose(options.column, besides=keys)
+    table = meeting(whole, conditions, [column, *beside(whole, column)], options)
     values, number_notes = read_numbers(table, column, options)
     checks = _header_checks(table, column, values) if options.header is None and not options.where else ()
-    groups = grouping(table, key_columns(table, list(options.group or ())))
+    groups = grouping(table, group_keys)
     present = ~np.isnan(values) & (groups >= 0)
     skipped = values.size - int(present.sum())
     if not options.where:  # empty lines are skipped too; in a file of one column, they are its gaps
@@ -109,7 +109,7 @@ def _series(grid: Grid, options: FileOptions, source: str, notes: list[str], exp
     if values.size < 2:
         transformed(values, options.transform, table.numbers)  # refuses so few
 
-    order, doubts = arrange(table, column, values, groups, options)
+    order, doubts = arrange(table, column, values, groups, options, keys)
     groups = groups[order.indices]
     series = transformed(
         values[order.indices],
@@ -122,7 +122,7 @@ def _series(grid: Grid, options: FileOptions, source: str, notes: list[str], exp
     kept, sizes = order.indices[gives_value], np.bincount(groups[gives_value])
     sizes = sizes[sizes > 0]
 
-    notes += [f"rows with {name} = {value}" for name, value in (options.where or {}).items()]
+    notes += [f"rows with {condition}" for condition in conditions]
     if options.group:
         notes.append(
             f"pooled from {sizes.size:,} group{'s' * (sizes.size > 1)} by {', '.join(options.group)}"

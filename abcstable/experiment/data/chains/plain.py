@@ -7,8 +7,6 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.errors import InputError
 from abcstable.experiment.data.layout.table import Column, Table
-from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.series import read_numbers
 
 MIN_DRAWS = 10
 
@@ -53,7 +51,7 @@ def columns_as_chains(table: Table, columns: list[Column], rows: np.ndarray, *, 
 
 
 def values(table: Table, column: Column) -> Floats:
-    return read_numbers(table, column, FileOptions())[0]
+    return table.values(column)[0]
 
 
 def finite_values(table: Table, column: Column) -> Floats:

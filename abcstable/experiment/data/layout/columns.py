@@ -44,20 +44,25 @@ def columns_of(sample: Sequence[Row], width: int) -> list[Column]:
     return columns
 
 
-def find(columns: list[Column], name: str, choices: list[Column]) -> Column:
-    """By name in any letter case, or by position from 1."""
-    matches = named(columns, name) or [column for column in columns if name == str(column.position + 1)]
-    if not matches:
+def find(columns: list[Column], name: str, choices: list[Column], preferred: Sequence[Column] = ()) -> Column:
+    """By name in any letter case, or by position from 1. Of several with that name, a `preferred` one."""
+    found = matches(columns, name)
+    found = [column for column in found if column in preferred] or found
+    if not found:
         labels = [column.label for column in choices[:30]]
         is_garbled = not name.isascii() and not all(label.isascii() for label in labels)
         raise InputError(
             f"it has no column '{name}'. {suggest(name, labels)}"
             + " If these are garbled, set data.encoding." * is_garbled
         )
-    if len(matches) > 1:
-        positions = ", ".join(str(column.position + 1) for column in matches)
+    if len(found) > 1:
+        positions = ", ".join(str(column.position + 1) for column in found)
         raise InputError(f"columns {positions} are all called '{name}'. Choose one by its number.")
-    return matches[0]
+    return found[0]
+
+
+def matches(columns: list[Column], name: str) -> list[Column]:
+    return named(columns, name) or [column for column in columns if name == str(column.position + 1)]
 
 
 def named(columns: list[Column], name: str) -> list[Column]:

@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Ints
-from abcstable.errors import InputError, suggest
-from abcstable.experiment.data.layout import names
 from abcstable.experiment.data.layout.columns import Column, find
 from abcstable.experiment.data.layout.table import Table
 from abcstable.experiment.data.values.cells import labelled
@@ -43,21 +41,6 @@ def key_columns(table: Table, wanted: list[str]) -> list[Column]:
     return [find(table.columns, name, table.columns) for name in wanted]
 
 
-def matching(table: Table, where: dict[str, str]) -> np.ndarray:
-    """A mask of the rows that meet every condition."""
-    kept = np.ones(len(table.rows), bool)
-    for column, value in zip(key_columns(table, list(where)), where.values(), strict=True):
-        _, codes, labels = Key.of(table, column)
-        found = [at for at, label in enumerate(labels) if label == value] or [
-            at for at, label in enumerate(labels) if _loosely(label) == _loosely(value)
-        ]
-        if not (kept & np.isin(codes, found)).any():
-            left = [labels[at] for at in np.unique(codes[kept])[:30]]
-            raise InputError(f"no row has {column.label} = '{value}'. {suggest(value, left)}")
-        kept &= np.isin(codes, found)
-    return kept
-
-
 def grouping(table: Table, columns: list[Column]) -> Ints:
     """Each row's group, or −1 where it has no label, as a spot that joined no track has none."""
     groups: Ints = np.zeros(len(table.rows), np.int64)
@@ -67,11 +50,3 @@ def grouping(table: Table, columns: list[Column]) -> Ints:
         groups = combined(groups, codes)
         has_label &= np.array([label.lower() not in _NO_LABEL for label in labels])[codes]
     return np.where(has_label, groups, -1)
-
-
-def _loosely(label: str) -> str | float:
-    """So that bbb finds BBB, and 7 finds 7.0 and 007."""
-    try:
-        return float(label) if len(label) < 16 and label[-1:].isdigit() else names.folded(label)
-    except ValueError:
-        return names.folded(label)

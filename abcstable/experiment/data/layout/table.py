@@ -9,7 +9,7 @@ from typing import Self
 
 import numpy as np
 
-from abcstable.arrays import Ints
+from abcstable.arrays import Floats, Ints
 from abcstable.errors import InputError, suggest
 from abcstable.experiment.data.layout.columns import (
     Column,
@@ -27,6 +27,7 @@ from abcstable.experiment.data.values.numbers import (
     evident_mark,
     is_missing,
     is_number,
+    parse_column,
     refuse_uncalculated,
 )
 
@@ -86,6 +87,16 @@ class Table:
 
     def array(self, column: Column) -> Cells:
         return self.rows.column(column.position)
+
+    def values(self, column: Column, decimal: str | None = None) -> tuple[Floats, list[str]]:
+        """The column's numbers, with NaN where one is missing, and notes on how they were read."""
+        return parse_column(
+            self.array(column),
+            self.numbers,
+            given=decimal,
+            nearby=self.decimal_mark,
+            separator=self.separator,
+        )
 
     def cells(self, column: Column) -> list[str]:
         return list(texts(self.array(column)))

@@ -1,5 +1,6 @@
 """The order of a table's rows, and the doubts about it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ from abcstable.checks import Check
 from abcstable.errors import InputError
 from abcstable.experiment.data.layout import names
 from abcstable.experiment.data.layout.columns import Column
-from abcstable.experiment.data.layout.keys import key_columns
 from abcstable.experiment.data.layout.table import Table
 from abcstable.experiment.data.options import FileOptions
 from abcstable.experiment.data.order.mixtures import Mixture, Rows, find_mixture
@@ -23,16 +23,25 @@ class Arrangement(NamedTuple):
     checks: tuple[Check, ...] = ()
 
 
-def arrange(table: Table, fitted: Column, values: Floats, groups: Ints, options: FileOptions) -> Arrangement:
-    """Without a transform, the order cannot change a fit of independent draws, so nothing is refused."""
+def arrange(
+    table: Table,
+    fitted: Column,
+    values: Floats,
+    groups: Ints,
+    options: FileOptions,
+    keys: Sequence[Column] = (),
+) -> Arrangement:
+    """Without a transform, the order cannot change a fit of independent draws, so nothing is refused.
+
+    `keys` are the columns by which the user has chosen or grouped the series.
+    """
     matters = options.transform != "none"
-    keys = key_columns(table, options.key_names)
     timeline, fault = None, None
     try:
         timeline = find_timeline(table, fitted, options.dates)
     except InputError as error:
         fault = error
-    unread = None if timeline else unread_time(table, fitted, keys)
+    unread = None if timeline else unread_time(table, fitted, [*keys])
     mixture = _mixture(table, [fitted, *keys], values, groups, timeline, unread)
     if mixture and mixture.is_certain and matters:
         raise InputError(

@@ -36,7 +36,7 @@ class Timeline(NamedTuple):
 
 def find_timeline(table: Table, fitted: Column, given: str | None) -> Timeline | None:
     """`given` is the user's order of day, month and year."""
-    columns = _beside(table, fitted)
+    columns = beside(table, fitted)
     clocks = [c for c in columns if c.kind == "date" and is_clock(table.first_cells(c)[0])]
     timeline = _calendar(table, [column for column in columns if column not in clocks], given)
     if timeline:
@@ -97,7 +97,7 @@ def _runs_like_time(cells: list[str], *, leads: bool) -> bool:
     return bool(np.count_nonzero(changes) > 5) and direction(np.array(changes)) < -0.9
 
 
-def _beside(table: Table, fitted: Column) -> list[Column]:
+def beside(table: Table, fitted: Column) -> list[Column]:
     """The other columns. Of tables that stand side by side, each with its dates, just the fitted one's."""
     others = [column for column in table.possible_labels if column is not fitted]
     times = [column for column in others if column.kind in ("date", "numeric time")]
