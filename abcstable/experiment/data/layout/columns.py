@@ -22,6 +22,7 @@ class Column:
     kind: Kind
     panel: int = 0  # an empty column parts one panel from the next
     names: list[str] = field(default_factory=list)  # from every header row, the likeliest first
+    full_name: str = ""  # set if other columns share the likeliest: the names that tell it from them
 
     @property
     def name(self) -> str:
@@ -29,7 +30,7 @@ class Column:
 
     @property
     def label(self) -> str:
-        return self.name or str(self.position + 1)
+        return self.full_name or self.name or str(self.position + 1)
 
 
 def columns_of(sample: Sequence[Row], width: int) -> list[Column]:
@@ -57,7 +58,11 @@ def find(columns: list[Column], name: str, choices: list[Column], preferred: Seq
         )
     if len(found) > 1:
         positions = ", ".join(str(column.position + 1) for column in found)
-        raise InputError(f"columns {positions} are all called '{name}'. Choose one by its number.")
+        labels = [*dict.fromkeys(f"'{column.label}'" for column in found)]
+        remedy = (
+            f"Choose {' or '.join(labels)}." if len(labels) == len(found) else "Choose one by its number."
+        )
+        raise InputError(f"columns {positions} are all called '{name}'. {remedy}")
     return found[0]
 
 
@@ -66,9 +71,12 @@ def matches(columns: list[Column], name: str) -> list[Column]:
 
 
 def named(columns: list[Column], name: str) -> list[Column]:
-    return [column for column in columns if name in column.names] or [
-        column for column in columns if names.folded(name) in map(names.folded, column.names)
-    ]
+    """By one header row's name; failing that, by those of several rows together, in any order."""
+    return (
+        [column for column in columns if name in column.names]
+        or [column for column in columns if names.folded(name) in map(names.folded, column.names)]
+        or [column for column in columns if names.is_made_of(name, column.names)]
+    )
 
 
 def set_labels_apart(columns: list[Column], head: Sequence[Row], index_columns: int) -> None:

@@ -2,7 +2,9 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
+from itertools import chain, permutations
 
 from abcstable.experiment.data.values.date_words import WEEKDAY
 
@@ -33,12 +35,20 @@ _SERIES = (
     r"animal|銘柄\w*|\w*代码|종목\w*"
 )
 _COUNTDOWN = {"to", "until", "left", "remaining", "ago", "per", "lag", "duration"}
+_MOST_PARTS = 4
 
 CALENDAR_PARTS = tuple(_PARTS)
 
 
 def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def is_made_of(name: str, parts: Sequence[str]) -> bool:
+    """Whether it joins several of the parts, as "BBB Close" and "Close_BBB" do."""
+    wanted, *words = (re.findall(r"[^\W_]+", folded(text)) for text in (name, *parts[:_MOST_PARTS]))
+    orders = (order for count in range(2, len(words) + 1) for order in permutations(words, count))
+    return bool(wanted) and any([*chain(*order)] == wanted for order in orders)
 
 
 def is_plainly_time(name: str) -> bool:

@@ -19,6 +19,7 @@ from abcstable.experiment.data.layout.columns import (
     find,
     set_labels_apart,
 )
+from abcstable.experiment.data.layout.headers import likeliest_first, name_columns
 from abcstable.experiment.data.values.cells import Cells, texts
 from abcstable.experiment.data.values.dates import looks_like_date
 from abcstable.experiment.data.values.grid import Grid, Row, TextGrid, cell_at
@@ -33,6 +34,7 @@ from abcstable.experiment.data.values.numbers import (
 
 _SAMPLE_ROWS = 200
 _END_COLUMNS = 100
+_MOST_HEADER_ROWS = 200
 _TOTAL = re.compile(r"(grand )?total|sum|summe|mean|average|count|min|max|median", re.IGNORECASE)
 
 
@@ -127,7 +129,7 @@ class Table:
                 raise InputError(f"it has {found}. Choose one with --column or data.column.")
             return numeric[0]
 
-        column = find(self.columns, str(wanted), numeric)
+        column = find(self.columns, str(wanted), numeric, preferred=numeric)
         if column.kind in ("date", "row number"):
             raise InputError(
                 f"column '{wanted}' holds {column.kind}s, not data. "
@@ -187,18 +189,15 @@ class Table:
 
     def _name_columns(self, preamble: Sequence[Row]) -> None:
         width = len(self.columns)
-        # Of several header rows, the one with the most different names comes first; then the lowest.
-        headers = sorted(preamble, key=lambda row: len({*row[:width]} - {""}))[::-1]
-        if headers and len(headers[0]) == width - 1 and self._has_row_names():
-            headers = [("", *headers[0])]
-        if headers and self.separator == " " and len(headers[0]) > width:
-            headers = (
-                [(" ".join(headers[0]),)] if width == 1 else []
-            )  # names with spaces cannot be told apart
-        for column in self.columns:
-            column.names = [cell_at(row, column.position) for row in headers if cell_at(row, column.position)]
-
-        self._check_widths(len(headers[0]) if headers and len(headers[0]) > 1 else width)
+        headers = list(preamble[-_MOST_HEADER_ROWS:])
+        main = headers[likeliest_first(headers, width)[0]] if headers else ()
+        longest = max(main, *headers[-1:], (), key=len)  # a merged cell leaves the row above it short
+        if headers and len(longest) == width - 1 and self._has_row_names():
+            headers = [longest := ("", *longest)]
+        elif self.separator == " " and len(main) > width:  # names with spaces cannot be told apart
+            headers, longest = [(" ".join(main),)] * (width == 1), ()
+        name_columns(self.columns, headers)
+        self._check_widths(len(longest) if len(main) > 1 and len(longest) > 1 else width)
 
     def _check_widths(self, expected: int) -> None:
         """A stray separator, such as a decimal comma between commas, would shift values between columns."""
