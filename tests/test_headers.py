@@ -66,3 +66,27 @@ def test_each_series_is_ordered_by_its_own_dates(dates, spacer, count):
     assert returns(content, column="BBB Index").values.tolist() == RETURNS
     assert read(content, column="S1 Index").values.tolist() == OTHERS[:40]
     assert read(content, column="BBB Index", where=[f"Date>={DATES[30]}"]).values.tolist() == PRICES[30:]
+
+
+@pytest.mark.parametrize(
+    ("content", "column"),
+    [
+        (table("Date,close", SERIALS, PRICES), "Date"),
+        (table("BBB Index,", range(44_000, 44_000 + 7 * SIZE, 7), PRICES), "BBB Index"),
+        (table("close,BBB", PRICES, [86_400 * (day - 25_569) for day in SERIALS], step=-1), "BBB"),
+        (table("Date,close", SERIALS, ["n.v."] * SIZE), None),
+        (table(None, [f"{day:%Y%m%d}" for day in DAYS]), None),
+        (table("year,close", range(1900, 1900 + SIZE), PRICES), 1),
+    ],
+)
+@pytest.mark.parametrize("transform", ["none", "log-returns"])
+def test_dates_are_never_fitted(content, column, transform):
+    with pytest.raises(InputError, match="holds dates, not data"):
+        read(content, column=column, transform=transform)
+
+
+def test_durations_and_waiting_times_are_data():
+    assert read(table("trial,time", range(SIZE), OTHERS), column="time").values.tolist() == OTHERS
+    arrivals = [1_600_000_000 + sum(map(round, PRICES[:at])) for at in range(SIZE)]
+    waits = read(table("timestamp", arrivals), transform="diff").values
+    assert waits.tolist() == [round(price) for price in PRICES[:-1]]

@@ -18,6 +18,7 @@ from abcstable.experiment.data.order.timeline import beside
 from abcstable.experiment.data.readers.formats import read_grids
 from abcstable.experiment.data.source import Source
 from abcstable.experiment.data.transforms import transformed, warning_about
+from abcstable.experiment.data.values.date_codes import are_dates
 from abcstable.experiment.data.values.grid import Grid, TextGrid
 from abcstable.text import readable
 
@@ -108,6 +109,11 @@ def _series(grid: Grid, options: FileOptions, source: str, notes: list[str], exp
     table, values, groups = table.only(present), values[present], groups[present]
     if values.size < 2:
         transformed(values, options.transform, table.numbers)  # refuses so few
+
+    if options.transform != "diff" and are_dates(values, column.name):  # their differences are waiting times
+        others = ", ".join(c.label for c in whole.of_kind("number")[:30] if c is not column)
+        remedy = f"Choose from: {others}." if others else "Give a file with a column of numbers beside them."
+        raise InputError(f"column '{column.label}' holds dates, not data. {remedy}")
 
     order, doubts = arrange(table, column, values, groups, options, keys)
     groups = groups[order.indices]

@@ -22,7 +22,7 @@ from abcstable.experiment.data.values.dates import DAY
 _YEARS = (1700, 2200)
 _UNIX_SECONDS = (1e8, 4.2e9)  # 1973 to 2103
 _SERIALS = (10_000, 80_000)  # 1927 to 2119
-_SERIAL_OF_1970 = 25_569
+_SERIAL_OF_1970, _FIRST_LIKELY_SERIAL = 25_569, 20_000
 _COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(([01]\d|2[0-3])([0-5]\d){0,2})?")
 
 
@@ -33,11 +33,13 @@ def holds_dates(cells: list[str], name: str, *, leads: bool) -> bool:
     """
     if names.is_plainly_time(name) or (all(map(_COMPACT.fullmatch, cells)) and len(cells[0]) != 10):
         return True
-    if not (leads or not name or names.suggests_time(name)):
-        return False
     try:
-        numbers = np.array(cells, dtype=float)
+        numbers = np.array([cell for cell in cells if cell], dtype=float)
     except ValueError:
+        return False
+    if _steps_by_the_calendar(numbers):
+        return True
+    if not (leads or not name or names.suggests_time(name)) or "" in cells:
         return False
     if numbers.size < 3 or (times := calendar_times(numbers, name)) is None:
         return False
@@ -55,12 +57,31 @@ def holds_dates(cells: list[str], name: str, *, leads: bool) -> bool:
     return abs(direction(steps)) >= 0.8
 
 
+def are_dates(numbers: Floats, name: str) -> bool:
+    """Beyond doubt, so that they are not fitted even on request. A column called time may hold durations."""
+    if numbers.size < 3 or abs(direction(np.diff(numbers))) < 0.8:
+        return False
+    is_named = names.suggests_date(name) or names.is_plainly_time(name)
+    return _steps_by_the_calendar(numbers) or (is_named and calendar_times(numbers, name) is not None)
+
+
+def _steps_by_the_calendar(numbers: Floats) -> bool:
+    """Serials, compact dates or Unix times that go on by days, weeks or months, as no price does."""
+    if numbers.size < 10 or not (np.isfinite(numbers).all() and _are_whole(numbers) and is_monotone(numbers)):
+        return False
+    if numbers.min() < _FIRST_LIKELY_SERIAL or (times := calendar_times(numbers, "date")) is None:
+        return False
+    days = np.abs(np.diff(times)) / np.timedelta64(1, "D")
+    return any(np.isin(days, usual).mean() > 0.9 for usual in ((1, 3, 4), (7,), range(27, 35)))
+
+
 def direction(steps: np.ndarray) -> float:
     """1 if every step that moves is a rise, and −1 if every one is a fall."""
     return float(np.sign(steps).sum() / max(np.count_nonzero(steps), 1))
 
 
 def code_readings(numbers: Floats, cells: Cells, name: str, rows: Ints, given: str | None) -> Readings:
+    numbers = _in_one_unit(numbers)
     readings = {"as numbers": Reading(numbers, calendar_times(numbers, name))}
     if not np.isfinite(numbers).all():
         return readings
@@ -77,6 +98,14 @@ def code_readings(numbers: Floats, cells: Cells, name: str, rows: Ints, given: s
         with contextlib.suppress(InputError):
             return date_readings(spelled, rows, given) | (readings if width == 6 else {})
     return readings
+
+
+def _in_one_unit(numbers: Floats) -> Floats:
+    """Downloads that were joined may give Unix times in seconds here, and in milliseconds there."""
+    with np.errstate(all="ignore"):
+        units = 1000.0 ** np.floor(np.log10(numbers / _UNIX_SECONDS[0]) / 3)
+        is_mixed = 1 <= units.min() < units.max() <= 1e9 and _within(numbers / units, *_UNIX_SECONDS)
+    return numbers / units if is_mixed else numbers
 
 
 def calendar_times(numbers: Floats, name: str) -> np.ndarray | None:
