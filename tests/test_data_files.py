@@ -218,7 +218,7 @@ REFUSALS = {
     ),
     "the date column": (CLEAN, {"column": "Date"}, "holds dates.*Open, Close"),
     "returns already": (["close", *map(str, RETURNS)], {}, "leave the transform out"),
-    "two series": ([*CLEAN, *CLEAN[1:]], {}, "several series"),
+    "two series": ([*CLEAN, *lines(number="1{:.2f}".format)[1:]], {}, "several series"),
     "one number or two": ([f"{at + 10},{at + 50}" for at in range(20)], {}, r"data\.separator"),
     "constant": (["close", *["5"] * 30], {}, r"IQR\) is 0"),
     "one value": (["close", "5"], {"transform": "none"}, "1 value,"),

@@ -183,3 +183,38 @@ def test_any_moments_are_sorted(moments, form, zone):
     series = read(table("at,x", cells, PRICES[: len(cells)]))
     assert series.source.times.tolist() == sorted(moments)
     assert series.values.tolist() == [price for _, price in sorted(zip(moments, PRICES, strict=False))]
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [*range(40), *range(25, SIZE)],
+        [*range(SIZE), SIZE - 1],
+        [*range(SIZE)] * 2,
+        sorted([*range(SIZE)] * 3),
+    ],
+    ids=["an overlap", "the last row", "the whole file", "every row"],
+)
+def test_rows_that_come_twice_count_once(rows, step):
+    series = returns(table("date,close", [DATES[at] for at in rows], [PRICES[at] for at in rows], step=step))
+    assert series.values.tolist() == RETURNS
+    assert f"{len(rows) - SIZE} rows that came twice" in series.description
+    assert series.source.times.astype("datetime64[D]").astype(str).tolist() == DATES[1:]
+
+
+def test_an_overlap_in_seconds_and_in_milliseconds():
+    seconds = [1_609_459_200 + 3600 * hour for hour in range(SIZE)]
+    times = [*seconds[:40], *(1000 * second for second in seconds[30:])]
+    assert returns(table("unix,close", times, PRICES[:40] + PRICES[30:], step=-1)).values.tolist() == RETURNS
+
+
+def test_an_overlap_that_disagrees_is_refused():
+    with pytest.raises(InputError, match="rows 41 and 51 give one time two values"):
+        returns(table("date,close", DATES[:40] + DATES[30:], [*PRICES[:39], 900, *PRICES[30:]]))
+
+
+def test_trades_that_share_a_second_and_a_price_all_count():
+    seconds = np.repeat(np.cumsum(np.random.default_rng(0).integers(1, 30, SIZE)), [2, 1, 1] * 20)
+    prices = np.repeat(PRICES, [2, 1, 1] * 20)
+    assert returns(table("timestamp,close", 1_609_459_200 + seconds, prices)).values.size == prices.size - 1

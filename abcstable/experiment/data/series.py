@@ -115,7 +115,7 @@ def _series(grid: Grid, options: FileOptions, source: str, notes: list[str], exp
         remedy = f"Choose from: {others}." if others else "Give a file with a column of numbers beside them."
         raise InputError(f"column '{column.label}' holds dates, not data. {remedy}")
 
-    order, doubts = arrange(table, column, values, groups, options, keys)
+    order, doubts = arrange(table, column, values, groups, options, keys, continuous=expected.continuous)
     groups = groups[order.indices]
     series = transformed(
         values[order.indices],

@@ -12,6 +12,7 @@ from abcstable.experiment.data.layout import names
 from abcstable.experiment.data.layout.columns import Column
 from abcstable.experiment.data.layout.table import Table
 from abcstable.experiment.data.options import FileOptions
+from abcstable.experiment.data.order.copies import copied_rows
 from abcstable.experiment.data.order.mixtures import Mixture, Rows, find_mixture
 from abcstable.experiment.data.order.ordering import Order, as_written, calendar, loose_order, time_order
 from abcstable.experiment.data.order.timeline import Timeline, find_timeline, numbers_or_none, unread_time
@@ -30,6 +31,8 @@ def arrange(
     groups: Ints,
     options: FileOptions,
     keys: Sequence[Column] = (),
+    *,
+    continuous: bool = True,
 ) -> Arrangement:
     """Without a transform, the order cannot change a fit of independent draws, so nothing is refused.
 
@@ -41,6 +44,14 @@ def arrange(
         timeline = find_timeline(table, fitted, options.dates)
     except InputError as error:
         fault = error
+    if timeline and timeline.is_firm and (matters or continuous):  # counts may well agree by chance
+        copied = copied_rows(values, next(iter(timeline.readings.values())).stamps, groups, table.numbers)
+        if copied.any():
+            kept = np.flatnonzero(~copied)
+            order, doubts = arrange(table.only(~copied), fitted, values[kept], groups[kept], options, keys)
+            times = None if order.times is None else order.times[np.cumsum(~copied) - 1]
+            note = f"{order.note}; {copied.sum():,} rows that came twice dropped"
+            return Arrangement(order._replace(indices=kept[order.indices], note=note, times=times), doubts)
     unread = None if timeline else unread_time(table, fitted, [*keys])
     mixture = _mixture(table, [fitted, *keys], values, groups, timeline, unread)
     if mixture and mixture.is_certain and matters:
