@@ -14,7 +14,7 @@ from abcstable.experiment.files.encoding import as_utf8
 # A pattern of the first bytes, and the module whose `grids` reads the file. It is imported only then.
 _BINARY = {
     b"|".join((*ZIP_MARKS, b"\xd0\xcf\x11\xe0")): "workbooks",
-    rb"PAR1[^\0]*\0": "frames",  # text may begin so too
+    rb"PAR1[^\0]*\0": "parquet",  # text may begin so too
     rb"\x93NUMPY": "npy",
 }
 _UNSUPPORTED = {

@@ -1,16 +1,12 @@
-"""Tables whose columns have types: pandas and polars objects, and Parquet files."""
+"""Tables whose columns have types: pandas and polars objects."""
 
-import io
 import sys
 from typing import Any
 
 import numpy as np
 
-from abcstable import limits
-from abcstable.errors import InputError
-from abcstable.experiment.data.options import FileOptions
 from abcstable.experiment.data.values.cells import Cells, text_of
-from abcstable.experiment.data.values.grid import ArrayGrid, Grid, check_size
+from abcstable.experiment.data.values.grid import ArrayGrid, Grid
 
 
 def frame_grid(data: Any) -> Grid | None:
@@ -22,48 +18,13 @@ def frame_grid(data: Any) -> Grid | None:
         frame = data.to_frame() if isinstance(data, polars.Series) else data.lazy().collect()
         columns = [column for column in frame.get_columns() if not column.dtype.is_nested()]
         names = tuple(column.name for column in columns)
-        return ArrayGrid([_cells(column.to_numpy()) for column in columns], [names], first_row=0)
+        return ArrayGrid([_polars_cells(column) for column in columns], [names], first_row=0)
     return None
 
 
-def grids(content: bytes, options: FileOptions) -> list[Grid]:
-    return [parquet_grid(content)]
-
-
-def parquet_grid(content: bytes) -> Grid:
-    try:
-        import pyarrow
-        import pyarrow.parquet
-    except ImportError:
-        raise InputError(
-            "reading Parquet needs pyarrow. In abcstable's folder, run: pip install '.[parquet]'"
-        ) from None
-
-    try:
-        file = pyarrow.parquet.ParquetFile(io.BytesIO(content))
-        about = file.metadata
-        check_size(about.num_rows, about.num_rows * about.num_columns)
-        if sum(about.row_group(at).total_byte_size for at in range(about.num_row_groups)) > limits.FILE_BYTES:
-            raise InputError(
-                f"it unpacks to more than {limits.FILE_BYTES // 2**20} MiB. Keep only the columns you need."
-            )
-        table = file.read(use_threads=False)
-        index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-        flat = [(at, field.name) for at, field in enumerate(table.schema) if not field.type.num_fields]
-        flat.sort(key=lambda column: column[1] in index)
-        columns = [_arrow_cells(table.column(at)) for at, _ in flat]
-    except InputError:
-        raise
-    except (pyarrow.ArrowException, OSError, ValueError) as error:
-        raise InputError(f"the Parquet file cannot be read ({error}). Write it again, or as CSV.") from None
-    names = tuple("" if name.startswith("__index_level_") else name for _, name in flat)
-    return ArrayGrid(columns, [names], index_columns=sum(name in index for _, name in flat))
-
-
-def _arrow_cells(column: Any) -> Cells:
-    if hasattr(column.type, "value_type"):  # categories, whose gaps would not survive as numpy
-        column = column.cast(column.type.value_type)
-    return _cells(column.to_numpy())
+def _polars_cells(column: Any) -> Cells:
+    is_vast = str(column.dtype).endswith("Int128")  # numpy has no such type
+    return typed_cells((column.cast(str) if is_vast else column).to_numpy())
 
 
 def _pandas_grid(frame: Any, pandas: Any) -> Grid:
@@ -86,11 +47,19 @@ def _pandas_cells(column: Any, pandas: Any) -> Cells:
     if isinstance(column.dtype, pandas.DatetimeTZDtype):
         column = column.dt.tz_convert(None)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
-        return _cells(column.to_numpy())
+        return typed_cells(column.to_numpy())
     if column.dtype.kind in "fiu":
         return column.to_numpy(dtype=float, na_value=np.nan)
     return np.where(column.isna().to_numpy(), np.array(None), column.astype(object).to_numpy())
 
 
-def _cells(array: np.ndarray) -> Cells:
+def typed_cells(array: np.ndarray) -> Cells:
     return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array
+
+
+def __getattr__(name: str) -> object:
+    if name not in ("grids", "parquet_grid"):
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    from abcstable.experiment.data.readers import parquet
+
+    return getattr(parquet, name)
