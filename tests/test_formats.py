@@ -314,3 +314,20 @@ def test_any_json_gives_values_or_a_message(document):
         assert np.isfinite(read(json.dumps(document)).values).all()
     except InputError as error:
         assert str(error).startswith("data: ")
+
+
+@pytest.mark.parametrize("place", ["a record", "the document"])
+def test_one_long_json_key_is_not_repeated_for_all_under_it(place):
+    key, many = "k" * 100_000, range(2000)
+    if place == "a record":
+        document = [{"close": price} for price in PRICES]
+        document[0][key] = {f"a{at}": "x" for at in many}
+    else:
+        document = {"close": PRICES, key: {f"a{at}": ["x"] * 10 for at in many}}
+    content = json.dumps(document)
+    tracemalloc.start()
+    try:
+        assert read(content, column="close").values.tolist() == PRICES
+        assert tracemalloc.get_traced_memory()[1] < len(key) * len(many) / 10
+    finally:
+        tracemalloc.stop()

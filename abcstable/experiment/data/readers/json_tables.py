@@ -2,6 +2,7 @@
 
 import json
 import re
+import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ _START = re.compile(
     rb'\s*(\{\s*["}]|\[\s*([\[{"\]]|(-?[\d.]+([eE][-+]?\d+)?|null|NaN|-?Infinity)\s*(,|\]\s*$)))'
 )
 _SPACE = re.compile(r"\s*")
+_LONGEST_NAME = 200
 _HEADER_KEYS = ("columns", "column_names", "fields", "header", "headers", "names")
 
 
@@ -66,6 +68,7 @@ def _grids(document: Any) -> list[Grid]:
         elif isinstance(node, list) and len(node) >= limits.MIN_VALUES and not any(map(_is_nested, node)):
             arrays.setdefault(len(node), {})[path] = node
         elif _is_nested(node):
+            path = _short(path)
             for key, child in node.items() if isinstance(node, dict) else enumerate(node, start=1):
                 visit(child, f"{path}\0{key}")
 
@@ -124,7 +127,7 @@ def _rows(rows: list[Any], names: list[Any] | None = None, index: list[Any] | No
 
 
 def _grid(names: Sequence[Any], columns: Iterable[list[Any]], index: list[Any] | None = None) -> Grid:
-    cells, header = list(map(_cells, columns)), tuple(map(str, names))
+    cells, header = list(map(_cells, columns)), tuple(_short(str(name)) for name in names)
     if index is not None:
         return ArrayGrid([*cells, _cells(index)], [(*header, "")], index_columns=1)
     return ArrayGrid(cells, [header])
@@ -142,8 +145,17 @@ def _flattened(record: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         return record
     flat: dict[str, Any] = {}
     for key, value in record.items():
-        flat |= _flattened(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+        flat |= (
+            _flattened(value, _short(f"{prefix}{key}.")) if isinstance(value, dict) else {prefix + key: value}
+        )
     return flat
+
+
+def _short(name: str) -> str:
+    """A key is repeated in the name of everything under it, so a long one would fill the memory."""
+    if len(name) <= _LONGEST_NAME:
+        return name
+    return f"{name[:40]}…{zlib.crc32(name.encode(errors='replace')):08x}…{name[-40:]}"
 
 
 def _is_nested(node: Any) -> bool:
