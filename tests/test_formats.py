@@ -331,3 +331,34 @@ def test_one_long_json_key_is_not_repeated_for_all_under_it(place):
         assert tracemalloc.get_traced_memory()[1] < len(key) * len(many) / 10
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (gzip.compress(b"X\n\0\0\0\3\0\4\3\1"), r"R object \(.rds\).*write.csv"),
+        (gzip.compress(b"RDX3\nX\n\0\0\0\3"), r"R workspace \(.RData\).*write.csv"),
+        (b"\x89HDF\r\n\x1a\n\0", "HDF5.*to_csv"),
+        (b"\n" * 512 + b"\x89HDF\r\n\x1a\n\0", "HDF5.*to_csv"),
+        (b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF\r\n\x1a\n\0", "MATLAB 7.3.*-v7"),
+        (b"FEA1\0\0\0\0", "Feather.*to_csv"),
+    ],
+)
+def test_other_programs_formats_are_named(content, said):
+    with pytest.raises(InputError, match=said):
+        read(content)
+
+
+@pytest.mark.parametrize(
+    ("write", "said"),
+    [
+        (lambda frame: frame.to_stata("other", version=114), "Stata.*export delimited"),
+        (lambda frame: frame.to_stata("other", version=118), "Stata.*export delimited"),
+        (lambda frame: frame.to_feather("other"), "Feather.*to_csv"),
+        (lambda frame: frame.to_pickle("other"), "pickle"),
+    ],
+)
+def test_what_pandas_writes_and_is_not_read_is_named(write, said):
+    write(pd.DataFrame({"close": PRICES}))
+    with pytest.raises(InputError, match=said):
+        read(Path("other").read_bytes())

@@ -17,12 +17,27 @@ _BINARY = {
     rb"PAR1[^\0]*\0": "parquet",  # text may begin so too
     rb"\x93NUMPY": "npy",
 }
+_AS_CSV = "Save it as CSV or .xlsx."
+_FROM_R = 'In R, load it and run write.csv(x, "data.csv").'
 _UNSUPPORTED = {
-    rb"%PDF": "a PDF",
-    rb"ARROW1\0": "an Arrow or Feather file",
-    rb"\x89HDF": "an HDF5 file",
-    rb"\x28\xb5\x2f\xfd": "a Zstandard archive",
-    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|table[ >]|\?xml)": "a web page or XML",
+    rb"%PDF": f"a PDF. {_AS_CSV}",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(!doctype|html|table[ >]|\?xml)": f"a web page or XML. {_AS_CSV}",
+    rb"\x28\xb5\x2f\xfd": "a Zstandard archive. Unpack it with zstd -d.",
+    rb"ARROW1\0|FEA1[^\0]*\0|\xff{4}..\0\0\x10\0": "an Arrow or Feather file. Export it with pandas: "
+    'read_feather(file).to_csv("data.csv").',
+    rb"MATLAB 7\.3": "a MATLAB 7.3 file, which is HDF5. In MATLAB, save it again with the option -v7.",
+    rb"(.{512}|.{1024}|.{2048})?\x89HDF\r\n": "an HDF5 file. Export it with h5py and numpy.save, or "
+    'with pandas: read_hdf(file).to_csv("data.csv").',
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\0": "a Stata .dta file. In Stata, run: export delimited "
+    "data.csv.",
+    rb"RD[ABX][23]\n[ABX]\n": f"an R workspace (.RData). {_FROM_R}",
+    rb"X\n\0\0\0[\x02\x03]|B\n[\x02\x03]\0\0\0|A\n[23]\n\d{6}\n\d{6}\n": f"an R object (.rds). {_FROM_R}",
+    rb"\$FL[23]@": f"an SPSS file. {_AS_CSV}",
+    rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}": "a SAS file. Export it as CSV, with proc export.",
+    rb"CDF[\x01\x02\x05]": 'a netCDF file. Export it with xarray: to_dataframe().to_csv("data.csv").',
+    rb"SQLite format 3\0": "an SQLite database. Export the table with sqlite3 -header -csv.",
+    rb"\x80[\x02-\x05][\x95c(\]}]": "a Python pickle, which is unsafe to open. Export it as CSV or Parquet.",
+    rb"fLaC[\0\x80]|OggS\0|ID3[\x02-\x04]\0": "compressed sound. Convert it to WAV.",
 }
 
 
@@ -37,8 +52,8 @@ def read_grids(file: str, options: FileOptions) -> list[Grid]:
 def grids_in(content: bytes, options: FileOptions) -> list[Grid]:
     """One grid, unless the file is JSON with several tables."""
     for mark, what in _UNSUPPORTED.items():
-        if re.match(mark, content):
-            raise InputError(f"it is {what}. Save it as CSV or .xlsx.")
+        if re.match(mark, content, re.DOTALL):
+            raise InputError(f"it is {what}")
     for mark, reader in _BINARY.items():
         if re.match(mark, content):
             return import_module(f"{__package__}.{reader}").grids(content, options)
