@@ -27,7 +27,7 @@ DataFile = Annotated[
     str,
     Argument(
         metavar="FILE",
-        help="Text, a workbook, JSON, Parquet or npy, perhaps compressed; - is standard input.",
+        help="Text, a workbook, JSON, Parquet, npy, MATLAB or WAV, perhaps compressed; - is standard input.",
     ),
 ]
 Overrides = Annotated[

@@ -16,6 +16,8 @@ _BINARY = {
     b"|".join((*ZIP_MARKS, b"\xd0\xcf\x11\xe0")): "workbooks",
     rb"PAR1[^\0]*\0": "parquet",  # text may begin so too
     rb"\x93NUMPY": "npy",
+    rb"MATLAB 5\.0 MAT-file": "matlab",
+    rb"(RIF[FX]|RF64)[\0-\xff]{4}WAVE": "wav",
 }
 _AS_CSV = "Save it as CSV or .xlsx."
 _FROM_R = 'In R, load it and run write.csv(x, "data.csv").'
@@ -50,7 +52,7 @@ def read_grids(file: str, options: FileOptions) -> list[Grid]:
 
 
 def grids_in(content: bytes, options: FileOptions) -> list[Grid]:
-    """One grid, unless the file is JSON with several tables."""
+    """One grid, unless a JSON or MATLAB file has several tables."""
     for mark, what in _UNSUPPORTED.items():
         if re.match(mark, content, re.DOTALL):
             raise InputError(f"it is {what}")

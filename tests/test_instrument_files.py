@@ -1,0 +1,69 @@
+"""MATLAB and WAV files."""
+
+import io
+import wave
+
+import numpy as np
+import pytest
+from reading import OTHERS, PRICES, RETURNS, SIZE, read
+from scipy.io import savemat, wavfile
+
+from abcstable.errors import InputError
+
+SOUND = np.random.default_rng(0).integers(-30_000, 30_000, (SIZE, 2))
+
+
+def saved(write, *arguments, **options):
+    file = io.BytesIO()
+    write(file, *arguments, **options)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("variables", "column"),
+    [
+        ({"x": PRICES, "fs": 8000, "note": "some words"}, None),
+        ({"x": np.array(PRICES)[:, None]}, None),
+        ({"time": np.arange(SIZE)[::-1] / 8, "x": PRICES[::-1]}, None),
+        ({"short": OTHERS[:20], "x": PRICES}, "x"),
+        ({"m": np.array([OTHERS, PRICES])}, "m_2"),
+        ({"m": np.array([OTHERS, PRICES]).T}, 2),
+        ({"run": {"rate": 2, "x": PRICES}}, None),
+    ],
+)
+@pytest.mark.parametrize("packed", [False, True])
+def test_matlab(variables, column, packed):
+    content = saved(savemat, variables, do_compression=packed)
+    assert read(content, column=column, transform="log-returns").values.tolist() == RETURNS
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (saved(savemat, {"a": OTHERS[:20], "b": PRICES}), "several variables: a, b"),
+        (saved(savemat, {"a": OTHERS, "b": PRICES}), "several numeric columns: a, b"),
+        (saved(savemat, {"z": np.array(PRICES) * 1j}), "real part"),
+        (saved(savemat, {"x": PRICES})[:300], "cannot be read"),
+        (saved(wavfile.write, 8000, SOUND.astype(np.int16)), "several numeric columns: left, right"),
+        (saved(wavfile.write, 8000, SOUND.astype(np.int16))[:30], "cannot be read"),
+    ],
+    ids=range(6),
+)
+def test_refusals(content, said):
+    with pytest.raises(InputError, match=said):
+        read(content)
+
+
+@pytest.mark.parametrize("width", [2, 3, 4])
+def test_sound_keeps_its_own_units(width):
+    file = io.BytesIO()
+    with wave.open(file, "wb") as sound:
+        sound.setparams((2, width, 8000, 0, "NONE", ""))
+        sound.writeframes(b"".join(x.to_bytes(width, "little", signed=True) for x in SOUND.ravel().tolist()))
+    assert read(file.getvalue(), column="right").values.tolist() == SOUND[:, 1].tolist()
+
+
+def test_sound_in_floating_point():
+    assert read(saved(wavfile.write, 8000, np.float32(SOUND[:, 0] / 2**15))).values.tolist() == [
+        *SOUND[:, 0] / 2**15
+    ]
