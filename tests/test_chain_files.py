@@ -174,3 +174,22 @@ def test_a_stuck_parameter_is_no_constant(first, second, failing):
     found = diagnose(write_table("a.csv", mu=MU[0], tau=first), write_table("b.csv", mu=MU[1], tau=second))
     assert (check(found, failing).status, found.figures["constant"]) == ("fail", [])
     assert "tau" in check(found, failing).message
+
+
+@pytest.mark.parametrize("name", ["step", "sample", "draw", "iter"])
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_parameter_with_a_counters_name_orders_nothing(name, whole):
+    walk = np.random.default_rng(0).normal(size=(200, 2)).cumsum(axis=0)
+    walk = walk.round() if whole else walk
+    np.savetxt("chain.csv", walk, "%.17g", ",", header=f"{name},mu", comments="")
+    assert {key: draws.tolist() for key, draws in read_chains("chain.csv").items()} == {
+        name: [walk[:, 0].tolist()],
+        "mu": [walk[:, 1].tolist()],
+    }
+
+
+def test_a_counter_that_starts_again_parts_the_chains():
+    draws = np.random.default_rng(0).normal(size=(3, 50))
+    rows = np.column_stack([np.tile(np.arange(50), 3), draws.ravel()])
+    np.savetxt("chains.csv", rows, "%.17g", ",", header="iter,mu", comments="")
+    assert read_chains("chains.csv")["mu"].tolist() == draws.tolist()

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
 from abcstable.errors import InputError
 from abcstable.experiment.data.layout.table import Column, Table
+from abcstable.experiment.data.values.date_codes import direction
 
 MIN_DRAWS = 10
 
@@ -26,12 +27,15 @@ class Chains(NamedTuple):
 
 
 def table_chains(table: Table) -> Chains:
-    """Without a `chain` column the rows are one chain."""
+    """Without a `chain` column, or a counter that repeats, the rows are one chain."""
     if table.of_kind("date"):
         raise InputError("it has dates, so it looks like data and not chains. Use `abcstable fit` for it.")
     table.drop_rows_without_values()
     chain, draw, weights = (_named(table, names) for names in (_CHAIN_NAMES, _DRAW_NAMES, ("weight",)))
-    rows = _rows_by_chain(table, chain[:1], draw[:1])
+    chain_of = _chain_numbers(table, chain[:1])
+    draw = [column for column in draw if _counts_draws(values(table, column), chain_of)]
+    position = values(table, draw[0]) if draw else np.arange(chain_of.size)
+    rows = _rows_by_chain(chain_of if chain else _occurrences(position), position)
     if weights and np.ptp(finite_values(table, weights[0])) > 0:
         raise InputError("its draws are weighted, so they are not chains. Give the run folder instead.")
     numeric = table.of_kind("number", "numeric time")
@@ -62,17 +66,33 @@ def finite_values(table: Table, column: Column) -> Floats:
     return found
 
 
-def _rows_by_chain(table: Table, chain: list[Column], draw: list[Column]) -> np.ndarray:
+def _chain_numbers(table: Table, chain: list[Column]) -> Ints:
     labels = table.cells(chain[0]) if chain else [""] * len(table.rows)
     index = {label: at for at, label in enumerate(sorted(set(labels), key=lambda text: (len(text), text)))}
-    chain_of = np.array([index[label] for label in labels])
+    return np.array([index[label] for label in labels])
+
+
+def _counts_draws(numbers: Floats, chain_of: Ints) -> bool:
+    """A parameter may be called step too. A counter is whole, and never repeats or mostly rises."""
+    if not np.all(np.isfinite(numbers)) or np.any(numbers % 1):
+        return False
+    return len({*zip(chain_of, numbers, strict=True)}) == numbers.size or direction(np.diff(numbers)) > 0.8
+
+
+def _occurrences(position: np.ndarray) -> Ints:
+    """How often each has come before: where no column names the chain, a counter that repeats shows it."""
+    order, before = np.argsort(position, kind="stable"), np.empty(position.size, int)
+    before[order] = np.arange(position.size) - np.searchsorted(position[order], position[order])
+    return before
+
+
+def _rows_by_chain(chain_of: Ints, position: np.ndarray) -> Ints:
     counts = np.bincount(chain_of)
     if counts.min() != counts.max() or counts.min() < MIN_DRAWS:
         raise InputError(
             f"its chains have {counts.min():,} to {counts.max():,} draws. "
             f"Give chains of one length, at least {MIN_DRAWS}."
         )
-    position = finite_values(table, draw[0]) if draw else np.arange(chain_of.size)
     return np.lexsort((position, chain_of)).reshape(counts.size, -1)
 
 
