@@ -7,6 +7,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.errors import InputError
+from abcstable.experiment.data.artefacts import Levels, artefact_checks
 from abcstable.experiment.data.layout.columns import Column, matches
 from abcstable.experiment.data.layout.conditions import conditions_in, meeting
 from abcstable.experiment.data.layout.keys import grouping, key_columns
@@ -70,10 +71,9 @@ def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) 
             f"The data must be real numbers in one dimension, not {values.dtype} of shape {values.shape}."
         )
     present = np.flatnonzero(~(np.isnan(np.asarray(values)) | np.ma.getmaskarray(values)))
+    levels = Levels(np.asarray(values, float)[present], present, np.diff(present) > 0)
     try:
-        series = transformed(
-            np.asarray(values, float)[present], transform, present, continuous=expected.continuous
-        )
+        series = transformed(levels.values, transform, present, continuous=expected.continuous)
     except InputError as error:
         raise InputError(f"The array: {error}") from None
     description = f"{series.size:,} {_WHAT.get(transform, transform)} from an array; "
@@ -82,7 +82,8 @@ def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) 
         series,
         description,
         warning_about(series, transform, independent=expected.independent),
-        source=Source(present[-series.size :]),
+        tuple(artefact_checks(levels, transform, continuous=expected.continuous)),
+        Source(present[-series.size :]),
     )
 
 
@@ -115,16 +116,20 @@ def _series(grid: Grid, options: FileOptions, source: str, notes: list[str], exp
         remedy = f"Choose from: {others}." if others else "Give a file with a column of numbers beside them."
         raise InputError(f"column '{column.label}' holds dates, not data. {remedy}")
 
-    order, doubts = arrange(table, column, values, groups, options, keys, continuous=expected.continuous)
-    groups = groups[order.indices]
-    series = transformed(
-        values[order.indices],
-        options.transform,
-        table.numbers[order.indices],
-        groups,
-        continuous=expected.continuous,
+    order, doubts, time_name = arrange(
+        table, column, values, groups, options, keys, continuous=expected.continuous
     )
-    gives_value = slice(None) if options.transform == "none" else np.append(False, np.diff(groups) == 0)
+    groups = groups[order.indices]
+    times = None if order.times is None else order.times[order.indices]
+    levels = Levels(
+        values[order.indices], table.numbers[order.indices], np.diff(groups) == 0, times, time_name
+    )
+    series = transformed(
+        levels.values, options.transform, levels.rows, groups, continuous=expected.continuous
+    )
+    is_mixed = any(check.name == "several-series" for check in doubts)  # which explains any jump
+    artefacts = [] if is_mixed else artefact_checks(levels, options.transform, continuous=expected.continuous)
+    gives_value = slice(None) if options.transform == "none" else np.append(False, levels.joined)
     kept, sizes = order.indices[gives_value], np.bincount(groups[gives_value])
     sizes = sizes[sizes > 0]
 
@@ -140,7 +145,7 @@ def _series(grid: Grid, options: FileOptions, source: str, notes: list[str], exp
         series,
         f"{series.size:,} {what} from column '{column.label}' of {source}; {'; '.join(notes)}",
         warning_about(series, options.transform, independent=expected.independent),
-        (*checks, *doubts),
+        (*checks, *doubts, *artefacts),
         Source(
             table.numbers[kept],
             None if order.times is None else order.times[kept],

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.checks import Check
 from abcstable.errors import InputError
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
@@ -102,7 +103,10 @@ def load_series(config: Config) -> Series:
             if source.rows is not None and source.rows.size == series.values.size:
                 series = series._replace(source=source)
             if (record := copied_record(file)).get("data", "").startswith(f"{series.values.size:,} "):
-                return series._replace(description=record["data"])
+                doubts = {check.name: check for check in series.checks}
+                doubts |= {check["name"]: Check(**check) for check in record.get("data_checks", ())}
+                doubts.pop("simulator", None)  # that one was about the first run's model
+                return series._replace(description=record["data"], checks=tuple(doubts.values()))
         return series
     assert data.truth and data.n
     model, truth = config.model, np.array([[value for _, value in data.truth]])

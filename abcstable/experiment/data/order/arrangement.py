@@ -18,10 +18,13 @@ from abcstable.experiment.data.order.ordering import Order, as_written, calendar
 from abcstable.experiment.data.order.timeline import Timeline, find_timeline, numbers_or_none, unread_time
 from abcstable.experiment.data.values.cells import labelled
 
+_DATED = ("date", "numeric time")
+
 
 class Arrangement(NamedTuple):
     order: Order
     checks: tuple[Check, ...] = ()
+    time_name: str = ""  # of the column that gives the dates
 
 
 def arrange(
@@ -48,10 +51,11 @@ def arrange(
         copied = copied_rows(values, next(iter(timeline.readings.values())).stamps, groups, table.numbers)
         if copied.any():
             kept = np.flatnonzero(~copied)
-            order, doubts = arrange(table.only(~copied), fitted, values[kept], groups[kept], options, keys)
+            unique = arrange(table.only(~copied), fitted, values[kept], groups[kept], options, keys)
+            order = unique.order
             times = None if order.times is None else order.times[np.cumsum(~copied) - 1]
             note = f"{order.note}; {copied.sum():,} rows that came twice dropped"
-            return Arrangement(order._replace(indices=kept[order.indices], note=note, times=times), doubts)
+            return unique._replace(order=order._replace(indices=kept[order.indices], note=note, times=times))
     unread = None if timeline else unread_time(table, fitted, [*keys])
     mixture = _mixture(table, [fitted, *keys], values, groups, timeline, unread)
     if mixture and mixture.is_certain and matters:
@@ -69,7 +73,8 @@ def arrange(
     checks = [_order_check(order.doubt)] if order.doubt and matters else []
     if mixture and (mixture.is_certain or (matters and not options.order)):
         checks.append(_mixture_check(mixture, matters))
-    return Arrangement(order._replace(doubt=mixture.finding) if mixture else order, tuple(checks))
+    name = timeline.columns[0].label if timeline and timeline.columns[0].kind in _DATED else ""
+    return Arrangement(order._replace(doubt=mixture.finding) if mixture else order, tuple(checks), name)
 
 
 def _order(
