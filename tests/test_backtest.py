@@ -21,12 +21,13 @@ def test_the_tests_against_scipy():
     beyond = np.convolve(np.random.default_rng(0).random(501) < 0.03, [1, 1], "valid") > 0
     found, hits = Exceedances.of(beyond, 0.05), beyond.sum()
     assert (found.expected, found.observed) == (25, hits)
-    coverage = stats.power_divergence([hits, 500 - hits], [25, 475], lambda_="log-likelihood")
+    chances = stats.binom.pmf(np.arange(501), 500, 0.05)
+    coverage = chances[chances <= chances[hits]].sum()
     pairs = stats.contingency.crosstab(beyond[:-1], beyond[1:]).count
     independence = stats.chi2_contingency(pairs, correction=False, lambda_="log-likelihood")
-    assert found[2:] == pytest.approx((coverage.pvalue, independence.pvalue), rel=1e-6, abs=0)
+    assert found[2:] == pytest.approx((coverage, independence.pvalue), rel=1e-6, abs=0)
     assert Exceedances.of(np.zeros(100, bool), 0.01)[2:] == pytest.approx(
-        (stats.chi2.sf(-200 * np.log(0.99), 1), 1)
+        (1 - stats.binom.pmf(1, 100, 0.01), 1)
     )
 
 
@@ -114,3 +115,12 @@ def test_the_dax_table(model, score, counts):
     found = abcstable.backtest(run, 800, report=False)
     assert found.log_score == pytest.approx(score, abs=0.01)
     assert [row["observed"] for row in found.levels.values()] == pytest.approx(counts, abs=4)
+
+
+@pytest.mark.parametrize(("n", "p"), [(335, 0.01), (100, 0.05), (60, 0.01), (250, 0.025)])
+def test_a_true_model_fails_the_count_at_most_once_in_a_hundred(n, p):
+    counts = np.arange(40)
+    p_values = np.array([Exceedances.of(np.arange(n) < count, p).coverage_p for count in counts])
+    assert stats.binom.pmf(counts, n, p) @ (p_values < 0.01) <= 0.01
+    assert stats.binom.pmf(counts, n, p) @ (p_values < 0.05) <= 0.05
+    assert p_values[-1] < 0.01

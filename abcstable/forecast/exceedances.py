@@ -21,13 +21,14 @@ class Exceedances(NamedTuple):
 
     @classmethod
     def of(cls, beyond: Mask, p: float) -> "Exceedances":
-        counts = np.bincount(beyond, minlength=2)
+        """The count is tested by its exact binomial law: χ² fails a true model up to four times too often."""
+        from scipy.stats import binomtest
+
+        count = int(beyond.sum())
         pairs = np.bincount(2 * beyond[:-1] + beyond[1:], minlength=4).reshape(2, 2)
         unrelated = np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) / max(pairs.sum(), 1)
-        coverage = _likelihood_ratio_p(counts, beyond.size * np.array([1 - p, p]))
-        return cls(
-            round(beyond.size * p, 12), int(counts[1]), coverage, _likelihood_ratio_p(pairs, unrelated)
-        )
+        coverage = float(binomtest(count, beyond.size, p).pvalue)
+        return cls(round(beyond.size * p, 12), count, coverage, _likelihood_ratio_p(pairs, unrelated))
 
     def checks(self, level: Level) -> list[Check]:
         thresholds = f"(warns below {_P_WARN}, fails below {_P_FAIL})"
