@@ -5,11 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Floats, Ints
+from abcstable.arrays import Floats, Ints, Mask
 from abcstable.forecast.levels import Level
 from abcstable.forecast.tails import Tail, solved
 from abcstable.models.outlook import Mixture, Outlook
 from abcstable.sequential.resampling import ancestors
+
+LEAST_POWER = 1.05  # of a tail: at 1 its mean is infinite, and just above that one draw would swamp the rest
 
 _PATHS, _PATH_STEPS = (200, 1000), 50_000  # for each draw; a long sum varies less, and gets fewer
 
@@ -18,16 +20,16 @@ class Quantile(NamedTuple):
     value: float  # of the posterior predictive law
     low: float  # and high: the central 95% of that quantile over the draws
     high: float
-    expected_shortfall: float  # the posterior median; NaN if there is none
-    expected_shortfall_low: float
+    expected_shortfall: float  # that law's mean beyond the value; NaN if there is none
+    expected_shortfall_low: float  # and high: the central 95% of the draws' own shortfalls
     expected_shortfall_high: float
 
     @classmethod
-    def of(cls, level: Level, value: float, quantiles: Floats, shortfalls: Floats) -> "Quantile":
-        """From side · value, and each draw's figures for it."""
+    def of(cls, level: Level, value: float, mean: float, quantiles: Floats, shortfalls: Floats) -> "Quantile":
+        """From the predictive figures for side · value, and each draw's."""
         low, high = np.quantile(level.side * quantiles, [0.025, 0.975]).tolist()
-        means = np.quantile(level.side * shortfalls, [0.5, 0.025, 0.975], method="inverted_cdf")
-        return cls(level.side * float(value) + 0.0, low + 0.0, high + 0.0, *(means + 0.0).tolist())
+        band = np.quantile(level.side * shortfalls, [0.025, 0.975], method="inverted_cdf")
+        return cls(*(float(x) + 0.0 for x in (level.side * value, low, high, level.side * mean, *band)))
 
     def without_shortfall(self) -> "Quantile":
         return Quantile(*self[:3], np.nan, np.nan, np.nan)
@@ -39,6 +41,7 @@ class Part(NamedTuple):
     tails: dict[int, Tail]  # by side
     quantiles: dict[Level, Floats]
     shortfalls: dict[Level, Floats]
+    has_mean: Mask
 
     @classmethod
     def of(cls, outlook: Outlook, levels: Sequence[Level], horizon: int, rng: np.random.Generator) -> "Part":
@@ -49,13 +52,21 @@ class Part(NamedTuple):
             level: np.where(outlook.theta[:, 0] > 1, tails[level.side].mean_beyond(x, level.tail), np.inf)
             for level, x in quantiles.items()
         }
-        return cls(tails, quantiles, dict(shortfalls))
+        return cls(tails, quantiles, dict(shortfalls), outlook.theta[:, 0] >= LEAST_POWER)
 
 
 def predictive_quantile(parts: Sequence[Part], level: Level) -> Quantile:
     each = np.concatenate([part.quantiles[level] for part in parts])
     value = _pooled([part.tails[level.side] for part in parts], level.tail, each)
-    return Quantile.of(level, value, each, np.concatenate([part.shortfalls[level] for part in parts]))
+    own = np.concatenate([part.shortfalls[level] for part in parts])
+    return Quantile.of(level, value, _mean_beyond(parts, level.side, value), each, own)
+
+
+def _mean_beyond(parts: Sequence[Part], side: int, x: float) -> float:
+    """x + Σ E max(X − x, 0) / Σ P(X > x), over the draws that have a mean."""
+    excess = sum(part.tails[side].excess(x)[part.has_mean].sum() for part in parts)
+    chance = sum(part.tails[side].beyond(x)[part.has_mean].sum() for part in parts)
+    return x + excess / chance if chance else np.inf
 
 
 def _pooled(tails: Sequence[Tail], p: float, quantiles: Floats) -> float:

@@ -79,7 +79,8 @@ def _quantile(level: Level, sums: Floats) -> Quantile:
     weights = np.clip(share - np.arange(ordered.shape[1])[::-1], 0, 1) / share
     value = np.quantile(ordered, 1 - level.tail, method="inverted_cdf")
     each = np.quantile(ordered, 1 - level.tail, axis=1, method="inverted_cdf")
-    found = Quantile.of(level, float(value), each, ordered @ weights)
+    mean = value + np.maximum(ordered - value, 0).mean() / level.tail
+    found = Quantile.of(level, float(value), float(mean), each, ordered @ weights)
     return found if _tail_power(ordered) > _LEAST_POWER else found.without_shortfall()
 
 

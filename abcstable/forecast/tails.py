@@ -90,8 +90,12 @@ class Tail:
 
     def mean_beyond(self, x: Floats, p: float) -> Floats:
         """For each row's quantile x at p."""
-        excess = self._standard.excess((x[:, None] - self._locations) / self._scales, self._rows)
-        return x + np.vecdot(self._weights * self._scales, excess) / p
+        return x + self.excess(x) / p
+
+    def excess(self, x: Floats | float) -> Floats:
+        """(rows,): E max(X − x, 0), for one x or for one in each row."""
+        z = (np.reshape(x, (-1, 1)) - self._locations) / self._scales
+        return np.vecdot(self._weights * self._scales, self._standard.excess(z, self._rows))
 
 
 def solved(

@@ -24,7 +24,7 @@ from abcstable.experiment.studies.study import (
     whole_number,
 )
 from abcstable.forecast.levels import Level
-from abcstable.forecast.quantiles import Part, Quantile, predictive_quantile
+from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive_quantile
 from abcstable.forecast.simulated import simulated_quantiles
 from abcstable.inference.executor import Executor
 from abcstable.models.user import UserModel
@@ -131,12 +131,13 @@ def _from_outlooks(
 
 
 def _mean_check(run: Run) -> Check:
-    share, power = float(run.weights.values @ (run.theta[:, 0] <= 1)), run.parameters[0]
+    share, power = float(run.weights.values @ (run.theta[:, 0] < LEAST_POWER)), run.parameters[0]
     return judge(
         "shortfall",
-        f"{share:.1%} of the posterior has {power} of 1 or less (warns above {_MOST_WITHOUT_MEAN:.1%}).",
-        "Such a law has no mean, and its expected shortfall is infinite, so none is given. The quantiles "
-        "stand: read one farther out instead.",
+        f"{share:.1%} of the posterior has {power} below {LEAST_POWER} (warns above "
+        f"{_MOST_WITHOUT_MEAN:.1%}).",
+        "At 1 the expected shortfall is infinite, and near it wild, so none is given. The quantiles stand: "
+        "read one farther out instead.",
         warn=share > _MOST_WITHOUT_MEAN,
     )
 
