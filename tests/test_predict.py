@@ -182,7 +182,8 @@ def test_bad_input():
     path = shutil.copytree(ROOT / "tests/folders/format-1-chains", "old")
     for level in ("0", "1", "5", "-0.1", "nan", "1%", "0.1,,0.2"):
         refused(cli("predict", path, "--levels", level), "--levels", "between 0 and 1")
-    refused(cli("predict", path, "--horizon", 0), "--horizon")
+    for horizon in (0, 10**400, -(10**400)):
+        refused(cli("predict", path, "--horizon", horizon), "--horizon")
     refused(cli("predict", path, "--out", "old/inside"), "inside the run")
     folder.update_record(Path(path), status="failed", stop_reason="No draw fitted.")
     refused(cli("predict", path), "failed", "No draw fitted")

@@ -56,7 +56,7 @@ def sum_checks(run: Run, steps: int) -> list[Check]:
 
 
 def whole_number(flag: str, value: Any, least: int, most: int) -> int:
-    if not (isinstance(value, Real) and least <= float(value) <= most and value % 1 == 0):
+    if not (isinstance(value, Real) and not value < least and value <= most and value % 1 == 0):
         raise InputError(f"--{flag} must be a whole number from {least} to {most:,}, not {value}.")
     return int(float(value))
 
