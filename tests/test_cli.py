@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+import typing
 from pathlib import Path
 
 import numpy as np
@@ -179,3 +180,17 @@ def test_to_arviz(algorithm, chains):
     alpha = result.to_arviz().posterior["alpha"]
     assert alpha.sizes["chain"] == chains
     assert abs(float(alpha.mean()) - result.summary["alpha"]["mean"]) < 2 * result.summary["alpha"]["mcse"]
+
+
+def test_to_json_is_what_the_command_prints():
+    run = abcstable.run(experiment(), report=False, workers=1)
+    assert run.to_json() + "\n" == cli("resume", run.path, "--json", "--no-report").stdout
+    diagnosis = abcstable.diagnose(run.path, report=False)
+    assert diagnosis.to_json() + "\n" == cli("diagnose", run.path, "--json", "--no-report").stdout
+    assert json.loads(run.to_json())["checks"][0] == vars(run.as_json()["checks"][0])
+
+
+@pytest.mark.parametrize("name", sorted({*abcstable.__all__} - {"sample"}))
+def test_every_result_has_to_json(name):
+    returned = typing.get_type_hints(getattr(abcstable, name))["return"]
+    assert all(callable(kind.to_json) for kind in typing.get_args(returned) or [returned])

@@ -86,6 +86,17 @@ def to_json(value: Any) -> str:
     return json.dumps(_plain(value), indent=2, allow_nan=False)
 
 
+class JsonResult:
+    """What a command gives. `as_json` holds Python objects, such as paths and checks."""
+
+    def as_json(self) -> dict[str, Any]:
+        raise NotImplementedError
+
+    def to_json(self) -> str:
+        """The text that --json prints."""
+        return to_json(self.as_json())
+
+
 def to_csv(rows: Sequence[Mapping[str, Any]]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(_keys(rows)), lineterminator="\n")

@@ -12,13 +12,14 @@ from abcstable.diagnostics.extremes import clipping_checks
 from abcstable.diagnostics.residuals import residual_checks
 from abcstable.diagnostics.series import series_checks
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
+from abcstable.experiment.files.storage import JsonResult
 from abcstable.experiment.run.plan import OBSERVED
 from abcstable.experiment.run.results import PREDICTIVE, Run
 from abcstable.text import quoted
 
 
 @dataclass(frozen=True)
-class Diagnosis:
+class Diagnosis(JsonResult):
     checks: list[Check]
     figures: dict[str, Any]
 

@@ -19,7 +19,7 @@ from abcstable.errors import InputError
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.data.source import Source
 from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import read_columns, read_json, reading
+from abcstable.experiment.files.storage import JsonResult, read_columns, read_json, reading
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Hidden
@@ -36,7 +36,7 @@ _EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
 
 
 @dataclass
-class Run:
+class Run(JsonResult):
     path: Path
     config: Config
     observed: Floats

@@ -17,7 +17,7 @@ from abcstable.experiment.config.schema import Data
 from abcstable.experiment.data.series import Series
 from abcstable.experiment.data.source import Source
 from abcstable.experiment.data.transforms import transformed
-from abcstable.experiment.files.storage import write_columns, write_json
+from abcstable.experiment.files.storage import JsonResult, write_columns, write_json
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.hidden import date_texts
@@ -33,7 +33,7 @@ _DRAWS = 200
 
 
 @dataclass
-class Backtest:
+class Backtest(JsonResult):
     path: Path
     run: Run  # the one that was read
     fit: Run  # of the earlier values

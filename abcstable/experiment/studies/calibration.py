@@ -18,7 +18,7 @@ from abcstable.errors import NoPosterior
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.data.series import transformed
 from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import to_csv, write_json, write_text
+from abcstable.experiment.files.storage import JsonResult, to_csv, write_json, write_text
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
 from abcstable.experiment.run.plan import Plan, Stream
@@ -30,7 +30,7 @@ _MAX_FAILED_SHARE = 0.05
 
 
 @dataclass
-class Calibration:
+class Calibration(JsonResult):
     path: Path
     config: Config
     n: int

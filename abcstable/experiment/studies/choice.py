@@ -12,7 +12,7 @@ from abcstable.errors import InputError, NoPosterior, suggest
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, model_from
 from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import to_csv, write_json, write_text
+from abcstable.experiment.files.storage import JsonResult, to_csv, write_json, write_text
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.results import Run, load_run
 from abcstable.experiment.studies import sweep
@@ -30,7 +30,7 @@ _UNSOUND = ("evidence", "r-hat", "ess")  # checks that cast doubt on a marginal 
 
 
 @dataclass
-class Choice:
+class Choice(JsonResult):
     path: Path
     runs: list[Run]  # best first
     failed: list[dict[str, Any]]  # model, run_dir and stop_reason

@@ -10,7 +10,7 @@ import numpy as np
 
 from abcstable.checks import Check, worst
 from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import to_csv, write_json, write_text
+from abcstable.experiment.files.storage import JsonResult, to_csv, write_json, write_text
 from abcstable.experiment.run.results import Run, load_run
 from abcstable.models.frames import WORKING
 
@@ -18,7 +18,7 @@ _LEVELS = ((np.arange(500) + 0.5) / 500).tolist()
 
 
 @dataclass
-class Comparison:
+class Comparison(JsonResult):
     path: Path
     runs: list[Run]
     failures: list[dict[str, Any]] = field(default_factory=list)  # members of a sweep that gave no posterior

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import to_csv, write_columns, write_json, write_text
+from abcstable.experiment.files.storage import JsonResult, to_csv, write_columns, write_json, write_text
 from abcstable.integration.study import Replicates, Study
 
 
 @dataclass
-class Expectation:
+class Expectation(JsonResult):
     path: Path
     study: Study
     replicates: dict[str, Replicates]

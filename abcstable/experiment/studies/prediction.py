@@ -10,7 +10,7 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.checks import Check, judge
-from abcstable.experiment.files.storage import to_csv, write_json, write_text
+from abcstable.experiment.files.storage import JsonResult, to_csv, write_json, write_text
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
@@ -40,7 +40,7 @@ _UNITS = {
 
 
 @dataclass
-class Prediction:
+class Prediction(JsonResult):
     path: Path
     run: Run
     horizon: int

@@ -11,7 +11,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
-from abcstable.experiment.files.storage import to_csv, write_columns, write_json, write_text
+from abcstable.experiment.files.storage import JsonResult, to_csv, write_columns, write_json, write_text
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
@@ -69,7 +69,7 @@ class Question:
 
 
 @dataclass
-class RarePaths:
+class RarePaths(JsonResult):
     path: Path
     question: Question
     replicates: dict[str, Replicates]
