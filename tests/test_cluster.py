@@ -1,5 +1,7 @@
 import socket
+import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from distributed import Client, LocalCluster
@@ -84,3 +86,16 @@ def test_no_scheduler_answers(monkeypatch):
 def test_without_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     refused(cli("run", write_config(experiment()), "--scheduler", "local"), "[dask]")
+
+
+@pytest.mark.parametrize("guard", ["True", pytest.param('__name__ == "__main__"', marks=pytest.mark.slow)])
+def test_a_script_needs_its_main_guard(guard):
+    Path("script.py").write_text(
+        f"import abcstable\ndef main():\n    abcstable.run({experiment()}, scheduler='local', "
+        "workers=1, report=False)\n"
+        f"if {guard}:\n    try:\n        main()\n    except ValueError as error:\n        print(error)\n"
+    )
+    done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stderr) == (0, "")
+    assert ("line 6" in done.stdout and "if __name__" in done.stdout) == (guard == "True")
+    assert Path("runs").exists() == (guard != "True")

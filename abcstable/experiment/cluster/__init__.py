@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from abcstable import __version__, limits
 from abcstable.errors import ClusterError, InputError
+from abcstable.experiment.cluster.guard import refuse_unguarded_script
 from abcstable.experiment.cluster.parcel import one_blas_thread, parcel
 from abcstable.experiment.cluster.watch import Watch, in_background, misfit
 from abcstable.inference.executor import Executor, Result, Task, Threads, available_cores, in_order
@@ -63,6 +64,7 @@ class Dask(Executor):
             stack.enter_context(_without_logs())
             target: Any = address
             if address == "local":
+                refuse_unguarded_script()
                 quiet = {
                     "dashboard_address": "127.0.0.1:0",
                     "scheduler_kwargs": {"dashboard": False},
