@@ -1,6 +1,8 @@
 """Forecast quantiles and shortfalls against closed forms, quadrature and plain simulation."""
 
 import shutil
+import signal
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +20,7 @@ from abcstable.experiment.files import folder
 from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import Part, predictive_quantile
 from abcstable.models.base import Model
+from abcstable.models.student_t import StudentT
 
 WTI = ROOT / "configs/data/wti.csv"
 
@@ -227,3 +230,26 @@ def test_a_users_model_with_memory_is_refused(body):
     run = own_run(body, np.random.default_rng(0).normal(size=60), {"dist": "uniform", "low": -1, "high": 1})
     with pytest.raises(InputError, match="has memory"):
         abcstable.predict(run)
+
+
+def test_an_interrupt_ends_the_threads_of_a_long_forecast(monkeypatch):
+    run = fit(scipy_sample(1.7, 0, n=200), model="student-t", algorithm=QUICK["auto"])
+    summed, steps = StudentT.summed, []
+
+    def interrupted(self, theta, scales, *rest):
+        def counted():
+            for scale in scales:
+                steps.append(1)
+                if len(steps) == 50:
+                    signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+                yield scale
+
+        return summed(self, theta, counted(), *rest)
+
+    monkeypatch.setattr(StudentT, "summed", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        abcstable.predict(run, horizon=100_000, workers=2)
+    for thread in threading.enumerate():
+        if thread.name.startswith("abcstable_"):
+            thread.join(5)
+    assert len(steps) < 2000

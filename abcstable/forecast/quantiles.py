@@ -1,6 +1,6 @@
 """Quantiles and shortfalls of the sum of the next values, over equally weighted posterior draws."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,8 +44,15 @@ class Part(NamedTuple):
     has_mean: Mask
 
     @classmethod
-    def of(cls, outlook: Outlook, levels: Sequence[Level], horizon: int, rng: np.random.Generator) -> "Part":
-        mixture = outlook.next_value if horizon == 1 else _summed(outlook, horizon, rng)
+    def of(
+        cls,
+        outlook: Outlook,
+        levels: Sequence[Level],
+        horizon: int,
+        rng: np.random.Generator,
+        on_step: Callable[[], None] = lambda: None,
+    ) -> "Part":
+        mixture = outlook.next_value if horizon == 1 else _summed(outlook, horizon, rng, on_step)
         tails = {side: Tail(mixture, side) for side in {level.side for level in levels}}
         quantiles = {level: tails[level.side].quantile(level.tail) for level in levels}
         shortfalls = {
@@ -81,13 +88,14 @@ def _pooled(tails: Sequence[Tail], p: float, quantiles: Floats) -> float:
     return float(solved(beyond, p, low, high, centre, third - first)[0])
 
 
-def _summed(outlook: Outlook, horizon: int, rng: np.random.Generator) -> Mixture:
+def _summed(outlook: Outlook, horizon: int, rng: np.random.Generator, on_step: Callable[[], None]) -> Mixture:
     exact = outlook.noise.exact_sums and not outlook.move
     paths = 1 if exact else int(np.clip(_PATH_STEPS / horizon, *_PATHS)) // 2 * 2
 
     def scales() -> Iterator[Floats]:
         logs = np.take_along_axis(outlook.log_scales, ancestors(outlook.weights, paths, "systematic", rng), 1)
         for _ in range(horizon):
+            on_step()
             yield np.exp(logs)
             logs = outlook.move(logs, rng) if outlook.move else logs
 

@@ -1,8 +1,10 @@
 """Where independent tasks run. Results always come back in the order of the tasks."""
 
+import contextlib
 import os
+import threading
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Self, TypeVar
 
@@ -17,6 +19,25 @@ def available_cores() -> int:
 def keep_freed_memory() -> None:
     """Once glibc has freed a block this large, it reuses numpy's temporaries instead of mapping them anew."""
     bytes(30 * 2**20)
+
+
+def go_on() -> None:
+    pass
+
+
+@contextlib.contextmanager
+def stopping(executor: "Executor") -> Iterator[Callable[[], None]]:
+    """A thread cannot be killed. So a long task calls this now and then, and it raises after the block."""
+    ended = threading.Event()
+
+    def stop_if_ended() -> None:
+        if ended.is_set():
+            raise KeyboardInterrupt
+
+    try:
+        yield go_on if executor.remote else stop_if_ended
+    finally:
+        ended.set()
 
 
 class Executor:

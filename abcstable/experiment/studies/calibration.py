@@ -1,7 +1,6 @@
 """Draw θ from the prior, simulate, infer, repeat: do the intervals cover as they claim?"""
 
 import contextlib
-import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -23,7 +22,7 @@ from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.experiment.run.runner import Runner
-from abcstable.inference.executor import Executor
+from abcstable.inference.executor import Executor, stopping
 
 _LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}
 _MAX_FAILED_SHARE = 0.05
@@ -87,12 +86,8 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
         checkpoint.write({"replicates": done}, {})
 
     executor = executor if plan.config.model.thread_safe else executor.in_processes()
-    # Threads cannot be killed, so replicates that are under way look at this flag as they go.
-    ended = threading.Event()
-    task = partial(
-        _replicate, plan.config, plan.observed.size, _go_on if executor.remote else partial(_stop_if, ended)
-    )
-    with folder.running(path):
+    with folder.running(path), stopping(executor) as on_tick:
+        task = partial(_replicate, plan.config, plan.observed.size, on_tick)
         save_now_and_then = Pacer(save)
         try:
             with contextlib.closing(executor.map(task, range(len(done), total))) as results:
@@ -101,7 +96,6 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
                     save_now_and_then()
                     observer.progress("calibrate", len(done) / total, f"{len(done)}/{total}")
         finally:
-            ended.set()
             save()
 
         calibration = Calibration(path, plan.config, plan.observed.size, done)
@@ -149,12 +143,3 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
             )
             parameters[name] = figures | {"rank": fractional_rank(draws, weights, ess, truth, rng)}
     return {"status": outcome.status, "parameters": parameters}
-
-
-def _go_on() -> None:
-    pass
-
-
-def _stop_if(ended: threading.Event) -> None:
-    if ended.is_set():
-        raise KeyboardInterrupt

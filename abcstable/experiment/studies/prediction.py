@@ -26,7 +26,7 @@ from abcstable.experiment.studies.study import (
 from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive_quantile
 from abcstable.forecast.simulated import simulated_quantiles
-from abcstable.inference.executor import Executor
+from abcstable.inference.executor import Executor, stopping
 from abcstable.models.user import UserModel
 
 _DRAWS, _COSTLY_DRAWS, _SIMULATED_DRAWS, _PIECES = 2000, 500, 200, 20
@@ -121,9 +121,12 @@ def _from_outlooks(
             outlooks.append(outlook)
             advance(len(outlook.theta))
     tasks, parts = list(zip(outlooks, rng.spawn(len(outlooks)), strict=True)), []
-    with contextlib.closing(
-        executor.map(lambda task: Part.of(task[0], levels, horizon, task[1]), tasks)
-    ) as finished:
+    with (
+        stopping(executor) as on_step,
+        contextlib.closing(
+            executor.map(lambda task: Part.of(task[0], levels, horizon, task[1], on_step), tasks)
+        ) as finished,
+    ):
         for outlook, part in zip(outlooks, finished, strict=True):
             parts.append(part)
             advance(len(outlook.theta))
