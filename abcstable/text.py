@@ -72,18 +72,31 @@ def fits_file_system(name: str) -> bool:
 
 
 def quoted(path: str | os.PathLike[str]) -> str:
-    """A path as one word of a command that the user can paste into the shell in use."""
+    """A path as one word of a command that the user can paste into the shell in use.
+
+    A stream that cannot carry it would respell it, so then the shell is given its bytes.
+    """
     word = re.sub("^-", "./-", os.fspath(path))
     if sys.platform == "win32" and "MSYSTEM" not in os.environ:  # Git Bash sets it
+        if not fits_streams(word):
+            return "<that path>"
         if re.fullmatch(r"[\w.:\\/-]+", word):
             return word
         if re.search("[$`]", word) and "PROMPT" not in os.environ:  # cmd sets it; PowerShell expands these
             return "'" + word.replace("'", "''") + "'"
         return f'"{word}"'
-    if one_line(word) == word:
+    if one_line(word) == word and fits_streams(word):
         return shlex.quote(word)
-    plain = set(range(32, 127)) - set(b"'\\")
-    return "$'" + "".join(chr(b) if b in plain else f"\\{b:03o}" for b in os.fsencode(word)) + "'"
+    plain = set(range(32, 127)) - set(b"'\\%")
+    escaped = "".join(chr(b) if b in plain else f"\\{b:03o}" for b in os.fsencode(word))
+    # printf works in every shell, but would lose a last line break.
+    return f"$'{escaped}'" if re.search("[\x00-\x1f]", word) else f"\"$(printf '{escaped}')\""
+
+
+def fits_streams(text: str) -> bool:
+    return all(
+        _fits(text, getattr(stream, "encoding", None) or "utf-8") for stream in (sys.stdout, sys.stderr)
+    )
 
 
 def _fits(text: str, encoding: str, errors: str = "strict") -> bool:

@@ -231,3 +231,12 @@ def test_sample_says_that_it_overwrote_a_file():
     again = cli("sample", "-n", 7, "--output", "x.npy")
     assert (again.exit_code, np.load("x.npy").size) == (0, 7)
     assert "x.npy existed already, and was overwritten" in again.stderr
+
+
+@pytest.mark.parametrize("shell", ["sh", "bash"])
+def test_a_suggested_path_survives_an_ascii_stream(monkeypatch, shell):
+    stream = io.TextIOWrapper(io.BytesIO(), "ascii")
+    monkeypatch.setattr(sys, "stdout", stream)
+    app(["fit", write_data("x.csv"), "--out", "α 5%", TINY, "--no-report"], standalone_mode=False)
+    word = stream.buffer.getvalue().decode().splitlines()[-1].split(maxsplit=2)[2]
+    assert subprocess.run([shell, "-c", f"test -f {word}/run.json"]).returncode == 0

@@ -17,7 +17,7 @@ from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.report import tables
 from abcstable.report.text import concerns, verdict
-from abcstable.text import one_line, spelled
+from abcstable.text import fits_streams, one_line, quoted, spelled
 
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "failed": "red"}
 
@@ -102,4 +102,10 @@ def catalogue(groups: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Iterator
 
 def locations(folder: Path) -> str:
     report = folder / "report.html"
-    return f"Run folder: {one_line(str(folder))}" + f"\nReport: {one_line(str(report))}" * report.exists()
+    return f"Run folder: {_shown(folder)}" + f"\nReport: {_shown(report)}" * report.exists()
+
+
+def _shown(path: Path) -> str:
+    """Respelled, it would name another path. Windows' shells have no way to write its bytes."""
+    text = one_line(str(path))
+    return text if fits_streams(text) or sys.platform == "win32" else quoted(path)
