@@ -1,11 +1,14 @@
 """Each check on a run, once where it should fire and once where it should not."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from helpers import QUICK, STANDARD_PRIORS, TRUTH, check, fit, run
 from scipy.signal import lfilter
 from yardsticks import scipy_sample
 
+import abcstable
 from abcstable.checks import worst
 from abcstable.diagnostics.series import series_checks
 from abcstable.diagnostics.weighted import weight_checks, weight_figures
@@ -120,3 +123,42 @@ def test_data_that_are_not_stable(name, values):
 def test_series_checks(name, values, status):
     assert check(series_checks(values), name).status == status
     assert check(series_checks(HEALTHY), name).status == "pass"
+
+
+def own_fit(body, values, **priors):
+    Path("own.py").write_text(f"def simulate(rng, n, {', '.join(priors)}):\n    return {body}\n")
+    return quick_fit(values, model="own.py", priors=priors)
+
+
+def uniform(low, high):
+    return {"dist": "uniform", "low": low, "high": high}
+
+
+@pytest.mark.parametrize(("sds", "status"), [(-1, "pass"), (0, "pass"), (0.5, "pass"), (3, "fail")])
+def test_a_posterior_may_touch_a_bound_but_not_be_cut_off(sds, status):
+    values = RNG(0).normal(size=400)
+    result = own_fit("rng.normal(mu, 1, n)", values - values.mean() - sds / 20, mu=uniform(0, 1))
+    found = check(result, "prior-bound")
+    assert found.status == status
+    assert check(abcstable.diagnose(result.path, report=False), "prior-bound") == found
+    (touch,) = result.record["touched_bounds"]
+    assert touch["beyond"] == pytest.approx(sds, abs=3 * (60 / 4000) ** 0.5)  # features over training rows
+    if status == "fail":
+        mu, weight = result.samples["mu"], result.samples["weight"]
+        assert f"mu has {weight @ (mu <= result.summary['mu']['sd']):.0%} of its weight" in found.message
+
+
+@pytest.mark.parametrize("events", [0, 1])
+def test_a_rate_near_zero_is_no_pile(events):
+    result = own_fit("rng.poisson(rate, n)", 1.0 * (np.arange(300) == 99) * events, rate=uniform(0, 0.2))
+    assert check(result, "prior-bound").status == "pass"
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize("name", ["alpha", "beta", "gamma", "delta"])
+def test_a_prior_that_cuts_off_the_posterior_by_three_sds(name, side):
+    row = quick_fit(HEALTHY).summary[name]
+    ends = sorted(row["mean"] + side * row["sd"] * np.array([3, 6]))
+    assert (
+        check(quick_fit(HEALTHY, priors={name: uniform(*map(float, ends))}), "prior-bound").status == "fail"
+    )

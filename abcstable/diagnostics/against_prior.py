@@ -1,22 +1,25 @@
 """Did the data move the prior, and did the prior hold the data back?"""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
+from abcstable.diagnostics.prior_bounds import Touch, bound_check, touches
 from abcstable.inference.priors import Marginal, Prior
 from abcstable.inference.weights import Weights
 
 _LEVELS = (np.arange(20) + 0.5) / 20
 _MIN_SHIFT = 0.15
 _IDLE_WIDTH = 0.7
-# The weight within one sd of a bound: 45% if the likelihood peaks at the bound, 63% if far beyond it.
-_PILE_WARN, _PILE_FAIL = 0.25, 0.5
 _CONFLICT, _LEAST_LEARNED = 3.0, 0.1
 
 
-def prior_checks(theta: Floats, weights: Weights, prior: Prior) -> list[Check]:
-    """For rows theta (draws, parameters), as the simulator takes them."""
+def prior_checks(
+    theta: Floats, weights: Weights, prior: Prior, touched: Sequence[Touch] | None = None
+) -> list[Check]:
+    """For rows theta (draws, parameters), as the simulator takes them, and the bounds that were measured."""
     own = prior.own(theta)
     free = [
         (marginal, own[:, column]) for column, marginal in enumerate(prior.marginals) if not marginal.fixed
@@ -25,7 +28,6 @@ def prior_checks(theta: Floats, weights: Weights, prior: Prior) -> list[Check]:
         m.name: np.abs(weights.values @ (x[:, None] <= m.quantile(_LEVELS)) - _LEVELS).max() for m, x in free
     }
     unmoved = [name for name, shift in shifts.items() if shift < _MIN_SHIFT]
-    moved = [(marginal, x) for marginal, x in free if marginal.name not in unmoved]
 
     # Where a parameter has no effect, chance alone tilts its posterior, so its width is the better witness.
     learning = _learning(shifts, unmoved)
@@ -35,7 +37,10 @@ def prior_checks(theta: Floats, weights: Weights, prior: Prior) -> list[Check]:
         if marginal.name in reasons and width > _IDLE_WIDTH and set(unmoved) <= reasons.keys():
             learning = _idle(marginal.name, width, reasons[marginal.name])
     informed = [(marginal, x) for marginal, x in free if not marginal.flat]
-    return [learning, _piling(moved, weights), *([_conflict(informed, weights)] if informed else [])]
+    bounds = bound_check(
+        touches(theta, weights, prior) if touched is None else touched, theta, weights, prior
+    )
+    return [learning, bounds, *([_conflict(informed, weights)] if informed else [])]
 
 
 def _disagreement(marginal: Marginal, x: Floats, weights: Weights) -> float:
@@ -88,44 +93,3 @@ def _idle(name: str, width: float, reason: str) -> Check:
         f"{width:.0%} as wide (warns above {_IDLE_WIDTH:.0%})."
     )
     return Check("learning", "warn", f"{seen} {reason}")
-
-
-def _weight_near(marginal: Marginal, x: Floats, bound: float, weights: Weights) -> float:
-    """A scale is judged by its logarithm: on short data its sd can exceed its distance from zero."""
-    pole = marginal.pole
-    gaps = x - bound if np.isnan(pole) or bound == pole else np.log((x - pole) / (bound - pole))
-    return float(weights.values @ (np.abs(gaps) <= weights.sd(gaps)))
-
-
-def _could_widen(marginal: Marginal, bound: float) -> bool:
-    assert marginal.distribution
-    parameter = marginal.parameter
-    natural = bound in (parameter.low, parameter.high) or bound >= parameter.plateau
-    return bound in marginal.distribution.chosen_ends and not natural
-
-
-def _piling(parameters: list[tuple[Marginal, Floats]], weights: Weights) -> Check:
-    piles = [
-        (_weight_near(marginal, x, bound, weights), marginal.name, bound)
-        for marginal, x in parameters
-        for bound in (marginal.low, marginal.high)
-        if _could_widen(marginal, bound)
-    ]
-    piled = sorted((pile for pile in piles if pile[0] > _PILE_WARN), reverse=True)
-    limits = f"(warns above {_PILE_WARN:.0%}, fails above {_PILE_FAIL:.0%})"
-    if not piled:
-        return Check(
-            "prior-bound", "pass", f"No posterior has much weight against a bound of its prior {limits}."
-        )
-    listed = "; ".join(
-        f"{name} has {share:.0%} of its weight within an sd of its bound {bound:g}"
-        for share, name, bound in piled
-    )
-    advice = f"The data point beyond the prior, which is deciding the result. Widen priors.{piled[0][1]}."
-    return judge(
-        "prior-bound",
-        f"The posterior piles up: {listed} {limits}.",
-        advice,
-        fail=piled[0][0] > _PILE_FAIL,
-        warn=True,
-    )

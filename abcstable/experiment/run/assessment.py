@@ -9,6 +9,7 @@ from abcstable.checks import Check
 from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.extremes import clipping_checks
+from abcstable.diagnostics.prior_bounds import Touch
 from abcstable.diagnostics.residuals import residual_checks
 from abcstable.diagnostics.series import series_checks
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
@@ -54,7 +55,9 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
                 narrowing_check({name: [row[f"sd_{name}"] for row in generations] for name in run.free})
             )
 
-    checks += prior_checks(run.theta, run.weights, run.config.prior)
+    stored = run.record.get("touched_bounds")
+    touched = None if stored is None else [Touch(**touch) for touch in stored]
+    checks += prior_checks(run.theta, run.weights, run.config.prior, touched)
     if not run.predictive:
         seen = f"The fit is not checked: {PREDICTIVE} is missing. Restore it, or run config.yaml again."
         return Diagnosis([*checks, Check("fit-body", "warn", seen)], figures | {"predictive_quantiles": []})

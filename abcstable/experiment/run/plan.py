@@ -27,7 +27,7 @@ from abcstable.summaries.base import Statistic
 
 CONFIG, OBSERVED = "config.yaml", "observed.csv"
 
-_SHORT = 120
+SHORT = 120
 
 
 class Stream(IntEnum):
@@ -68,7 +68,7 @@ class Plan(NamedTuple):
         config = self.config
         if config.simulator:
             return config.simulator == "order-statistics"
-        return config.model.draws_ranks and config.algorithm.fastest_simulator and self.observed.size > _SHORT
+        return config.model.draws_ranks and config.algorithm.fastest_simulator and self.observed.size > SHORT
 
     def save(self, folder: Path) -> None:
         write_columns(folder / OBSERVED, {"x": self.observed})

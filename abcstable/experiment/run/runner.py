@@ -9,9 +9,10 @@ import numpy as np
 
 from abcstable.algorithms.base import Info
 from abcstable.checks import Check, judge
+from abcstable.diagnostics.prior_bounds import Touch, measured, touches
 from abcstable.diagnostics.weighted import tolerance_check
 from abcstable.errors import NoPosterior
-from abcstable.experiment.run.plan import Plan, Stream
+from abcstable.experiment.run.plan import SHORT, Plan, Stream
 from abcstable.inference.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
 from abcstable.inference.executor import Executor
 from abcstable.inference.kernels import KERNELS
@@ -37,6 +38,7 @@ class Outcome(NamedTuple):
     spent: Spent  # with the work of a step that the budget cut short
     status: str
     stop_reason: str
+    touched: tuple[Touch, ...] | None = None
 
 
 class Runner:
@@ -79,6 +81,24 @@ class Runner:
         checks = (self._completion(posterior, reason, fell_short), *self._validity(), *posterior.checks)
         status = "stopped" if fell_short else "complete"
         return Outcome(replace(posterior, checks=checks), self.snapshot, self.meter.read(), status, reason)
+
+    def examined(self, outcome: Outcome) -> Outcome:
+        """With what the checks need to learn from further simulations."""
+        config, n, (theta, weights) = (
+            self.config,
+            self.problem.observed.size,
+            (outcome.posterior.theta, outcome.posterior.weights),
+        )
+        meter, executor = Meter(on_tick=self.meter.on_tick), self.problem.simulator.executor
+        simulator = Simulator(
+            n, executor, meter, config.model, by_rank=config.model.draws_ranks and n > SHORT
+        )
+        simulator.reseed(Stream.CHECKS.seeds(config.seed, 2))
+        problem, rng = replace(self.problem, simulator=simulator), Stream.CHECKS.rng(config.seed, 3)
+        found = touches(theta, weights, problem.prior)
+        return outcome._replace(
+            touched=tuple(measured(touch, problem, theta, weights, rng) for touch in found)
+        )
 
     def _prepare(self) -> None:
         """Step zero. A resumed run repeats it, to the same result, and does not count it twice."""

@@ -48,7 +48,7 @@ def carry_on(path: Path, executor: Executor, observer: Observer, label: str = ""
     runner.snapshot = checkpoint.load(runner.snapshot)
     with folder.running(path):
         try:
-            outcome = runner.run(after_step=Pacer(lambda: checkpoint.save(runner.snapshot)))
+            outcome = runner.examined(runner.run(after_step=Pacer(lambda: checkpoint.save(runner.snapshot))))
         except BaseException:
             with contextlib.suppress(StorageError):
                 checkpoint.save(runner.snapshot)
@@ -85,6 +85,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         "shared_error": {}
         if posterior.shared_error is None
         else dict(zip(config.model.parameter_names, posterior.shared_error.tolist(), strict=True)),
+        "touched_bounds": None if outcome.touched is None else [touch._asdict() for touch in outcome.touched],
         "runner_checks": [vars(check) for check in posterior.checks],
     }
     run = Run(

@@ -1,0 +1,140 @@
+"""Do the data want a parameter to lie beyond a bound of its prior?
+
+A posterior may touch a bound, and its shape there says little: a rate with no events gives the very
+shape that a badly placed bound does. So where it touches, data sets are simulated at the bound and a
+little inside it. Fisher's discriminant between the two stands in for the score, and the observed data
+are ranked among those from the bound: a score test of the bound, by simulation.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.checks import Check, judge
+from abcstable.inference.priors import Marginal, Prior
+from abcstable.inference.problem import Problem
+from abcstable.inference.weights import Weights
+from abcstable.summaries.features import Taming
+from abcstable.summaries.regression import least_squares
+
+# Of the distance from the bound, the mean over the sd: 1.7 if flat, 1.3 if half a normal, 1 if cut far out.
+_TOUCHING, _STEEP = 2.0, 1.2
+_LEANING = 0.4  # the prior's mean mass between a draw and the bound; it is 0.5 if the data say nothing
+# In sds. Tuned on the `false-alarms` benchmark, and on the same fits with a prior cut 3 sds short.
+_WARN, _FAIL = 1.4, 1.8
+_INSIDE, _SPREAD, _RIDGE = 11, 2, 0.001  # in mean distances from the bound; in posterior sds; on features
+_SHARE = 1 / 6  # for each bound that is touched, of the simulations that the model asks of `auto`
+
+
+class Touch(NamedTuple):
+    parameter: str
+    bound: float
+    steepness: float
+    beyond: float | None = None  # how far past it the data point, in sds; None if it was not measured
+
+
+def touches(theta: Floats, weights: Weights, prior: Prior) -> list[Touch]:
+    """The bounds that the user could move and the posterior leans on, the steepest first."""
+    found = [
+        Touch(marginal.name, bound, _steepness(marginal, x, bound, weights))
+        for marginal, x in zip(prior.marginals, prior.own(theta).T, strict=True)
+        for bound in _movable_bounds(marginal)
+    ]
+    return sorted(
+        (touch for touch in found if touch.steepness < _TOUCHING), key=lambda touch: touch.steepness
+    )
+
+
+def measured(
+    touch: Touch, problem: Problem, theta: Floats, weights: Weights, rng: np.random.Generator
+) -> Touch:
+    count = problem.model.simulations(problem.observed.size, by_rank=problem.simulator.by_rank)
+    third, (kind, observed) = int(_SHARE * count / 3), problem.features(invariant=False)
+    part = np.arange(3 * third) // third  # inside; at the bound; and at the bound, held out for the ranking
+    rows = _moved(touch, problem.prior, theta, weights, part, rng)
+    allowed = np.isfinite(problem.prior.log_density(rows))
+    if allowed.mean() < 0.5:
+        return touch
+    features = problem.summaries(rows[allowed], kind)
+    finite = np.isfinite(features).all(axis=1)
+    features, part = features[finite], part[allowed][finite]
+    is_inside, held_out = part == 0, part == 2
+    if min(is_inside.sum(), held_out.sum()) < third / 4:
+        return touch
+    taming = Taming(features)
+    score = least_squares(taming(features[~held_out]), 1.0 * is_inside[~held_out, None], ridge=_RIDGE)
+    scores = score(taming(np.vstack([observed.astype(features.dtype), features[held_out]])))[:, 0]
+    return touch._replace(beyond=_sds_below(scores[0], scores[1:]))
+
+
+def bound_check(found: Sequence[Touch], theta: Floats, weights: Weights, prior: Prior) -> Check:
+    limits = f"(warns above {_WARN} sds, fails above {_FAIL})"
+    doubtful = [t for t in found if (t.steepness < _STEEP if t.beyond is None else t.beyond > _WARN)]
+    if not doubtful:
+        return Check("prior-bound", "pass", f"The data do not point beyond a bound of any prior {limits}.")
+    doubtful.sort(key=lambda touch: -(touch.beyond or 0))
+    own, listed = dict(zip(prior.names, prior.own(theta).T, strict=True)), []
+    for name, bound, _, beyond in doubtful:
+        share = weights.values @ (np.abs(own[name] - bound) <= weights.sd(own[name]))
+        reach = "" if beyond is None else f", and the data point {beyond:.1f} sds beyond it"
+        listed.append(f"{name} has {share:.0%} of its weight within an sd of its bound {bound:g}{reach}")
+    return judge(
+        "prior-bound",
+        f"The posterior piles up: {'; '.join(listed)} {limits}.",
+        f"So the prior is deciding the result. Widen priors.{doubtful[0].parameter}.",
+        fail=(doubtful[0].beyond or 0) > _FAIL,
+        warn=True,
+    )
+
+
+def _movable_bounds(marginal: Marginal) -> Iterator[float]:
+    parameter = marginal.parameter
+    for bound in (marginal.low, marginal.high):
+        natural = bound in (parameter.low, parameter.high) or bound >= parameter.plateau
+        if marginal.distribution and bound in marginal.distribution.chosen_ends and not natural:
+            yield bound
+
+
+def _steepness(marginal: Marginal, x: Floats, bound: float, weights: Weights) -> float:
+    """By the plain distance and by the prior's mass, since a prior may itself pile up there."""
+    mass = marginal.log_mass(-np.inf, x) if bound == marginal.low else marginal.log_mass(x, np.inf)
+    if weights.mean(np.exp(mass)) > _LEANING:
+        return np.inf
+    return max(
+        float(weights.mean(gap) / (weights.sd(gap) + 1e-300)) for gap in (np.abs(x - bound), np.exp(mass))
+    )
+
+
+def _moved(
+    touch: Touch,
+    prior: Prior,
+    theta: Floats,
+    weights: Weights,
+    part: np.ndarray,
+    rng: np.random.Generator,
+) -> Floats:
+    """Posterior draws taken to the bound or inside it. The other parameters follow by their regression.
+
+    For training they are also spread out, so that the discriminant learns to ignore them.
+    """
+    at, own = prior.names.index(touch.parameter), prior.own(theta)
+    marginal, centre = prior.marginals[at], weights.mean(own)
+    gap = centre[at] - touch.bound
+    reach = min(_INSIDE, 0.9 * (marginal.high - marginal.low) / abs(gap))
+    covariance, rows = weights.covariance(own)[at], own[weights.resample(part.size, rng)]
+    spread = centre + (rows - centre) * np.where(part == 2, 1, _SPREAD)[:, None]
+    steps = touch.bound + gap * np.where(part == 0, reach, 1e-3) - spread[:, at]
+    moved = spread + steps[:, None] * covariance / covariance[at]
+    outside = [np.isinf(m.log_density(x)) for m, x in zip(prior.marginals, moved.T, strict=True)]
+    return prior.from_own(np.where(np.column_stack(outside), rows, moved))
+
+
+def _sds_below(value: float, others: Floats) -> float:
+    """By its rank, since the score of a rare event is far from normal; beyond them all, by their sd."""
+    from scipy.special import ndtri
+
+    below = np.sum(others <= value + 1e-6)
+    by_rank = -float(ndtri((below + 0.5) / (others.size + 1)))
+    return by_rank if below else max(by_rank, min(float((others.mean() - value) / (others.std() + 1e-9)), 99))
