@@ -10,9 +10,13 @@ from yardsticks import scipy_sample
 
 import abcstable
 from abcstable.checks import worst
+from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.series import series_checks
 from abcstable.diagnostics.weighted import weight_checks, weight_figures
+from abcstable.inference.distributions import Normal
+from abcstable.inference.priors import Prior
 from abcstable.inference.weights import Weights
+from abcstable.models.user import UserModel
 
 RNG = np.random.default_rng
 HEALTHY = scipy_sample(1.5, 0.3, n=600)
@@ -162,3 +166,12 @@ def test_a_prior_that_cuts_off_the_posterior_by_three_sds(name, side):
     assert (
         check(quick_fit(HEALTHY, priors={name: uniform(*map(float, ends))}), "prior-bound").status == "fail"
     )
+
+
+@pytest.mark.parametrize(("sd", "status"), [(0.71, "pass"), (0.97, "fail")])
+def test_data_that_halve_the_variance_have_taught_something(sd, status):
+    names = [f"mean_{at}" for at in range(10)]
+    model = UserModel(file="absent.py").with_parameters(names)
+    prior = Prior(dict.fromkeys(names, Normal(mean=0, sd=1)), "S1", model)
+    found = prior_checks(RNG(0).normal(0, sd, (2000, 10)), Weights.equal(2000), prior)
+    assert check(found, "learning").status == status

@@ -11,7 +11,7 @@ from abcstable.inference.priors import Marginal, Prior
 from abcstable.inference.weights import Weights
 
 _LEVELS = (np.arange(20) + 0.5) / 20
-_MIN_SHIFT = 0.15
+_MIN_SHIFT, _SAME_WIDTH = 0.15, 0.85  # halving a normal prior's variance moves its CDF by only 0.08
 _IDLE_WIDTH = 0.7
 _CONFLICT, _LEAST_LEARNED = 3.0, 0.1
 
@@ -27,7 +27,9 @@ def prior_checks(
     shifts = {
         m.name: np.abs(weights.values @ (x[:, None] <= m.quantile(_LEVELS)) - _LEVELS).max() for m, x in free
     }
-    unmoved = [name for name, shift in shifts.items() if shift < _MIN_SHIFT]
+    unmoved = [
+        m.name for m, x in free if shifts[m.name] < _MIN_SHIFT and weights.sd(_scores(m, x)) > _SAME_WIDTH
+    ]
 
     # Where a parameter has no effect, chance alone tilts its posterior, so its width is the better witness.
     learning = _learning(shifts, unmoved)
@@ -43,6 +45,14 @@ def prior_checks(
     return [learning, bounds, *([_conflict(informed, weights)] if informed else [])]
 
 
+def _scores(marginal: Marginal, x: Floats) -> Floats:
+    """Φ⁻¹(F(x)), which is standard normal under the prior."""
+    from scipy.special import ndtri_exp
+
+    below, above = marginal.log_mass(-np.inf, x), marginal.log_mass(x, np.inf)
+    return np.sign(np.subtract(below, above)) * -ndtri_exp(np.clip(np.minimum(below, above), -1e6, 0))
+
+
 def _disagreement(marginal: Marginal, x: Floats, weights: Weights) -> float:
     """The gap between prior and likelihood in their combined sds, as the posterior reveals it.
 
@@ -50,13 +60,10 @@ def _disagreement(marginal: Marginal, x: Floats, weights: Weights) -> float:
     prior 1 − v is lost in noise, so it has a floor. Where the prior is dense there is no conflict,
     though it may leave little mass beyond, as a wide prior does beside a bound.
     """
-    from scipy.special import ndtri_exp
-
     middles = np.array([weights.quantile(x, 0.5), marginal.quantile(np.array(0.5))])
     if np.diff(marginal.log_density(middles))[0] <= 0:
         return 0.0
-    below, above = marginal.log_mass(-np.inf, x), marginal.log_mass(x, np.inf)
-    scores = np.sign(np.subtract(below, above)) * -ndtri_exp(np.clip(np.minimum(below, above), -1e6, 0))
+    scores = _scores(marginal, x)
     return float(abs(weights.mean(scores)) / max(1 - float(weights.sd(scores)) ** 2, _LEAST_LEARNED) ** 0.5)
 
 
@@ -73,13 +80,12 @@ def _conflict(parameters: list[tuple[Marginal, Floats]], weights: Weights) -> Ch
 
 
 def _learning(shifts: dict[str, float], unmoved: list[str]) -> Check:
-    least = min(shifts, key=lambda name: shifts[name])
-    gap = f"the two CDFs differ by {shifts[least]:.2f} for {least}; the least expected is {_MIN_SHIFT}"
+    limits = f"warns if the CDFs differ by under {_MIN_SHIFT} and the sds by under {1 - _SAME_WIDTH:.0%}"
     if not unmoved:
-        return Check("learning", "pass", f"Every posterior differs from its prior ({gap}).")
+        return Check("learning", "pass", f"Every posterior differs from its prior ({limits}).")
     return judge(
         "learning",
-        f"The posterior of {' and '.join(unmoved)} is just the prior ({gap}).",
+        f"The posterior of {' and '.join(unmoved)} is just the prior ({limits}).",
         "The data had little say there. Use more data or widen a tight prior; "
         "with classical ABC, lower epsilon or choose a sharper statistic.",
         fail=len(unmoved) == len(shifts),
