@@ -65,6 +65,10 @@ def _volatility_clustering(data: Floats, next_command: str) -> Check:
     )
 
 
+def has_spells(data: Floats) -> bool:
+    return _volatility_clustering(data, "").status != "pass"
+
+
 def ljung_box(data: Floats) -> tuple[float, float, float]:
     """Lag-1 autocorrelation, variance inflation and p. On ranks, since the values may have no variance."""
     from scipy.special import chdtrc

@@ -11,7 +11,7 @@ from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.extremes import clipping_checks
 from abcstable.diagnostics.prior_bounds import Touch
 from abcstable.diagnostics.residuals import residual_checks
-from abcstable.diagnostics.series import series_checks
+from abcstable.diagnostics.series import has_spells, series_checks
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
 from abcstable.experiment.files.storage import JsonResult
 from abcstable.experiment.run.plan import OBSERVED
@@ -57,7 +57,9 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
 
     stored = run.record.get("touched_bounds")
     touched = None if stored is None else [Touch(**touch) for touch in stored]
-    checks += prior_checks(run.theta, run.weights, run.config.prior, touched)
+    checks += prior_checks(
+        run.theta, run.weights, run.config.prior, touched, spells=not run.hidden or has_spells(run.observed)
+    )
     if not run.predictive:
         seen = f"The fit is not checked: {PREDICTIVE} is missing. Restore it, or run config.yaml again."
         return Diagnosis([*checks, Check("fit-body", "warn", seen)], figures | {"predictive_quantiles": []})

@@ -28,7 +28,7 @@ from abcstable.summaries.features import Features, Invariant
 PERSISTENCE = Parameter("phi", -0.999, 1.0, pole=1.0, plateau=0.995, default=0.95)
 INNOVATION = Parameter("sigma", 0.0, pole=0.0, default=0.3)
 
-_FAINT = 0.15  # sd of h, below which the scale hardly moves
+_SPELL, _FAINT = 5, 0.2  # steps; and the sd of the part of h that outlasts them, below which it is idle
 
 
 class VolatilityModel(Model):
@@ -89,8 +89,12 @@ class VolatilityModel(Model):
 
     def idle(self, means: Floats) -> dict[str, str]:
         phi, sigma = means[-2:]
-        reason = f"The scale hardly moves, so phi has no effect. The model {self.noise.name} would serve."
-        return self.noise.idle(means) | ({"phi": reason} if sigma < _FAINT * np.sqrt(1 - phi**2) else {})
+        lasting = sigma * np.sqrt(abs(phi) ** _SPELL / (1 - phi**2))
+        reason = (
+            "Hardly any move of the scale lasts, so phi has little effect. The model "
+            f"{self.noise.name} would serve."
+        )
+        return self.noise.idle(means) | ({"phi": reason} if lasting < _FAINT else {})
 
 
 class Volatility(VolatilityModel, StableNoise):
