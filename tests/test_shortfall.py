@@ -11,6 +11,7 @@ from abcstable.stable.cms import draw
 from abcstable.stable.law import StableLaw
 
 MARKETS = ROOT / "tests/faults/markets"
+PARTICLES, PAST = 500, 80
 FAR = 30  # in scales; values beyond it enter by the law's power tail, since their mean would never settle
 
 
@@ -36,12 +37,12 @@ def next_log_scales(run, theta, count, rng):
     *_, gamma, delta, phi, sigma = theta
     noise, grid = run.config.model.noise, np.linspace(-9, 9, 2000)
     log_pdf = noise.standard_logpdf(np.sinh(grid)[None], theta[None, :-2])[0]
-    h = rng.normal(0, sigma / np.sqrt(1 - phi**2), count)
-    for value in run.observed[-120:]:
+    h = rng.normal(0, sigma / np.sqrt(1 - phi**2), PARTICLES)
+    for at, value in enumerate(run.observed[-PAST:], start=1 - PAST):
         logs = np.interp(np.arcsinh((value - delta) / gamma * np.exp(-h / 2)), grid, log_pdf) - h / 2
-        total = np.cumsum(np.exp(logs - logs.max()))
-        h = h[np.searchsorted(total, (np.arange(count) + rng.random()) / count * total[-1])]
-        h = phi * h + sigma * rng.standard_normal(count)
+        total, size = np.cumsum(np.exp(logs - logs.max())), count if at >= -1 else PARTICLES
+        h = h[np.searchsorted(total, (np.arange(size) + rng.random()) / size * total[-1])]
+        h = phi * h + sigma * rng.standard_normal(size)
     return np.log(gamma) + h / 2
 
 
@@ -66,5 +67,4 @@ def test_against_simulated_next_values(model, where):
     options = {"model": model, "where": where, "seed": 1, "report": False, "workers": 1}
     run = abcstable.fit(MARKETS / "crash_last_day.csv", transform="log-returns", **options)
     (found,) = abcstable.predict(run, 0.01, report=False, workers=1).results.values()
-    print(found, simulated_shortfall(run, found.value))
     assert found.expected_shortfall == pytest.approx(simulated_shortfall(run, found.value), rel=0.03)

@@ -12,7 +12,7 @@ from abcstable.experiment.data.layout import names
 from abcstable.experiment.data.layout.columns import Column
 from abcstable.experiment.data.layout.table import Table
 from abcstable.experiment.data.values.cells import labelled, texts
-from abcstable.experiment.data.values.date_codes import code_readings, direction, from_fields
+from abcstable.experiment.data.values.date_codes import code_readings, direction, from_fields, in_one_unit
 from abcstable.experiment.data.values.date_columns import (
     Reading,
     Readings,
@@ -75,7 +75,7 @@ def numbers_or_none(table: Table, column: Column) -> Floats | None:
         numbers = _numbers(table, column)
     except InputError:
         return None
-    return numbers if np.isfinite(numbers).all() else None
+    return in_one_unit(numbers) if np.isfinite(numbers).all() else None
 
 
 def _runs_like_time(cells: list[str], *, leads: bool) -> bool:

@@ -81,7 +81,7 @@ def direction(steps: np.ndarray) -> float:
 
 
 def code_readings(numbers: Floats, cells: Cells, name: str, rows: Ints, given: str | None) -> Readings:
-    numbers = _in_one_unit(numbers)
+    numbers = in_one_unit(numbers)
     readings = {"as numbers": Reading(numbers, calendar_times(numbers, name))}
     if not np.isfinite(numbers).all():
         return readings
@@ -100,7 +100,7 @@ def code_readings(numbers: Floats, cells: Cells, name: str, rows: Ints, given: s
     return readings
 
 
-def _in_one_unit(numbers: Floats) -> Floats:
+def in_one_unit(numbers: Floats) -> Floats:
     """Downloads that were joined may give Unix times in seconds here, and in milliseconds there."""
     with np.errstate(all="ignore"):
         units = 1000.0 ** np.floor(np.log10(numbers / _UNIX_SECONDS[0]) / 3)
