@@ -6,8 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
+from abcstable.diagnostics.bands import Z_FAIL, Z_WARN, Bands, depends_on_position, positions_among
 from abcstable.diagnostics.extremes import outlier_checks
 from abcstable.inference.simulator import summaries_of
 from abcstable.inference.weights import Weights
@@ -19,7 +20,7 @@ REPORTED_LEVELS = (0.01, 0.05, 0.95, 0.99)
 _EDGES = (0.01, 0.05, 0.2, 0.33, 0.44, 0.56, 0.67, 0.8, 0.95, 0.99)
 _LAGS = (1, 2, 3)
 _FEWEST_REPLICATES, _LONG = 20, 20_000
-_Z_WARN, _Z_FAIL = 3.3, 5.0
+_MEMORY, _FEWEST_FOR_A_LAW = 0.05, 30
 _ADVICE = (
     "The fitted law does not describe the data there, so its parameters and risk figures mislead. "
     "Look at the report's plots; check data.column, data.transform and the priors. "
@@ -50,30 +51,40 @@ class Predictive:
         origin, unit = median_and_half_iqr(data) if model.affine else (0.0, 1.0)
         standard = (data - origin) / unit
         edges = np.quantile(standard, _EDGES)
-        describe = partial(_describe, levels, edges, not model.independent)
+        positions = positions_among(0 if model.independent else data.size)
+        describe = partial(_describe, levels, edges, positions)
         rows = model.rescaled(rows, origin, unit) if model.affine else rows
         if by_rank:
             replicated = _describe_by_rank(model, rows, data.size, levels, edges, rng)
         else:
             replicated = summaries_of(model, describe, rows, data.size, rng.bit_generator)
         described = np.vstack([describe(standard[None]), replicated[np.isfinite(replicated).all(axis=1)]])
-        values, below, dependence = np.split(described, [levels.size, levels.size + len(_EDGES)], axis=1)
+        ends = np.cumsum([levels.size, len(_EDGES), positions.size])
+        values, below, courses, dependence = np.split(described, ends, axis=1)
         self.arrays = {
             "levels": levels,
             "quantiles": origin + unit * values,
             "below": np.column_stack([below, np.full(len(below), data.size)]),
             "dependence": dependence,
         }
+        if self.usable and positions.size and not _looks_independent(courses[1:], dependence[1:]):
+            self.arrays |= Bands.of(positions, data[positions], origin + unit * courses[1:])._asdict()
 
     @classmethod
     def stored(cls, arrays: dict[str, Floats]) -> Self:
         predictive = cls.__new__(cls)
-        predictive.arrays = {key: arrays[key] for key in ("levels", "quantiles", "below", "dependence")}
+        keys = ("levels", "quantiles", "below", "dependence", *(Bands._fields if "misses" in arrays else ()))
+        predictive.arrays = {key: arrays[key] for key in keys}
         return predictive
 
     @property
     def usable(self) -> bool:
         return len(self.arrays["below"]) > _FEWEST_REPLICATES
+
+    @property
+    def bands(self) -> Bands | None:
+        """Unless the model's values are independent draws from one law."""
+        return Bands(*(self.arrays[key] for key in Bands._fields)) if "misses" in self.arrays else None  # type: ignore[arg-type]
 
     def band(self) -> Floats:
         """(4, levels): the data's quantiles, then the median and the 95% interval of the replicates'."""
@@ -98,11 +109,14 @@ class Predictive:
     def outlier_checks(self, data: Floats, rows: np.ndarray | None) -> list[Check]:
         return outlier_checks(data, self.arrays["quantiles"][1:, [0, -1]], rows) if self.usable else []
 
-    def checks(self) -> list[Check]:
+    def checks(self, data: Floats | None = None, rows: np.ndarray | None = None) -> list[Check]:
         """Counts between fixed edges are compared, since counts are near normal whatever the tails."""
         if not self.usable:
             seen = "Almost no data set drawn from the fit is finite, so the fit cannot be checked."
             return [Check("fit-body", "fail", f"{seen} Narrow the priors to where the simulator works.")]
+        dependence = [_dependence(self.arrays["dependence"])] if self.arrays["dependence"].size else []
+        if self.bands and data is not None:
+            return [self.bands.check(data, rows), *dependence]
         below, total = self.arrays["below"][:, :-1], self.arrays["below"][:, -1:]
         between = [f"between the data's {a:.0%} and {b:.0%} points" for a, b in pairwise(_EDGES[1:-1])]
         return [
@@ -111,7 +125,7 @@ class Predictive:
             _compare(
                 "upper-tail", total - below[:, -2:], [f"above the data's {p:.0%} point" for p in _EDGES[-2:]]
             ),
-            *([_dependence(self.arrays["dependence"])] if self.arrays["dependence"].size else []),
+            *dependence,
         ]
 
 
@@ -121,17 +135,25 @@ def _levels(n: int) -> Floats:
     return np.unique([*tail, *(1 - tail), *np.linspace(0, 1, 41).round(3), *REPORTED_LEVELS])
 
 
-def _describe(levels: Floats, edges: Floats, dependence: bool, datasets: Floats) -> Floats:
+def _describe(levels: Floats, edges: Floats, positions: Ints, datasets: Floats) -> Floats:
     ordered = np.sort(datasets, axis=1)
     edges = edges.astype(ordered.dtype)
     parts = [quantiles(ordered, levels.tolist()), np.array([np.searchsorted(row, edges) for row in ordered])]
-    if dependence:
+    if positions.size:
+        parts.append(datasets[:, positions])
         lower, median, upper = quantiles(ordered, [0.1, 0.5, 0.9]).T[:, :, None]
         bounded = np.clip(datasets, lower, upper) - median  # the values may have no variance
         for series in (bounded, np.abs(bounded)):
             x = series - series.mean(axis=1, keepdims=True)
             parts += [np.vecdot(x[:, lag:], x[:, :-lag]) / (np.vecdot(x, x) + 1e-300) for lag in _LAGS]
     return np.column_stack(parts)
+
+
+def _looks_independent(courses: Floats, correlations: Floats) -> bool:
+    """Whether a simulator that makes no such claim gives independent draws from one law all the same."""
+    n = courses.shape[1]
+    has_memory = np.abs(correlations.mean(axis=0)).max() > _MEMORY + 1 / n
+    return n >= _FEWEST_FOR_A_LAW and not (has_memory or depends_on_position(courses))
 
 
 def _describe_by_rank(
@@ -171,7 +193,7 @@ def _dependence(correlations: Floats) -> Check:
 
 
 def _verdict(part: str, seen: str, z: float, advice: str) -> Check:
-    limits = f"(warns above {_Z_WARN}, fails above {_Z_FAIL:g})"
+    limits = f"(warns above {Z_WARN}, fails above {Z_FAIL:g})"
     return judge(
-        f"fit-{part}", f"{seen}: {z:.1f} sds off {limits}.", advice, fail=z > _Z_FAIL, warn=z > _Z_WARN
+        f"fit-{part}", f"{seen}: {z:.1f} sds off {limits}.", advice, fail=z > Z_FAIL, warn=z > Z_WARN
     )

@@ -66,7 +66,9 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     if run.hidden:
         checks += residual_checks(run.observed, run.hidden.below, run.source.rows)
     else:
-        checks += run.predictive.outlier_checks(run.observed, run.source.rows) + run.predictive.checks()
+        checks += run.predictive.outlier_checks(run.observed, run.source.rows) + run.predictive.checks(
+            run.observed, run.source.rows
+        )
     return Diagnosis(checks, figures | {"predictive_quantiles": run.predictive.quantile_table()})
 
 
