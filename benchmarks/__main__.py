@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 
 from abcstable.inference.executor import available_cores
-from benchmarks import accuracy, decisions, peers, scaling, speed, volatility
+from benchmarks import accuracy, alarms, decisions, peers, scaling, speed, volatility
 
 SECTIONS = {
     "parts": speed.parts,
@@ -22,6 +22,7 @@ SECTIONS = {
     "accuracy": accuracy.against_exact,
     "model-accuracy": accuracy.other_models,
     "corners": accuracy.corners,
+    "false-alarms": alarms.false_alarms,
     "filters": volatility.filters,
     "published": volatility.published,
     "volatility-length": volatility.length,
