@@ -1,13 +1,18 @@
 """Bayesian inference for heavy-tailed data and for any simulator, by approximate Bayesian computation."""
 
+import sys
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
+
+from abcstable.compat import MovedModules
 
 if TYPE_CHECKING:
     from abcstable.api import *  # noqa: F403
 
 __version__ = "0.2.0"
+
+sys.meta_path.insert(0, MovedModules())
 
 
 def __getattr__(name: str) -> Any:

@@ -7,7 +7,6 @@ import numpy as np
 
 from abcstable.arrays import Floats, Mask
 from abcstable.checks import Check, judge
-from abcstable.inference.retired import with_log_gamma as with_log_gamma
 from abcstable.inference.weights import Weights
 from abcstable.models.base import default_model
 from abcstable.models.parameter import Parameter, bent, straightened

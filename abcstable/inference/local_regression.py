@@ -18,9 +18,6 @@ from abcstable.arrays import Floats, Ints
 from abcstable.inference.adjustment import shifted
 from abcstable.inference.chart import Chart
 from abcstable.inference.distance import inverse_root, length
-from abcstable.inference.retired import Learned as Learned
-from abcstable.inference.retired import learn_statistic as learn_statistic
-from abcstable.inference.retired import spread_ratio as spread_ratio
 from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.summaries.regression import RIDGE, influences, least_squares
 

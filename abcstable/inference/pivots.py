@@ -10,10 +10,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.retired import onto_constraint as onto_constraint
-from abcstable.inference.retired import pole_damping as pole_damping
-from abcstable.inference.retired import simulate_pivots as simulate_pivots
-from abcstable.inference.retired import with_pivots as with_pivots
 
 if TYPE_CHECKING:
     from abcstable.inference.problem import Problem

@@ -55,11 +55,3 @@ def _pandas_cells(column: Any, pandas: Any) -> Cells:
 
 def typed_cells(array: np.ndarray) -> Cells:
     return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array
-
-
-def __getattr__(name: str) -> object:
-    if name not in ("grids", "parquet_grid"):
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    from abcstable.experiment.data.readers import parquet
-
-    return getattr(parquet, name)

@@ -181,11 +181,3 @@ def _full_year(digits: str) -> int:
         return int(digits)
     latest = datetime.now(UTC).year + 10
     return latest - (latest - int(digits)) % 100
-
-
-def __getattr__(name: str) -> object:
-    if name not in ("date_readings", "time_order"):
-        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
-    from abcstable.experiment.data import retired
-
-    return getattr(retired, name)

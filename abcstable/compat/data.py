@@ -1,10 +1,13 @@
-"""Released functions of `dates`, on plain lists and seconds. The readers work on whole columns."""
+"""Released functions that the readers no longer need."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from abcstable.arrays import Floats, Ints
+from abcstable.arrays import Floats, Ints, Mask
+from abcstable.experiment.data.layout.conditions import conditions_in, meeting
+from abcstable.experiment.data.layout.table import Table
+from abcstable.experiment.data.options import FileOptions
 from abcstable.experiment.data.order import ordering
 from abcstable.experiment.data.values import date_columns
 
@@ -20,3 +23,8 @@ def time_order(readings: dict[str, Floats]) -> tuple[Ints, str]:
     stamped = {name: date_columns.Reading(seconds) for name, seconds in readings.items()}
     order = ordering.time_order(stamped, np.zeros(len(next(iter(readings.values()))), int))
     return order.indices, order.note
+
+
+def matching(table: Table, where: dict[str, str]) -> Mask:
+    """A mask of the rows that meet every condition."""
+    return np.isin(table.numbers, meeting(table, conditions_in(table, where), [], FileOptions()).numbers)
