@@ -55,7 +55,14 @@ def test_links_lead_somewhere(path):
 
 
 @pytest.mark.parametrize(
-    "guide", ["tests/released/plugins.md", pytest.param("docs/plugins.md", marks=pytest.mark.slow)]
+    "guide",
+    [
+        "tests/released/0.1/plugins.md",
+        *(
+            pytest.param(f"{place}/plugins.md", marks=pytest.mark.slow)
+            for place in ("tests/released/0.2", "docs")
+        ),
+    ],
 )
 def test_the_plugin_guide_installs_and_runs(guide):
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", (ROOT / guide).read_text(encoding="utf-8"), re.DOTALL))

@@ -1,8 +1,10 @@
 """Folders from released versions must keep opening. Never regenerate them; add one for each new format."""
 
 import csv
+import json
 import shutil
 
+import numpy as np
 import pytest
 from helpers import ROOT, cli, cli_json
 from scipy import stats
@@ -53,3 +55,18 @@ def test_an_interrupted_run_of_the_release_resumes(algorithm):
 def test_an_old_run_gives_a_forecast():
     row = abcstable.predict(FOLDERS / "format-1-auto", 0.25, report=False).quantiles["0.25"]
     assert row["low"] < stats.levy_stable.ppf(0.25, 1.6, 0.3, 1, 2) < row["high"]
+
+
+@pytest.mark.parametrize("name", ["ma2", "student-t", "likelihood"])
+def test_a_checkpoint_of_format_2_goes_on_from_its_last_step(name):
+    path = shutil.copytree(FOLDERS / f"format-2-{name}-interrupted", "old")
+    with np.load(f"{path}/checkpoint.npz") as saved:
+        steps = json.loads(saved["json"].tobytes())["history"]
+    resumed, whole = (
+        abcstable.resume(path, report=False, workers=1, observer=Quiet()),
+        abcstable.load_run(FOLDERS / f"format-2-{name}"),
+    )
+    assert json.dumps(resumed.history[: len(steps)]) == json.dumps(steps)
+    assert len(resumed.history) <= len(whole.history) + 1
+    for parameter, row in whole.summary.items():
+        assert abs(resumed.summary[parameter]["median"] - row["median"]) < row["sd"]

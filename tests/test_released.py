@@ -4,13 +4,15 @@ import re
 import shutil
 from importlib import import_module
 
+import pytest
 from helpers import ROOT
 
 RELEASED = ROOT / "tests/released"
 
 
-def test_every_module_and_public_name_still_imports():
-    for module, *names in map(str.split, (RELEASED / "names.txt").read_text().splitlines()):
+@pytest.mark.parametrize("version", ["0.1", "0.2"])
+def test_every_module_and_public_name_still_imports(version):
+    for module, *names in map(str.split, (RELEASED / version / "names.txt").read_text().splitlines()):
         assert [name for name in names if not hasattr(import_module(module), name)] == [], module
 
 
@@ -29,10 +31,18 @@ def test_a_star_import_gives_the_api():
 
 def test_the_python_examples_run_unchanged(capsys):
     shutil.copytree(ROOT / "configs", "configs")
-    for block in re.findall(r"```python\n(.*?)```", (RELEASED / "examples.md").read_text(), re.DOTALL):
+    for block in re.findall(r"```python\n(.*?)```", (RELEASED / "0.1/examples.md").read_text(), re.DOTALL):
         exec(block, {})
     summary, mean, methods, probabilities = capsys.readouterr().out.splitlines()
     assert summary.startswith("{'mean': 1.")
     assert 1.5 < float(mean) < 1.9
     assert methods.startswith("{'rqmc': {")
     assert probabilities.startswith("[0.5")
+
+
+@pytest.mark.slow
+def test_the_python_examples_of_the_second_release_run_unchanged(capsys):
+    shutil.copytree(ROOT / "configs", "configs")
+    for block in re.findall(r"```python\n(.*?)```", (RELEASED / "0.2/examples.md").read_text(), re.DOTALL):
+        exec(block, {})
+    assert 1.5 < float(capsys.readouterr().out.split()[0]) < 1.9
