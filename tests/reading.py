@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.series import read_series
+from abcstable.data.options import FileOptions
+from abcstable.data.reading import read_series
 
 SIZE = 60
 PRICES = np.round(1000 * np.exp(np.cumsum(np.random.default_rng(1).normal(0, 0.02, SIZE))), 2).tolist()

@@ -11,8 +11,8 @@ from test_data_files import MARKET_FILES
 from yardsticks import reference, shared
 
 import abcstable
-from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.series import from_array, read_series
+from abcstable.data.options import FileOptions
+from abcstable.data.reading import from_array, read_series
 
 N = 400
 DAYS = pd.bdate_range("2021-01-04", periods=N)

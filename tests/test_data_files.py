@@ -14,9 +14,9 @@ from yardsticks import reference, scipy_sample, shared
 
 import abcstable
 from abcstable import limits
+from abcstable.data.options import FileOptions
+from abcstable.data.reading import read_series
 from abcstable.errors import InputError
-from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.series import read_series
 
 PRICES = np.round(1000 * np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.02, 40))), 2)
 RETURNS = np.diff(np.log(PRICES))

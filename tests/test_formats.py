@@ -21,11 +21,11 @@ from reading import DATES, DAYS, OTHERS, PRICES, RETURNS, SIZE, doubts, read, re
 
 import abcstable
 from abcstable import limits
+from abcstable.data.options import FileOptions
+from abcstable.data.readers import delimited
+from abcstable.data.readers.frames import frame_grid
+from abcstable.data.reading import from_frame
 from abcstable.errors import InputError
-from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.readers import delimited
-from abcstable.experiment.data.readers.frames import frame_grid
-from abcstable.experiment.data.series import from_frame
 
 FAULTS = Path(__file__).parent / "faults"
 LINES = table("date,close", DATES, PRICES, step=-1)

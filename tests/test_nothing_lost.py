@@ -11,7 +11,7 @@ import pytest
 from helpers import QUICK, cli, cli_json, experiment, refused, run, samples_of, spawn, write_config
 
 import abcstable
-from abcstable.experiment.files import folder
+from abcstable.experiment import folder
 from abcstable.experiment.observer import Observer
 
 ENDLESS = experiment("smc-prc", epsilon=1e-9, algorithm_options={"min_acceptance": 1e-9})

@@ -12,10 +12,10 @@ import pytest
 from reading import DAYS, OTHERS, PRICES, RETURNS, SIZE, read, returns
 
 from abcstable import limits
+from abcstable.data.options import FileOptions
+from abcstable.data.readers.frames import frame_grid
+from abcstable.data.reading import from_frame
 from abcstable.errors import InputError
-from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.readers.frames import frame_grid
-from abcstable.experiment.data.series import from_frame
 
 
 def written(columns, **options):

@@ -13,10 +13,10 @@ from test_models import against_reference
 from yardsticks import reference, scipy_sample, shared
 
 import abcstable
+from abcstable.data.options import FileOptions
+from abcstable.data.reading import read_series
 from abcstable.errors import InputError
-from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.series import read_series
-from abcstable.experiment.files import folder
+from abcstable.experiment import folder
 from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import Part, predictive_quantile
 from abcstable.models.base import Model

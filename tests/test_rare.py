@@ -14,8 +14,8 @@ from scipy import special, stats
 from yardsticks import assert_cdf, reference, scipy_sample
 
 import abcstable
+from abcstable.data.bounds import read_bounds
 from abcstable.errors import InputError
-from abcstable.experiment.data.bounds import read_bounds
 from abcstable.stable.intervals import Intervals
 from abcstable.stable.law import StableLaw
 

@@ -17,10 +17,13 @@ def test_every_module_and_public_name_still_imports(version):
 
 
 def test_a_moved_module_is_the_same_module():
-    from abcstable.experiment import folder
+    from abcstable.experiment.data import dates as moved_twice
     from abcstable.experiment.files import folder as moved
 
-    assert folder is moved
+    from abcstable.data.values import dates
+    from abcstable.experiment import folder
+
+    assert (folder, dates) == (moved, moved_twice)
 
 
 def test_a_star_import_gives_the_api():

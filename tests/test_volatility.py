@@ -12,9 +12,9 @@ from test_models import against_reference
 from yardsticks import reference, shared
 
 import abcstable
+from abcstable.data.options import FileOptions
+from abcstable.data.reading import read_series
 from abcstable.diagnostics.residuals import residual_checks
-from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.series import read_series
 from abcstable.models.base import Model
 from abcstable.models.volatility.paths import autoregression
 

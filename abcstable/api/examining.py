@@ -8,17 +8,17 @@ from typing import Any
 
 from abcstable.api.running import PathLike
 from abcstable.arrays import Floats
+from abcstable.data.chains.joined import read_chain_files
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.foreign_chains import Quantities, divergence_check
 from abcstable.errors import InputError, suggest
-from abcstable.experiment.data.chains.joined import read_chain_files
-from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import write_json
+from abcstable.experiment import folder
 from abcstable.experiment.run.assessment import Diagnosis, assess
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import DIAGNOSTICS, load_run
 from abcstable.experiment.studies.comparison import Comparison, load_runs
 from abcstable.models.frames import WORKING
+from abcstable.storage import write_json
 
 _FIGURE_FORMATS = ("svg", "pdf", "png")
 _REFERENCE_DRAWS = 4000

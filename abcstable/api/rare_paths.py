@@ -11,8 +11,8 @@ from abcstable import limits
 from abcstable.api.forecasting import opened
 from abcstable.api.running import Execution, PathLike, means_of, reported, valid_seed
 from abcstable.arrays import Floats
+from abcstable.data.bounds import read_bounds
 from abcstable.errors import InputError, suggest
-from abcstable.experiment.data.bounds import read_bounds
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.rare_paths import Question, RarePaths, estimate

@@ -9,12 +9,12 @@ from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
+from abcstable.data.readers.frames import frame_grid
+from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
 from abcstable.experiment import launch, resumption
 from abcstable.experiment.cluster import Machines
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.data.readers.frames import frame_grid
-from abcstable.experiment.data.values.grid import Grid
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import copied_record, new_seed
 from abcstable.experiment.run.results import Run

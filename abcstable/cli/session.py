@@ -101,7 +101,7 @@ class Session(Observer):
             streams.write(sys.stderr, streams.rendered(parts, sys.stderr))
 
     def json(self, value: Any) -> None:
-        from abcstable.experiment.files.storage import to_json
+        from abcstable.storage import to_json
 
         self.write(to_json(value) + "\n")
 
@@ -139,7 +139,7 @@ class Session(Observer):
         ended = type(error) is NoPosterior or getattr(error, "exit_code", 1) == 2
         self._tell(f"Error: {message}{'' if ended else self._how_to_resume()}")
         if isinstance(error, NoPosterior) and self.as_json:
-            from abcstable.experiment.files.folder import failure_json
+            from abcstable.experiment.folder import failure_json
 
             self.json(failure_json(self._folder, {"status": "failed", "stop_reason": message}))
 

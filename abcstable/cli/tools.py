@@ -20,7 +20,7 @@ def init(
     """Write a starter config, and perhaps a model to edit."""
     with Session() as session:
         from abcstable.cli.starters import starter_files
-        from abcstable.experiment.files.storage import write_text
+        from abcstable.storage import write_text
 
         path = path / "config.yaml" if path.is_dir() else path
         if path.exists() and not force:
@@ -65,8 +65,8 @@ def sample(
     with Session() as session:
         import numpy as np
 
+        from abcstable import storage
         from abcstable.api.law import model_draws
-        from abcstable.experiment.files import storage
 
         suffix = output.suffix.lower() if output else ""
         if output:

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
-from abcstable.experiment.data.layout.conditions import conditions_in, meeting
-from abcstable.experiment.data.layout.table import Table
-from abcstable.experiment.data.options import FileOptions
-from abcstable.experiment.data.order import ordering
-from abcstable.experiment.data.values import date_columns
+from abcstable.data.layout.conditions import conditions_in, meeting
+from abcstable.data.layout.table import Table
+from abcstable.data.options import FileOptions
+from abcstable.data.order import ordering
+from abcstable.data.values import date_columns
 
 
 def date_readings(cells: Sequence[str], rows: Sequence[int], given: str | None) -> dict[str, Floats]:

@@ -2,7 +2,9 @@
 
 # Modules, and packages with all that they hold. A path may move several times.
 MOVED = {
-    **{f"experiment.{name}": f"experiment.files.{name}" for name in ("encoding", "folder", "storage")},
+    "experiment.files": "experiment",
+    "experiment.storage": "storage",
+    "experiment.encoding": "data.encoding",
     **{
         f"experiment.{name}": f"experiment.run.{name}"
         for name in ("assessment", "checkpoint", "plan", "results", "runner", "single", "tables")
@@ -11,24 +13,27 @@ MOVED = {
         f"experiment.{name}": f"experiment.studies.{name}"
         for name in ("calibration", "comparison", "expectation", "sweep")
     },
-    **{f"experiment.data.{name}": f"experiment.data.values.{name}" for name in ("dates", "grid", "numbers")},
-    **{f"experiment.data.{name}": f"experiment.data.readers.{name}" for name in ("delimited", "formats")},
+    **{f"data.{name}": f"data.values.{name}" for name in ("dates", "grid", "numbers")},
+    **{f"data.{name}": f"data.readers.{name}" for name in ("delimited", "formats")},
     "experiment.catalogue": "experiment.config.catalogue",
-    "experiment.data.chain_file": "experiment.data.chains.joined",
-    "experiment.data.table": "experiment.data.layout.table",
+    "data.chain_file": "data.chains.joined",
+    "data.table": "data.layout.table",
     "experiment.moved": "compat",
     "inference.retired": "compat.stable",
-    "experiment.data.retired": "compat.data",
+    "data.retired": "compat.data",
+    "experiment.data": "data",
+    "data.series": "data.reading",
 }
 
 # Names that a module no longer has: the module, the names (old=new if renamed), and where they are.
 NAMES = (
-    ("experiment.data.values.dates", "date_readings time_order", "compat.data"),
-    ("experiment.data.readers.frames", "grids parquet_grid", "experiment.data.readers.parquet"),
-    ("experiment.data.layout.keys", "matching", "compat.data"),
+    ("data.values.dates", "date_readings time_order", "compat.data"),
+    ("data.readers.frames", "grids parquet_grid", "data.readers.parquet"),
+    ("data.layout.keys", "matching", "compat.data"),
     ("inference.box", "with_log_gamma", "compat.stable"),
     ("inference.pivots", "onto_constraint pole_damping simulate_pivots with_pivots", "compat.stable"),
     ("inference.local_regression", "Learned learn_statistic spread_ratio", "compat.stable"),
+    ("data.reading", "Series=Observations", "data.observations"),
 )
 
 # Members that a module's classes no longer have: the module, and the function of `members` that adds them.

@@ -8,13 +8,14 @@ from typing import TypeAlias
 import numpy as np
 
 from abcstable import limits
+from abcstable.data.observations import Observations
+from abcstable.data.reading import from_array, from_frame
+from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
+from abcstable.experiment import folder
 from abcstable.experiment.cluster import Machines
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
-from abcstable.experiment.data.series import Series, from_array, from_frame
-from abcstable.experiment.data.values.grid import Grid
-from abcstable.experiment.files import folder
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.plan import expected_by, load_series, new_seed, resolve
@@ -125,7 +126,7 @@ def _with_data(
     configs: list[Config], values: np.ndarray | Grid | None, observer: Observer
 ) -> list[sweep.Member]:
     """Each source is read once: standard input cannot be read twice."""
-    read: dict[object, Series] = {}
+    read: dict[object, Observations] = {}
     members: list[sweep.Member] = []
     for config in configs:
         simulated = () if config.data.file else (config.model, config.seed, config.parameterization)
@@ -140,7 +141,7 @@ def _with_data(
     return members
 
 
-def _from_memory(values: np.ndarray | Grid, config: Config) -> Series:
+def _from_memory(values: np.ndarray | Grid, config: Config) -> Observations:
     if isinstance(values, Grid):
         return from_frame(values, config.data, expected_by(config.model))
     if config.data.key_names:

@@ -5,18 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from abcstable.errors import InputError
-from abcstable.experiment import launch
+from abcstable.experiment import folder, launch
 from abcstable.experiment.cluster import Machines
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import write_text
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import Checkpoint
 from abcstable.experiment.run.plan import CONFIG, Plan
 from abcstable.experiment.run.results import load_run
 from abcstable.experiment.studies import sweep
 from abcstable.models.user import UserModel
+from abcstable.storage import write_text
 
 
 def resume(

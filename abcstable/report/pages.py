@@ -7,7 +7,6 @@ from typing import Any, TypeVar
 import abcstable.report.plotting  # noqa: F401 - it must be the first to import matplotlib
 from abcstable.arrays import Floats
 from abcstable.experiment.config import yaml_text
-from abcstable.experiment.files.storage import read_json
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.assessment import Diagnosis
 from abcstable.experiment.run.results import DIAGNOSTICS, Run
@@ -31,6 +30,7 @@ from abcstable.report import (
 from abcstable.report.canvas import Plot
 from abcstable.report.chain_plots import chain_plots
 from abcstable.report.page import Page
+from abcstable.storage import read_json
 
 Subject = TypeVar("Subject")
 

@@ -12,11 +12,11 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from abcstable import limits
+from abcstable.data.encoding import decode
 from abcstable.errors import InputError
 from abcstable.experiment.config import text_keys, yaml_text
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.config.yaml_text import KeyPath
-from abcstable.experiment.files.encoding import decode
 from abcstable.text import readable, system_name
 
 _NAMED_KEYS = {"algorithm": "auto", "statistic": "mcculloch", "model": "stable"}  # a bare name is {name: ...}

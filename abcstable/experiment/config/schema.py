@@ -10,9 +10,9 @@ from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, mod
 
 from abcstable import limits
 from abcstable.algorithms.base import ABC_SETTINGS, Algorithm
+from abcstable.data.options import FileOptions
 from abcstable.errors import InputError
 from abcstable.experiment.config.parameters import Priors, Truth
-from abcstable.experiment.data.options import FileOptions
 from abcstable.inference.distance import DistanceName
 from abcstable.inference.kernels import KernelName
 from abcstable.inference.priors import Marginal, Prior

@@ -13,9 +13,9 @@ from abcstable.diagnostics.prior_bounds import Touch
 from abcstable.diagnostics.residuals import residual_checks
 from abcstable.diagnostics.series import has_spells, series_checks
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
-from abcstable.experiment.files.storage import JsonResult
 from abcstable.experiment.run.plan import OBSERVED
 from abcstable.experiment.run.results import PREDICTIVE, Run
+from abcstable.storage import JsonResult
 from abcstable.text import quoted
 
 

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from abcstable.errors import InputError
-from abcstable.experiment.files.storage import reading, replacing
 from abcstable.experiment.run.plan import Plan
 from abcstable.experiment.run.runner import Snapshot
 from abcstable.inference.meter import Spent
+from abcstable.storage import reading, replacing
 
 CHECKPOINT = "checkpoint.npz"
 

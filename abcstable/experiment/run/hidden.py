@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
-from abcstable.experiment.files.storage import write_columns
 from abcstable.models.base import Hidden
+from abcstable.storage import write_columns
 
 
 def write_hidden(folder: Path, hidden: Hidden, times: np.ndarray | None) -> None:

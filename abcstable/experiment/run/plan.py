@@ -11,18 +11,20 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
+from abcstable.data.observations import Expected, Observations
+from abcstable.data.reading import read_series
+from abcstable.data.source import Source
+from abcstable.data.transforms import transformed
 from abcstable.errors import InputError
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, Data
-from abcstable.experiment.data.series import Expected, Series, read_series, transformed
-from abcstable.experiment.data.source import Source
-from abcstable.experiment.files.folder import read_record
-from abcstable.experiment.files.storage import read_columns, reading, replacing, write_columns, write_text
+from abcstable.experiment.folder import read_record
 from abcstable.inference.priors import model_priors
 from abcstable.models.base import DEFAULT_MODEL, Model
 from abcstable.models.frames import WORKING
 from abcstable.models.user import UserModel
+from abcstable.storage import read_columns, reading, replacing, write_columns, write_text
 from abcstable.summaries.base import Statistic
 
 CONFIG, OBSERVED = "config.yaml", "observed.csv"
@@ -94,7 +96,7 @@ def expected_by(model: Model) -> Expected:
     return Expected(model.continuous, model.independent)
 
 
-def load_series(config: Config) -> Series:
+def load_series(config: Config) -> Observations:
     data = config.data
     if data.file is not None:
         series, file = read_series(data.file, data, expected_by(config.model)), Path(data.file)
@@ -121,7 +123,7 @@ def load_series(config: Config) -> Series:
         raise InputError(f"data.truth: {error}") from None
     theta = ", ".join(f"{value:g}" for value in truth[0])
     frame = f" in {config.parameterization}" * model.frames.several
-    return Series(values, f"{data.n:,} values simulated at θ = ({theta}){frame}")
+    return Observations(values, f"{data.n:,} values simulated at θ = ({theta}){frame}")
 
 
 def copied_record(file: Path) -> dict[str, Any]:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from abcstable.checks import Check
+from abcstable.data.observations import Observations
 from abcstable.errors import InputError, ModelError
-from abcstable.experiment.data.series import Series
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.models.base import Model
 from abcstable.models.user import UserModel
@@ -12,7 +12,7 @@ from abcstable.models.user import UserModel
 _ROWS = 3
 
 
-def order_checks(model: Model, series: Series) -> list[Check]:
+def order_checks(model: Model, series: Observations) -> list[Check]:
     """A model of dependent values takes them for one series in time order, whatever the transform."""
     doubt = (
         "the values are pooled from several groups"

@@ -13,18 +13,18 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
+from abcstable.data.source import Source
 from abcstable.diagnostics.between_chains import mixing
 from abcstable.diagnostics.predictive import Predictive
 from abcstable.errors import InputError
+from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config
-from abcstable.experiment.data.source import Source
-from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import JsonResult, read_columns, read_json, reading
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Hidden
 from abcstable.models.frames import WORKING
 from abcstable.models.user import UserModel
+from abcstable.storage import JsonResult, read_columns, read_json, reading
 from abcstable.text import quoted
 
 SAMPLES, HISTORY, DIAGNOSTICS = "samples.csv", "history.csv", "diagnostics.json"

@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.data.observations import Observations
 from abcstable.errors import StorageError
-from abcstable.experiment.data.series import Series
-from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import replacing, to_csv, write_columns, write_json, write_text
+from abcstable.experiment import folder
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.assessment import assess
 from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
@@ -22,9 +21,10 @@ from abcstable.experiment.run.runner import Outcome, Runner
 from abcstable.experiment.run.tables import summary_table
 from abcstable.inference.executor import Executor
 from abcstable.models.user import UserModel
+from abcstable.storage import replacing, to_csv, write_columns, write_json, write_text
 
 
-def set_up(path: Path, plan: Plan, data_description: str, series: Series | None = None) -> None:
+def set_up(path: Path, plan: Plan, data_description: str, series: Observations | None = None) -> None:
     plan.save(path)
     fields: dict[str, Any] = {
         "format": plan.format,

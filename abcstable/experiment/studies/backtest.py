@@ -11,13 +11,12 @@ import numpy as np
 from abcstable import limits
 from abcstable.arrays import Floats, Mask
 from abcstable.checks import Check
+from abcstable.data.observations import Observations
+from abcstable.data.source import Source
+from abcstable.data.transforms import transformed
 from abcstable.errors import InputError
 from abcstable.experiment.cluster import Machines
 from abcstable.experiment.config.schema import Data
-from abcstable.experiment.data.series import Series
-from abcstable.experiment.data.source import Source
-from abcstable.experiment.data.transforms import transformed
-from abcstable.experiment.files.storage import JsonResult, write_columns, write_json
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.hidden import date_texts
@@ -28,6 +27,7 @@ from abcstable.forecast.exceedances import Exceedances
 from abcstable.forecast.levels import Level
 from abcstable.forecast.one_step import OneStep, one_step
 from abcstable.inference.priors import model_priors
+from abcstable.storage import JsonResult, write_columns, write_json
 
 _DRAWS = 200
 
@@ -127,7 +127,7 @@ def backtest(
     return result
 
 
-def _earlier(run: Run, last: int) -> Series:
+def _earlier(run: Run, last: int) -> Observations:
     n = run.observed.size
     if not (1 <= last <= n - limits.MIN_VALUES and last == int(last)):
         raise InputError(
@@ -139,7 +139,7 @@ def _earlier(run: Run, last: int) -> Series:
         values = transformed(run.observed[:kept], "none", np.arange(1, kept + 1))
     except InputError as error:
         raise InputError(f"--last {last:,}: before those, {error}") from None
-    return Series(
+    return Observations(
         values,
         f"{kept:,} {run.quantity} from before the last {last:,} of {run.config.name}",
         checks=tuple(Check(**check) for check in run.record.get("data_checks", ())),

@@ -11,18 +11,18 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
+from abcstable.data.transforms import transformed
 from abcstable.diagnostics.between_chains import mixing
 from abcstable.diagnostics.coverage import calibration_checks, fractional_rank, score
 from abcstable.errors import NoPosterior
+from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config, Data
-from abcstable.experiment.data.series import transformed
-from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import JsonResult, to_csv, write_json, write_text
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.experiment.run.runner import Runner
 from abcstable.inference.executor import Executor, stopping
+from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}
 _MAX_FAILED_SHARE = 0.05

@@ -9,10 +9,9 @@ from typing import Any
 
 from abcstable.checks import Check, judge
 from abcstable.errors import InputError, NoPosterior, suggest
+from abcstable.experiment import folder
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, model_from
-from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import JsonResult, to_csv, write_json, write_text
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.results import Run, load_run
 from abcstable.experiment.studies import sweep
@@ -21,6 +20,7 @@ from abcstable.forecast import ranking
 from abcstable.inference.executor import Executor
 from abcstable.models.base import Model
 from abcstable.models.stable import NORMAL
+from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 KIND = "choice of models"
 DEFAULT_MODELS = ("normal", "stable", "student-t", "volatility", "volatility-t")

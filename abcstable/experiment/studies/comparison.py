@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from abcstable.checks import Check, worst
-from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import JsonResult, to_csv, write_json, write_text
+from abcstable.experiment import folder
 from abcstable.experiment.run.results import Run, load_run
 from abcstable.models.frames import WORKING
+from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _LEVELS = ((np.arange(500) + 0.5) / 500).tolist()
 

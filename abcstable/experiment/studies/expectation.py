@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import JsonResult, to_csv, write_columns, write_json, write_text
+from abcstable.experiment import folder
 from abcstable.integration.study import Replicates, Study
+from abcstable.storage import JsonResult, to_csv, write_columns, write_json, write_text
 
 
 @dataclass

@@ -10,7 +10,6 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.checks import Check, judge
-from abcstable.experiment.files.storage import JsonResult, to_csv, write_json, write_text
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
@@ -28,6 +27,7 @@ from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive
 from abcstable.forecast.simulated import simulated_quantiles
 from abcstable.inference.executor import Executor, stopping
 from abcstable.models.user import UserModel
+from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _DRAWS, _COSTLY_DRAWS, _SIMULATED_DRAWS, _PIECES = 2000, 500, 200, 20
 _MOST_WITHOUT_MEAN = 0.025

@@ -11,7 +11,6 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
-from abcstable.experiment.files.storage import JsonResult, to_csv, write_columns, write_json, write_text
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
@@ -22,6 +21,7 @@ from abcstable.sequential.rare.estimates import Estimate, conditional_law, weigh
 from abcstable.sequential.rare.event import Event
 from abcstable.sequential.rare.methods import METHODS, Batch, Replicates, run_batch
 from abcstable.stable.law import StableLaw
+from abcstable.storage import JsonResult, to_csv, write_columns, write_json, write_text
 
 _BATCH_PARTICLES, _BATCH_VALUES, _BATCH_LAWS = 16_000, 4_000_000, 16
 _PATHS, _PATH_VALUES = 16_000, 4_000_000  # over all replicates

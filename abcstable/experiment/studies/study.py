@@ -8,7 +8,7 @@ from typing import Any
 
 from abcstable.checks import Check, judge, worst
 from abcstable.errors import InputError
-from abcstable.experiment.files import folder
+from abcstable.experiment import folder
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.results import Run
 from abcstable.text import quoted

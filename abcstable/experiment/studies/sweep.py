@@ -9,13 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from abcstable import limits
+from abcstable.data.observations import Observations
 from abcstable.errors import ClusterError, InputError, NoPosterior, StorageError
+from abcstable.experiment import folder
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
-from abcstable.experiment.data.series import Series
-from abcstable.experiment.files import folder
-from abcstable.experiment.files.storage import write_columns, write_text
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.checkpoint import Checkpoint
@@ -24,11 +23,12 @@ from abcstable.experiment.run.results import load_run
 from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.inference.executor import Executor
+from abcstable.storage import write_columns, write_text
 
 
 class Member(NamedTuple):
     config: Config
-    series: Series
+    series: Observations
 
 
 def expand(document: Document) -> list[Config]:

@@ -1,0 +1,23 @@
+"""The one record that reading hands on, and what a model expects of it."""
+
+from typing import NamedTuple
+
+from abcstable.arrays import Floats
+from abcstable.checks import Check
+from abcstable.data.source import Source
+
+
+class Observations(NamedTuple):
+    values: Floats
+    description: str  # one line on what was read
+    warning: str = ""
+    checks: tuple[Check, ...] = ()  # doubts that arose in reading; they join the run's checks
+    source: Source = Source()
+    order_doubt: str = ""  # why the values may not be one series in time order, whatever the transform
+
+
+class Expected(NamedTuple):
+    """What the model takes the values for."""
+
+    continuous: bool = True
+    independent: bool = True

@@ -1,0 +1,168 @@
+"""The order of a table's rows, and the doubts about it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints
+from abcstable.checks import Check
+from abcstable.data.layout import names
+from abcstable.data.layout.columns import Column
+from abcstable.data.layout.table import Table
+from abcstable.data.options import FileOptions
+from abcstable.data.order.copies import copied_rows
+from abcstable.data.order.mixtures import Mixture, Rows, find_mixture
+from abcstable.data.order.ordering import Order, as_written, calendar, loose_order, time_order
+from abcstable.data.order.timeline import Timeline, find_timeline, numbers_or_none, unread_time
+from abcstable.data.values.cells import labelled
+from abcstable.errors import InputError
+
+_DATED = ("date", "numeric time")
+
+
+class Arrangement(NamedTuple):
+    order: Order
+    checks: tuple[Check, ...] = ()
+    time_name: str = ""  # of the column that gives the dates
+
+
+def arrange(
+    table: Table,
+    fitted: Column,
+    values: Floats,
+    groups: Ints,
+    options: FileOptions,
+    keys: Sequence[Column] = (),
+    *,
+    continuous: bool = True,
+) -> Arrangement:
+    """Without a transform, the order cannot change a fit of independent draws, so nothing is refused.
+
+    `keys` are the columns by which the user has chosen or grouped the series.
+    """
+    matters = options.transform != "none"
+    timeline, fault = None, None
+    try:
+        timeline = find_timeline(table, fitted, options.dates)
+    except InputError as error:
+        fault = error
+    if timeline and timeline.is_firm and (matters or continuous):  # counts may well agree by chance
+        copied = copied_rows(values, next(iter(timeline.readings.values())).stamps, groups, table.numbers)
+        if copied.any():
+            kept = np.flatnonzero(~copied)
+            unique = arrange(table.only(~copied), fitted, values[kept], groups[kept], options, keys)
+            order = unique.order
+            times = None if order.times is None else order.times[np.cumsum(~copied) - 1]
+            note = f"{order.note}; {copied.sum():,} rows that came twice dropped"
+            return unique._replace(order=order._replace(indices=kept[order.indices], note=note, times=times))
+    unread = None if timeline else unread_time(table, fitted, [*keys])
+    mixture = _mixture(table, [fitted, *keys], values, groups, timeline, unread)
+    if mixture and mixture.is_certain and matters:
+        raise InputError(
+            f"{mixture.finding}. The jumps between them would pose as heavy tails. {mixture.remedy}"
+        )
+
+    try:
+        order = _order(groups, timeline, unread, fault, options)
+    except InputError as error:
+        if matters:
+            raise
+        order = Order(as_written(groups), "dates unclear, so in file order", doubt=str(error).split(". ")[0])
+
+    checks = [_order_check(order.doubt)] if order.doubt and matters else []
+    if mixture and (mixture.is_certain or (matters and not options.order)):
+        checks.append(_mixture_check(mixture, matters))
+    name = timeline.columns[0].label if timeline and timeline.columns[0].kind in _DATED else ""
+    return Arrangement(order._replace(doubt=mixture.finding) if mixture else order, tuple(checks), name)
+
+
+def _order(
+    groups: Ints,
+    timeline: Timeline | None,
+    unread: Column | None,
+    fault: InputError | None,
+    options: FileOptions,
+) -> Order:
+    if options.order:
+        indices = as_written(groups, newest_first=options.order == "newest-first")
+        times = calendar(timeline.readings, indices, groups) if timeline else None
+        return Order(indices, f"{options.order.replace('-', ' ')}, as set", times)
+    if fault:
+        raise fault
+    if not timeline:
+        doubt = f"column '{unread.label}' may give the time, but cannot be read as that" if unread else ""
+        return Order(as_written(groups), "no dates found, so in file order", doubt=doubt)
+    if timeline.is_firm:
+        return time_order(timeline.readings, groups)
+    column, (stamps, _) = timeline.columns[0], next(iter(timeline.readings.values()))
+    # A falling t may be a temperature, but then its steps are uneven.
+    is_sure = names.stem(column.name) != "t" or _counts_evenly(-stamps) or _counts_evenly(stamps)
+    return loose_order(stamps, groups, column.label, may_reverse=is_sure)
+
+
+def _mixture(
+    table: Table,
+    besides: list[Column],
+    values: Floats,
+    groups: Ints,
+    timeline: Timeline | None,
+    unread: Column | None,
+) -> Mixture | None:
+    stamps: np.ndarray | None = None
+    if timeline:
+        times, stamps = timeline.columns, next(iter(timeline.readings.values())).stamps
+    elif unread and unread.kind in ("text", "date"):
+        times, stamps = [unread], labelled(table.array(unread))[0]
+    elif times := _counters(table, besides)[:1]:
+        stamps = numbers_or_none(table, times[0])
+    if not np.isfinite(values).all():
+        return None  # the row is named later
+    return find_mixture(
+        table, [*besides, *times], Rows(values, groups, stamps, times[0].label if times else "")
+    )
+
+
+def _counters(table: Table, besides: list[Column]) -> list[Column]:
+    """Columns that count up in even steps and start again, whatever their names; the longest count first."""
+    lengths = {}
+    for column in table.possible_labels:
+        if column in besides or names.suggests_series(column.name):
+            continue
+        try:
+            numbers = np.array(table.first_cells(column), dtype=float)
+        except ValueError:
+            continue
+        if _counts_evenly(numbers):
+            distinct = np.unique(numbers).size
+            lengths[column] = (distinct < numbers.size or column.position > 0, distinct)
+    return sorted(lengths, key=lengths.__getitem__, reverse=True)
+
+
+def _counts_evenly(numbers: np.ndarray) -> bool:
+    if not np.isfinite(numbers).all():
+        return False
+    steps = np.diff(numbers)
+    steps = steps[steps != 0]
+    if steps.size < 3 or (usual := np.median(steps)) <= 0:
+        return False
+    return bool(np.mean(np.abs(steps - usual) < usual / 20) > 0.6)
+
+
+def _order_check(doubt: str) -> Check:
+    return Check(
+        "time-order",
+        "warn",
+        f"The order of the rows is assumed: {doubt}. The sign of β depends on it. Set data.order "
+        "to oldest-first or newest-first, as the file is written.",
+    )
+
+
+def _mixture_check(mixture: Mixture, has_transform: bool) -> Check:
+    harm = "Jumps between series" if has_transform else "Series that differ in scale or level"
+    return Check(
+        "several-series",
+        "warn",
+        f"The column was read as one series, but {mixture.finding}. {harm} can pose as heavy tails. "
+        f"{mixture.remedy}",
+    )

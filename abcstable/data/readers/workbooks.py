@@ -1,0 +1,125 @@
+"""One sheet of a workbook. openpyxl streams xlsx, and calamine reads xls, xlsb and ods."""
+
+import io
+import json
+import subprocess
+import sys
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from abcstable import limits
+from abcstable.data.options import FileOptions
+from abcstable.data.readers.archives import ZIP_MARKS
+from abcstable.data.readers.formulas import Places, uncalculated_in_ods, uncalculated_in_xlsx
+from abcstable.data.values.cells import text_of
+from abcstable.data.values.grid import Grid
+from abcstable.data.values.numbers import UNCALCULATED
+from abcstable.errors import InputError, suggest
+
+SparseRow: TypeAlias = tuple[int, dict[int, Any]]  # its number, and its cells by column
+
+_STRAY_CELL = "Delete any cells far from the table, or save the sheet as CSV."
+
+
+def grids(content: bytes, options: FileOptions) -> list[Grid]:
+    return [workbook_grid(content, options.sheet)]
+
+
+def workbook_grid(content: bytes, wanted: int | str | None) -> Grid:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(ZIP_MARKS) else None
+        parts = archive.namelist() if archive else []
+        if archive and "xl/workbook.xml" in parts:
+            grids = _xlsx_grids(content, archive, wanted)
+        else:
+            sheets = _calamine_sheets(content)
+            formulas = uncalculated_in_ods(archive) if archive and "content.xml" in parts else {}
+            grids = {
+                title: _grid(sheets[title], formulas.get(title, {}))
+                for title in _chosen(list(sheets), wanted)
+            }
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl fails in many ways
+        raise _unreadable(str(error)) from None
+
+    filled = [title for title, grid in grids.items() if len(grid) >= limits.MIN_VALUES]
+    if len(filled) > 1:
+        raise InputError(f"several sheets hold data: {', '.join(filled)}. Choose one with data.sheet.")
+    return max(grids.values(), key=len, default=Grid.of([]))
+
+
+def _unreadable(cause: str) -> InputError:
+    return InputError(f"the workbook cannot be read ({cause}). Save it as CSV, or again with no password.")
+
+
+def _chosen(titles: list[str], wanted: int | str | None) -> list[str]:
+    if wanted is None:
+        return titles
+    named = [title for title in titles if title.casefold() == str(wanted).casefold()]
+    if chosen := named or [title for at, title in enumerate(titles, start=1) if at == wanted]:
+        return chosen
+    raise InputError(f"it has no sheet '{wanted}'. {suggest(str(wanted), titles)}")
+
+
+def _grid(rows: Iterable[SparseRow], formulas: Places) -> Grid:
+    def with_formulas() -> Iterator[SparseRow]:
+        waiting = sorted(formulas, reverse=True)
+        for number, cells in rows:
+            while waiting and waiting[-1] <= number:
+                if (earlier := waiting.pop()) < number:
+                    yield earlier, {}
+            yield number, cells
+        yield from ((number, {}) for number in reversed(waiting))
+
+    def dense(number: int, cells: dict[int, Any]) -> list[str]:
+        cells |= {at: UNCALCULATED + address for at, address in formulas.get(number, {}).items()}
+        return [text_of(cells.get(at)) for at in range(max(cells) + 1)]
+
+    return Grid.of((number, dense(number, cells)) for number, cells in with_formulas())
+
+
+def _xlsx_grids(content: bytes, archive: zipfile.ZipFile, wanted: int | str | None) -> dict[str, Grid]:
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, never about values
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        return {
+            title: _grid(_xlsx_rows(book[title]), uncalculated_in_xlsx(archive, title))
+            for title in _chosen([sheet.title for sheet in book.worksheets], wanted)
+        }
+
+
+def _xlsx_rows(sheet: Any) -> Iterator[SparseRow]:
+    sheet.reset_dimensions()  # some writers record a wrong size
+    for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
+        if number > limits.SHEET_ROWS:
+            raise InputError(f"sheet '{sheet.title}' goes on past row {limits.SHEET_ROWS:,}. {_STRAY_CELL}")
+        if filled := len(row) - row.count(None):  # a colour alone can make a row 16,384 cells long
+            yield (
+                number,
+                dict(islice(((at, cell) for at, cell in enumerate(row) if cell is not None), filled)),
+            )
+
+
+def _calamine_sheets(content: bytes) -> dict[str, list[SparseRow]]:
+    script = Path(__file__).with_name("calamine_process.py")
+    command = [sys.executable, "-P", str(script), str(limits.WORKBOOK_MEMORY)]
+    done = subprocess.run(command, input=content, capture_output=True, check=False)
+    if done.returncode:
+        complaint = done.stderr.decode(errors="replace").strip()
+        if done.returncode < 0 or "memory" in complaint.lower():
+            raise InputError(f"the workbook is damaged, or a sheet spans too many cells. {_STRAY_CELL}")
+        raise _unreadable(complaint.rpartition("\n")[2].partition(": ")[2])
+
+    sheets: dict[str, list[SparseRow]] = {}
+    for line in map(json.loads, done.stdout.splitlines()):
+        if isinstance(line, str):
+            rows = sheets[line] = []
+        else:
+            rows.append((line[0], dict(line[1])))
+    return sheets

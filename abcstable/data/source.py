@@ -1,0 +1,31 @@
+"""Where each fitted value came from. A run folder keeps it, so that checks and reports can point there."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Ints
+from abcstable.storage import reading, replacing
+
+SOURCE = "source.npz"
+
+
+class Source(NamedTuple):
+    """A transformed value takes the row and the time of the later of its two inputs."""
+
+    rows: Ints | None = None  # (n,): as an editor numbers them, or an array's indices
+    times: np.ndarray | None = None  # (n,) datetime64, if the data had calendar dates
+    groups: Ints | None = None  # the sizes of the groups that were pooled, in order
+
+    def save(self, folder: Path) -> None:
+        if known := {name: array for name, array in self._asdict().items() if array is not None}:
+            with replacing(folder / SOURCE) as file:
+                np.savez(file, allow_pickle=False, **known)
+
+    @classmethod
+    def load(cls, folder: Path) -> "Source":
+        if not (folder / SOURCE).exists():
+            return cls()
+        with reading(folder / SOURCE), np.load(folder / SOURCE, allow_pickle=False) as archive:
+            return cls(**{name: archive[name] for name in cls._fields if name in archive})

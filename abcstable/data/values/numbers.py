@@ -1,0 +1,178 @@
+"""Numbers as people write them. The decimal mark is decided from a whole column, never from one cell."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints
+from abcstable.data.values.cells import Cells, blocks, text_of, texts
+from abcstable.errors import InputError
+
+UNCALCULATED = "#UNCALCULATED!"  # with its address, stands for a formula that has no value
+
+_MISSING = frozenset(
+    {
+        "",
+        ".",
+        "..",
+        "...",
+        "-",
+        "--",
+        "–",
+        "—",
+        "?",
+        "na",
+        "n/a",
+        "n.a.",
+        "<na>",
+        "nan",
+        "-nan",
+        "nat",
+        "nd",
+        "null",
+    }
+    | {
+        "none",
+        "nil",
+        "missing",
+        "\\n",
+        "k.a.",
+        "#n/a",
+        "#n/a n/a",
+        "#na",
+        "#nv",
+        "#value!",
+        "#div/0!",
+        "#num!",
+        "#ref!",
+    }
+)
+_TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}) | {
+    code: code - 0xFEE0
+    for code in range(0xFF01, 0xFF5F)  # the full-width forms of ASCII
+}
+_UNITS = re.compile(r"(?:US|[ACR])?[$€£¥₹] ?| ?[€%]|^(?:USD|EUR|GBP|CHF|JPY) ?| ?(?:USD|EUR|GBP|CHF|JPY)$|^'")
+_SYNTAX = {
+    mark: re.compile(
+        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:(?:[{group} '_]\d\d)*[{group} '_]\d{{3}})+)"
+        rf"(?:[{mark}]\d*)?|[{mark}]\d+)"
+        r"(?:[ed][-+]?\d+)?|[-+]?(?:inf|infinity)",
+        re.IGNORECASE,
+    )
+    for mark, group in (".,", ",.")
+}
+_TO_PYTHON = {
+    mark: str.maketrans({mark: ".", "d": "e", "D": "e", **dict.fromkeys(f"{group} '_")})
+    for mark, group in (".,", ",.")
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING or cell.startswith(UNCALCULATED)
+
+
+def refuse_uncalculated(cells: Iterable[str]) -> None:
+    if found := [cell.removeprefix(UNCALCULATED) for cell in cells if cell.startswith(UNCALCULATED)]:
+        others = f", like {len(found) - 1:,} more" if len(found) > 1 else ""
+        raise InputError(
+            f"cell {found[0]} is a formula that was never calculated{others}. Open the workbook in a "
+            "spreadsheet program and save it."
+        )
+
+
+def is_number(cell: str) -> bool:
+    return bool(_SYNTAX["."].fullmatch(cell)) or any(_parse(cell, mark) is not None for mark in ".,")
+
+
+def evident_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark, if some of the cells allow only that one and none allows only the other."""
+    distinct = set(cells)
+    evident = [mark for mark in ".," if any(_allows_only(cell, mark) for cell in distinct)]
+    return evident[0] if len(evident) == 1 else None
+
+
+def _allows_only(cell: str, mark: str) -> bool:
+    other = "," if mark == "." else "."
+    if _SYNTAX[other].fullmatch(cell):  # the quick answer for most cells
+        return False
+    return _parse(cell, mark) is not None and _parse(cell, other) is None
+
+
+def parse_column(
+    cells: Cells | list[str], rows: Ints, *, given: str | None, nearby: str | None, separator: str
+) -> tuple[Floats, list[str]]:
+    """Values, with NaN where missing, and notes on how they were read.
+
+    `given` is the user's decimal mark, and `nearby` the one that the file's other cells use.
+    """
+    column = cells if isinstance(cells, np.ndarray) else np.array(cells, object)
+    if column.dtype.kind in "fiu":
+        return column.astype(float), []
+    if (plain := _plain_numbers(column, point_is_decimal=(given or nearby) == ".")) is not None:
+        return plain, []
+
+    cells = list(texts(column))
+    refuse_uncalculated(cells)
+    readings = {
+        mark: [np.nan if is_missing(cell) else _parse(cell, mark) for cell in cells] for mark in given or ".,"
+    }
+    complete = {
+        mark: np.array(values, dtype=float) for mark, values in readings.items() if None not in values
+    }
+    if not complete:
+        at = min(readings.values(), key=lambda values: values.count(None)).index(None)
+        cause = "uses another decimal mark than the rest" if is_number(cells[at]) else "is not a number"
+        raise InputError(f"row {rows[at]}: '{cells[at][:40]}' {cause}. Correct it, or leave the cell empty.")
+
+    mark = next(iter(complete))
+    notes = []
+    if len(complete) == 2 and not np.array_equal(complete["."], complete[","], equal_nan=True):
+        at = int(np.argmax((complete["."] != complete[","]) & ~np.isnan(complete["."])))
+        if not nearby and ("," in cells[at] or separator == ";"):
+            raise InputError(
+                f"row {rows[at]}: '{cells[at]}' could be {complete['.'][at]:g} or "
+                f"{complete[','][at]:g}, and no "
+                "other cell settles it. Set data.decimal to point or comma."
+            )
+        mark = nearby or "."
+        notes.append(f"'{cells[at]}' read as {complete[mark][at]:g}")
+    elif mark == ",":
+        notes.append("decimal comma")
+
+    percent = np.array(["%" in cell for cell in cells])
+    if percent.any():
+        notes.append("percentages read as fractions")
+    return np.where(percent, complete[mark] / 100, complete[mark]), notes
+
+
+def _plain_numbers(column: Cells, *, point_is_decimal: bool) -> Floats | None:
+    """The values, if every cell is missing or a number as Python writes it."""
+    parts = [np.empty(0)]
+    for block in blocks(column):
+        cells = block.tolist() if block.dtype.kind == "S" else [text.encode() for text in texts(block)]
+        if not point_is_decimal and re.search(b"[._]", b"".join(cells)):
+            return None
+        try:
+            parts.append(np.fromiter(map(float, cells), float))
+        except ValueError:
+            try:
+                parts.append(
+                    np.array([np.nan if text_of(c).lower() in _MISSING else float(c) for c in cells])
+                )
+            except ValueError:
+                return None
+    return np.concatenate(parts)
+
+
+def _parse(cell: str, mark: str) -> float | None:
+    text = cell
+    if not _SYNTAX[mark].fullmatch(text):
+        text = _UNITS.sub("", cell.translate(_TYPOGRAPHY)).strip()
+        if text.startswith("(") and text.endswith(")"):  # as accountants write a loss
+            text = "-" + text[1:-1]
+        elif text.endswith("-"):
+            text = "-" + text[:-1]
+        if not _SYNTAX[mark].fullmatch(text):
+            return None
+    return float(text.translate(_TO_PYTHON[mark]))

@@ -1,1 +1,0 @@
-"""Folders and files on disk, written whole or not at all."""
