@@ -6,11 +6,10 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 from abcstable.compat import MovedModules
+from abcstable.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from abcstable.api import *  # noqa: F403
-
-__version__ = "0.2.0"
 
 sys.meta_path.insert(0, MovedModules())
 

@@ -6,7 +6,7 @@ import sys
 import tempfile
 from importlib.metadata import version
 
-from abcstable.inference.executor import available_cores
+from abcstable.execution.executor import available_cores
 from benchmarks import accuracy, alarms, decisions, peers, scaling, speed, volatility
 
 SECTIONS = {

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 from scipy.stats import levy_stable
 
-from abcstable.inference.executor import Threads
-from abcstable.inference.meter import Meter
+from abcstable.execution.budget import BudgetMeter
+from abcstable.execution.threads import Threads
 from abcstable.inference.simulator import Simulator
 from abcstable.models.base import default_model
 from abcstable.summaries.base import Summary
@@ -86,6 +86,6 @@ def models() -> Rows:
 
 def _simulate(workers: int, summary: Summary, *, by_rank: bool = False) -> None:
     with Threads(workers) as executor:
-        Simulator(1000, executor, Meter(), by_rank=by_rank)(
+        Simulator(1000, executor, BudgetMeter(), by_rank=by_rank)(
             np.tile([1.7, 0.9, 1, 0], (_DATASETS, 1)), summary
         )

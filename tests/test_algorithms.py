@@ -9,10 +9,10 @@ from helpers import QUICK, STANDARD_PRIORS, TRUTH, check, column, experiment, fi
 from yardsticks import scipy_sample
 
 from abcstable.errors import NoPosterior
+from abcstable.execution.executor import Executor
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.run.plan import resolve
 from abcstable.experiment.run.runner import Runner
-from abcstable.inference.executor import Executor
 from abcstable.stable.law import PARAMETERS
 from abcstable.summaries.base import Statistic
 from abcstable.summaries.mcculloch import McCulloch

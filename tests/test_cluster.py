@@ -8,7 +8,7 @@ from distributed import Client, LocalCluster
 from helpers import cli, cli_json, experiment, refused, run, samples_of, write_config
 
 import abcstable
-from abcstable.experiment import cluster as cluster_module
+from abcstable.execution import dask as cluster_module
 from abcstable.experiment.observer import Observer
 
 MANY_TASKS = {"algorithm_options": {"simulations": 40_000}}

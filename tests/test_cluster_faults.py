@@ -16,7 +16,7 @@ from helpers import cli, experiment, refused, run, samples_of, write_config
 
 import abcstable
 from abcstable.errors import ClusterError, InputError
-from abcstable.experiment import cluster as cluster_module
+from abcstable.execution import dask as cluster_module
 from abcstable.experiment.observer import Observer
 
 pytestmark = pytest.mark.slow

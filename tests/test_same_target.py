@@ -9,10 +9,10 @@ import pytest
 from scipy import stats
 
 from abcstable.diagnostics.between_chains import mixing
+from abcstable.execution.executor import Executor
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.run.plan import resolve
 from abcstable.experiment.run.runner import Runner
-from abcstable.inference.executor import Executor
 from abcstable.summaries.base import Statistic
 
 N, EPSILON = 20, 0.6

@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 from abcstable.data.readers.frames import frame_grid
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
+from abcstable.execution.machines import Machines
 from abcstable.experiment import launch, resumption
-from abcstable.experiment.cluster import Machines
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import copied_record, new_seed

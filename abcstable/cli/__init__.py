@@ -6,8 +6,8 @@ from typing import Annotated
 
 import typer
 
-from abcstable import __version__
 from abcstable.cli.help import Grouped, Plain
+from abcstable.version import __version__
 
 _COMMANDS = {
     "From data to a forecast": ["infer.fit", "decide.choose", "decide.predict", "decide.backtest"],

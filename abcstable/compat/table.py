@@ -23,6 +23,12 @@ MOVED = {
     "data.retired": "compat.data",
     "experiment.data": "data",
     "data.series": "data.reading",
+    "inference.executor": "execution.executor",
+    "inference.processes": "execution.processes",
+    "inference.meter": "execution.budget",
+    "experiment.cluster": "execution",
+    "execution.parcel": "execution.dask_task",
+    "execution.watch": "execution.dask_watch",
 }
 
 # Names that a module no longer has: the module, the names (old=new if renamed), and where they are.
@@ -34,6 +40,11 @@ NAMES = (
     ("inference.pivots", "onto_constraint pole_damping simulate_pivots with_pivots", "compat.stable"),
     ("inference.local_regression", "Learned learn_statistic spread_ratio", "compat.stable"),
     ("data.reading", "Series=Observations", "data.observations"),
+    ("execution", "Machines", "execution.machines"),
+    ("execution", "Dask", "execution.dask"),
+    ("execution.dask_task", "parcel=dask_task", "execution.dask_task"),
+    ("execution.executor", "Threads", "execution.threads"),
+    ("execution.budget", "Meter=BudgetMeter", "execution.budget"),
 )
 
 # Members that a module's classes no longer have: the module, and the function of `members` that adds them.

@@ -12,8 +12,9 @@ from abcstable.data.observations import Observations
 from abcstable.data.reading import from_array, from_frame
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
+from abcstable.execution.executor import Executor
+from abcstable.execution.machines import Machines
 from abcstable.experiment import folder
-from abcstable.experiment.cluster import Machines
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.observer import Observer
@@ -25,7 +26,6 @@ from abcstable.experiment.studies import calibration, choice, sweep
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
-from abcstable.inference.executor import Executor
 
 Result: TypeAlias = Run | Comparison | Calibration | Choice
 

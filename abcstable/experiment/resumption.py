@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from abcstable.errors import InputError
+from abcstable.execution.machines import Machines
 from abcstable.experiment import folder, launch
-from abcstable.experiment.cluster import Machines
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.observer import Observer

@@ -10,8 +10,8 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.errors import InputError
-from abcstable.inference.executor import Executor
-from abcstable.inference.meter import Meter
+from abcstable.execution.budget import BudgetMeter
+from abcstable.execution.executor import Executor
 from abcstable.models.base import Model, NoisyLogLikelihood, default_model, in_blocks
 from abcstable.summaries.base import Summary
 from abcstable.summaries.order import OrderSummary
@@ -23,7 +23,13 @@ class Simulator:
     """Data sets never leave the block they were drawn in: memory holds their summaries alone."""
 
     def __init__(
-        self, n: int, executor: Executor, meter: Meter, model: Model | None = None, *, by_rank: bool = False
+        self,
+        n: int,
+        executor: Executor,
+        meter: BudgetMeter,
+        model: Model | None = None,
+        *,
+        by_rank: bool = False,
     ) -> None:
         """`by_rank`: draw only the order statistics that a summary reads."""
         self.by_rank = by_rank

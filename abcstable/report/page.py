@@ -12,7 +12,6 @@ from pathlib import Path
 import jinja2
 from markupsafe import Markup
 
-from abcstable import __version__
 from abcstable.checks import Check, worst
 from abcstable.experiment.run.tables import TextTable
 from abcstable.report.canvas import STYLE, Plot
@@ -20,6 +19,7 @@ from abcstable.report.plotting import only_style
 from abcstable.report.text import concerns, verdict, without_folders
 from abcstable.storage import replacing, write_text
 from abcstable.text import printable
+from abcstable.version import __version__
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from abcstable.errors import InputError
+from abcstable.execution.budget import Spent
 from abcstable.experiment.run.plan import Plan
 from abcstable.experiment.run.runner import Snapshot
-from abcstable.inference.meter import Spent
 from abcstable.storage import reading, replacing
 
 CHECKPOINT = "checkpoint.npz"

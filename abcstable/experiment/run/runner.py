@@ -12,11 +12,11 @@ from abcstable.checks import Check, judge
 from abcstable.diagnostics.prior_bounds import Touch, measured, touches
 from abcstable.diagnostics.weighted import tolerance_check
 from abcstable.errors import NoPosterior
+from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
+from abcstable.execution.executor import Executor
 from abcstable.experiment.run.plan import SHORT, Plan, Stream
 from abcstable.inference.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
-from abcstable.inference.executor import Executor
 from abcstable.inference.kernels import KERNELS
-from abcstable.inference.meter import BudgetSpent, Meter, Spent
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.simulator import Simulator
@@ -44,7 +44,9 @@ class Outcome(NamedTuple):
 class Runner:
     def __init__(self, plan: Plan, executor: Executor, on_tick: Callable[[], None] = lambda: None) -> None:
         self.config = config = plan.config
-        self.meter = Meter(config.budget.simulations or math.inf, config.budget.seconds or math.inf, on_tick)
+        self.meter = BudgetMeter(
+            config.budget.simulations or math.inf, config.budget.seconds or math.inf, on_tick
+        )
         self.problem = Problem(
             plan.observed,
             config.prior,
@@ -89,7 +91,7 @@ class Runner:
             self.problem.observed.size,
             (outcome.posterior.theta, outcome.posterior.weights),
         )
-        meter, executor = Meter(on_tick=self.meter.on_tick), self.problem.simulator.executor
+        meter, executor = BudgetMeter(on_tick=self.meter.on_tick), self.problem.simulator.executor
         simulator = Simulator(
             n, executor, meter, config.model, by_rank=config.model.draws_ranks and n > SHORT
         )

@@ -10,6 +10,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.data.observations import Observations
 from abcstable.errors import StorageError
+from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.assessment import assess
@@ -19,7 +20,6 @@ from abcstable.experiment.run.plan import Plan
 from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run
 from abcstable.experiment.run.runner import Outcome, Runner
 from abcstable.experiment.run.tables import summary_table
-from abcstable.inference.executor import Executor
 from abcstable.models.user import UserModel
 from abcstable.storage import replacing, to_csv, write_columns, write_json, write_text
 

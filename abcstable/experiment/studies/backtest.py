@@ -15,7 +15,7 @@ from abcstable.data.observations import Observations
 from abcstable.data.source import Source
 from abcstable.data.transforms import transformed
 from abcstable.errors import InputError
-from abcstable.experiment.cluster import Machines
+from abcstable.execution.machines import Machines
 from abcstable.experiment.config.schema import Data
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single

@@ -15,13 +15,13 @@ from abcstable.data.transforms import transformed
 from abcstable.diagnostics.between_chains import mixing
 from abcstable.diagnostics.coverage import calibration_checks, fractional_rank, score
 from abcstable.errors import NoPosterior
+from abcstable.execution.executor import Executor, stopping
 from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.experiment.run.runner import Runner
-from abcstable.inference.executor import Executor, stopping
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}

@@ -9,6 +9,7 @@ from typing import Any
 
 from abcstable.checks import Check, judge
 from abcstable.errors import InputError, NoPosterior, suggest
+from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, model_from
@@ -17,7 +18,6 @@ from abcstable.experiment.run.results import Run, load_run
 from abcstable.experiment.studies import sweep
 from abcstable.experiment.studies.study import SUMMARY, inherited_check
 from abcstable.forecast import ranking
-from abcstable.inference.executor import Executor
 from abcstable.models.base import Model
 from abcstable.models.stable import NORMAL
 from abcstable.storage import JsonResult, to_csv, write_json, write_text

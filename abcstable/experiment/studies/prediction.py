@@ -10,6 +10,7 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.checks import Check, judge
+from abcstable.execution.executor import Executor, stopping
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
@@ -25,7 +26,6 @@ from abcstable.experiment.studies.study import (
 from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive_quantile
 from abcstable.forecast.simulated import simulated_quantiles
-from abcstable.inference.executor import Executor, stopping
 from abcstable.models.user import UserModel
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 

@@ -11,11 +11,11 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
+from abcstable.execution.executor import Executor
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder, sum_checks
-from abcstable.inference.executor import Executor
 from abcstable.sequential.rare import trust
 from abcstable.sequential.rare.estimates import Estimate, conditional_law, weighted_paths
 from abcstable.sequential.rare.event import Event

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from abcstable import limits
 from abcstable.data.observations import Observations
 from abcstable.errors import ClusterError, InputError, NoPosterior, StorageError
+from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
@@ -22,7 +23,6 @@ from abcstable.experiment.run.plan import CONFIG, OBSERVED, Plan, resolve
 from abcstable.experiment.run.results import load_run
 from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
 from abcstable.experiment.studies.comparison import Comparison
-from abcstable.inference.executor import Executor
 from abcstable.storage import write_columns, write_text
 
 

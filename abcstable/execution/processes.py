@@ -12,11 +12,12 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
 from abcstable.errors import ModelError
-from abcstable.inference.executor import Executor, Result, Task, Threads, keep_freed_memory
+from abcstable.execution.executor import Executor, Result, Task, in_order, keep_freed_memory
 
 
 class Processes(Executor):
@@ -25,7 +26,7 @@ class Processes(Executor):
     remote = True
 
     def __init__(self, workers: int) -> None:
-        self._threads = Threads(workers)
+        self._workers, self._pool = workers, ThreadPoolExecutor(workers, "abcstable")
         self._started: list[subprocess.Popen[bytes]] = []
         self._idle: queue.SimpleQueue[subprocess.Popen[bytes]] = queue.SimpleQueue()
 
@@ -37,11 +38,12 @@ class Processes(Executor):
     ) -> Generator[Result, None, None]:
         if len(tasks) > 1:
             with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):  # such as a lambda
-                return self._threads.map(partial(self._call, pickle.dumps(function)), tasks)
+                call = partial(self._call, pickle.dumps(function))
+                return in_order(lambda task: self._pool.submit(call, task), tasks, ahead=4 * self._workers)
         return super().map(function, tasks)
 
     def close(self) -> None:
-        self._threads.close()
+        self._pool.shutdown(wait=False, cancel_futures=True)
         for process in self._started:
             process.kill()
             with contextlib.suppress(OSError):

@@ -5,7 +5,7 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future
 from typing import Any, Self, TypeVar
 
 Task = TypeVar("Task")
@@ -14,6 +14,13 @@ Result = TypeVar("Result")
 
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
+    """BLAS threads fight the workers for cores, and their number can change a sum's rounding."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, "blas")
 
 
 def keep_freed_memory() -> None:
@@ -66,38 +73,6 @@ class Executor:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
-
-
-class Threads(Executor):
-    """Threads suffice: numpy releases the GIL where the time goes."""
-
-    def __init__(self, workers: int) -> None:
-        keep_freed_memory()
-        self._workers = workers
-        self._pool = ThreadPoolExecutor(workers, "abcstable")
-        self._processes: Executor | None = None
-
-    def map(
-        self,
-        function: Callable[[Task], Result],
-        tasks: Sequence[Task],
-        while_waiting: Callable[[], None] = lambda: None,
-    ) -> Generator[Result, None, None]:
-        if len(tasks) == 1 or self._workers == 1:
-            return super().map(function, tasks)
-        return in_order(lambda task: self._pool.submit(function, task), tasks, ahead=4 * self._workers)
-
-    def in_processes(self) -> Executor:
-        from abcstable.inference.processes import Processes
-
-        if self._workers > 1 and self._processes is None:
-            self._processes = Processes(self._workers)
-        return self._processes or self
-
-    def close(self) -> None:
-        if self._processes:
-            self._processes.close()
-        self._pool.shutdown(wait=False, cancel_futures=True)
 
 
 def in_order(submit: Callable[[Task], Any], tasks: Sequence[Task], ahead: int) -> Generator[Any, None, None]:

@@ -1,21 +1,20 @@
-"""Choosing an executor: local threads, or a Dask cluster."""
+"""Running tasks on a Dask cluster."""
 
 import contextlib
 import logging
 import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import wait
-from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
-from abcstable import __version__, limits
 from abcstable.errors import ClusterError, InputError
-from abcstable.experiment.cluster.guard import refuse_unguarded_script
-from abcstable.experiment.cluster.parcel import one_blas_thread, parcel
-from abcstable.experiment.cluster.watch import Watch, in_background, misfit
-from abcstable.inference.executor import Executor, Result, Task, Threads, available_cores, in_order
-from abcstable.inference.meter import BudgetSpent
+from abcstable.execution.budget import BudgetSpent
+from abcstable.execution.dask_task import dask_task
+from abcstable.execution.dask_watch import Watch, in_background, misfit
+from abcstable.execution.executor import Executor, Result, Task, in_order
+from abcstable.execution.main_guard import refuse_unguarded_script
+from abcstable.version import __version__
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 20  # for the first worker, and later for any sign of one or of the scheduler
@@ -23,25 +22,6 @@ _SUSPECT_SECONDS = 2  # of silence, after which a spent budget is the cluster's 
 _CLOSE_SECONDS = 2
 _TICK_SECONDS = 0.1
 _MAX_LOCAL_TASKS = 2  # so few are quicker done here than sent
-
-
-@dataclass(frozen=True)
-class Machines:
-    workers: int | None = None  # by default, every core
-    scheduler: str | None = None  # a Dask scheduler's address, or "local"
-
-    def __post_init__(self) -> None:
-        if self.workers is not None and not 1 <= self.workers <= limits.WORKERS:
-            raise InputError(f"--workers must be between 1 and {limits.WORKERS:,}, not {self.workers}.")
-
-    @contextlib.contextmanager
-    def executor(self) -> Iterator[Executor]:
-        workers = self.workers or available_cores()
-        with (
-            one_blas_thread(),
-            Dask(self.scheduler, workers) if self.scheduler else Threads(workers) as executor,
-        ):
-            yield executor
 
 
 class Dask(Executor):
@@ -91,7 +71,7 @@ class Dask(Executor):
             return super().map(function, tasks)
 
         def submit(task: Task) -> _Pending:
-            call = parcel(function, task)
+            call = dask_task(function, task)
             try:
                 future = self._client.submit(call, pure=False)
             except Exception:  # a closed client raises the base class

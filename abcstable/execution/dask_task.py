@@ -1,13 +1,13 @@
 """A task on its way to a worker, which opens it only if it runs the same version."""
 
-import contextlib
 from collections.abc import Callable
 from typing import Any
 
-from abcstable import __version__
+from abcstable.execution.executor import one_blas_thread
+from abcstable.version import __version__
 
 
-def parcel(function: Callable[[Any], Any], task: Any) -> Callable[[], tuple[str, str, Any]]:
+def dask_task(function: Callable[[Any], Any], task: Any) -> Callable[[], tuple[str, str, Any]]:
     """A call that gives the worker's address, what is wrong with it if anything, and the result.
 
     As bytes, the task is hidden from Dask, which would rebuild its tuples and take its strings for keys.
@@ -34,13 +34,6 @@ def parcel(function: Callable[[Any], Any], task: Any) -> Callable[[], tuple[str,
         return address, "", call(*arguments)
 
     return simulate
-
-
-def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
-    """BLAS threads fight the workers for cores, and their number can change a sum's rounding."""
-    from threadpoolctl import threadpool_limits
-
-    return threadpool_limits(1, "blas")
 
 
 def _call(function: Callable[[Any], Any], task: Any) -> Any:

@@ -8,7 +8,7 @@ from concurrent.futures import Future
 from importlib.metadata import version
 from typing import Any, TypeVar
 
-from abcstable import __version__
+from abcstable.version import __version__
 
 Result = TypeVar("Result")
 

@@ -19,7 +19,7 @@ class Spent(NamedTuple):
 
 
 @dataclass
-class Meter:
+class BudgetMeter:
     max_simulations: float = math.inf
     max_seconds: float = math.inf
     on_tick: Callable[[], None] = lambda: None  # called between pieces of work; it may raise to cancel

@@ -1,0 +1,30 @@
+"""Choosing an executor: local threads, or a Dask cluster."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from abcstable import limits
+from abcstable.errors import InputError
+from abcstable.execution.dask import Dask
+from abcstable.execution.executor import Executor, available_cores, one_blas_thread
+from abcstable.execution.threads import Threads
+
+
+@dataclass(frozen=True)
+class Machines:
+    workers: int | None = None  # by default, every core
+    scheduler: str | None = None  # a Dask scheduler's address, or "local"
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and not 1 <= self.workers <= limits.WORKERS:
+            raise InputError(f"--workers must be between 1 and {limits.WORKERS:,}, not {self.workers}.")
+
+    @contextlib.contextmanager
+    def executor(self) -> Iterator[Executor]:
+        workers = self.workers or available_cores()
+        with (
+            one_blas_thread(),
+            Dask(self.scheduler, workers) if self.scheduler else Threads(workers) as executor,
+        ):
+            yield executor
