@@ -13,8 +13,8 @@ from abcstable.checks import worst
 from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.series import series_checks
 from abcstable.diagnostics.weighted import weight_checks, weight_figures
-from abcstable.inference.distributions import Normal
-from abcstable.inference.priors import Prior
+from abcstable.inference.priors.distributions import Normal
+from abcstable.inference.priors.prior import Prior
 from abcstable.inference.weights import Weights
 from abcstable.models.user import UserModel
 

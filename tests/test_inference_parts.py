@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 from scipy import stats
 from yardsticks import assert_cdf
 
-from abcstable.inference.box import Box
-from abcstable.inference.chains import Chains, Target, advance
+from abcstable.inference.chains.metropolis import Chains, Target, advance
+from abcstable.inference.chains.proposals import Proposal
+from abcstable.inference.classical.box import Box
+from abcstable.inference.classical.mixture import Mixture
 from abcstable.inference.distance import length, whitening
-from abcstable.inference.distributions import LogUniform, Normal, Uniform
 from abcstable.inference.kernels import KERNELS
-from abcstable.inference.mixture import Mixture
-from abcstable.inference.priors import Marginal, Prior
-from abcstable.inference.proposals import Proposal
+from abcstable.inference.priors.distributions import LogUniform, Normal, Uniform
+from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.weights import Weights
 
 LEVELS = np.linspace(0.01, 0.99, 21)

@@ -12,8 +12,8 @@ from scipy import stats
 from yardsticks import assert_cdf, reference, shared
 
 import abcstable
-from abcstable.inference.distributions import prior_from
-from abcstable.inference.priors import Marginal
+from abcstable.inference.priors.distributions import prior_from
+from abcstable.inference.priors.prior import Marginal
 from abcstable.models.base import Model
 from abcstable.models.parameter import Parameter
 

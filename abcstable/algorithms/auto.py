@@ -17,10 +17,10 @@ from abcstable.algorithms.base import Algorithm, Info
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.errors import NoPosterior
+from abcstable.inference.learning.search import Search
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
-from abcstable.inference.search import Search
 from abcstable.inference.weights import Weights, ess_share
 from abcstable.models.base import Model, default_model
 

@@ -12,14 +12,14 @@ from abcstable.algorithms.metropolis import WINDOWS, Metropolis
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.errors import InputError
-from abcstable.inference.chains import Chains, Path, Target
-from abcstable.inference.evidence import log_evidence
-from abcstable.inference.independence import leap
+from abcstable.inference.chains.evidence import log_evidence
+from abcstable.inference.chains.independence import leap
+from abcstable.inference.chains.metropolis import Chains, Path, Target
+from abcstable.inference.chains.starts import starting_chains
+from abcstable.inference.chains.student import Student
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
-from abcstable.inference.starts import starting_chains
-from abcstable.inference.student import Student
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model
 from abcstable.stable.density import MIN_DENSITY_ALPHA

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from abcstable import limits
 from abcstable.algorithms.base import Algorithm, Info
-from abcstable.inference.pilot import Nearest, Pilot, search
+from abcstable.inference.classical.pilot import Nearest, Pilot, search
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule

@@ -14,8 +14,8 @@ from abcstable import limits
 from abcstable.algorithms.base import Algorithm, Info
 from abcstable.arrays import Floats
 from abcstable.errors import InputError, NoPosterior
+from abcstable.inference.classical.mixture import Mixture
 from abcstable.inference.distance import length
-from abcstable.inference.mixture import Mixture
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
-from abcstable.inference.adjustment import shifted
 from abcstable.inference.distance import inverse_root, length
-from abcstable.inference.priors import Prior
+from abcstable.inference.priors.distributions import Distribution
+from abcstable.inference.priors.prior import Prior, model_priors
+from abcstable.models.base import default_model
 from abcstable.stable.law import ALPHA, BETA, DELTA, GAMMA, skew_offset
-from abcstable.summaries.regression import least_squares
+from abcstable.summaries.regression import least_squares, shifted
 from abcstable.summaries.shape import Shape
 
 if TYPE_CHECKING:
@@ -139,3 +140,8 @@ def with_log_gamma(theta: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         points[..., GAMMA] = np.log(points[..., GAMMA])
     return points
+
+
+def default_priors(data: Floats, min_alpha: float) -> dict[str, Distribution]:
+    """Those of the default model."""
+    return model_priors(default_model(), data, {"alpha": min_alpha})

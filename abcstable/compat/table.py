@@ -29,6 +29,21 @@ MOVED = {
     "experiment.cluster": "execution",
     "execution.parcel": "execution.dask_task",
     "execution.watch": "execution.dask_watch",
+    **{
+        f"inference.{name}": f"inference.{folder}.{name}"
+        for folder, names in {
+            "priors": "distributions",
+            "classical": "adjustment box mixture neighbourhood pilot",
+            "chains": "evidence funnel independence proposals rhat starts student",
+            "learning": "search",
+        }.items()
+        for name in names.split()
+    },
+    "inference.chart": "inference.priors.transform",
+    "inference.lines": "inference.priors.links",
+    "inference.focus": "inference.learning.proposal",
+    "inference.local_regression": "inference.learning.linear",
+    "inference.pivots": "inference.learning.pivots",
 }
 
 # Names that a module no longer has: the module, the names (old=new if renamed), and where they are.
@@ -36,15 +51,24 @@ NAMES = (
     ("data.values.dates", "date_readings time_order", "compat.data"),
     ("data.readers.frames", "grids parquet_grid", "data.readers.parquet"),
     ("data.layout.keys", "matching", "compat.data"),
-    ("inference.box", "with_log_gamma", "compat.stable"),
-    ("inference.pivots", "onto_constraint pole_damping simulate_pivots with_pivots", "compat.stable"),
-    ("inference.local_regression", "Learned learn_statistic spread_ratio", "compat.stable"),
+    ("inference.classical.box", "with_log_gamma", "compat.stable"),
+    (
+        "inference.learning.pivots",
+        "onto_constraint pole_damping simulate_pivots with_pivots",
+        "compat.stable",
+    ),
+    ("inference.learning.linear", "Learned learn_statistic spread_ratio", "compat.stable"),
     ("data.reading", "Series=Observations", "data.observations"),
     ("execution", "Machines", "execution.machines"),
     ("execution", "Dask", "execution.dask"),
     ("execution.dask_task", "parcel=dask_task", "execution.dask_task"),
     ("execution.executor", "Threads", "execution.threads"),
     ("execution.budget", "Meter=BudgetMeter", "execution.budget"),
+    ("inference.priors", "Marginal Prior model_priors", "inference.priors.prior"),
+    ("inference.chains", "Target Chains Path advance", "inference.chains.metropolis"),
+    ("inference.classical.adjustment", "to_line from_line", "inference.priors.links"),
+    ("inference.priors", "median_and_half_iqr", "summaries.order"),
+    ("inference.priors", "default_priors", "compat.stable"),
 )
 
 # Members that a module's classes no longer have: the module, and the function of `members` that adds them.

@@ -7,7 +7,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.diagnostics.prior_bounds import Touch, bound_check, touches
-from abcstable.inference.priors import Marginal, Prior
+from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.weights import Weights
 
 _LEVELS = (np.arange(20) + 0.5) / 20

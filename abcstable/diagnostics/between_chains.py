@@ -4,7 +4,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.diagnostics.effective_size import ess
-from abcstable.inference.rhat import halves, normal_scores, rank_rhat
+from abcstable.inference.chains.rhat import halves, normal_scores, rank_rhat
 
 
 def mixing(draws: Floats) -> dict[str, float]:

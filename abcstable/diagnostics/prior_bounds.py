@@ -13,7 +13,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
-from abcstable.inference.priors import Marginal, Prior
+from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights
 from abcstable.summaries.features import Taming

@@ -5,7 +5,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.diagnostics.within_chain import autocorrelation
-from abcstable.inference.rhat import midranks
+from abcstable.inference.chains.rhat import midranks
 
 _LAGS = 10
 _P_WARN = 0.001

@@ -6,9 +6,9 @@ import numpy as np
 
 from abcstable.arrays import Floats, Mask
 from abcstable.checks import Check, judge
-from abcstable.inference.adjustment import shifted
 from abcstable.inference.weights import Weights
 from abcstable.models.base import default_model
+from abcstable.summaries.regression import shifted
 
 _MORE = (
     "Start a larger run: raise the budget, or algorithm.particles (smc-prc), .samples "

@@ -8,7 +8,7 @@ from abcstable.arrays import Floats
 from abcstable.errors import InputError
 from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import Quantile
-from abcstable.inference.rhat import midranks
+from abcstable.inference.chains.rhat import midranks
 from abcstable.models.base import Model
 
 _TAIL_VALUES, _FEWEST_TAIL_VALUES = 400, 20  # beyond the farthest quantile, for each draw

@@ -1,1 +1,1 @@
-"""Parts that the algorithms share. Parameter rows are in the model's working parameterization."""
+"""The problem that an algorithm sees, and folders of parts. Rows are in the working parameterization."""

@@ -27,6 +27,11 @@ def whitening(name: DistanceName, statistics: Floats) -> Floats:
     return inverse_root(np.atleast_2d(np.cov(bounded, rowvar=False)), _RIDGE) / scale[:, None]
 
 
+def root(covariance: Floats) -> Floats:
+    """The lower Cholesky factor, with a jitter that does not depend on the units."""
+    return np.linalg.cholesky(covariance + np.diag(1e-9 * np.diag(covariance) + 1e-300))
+
+
 def inverse_root(covariance: Floats, ridge: float) -> Floats:
     """A matrix A such that rows @ A are uncorrelated, with unit variance."""
     return np.linalg.inv(np.linalg.cholesky(covariance + ridge * np.eye(len(covariance)))).T

@@ -9,10 +9,10 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.errors import InputError, NoPosterior
+from abcstable.inference.classical.neighbourhood import Neighbourhood, neighbourhood
 from abcstable.inference.distance import DistanceName, length, whitening
 from abcstable.inference.kernels import Kernel
-from abcstable.inference.neighbourhood import Neighbourhood, neighbourhood
-from abcstable.inference.priors import Prior
+from abcstable.inference.priors.prior import Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.inference.simulator import Simulator
 from abcstable.models.base import Estimate, LogLikelihood

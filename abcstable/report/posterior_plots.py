@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from abcstable.arrays import Floats
 from abcstable.experiment.run.results import Run
-from abcstable.inference.priors import Marginal
+from abcstable.inference.priors.prior import Marginal
 from abcstable.report.canvas import (
     BLUE,
     GREY,

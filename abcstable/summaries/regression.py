@@ -41,6 +41,11 @@ def least_squares(
     return LinearFit(level - centre @ slope, slope)
 
 
+def shifted(values: Floats, deviations: Floats, weights: Floats) -> Floats:
+    """Slide values (rows, columns) along their regression on the deviations, to deviation zero."""
+    return values - deviations @ least_squares(deviations, values, weights).slope
+
+
 def influences(regressors: Floats, step: Floats, ridge: float = RIDGE) -> Floats:
     """Weights (rows,) on any target that give step @ slope, for its fit on the regressors (rows, r)."""
     centred = regressors - regressors.mean(axis=0, dtype=float)

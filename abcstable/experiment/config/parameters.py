@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from pydantic import ConfigDict, PlainValidator
 
 from abcstable.errors import InputError, suggest
-from abcstable.inference.distributions import Distribution, prior_from
-from abcstable.inference.priors import Marginal
+from abcstable.inference.priors.distributions import Distribution, prior_from
+from abcstable.inference.priors.prior import Marginal
 from abcstable.models.base import Model
 from abcstable.models.parameter import Parameter
 from abcstable.options import Options, key_error

@@ -15,7 +15,7 @@ from abcstable.errors import InputError
 from abcstable.experiment.config.parameters import Priors, Truth
 from abcstable.inference.distance import DistanceName
 from abcstable.inference.kernels import KernelName
-from abcstable.inference.priors import Marginal, Prior
+from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
 from abcstable.models.user import UserModel

@@ -20,7 +20,7 @@ from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.folder import read_record
-from abcstable.inference.priors import model_priors
+from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import DEFAULT_MODEL, Model
 from abcstable.models.frames import WORKING
 from abcstable.models.user import UserModel

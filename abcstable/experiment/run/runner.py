@@ -15,7 +15,7 @@ from abcstable.errors import NoPosterior
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor
 from abcstable.experiment.run.plan import SHORT, Plan, Stream
-from abcstable.inference.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
+from abcstable.inference.classical.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
 from abcstable.inference.kernels import KERNELS
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem

@@ -26,7 +26,7 @@ from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check
 from abcstable.forecast.exceedances import Exceedances
 from abcstable.forecast.levels import Level
 from abcstable.forecast.one_step import OneStep, one_step
-from abcstable.inference.priors import model_priors
+from abcstable.inference.priors.prior import model_priors
 from abcstable.storage import JsonResult, write_columns, write_json
 
 _DRAWS = 200

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.chart import Chart
-from abcstable.inference.funnel import Funnel
-from abcstable.inference.priors import Prior
-from abcstable.inference.proposals import root
+from abcstable.inference.chains.funnel import Funnel
+from abcstable.inference.distance import root
+from abcstable.inference.priors.prior import Prior
+from abcstable.inference.priors.transform import Chart
 from abcstable.inference.weights import Weights
 
 _DEGREES = 6

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Reals
-from abcstable.inference.proposals import root
+from abcstable.inference.distance import root
 from abcstable.inference.uniforms import open_uniform
 from abcstable.inference.weights import Weights
 

@@ -5,17 +5,13 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from abcstable.arrays import Floats, Reals
+from abcstable.inference.distance import root
 
 ProposalName: TypeAlias = Literal["gaussian", "uniform", "independent", "gibbs", "mixed"]
 
 _WALK_SCALE = 2.38  # optimal for a normal target (Gelman, Roberts and Gilks 1996)
 _INDEPENDENT_SHARE = 0.6  # of a mixed proposal; the rest is a Gaussian walk, which frees a stuck chain
 _STUDENT_DEGREES = 5  # an independent proposal needs heavier tails than its target
-
-
-def root(covariance: Floats) -> Floats:
-    """The lower Cholesky factor, with a jitter that does not depend on the units."""
-    return np.linalg.cholesky(covariance + np.diag(1e-9 * np.diag(covariance) + 1e-300))
 
 
 class Proposal(NamedTuple):

@@ -3,8 +3,8 @@
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.chains import Chains, Path, Target, advance
-from abcstable.inference.student import Student
+from abcstable.inference.chains.metropolis import Chains, Path, Target, advance
+from abcstable.inference.chains.student import Student
 
 
 def leap(

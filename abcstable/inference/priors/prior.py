@@ -8,12 +8,11 @@ import numpy as np
 
 from abcstable.arrays import Floats, Reals
 from abcstable.errors import InputError
-from abcstable.inference.distributions import Distribution, Root, Uniform, prior_from
+from abcstable.inference.priors.distributions import Distribution, Root, Uniform, prior_from
 from abcstable.inference.uniforms import open_uniform
 from abcstable.models.base import Model, default_model
 from abcstable.models.frames import WORKING
 from abcstable.models.parameter import Parameter
-from abcstable.summaries.order import median_and_half_iqr as median_and_half_iqr
 
 
 class Marginal:
@@ -166,8 +165,3 @@ def model_priors(model: Model, data: Floats, floors: Mapping[str, float]) -> dic
         if isinstance(spec := specs.get(name), Uniform) and spec.low < least:
             specs[name] = spec.replace(low=least)
     return specs
-
-
-def default_priors(data: Floats, min_alpha: float) -> dict[str, Distribution]:
-    """Those of the default model."""
-    return model_priors(default_model(), data, {"alpha": min_alpha})

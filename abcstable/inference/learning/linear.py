@@ -15,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.inference.adjustment import shifted
-from abcstable.inference.chart import Chart
 from abcstable.inference.distance import inverse_root, length
+from abcstable.inference.priors.transform import Chart
 from abcstable.inference.weights import Weights, ess_share, tempered
-from abcstable.summaries.regression import RIDGE, influences, least_squares
+from abcstable.summaries.regression import RIDGE, influences, least_squares, shifted
 
 _FIRST_FIT_ROWS = 8000
 _ROWS_PER_REGRESSOR = 15

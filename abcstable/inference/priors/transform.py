@@ -8,8 +8,8 @@ location. So a chart may use that location in place of one parameter, which is t
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.lines import Interval, from_line, log_slope, to_line
-from abcstable.inference.priors import Prior
+from abcstable.inference.priors.links import Interval, from_line, log_slope, to_line
+from abcstable.inference.priors.prior import Prior
 from abcstable.inference.weights import Weights
 from abcstable.models.frames import WORKING
 from abcstable.models.parameter import bent, straightened

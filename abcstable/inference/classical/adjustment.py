@@ -4,20 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from abcstable.arrays import Floats
-from abcstable.inference.chart import LOYALTY, OWN, Chart
-from abcstable.inference.lines import from_line as from_line
-from abcstable.inference.lines import to_line as to_line
 from abcstable.inference.posterior import Posterior
-from abcstable.inference.priors import Prior
-from abcstable.summaries.regression import least_squares
+from abcstable.inference.priors.prior import Prior
+from abcstable.inference.priors.transform import LOYALTY, OWN, Chart
+from abcstable.summaries.regression import shifted
 
 MIN_DRAWS_PER_COMPONENT = 5  # with fewer, the regression fits noise and the draws collapse
-
-
-def shifted(values: Floats, deviations: Floats, weights: Floats) -> Floats:
-    """Slide values (rows, columns) along their regression on the deviations, to deviation zero."""
-    return values - deviations @ least_squares(deviations, values, weights).slope
 
 
 def can_adjust(posterior: Posterior) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.errors import NoPosterior
-from abcstable.inference.box import Box
+from abcstable.inference.classical.box import Box
 from abcstable.inference.distance import length
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.search import Search
+from abcstable.inference.learning.search import Search
 from abcstable.inference.weights import tempered
 from abcstable.models.base import Estimate, Model
 

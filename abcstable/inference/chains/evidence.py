@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.priors import Prior
-from abcstable.inference.student import Student
+from abcstable.inference.chains.student import Student
+from abcstable.inference.priors.prior import Prior
 from abcstable.inference.weights import Weights
 
 

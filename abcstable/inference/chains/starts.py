@@ -4,11 +4,11 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.errors import NoPosterior
-from abcstable.inference.chains import Chains
-from abcstable.inference.chart import Chart
+from abcstable.inference.chains.metropolis import Chains
+from abcstable.inference.chains.proposals import Proposal
+from abcstable.inference.chains.student import Student
+from abcstable.inference.priors.transform import Chart
 from abcstable.inference.problem import Problem
-from abcstable.inference.proposals import Proposal
-from abcstable.inference.student import Student
 from abcstable.inference.uniforms import open_uniform
 from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.models.base import Estimate

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Mask
-from abcstable.inference.priors import Prior
-from abcstable.inference.proposals import Mover, Proposal, ProposalName
-from abcstable.inference.rhat import rank_rhat
+from abcstable.inference.chains.proposals import Mover, Proposal, ProposalName
+from abcstable.inference.chains.rhat import rank_rhat
+from abcstable.inference.priors.prior import Prior
 
 
 class Target(NamedTuple):

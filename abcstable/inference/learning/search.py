@@ -12,10 +12,10 @@ import numpy as np
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
 from abcstable.errors import NoPosterior
-from abcstable.inference.chart import LOYALTY, OWN, Chart
-from abcstable.inference.focus import Focus
-from abcstable.inference.local_regression import Draws, Round, infer
-from abcstable.inference.pivots import simulate_solved
+from abcstable.inference.learning.linear import Draws, Round, infer
+from abcstable.inference.learning.pivots import simulate_solved
+from abcstable.inference.learning.proposal import Focus
+from abcstable.inference.priors.transform import LOYALTY, OWN, Chart
 from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.summaries.features import Features, Taming
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.proposals import root
+from abcstable.inference.distance import root
 from abcstable.inference.weights import Weights
 
 _MATRIX_VALUES = 100_000  # of the points × particles matrix at a time, so memory is linear in particles

@@ -1,0 +1,1 @@
+"""What `mcmc` and `likelihood` share: Metropolis-Hastings chains, their proposals and starts."""

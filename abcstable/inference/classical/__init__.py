@@ -1,0 +1,1 @@
+"""Classical ABC: the distance to the data, pilots, mutation and regression adjustment."""

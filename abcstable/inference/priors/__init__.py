@@ -1,0 +1,1 @@
+"""Priors: the distributions, the joint prior, and transforms of its parameters."""
