@@ -1,6 +1,6 @@
 """Released functions for the stable model that no built-in algorithm needs. Plugins may import them."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,19 +8,17 @@ from abcstable.arrays import Floats, Ints, Mask
 from abcstable.inference.distance import inverse_root, length
 from abcstable.inference.priors.distributions import Distribution
 from abcstable.inference.priors.prior import Prior, model_priors
+from abcstable.inference.problem import Problem
 from abcstable.models.base import default_model
 from abcstable.stable.law import ALPHA, BETA, DELTA, GAMMA, skew_offset
 from abcstable.summaries.regression import least_squares, shifted
 from abcstable.summaries.shape import Shape
 
-if TYPE_CHECKING:
-    from abcstable.inference.problem import Problem
-
 _STEEP = 3.0  # |tan(πα/2)| exceeds it within 0.2 of α = 1
 _FIRST_FIT_ROWS, _ROWS_PER_REGRESSOR, _FULL_TRUST_ROWS = 8000, 15, 16_000
 
 
-def simulate_pivots(problem: "Problem", values: Floats, drawn: Mask) -> tuple[Floats, Floats, Floats, Floats]:
+def simulate_pivots(problem: Problem, values: Floats, drawn: Mask) -> tuple[Floats, Floats, Floats, Floats]:
     """One standard data set for each row of values (rows, 4), in the prior's own coordinates.
 
     Gives the rows whose results are finite, their pivots (rows, 2) and regressors (rows, r), and the
@@ -48,7 +46,7 @@ def simulate_pivots(problem: "Problem", values: Floats, drawn: Mask) -> tuple[Fl
     )
 
 
-def with_pivots(problem: "Problem", values: Floats, pivots: Floats, drawn: Mask) -> Floats:
+def with_pivots(problem: Problem, values: Floats, pivots: Floats, drawn: Mask) -> Floats:
     """S0 rows, with whichever of γ and δ is not `drawn` taken from the pivots."""
     values = values.copy()
     if not drawn[GAMMA]:
@@ -69,7 +67,7 @@ def pole_damping(prior: Prior, alpha: Floats) -> Floats:
     return np.cos(np.pi / 2 * alpha) if has_pole else np.ones_like(alpha)
 
 
-def onto_constraint(problem: "Problem", values: Floats, pivots: Floats, drawn: Mask) -> Floats:
+def onto_constraint(problem: Problem, values: Floats, pivots: Floats, drawn: Mask) -> Floats:
     """Near α = 1, move β (or else α) so that a drawn S1 location gives the pivots' S0 location.
 
     The S0 location is δ + βγ tan(πα/2). There the tangent would magnify the least error of the

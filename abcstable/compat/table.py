@@ -72,4 +72,4 @@ NAMES = (
 )
 
 # Members that a module's classes no longer have: the module, and the function of `members` that adds them.
-MEMBERS: tuple[tuple[str, str], ...] = ()
+MEMBERS = (("inference.problem", "problem"),)

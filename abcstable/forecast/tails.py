@@ -10,8 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.models.noise import Noise
-from abcstable.models.outlook import Mixture
+from abcstable.models.outlook import Mixture, StandardLaw
 
 _HALF = 300  # nodes on each side
 _BEND = 3.0  # beyond this y the nodes spread out
@@ -21,7 +20,7 @@ _NOTHING = -1e7  # for the log of zero
 class StandardTail:
     """Of side · standard noise. Its arguments are (rows, points)."""
 
-    def __init__(self, noise: Noise, theta: Floats, side: int) -> None:
+    def __init__(self, noise: StandardLaw, theta: Floats, side: int) -> None:
         origin, width = noise.peak(theta)
         self._origin, self._width, power = side * origin[:, None], width[:, None], theta[:, :1]
         self._step = np.arcsinh((np.maximum(12 / power, 9) - np.log(self._width)) / _BEND) / _HALF

@@ -1,35 +1,34 @@
 """All that an algorithm may see. The true θ is not part of it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Floats, Ints
-from abcstable.errors import InputError, NoPosterior
-from abcstable.inference.classical.neighbourhood import Neighbourhood, neighbourhood
-from abcstable.inference.distance import DistanceName, length, whitening
+from abcstable.arrays import Floats
+from abcstable.errors import NoPosterior
+from abcstable.inference.distance import DistanceName
 from abcstable.inference.kernels import Kernel
 from abcstable.inference.priors.prior import Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.inference.simulator import Simulator
 from abcstable.models.base import Estimate, LogLikelihood
-from abcstable.models.parameter import straightened
-from abcstable.summaries.base import Context, Statistic, Summary
+from abcstable.summaries.base import Statistic, Summary
 from abcstable.summaries.features import Features
-from abcstable.summaries.order import OrderSummary, median_and_half_iqr
+from abcstable.summaries.order import median_and_half_iqr
 
-_SCALING_DATASETS = 1000
 _REACH = 10  # half-IQRs, or standard errors
 _CLOSE_SCALES, _CLOSE_LOCATIONS = np.array([0.25, 2.5]), np.array([-0.5, 0.5])  # in half-IQRs
 _UNLIKELY = -8.0  # a log mass
 _LONG = 5000  # values; for more, a start from the whole prior costs more than a point estimate
-_LARGEST = 1e30  # sums and differences of such values stay finite in float32
+LARGEST = 1e30  # sums and differences of such values stay finite in float32
 
 
-class _Comparison(NamedTuple):
+class Comparison(NamedTuple):
+    """How simulations are compared with the data; see `classical.comparison`."""
+
     summary: Summary
     observed: Floats
     whitening: Floats
@@ -52,13 +51,13 @@ class Problem:
         self.model = self.prior.model
         self.median, self.scale = median_and_half_iqr(self.observed)
         self.training_errors: list[float] = []  # in posterior sds
-        self._comparison: _Comparison | None = None
+        self.comparison: Comparison | None = None
         self._features: dict[bool, tuple[Features, Floats]] = {}
 
     @cached_property
     def standardised(self) -> Floats:
         """The observed data less their median, over their half-IQR."""
-        return np.clip((self.observed - self.median) / self.scale, -_LARGEST, _LARGEST)
+        return np.clip((self.observed - self.median) / self.scale, -LARGEST, LARGEST)
 
     @cached_property
     def rough_estimate(self) -> Estimate | None:
@@ -72,8 +71,8 @@ class Problem:
 
     def simulate(self, theta: Floats) -> Floats:
         """Simulated less observed statistic (rows, k), scaled so that its `length` is the distance."""
-        assert self._comparison is not None, "the runner calls prepare for algorithms that read a statistic"
-        summary, observed, scaling, _ = self._comparison
+        assert self.comparison is not None, "the runner calls prepare for algorithms that read a statistic"
+        summary, observed, scaling, _ = self.comparison
         if not len(theta):
             return np.empty((0, observed.size))
         with np.errstate(all="ignore"):
@@ -81,7 +80,7 @@ class Problem:
 
     def summaries(self, theta: Floats, summary: Summary) -> Floats:
         """Of one simulated data set for each row."""
-        return self.simulator(self._for_simulator(theta), summary)
+        return self.simulator(self.for_simulator(theta), summary)
 
     def log_likelihood(self, theta: Floats, particles: int = 0) -> Floats:
         """Exact, or estimated by a filter with so many particles."""
@@ -93,9 +92,9 @@ class Problem:
     def features(self, *, invariant: bool) -> tuple[Features, Floats]:
         """The model's features, and their values for the observed data."""
         if invariant not in self._features:
-            features = self.model.features(self._as_simulated, invariant=invariant)
+            features = self.model.features(self.as_simulated, invariant=invariant)
             with np.errstate(all="ignore"):
-                observed = features(self._as_simulated[None])[0].astype(float)
+                observed = features(self.as_simulated[None])[0].astype(float)
             if not np.isfinite(observed).all():
                 raise NoPosterior("The model's features are not finite for the observed data. Correct them.")
             self._features[invariant] = features, observed
@@ -125,102 +124,18 @@ class Problem:
         low[location], high[location] = -np.inf, np.inf
         return self.prior.sample_between(low, high, count, rng)[0]
 
-    def prepare(self, rng: np.random.Generator) -> None:
-        """Train the statistics, and learn their covariance at a point estimate from the data."""
-        near = neighbourhood(self, rng)
-        train = partial(self._train, near, rng)
-        summary = _joined([self._bound(statistic, train) for statistic in self.statistics])
-        names = ", ".join(statistic.name for statistic in self.statistics)
-        with np.errstate(all="ignore"):
-            observed = summary(self._as_simulated[None].astype(np.float32 if self.model.affine else float))[0]
-        if not np.isfinite(observed).all():
-            raise NoPosterior(f"The statistic ({names}) is not finite for the observed data. Choose another.")
-
-        simulated = self.summaries(np.tile(near.centre, (_SCALING_DATASETS, 1)), summary)
-        simulated = simulated[np.isfinite(simulated).all(axis=1)]
-        if len(simulated) < 10:
-            raise NoPosterior(
-                f"The statistic ({names}) is not finite for {_SCALING_DATASETS - len(simulated):,} of "
-                f"{_SCALING_DATASETS:,} simulations near the data. Choose another."
-            )
-        scaling = whitening(self.distance, simulated)
-        self._comparison = _Comparison(summary, observed, scaling, length((simulated - observed) @ scaling))
-
     def is_loose(self, epsilon: float) -> bool:
         """Whether nearly every simulation at the point estimate would be accepted."""
-        assert self._comparison is not None
-        return bool(np.exp(self.kernel.log_height(self._comparison.distances, epsilon)).mean() > 0.9)
+        assert self.comparison is not None
+        return bool(np.exp(self.kernel.log_height(self.comparison.distances, epsilon)).mean() > 0.9)
 
     @property
-    def _as_simulated(self) -> Floats:
+    def as_simulated(self) -> Floats:
         return self.standardised if self.model.affine else self.observed
 
     @cached_property
     def _likelihood(self) -> LogLikelihood:
         return self.model.likelihood(self.observed)
 
-    def _for_simulator(self, theta: Floats) -> Floats:
+    def for_simulator(self, theta: Floats) -> Floats:
         return self.model.rescaled(theta, self.median, self.scale) if self.model.affine else theta
-
-    def _bound(self, statistic: Statistic, train: Callable[[Summary, int], tuple[Floats, Floats]]) -> Summary:
-        """A function of data sets as the simulator gives them."""
-        context = Context(self.standardised.astype(np.float32), train, self.training_errors.append)
-        if statistic.standardised:
-            map_ = (0.0, 1.0) if self.model.affine else (self.median, self.scale)
-            rescale = partial(_on_standardised, *map_)
-            trained = context._replace(train=lambda summary, count: train(rescale(summary), count))
-            return rescale(statistic.bind(trained))
-        invariant = bool(self.model.affine)
-        return statistic.bind(
-            context._replace(
-                observed=self._as_simulated,
-                features=self.features(invariant=invariant)[0],
-                invariant=invariant,
-                straighten=partial(straightened, poles=self.prior.poles),
-            )
-        )
-
-    def _train(
-        self, near: Neighbourhood, rng: np.random.Generator, summary: Summary, count: int
-    ) -> tuple[Floats, Floats]:
-        theta = self._for_simulator(near.sample(count, rng))
-        summaries = self.simulator(theta, summary)
-        finite = np.isfinite(summaries).all(axis=1)
-        if finite.sum() < 10:
-            raise NoPosterior("The statistic is not finite for simulations near the data. Choose another.")
-        return theta[finite], summaries[finite]
-
-
-def _on_standardised(origin: float, unit: float, summary: Summary) -> Summary:
-    if isinstance(summary, OrderSummary):
-        return OrderSummary(summary.ranks, partial(_of_standardised, origin, unit, summary.reduce))
-    return partial(_of_standardised, origin, unit, summary)
-
-
-def _joined(summaries: Sequence[Summary]) -> Summary:
-    by_rank = [summary for summary in summaries if isinstance(summary, OrderSummary)]
-    if len(by_rank) < len(summaries):
-        return partial(_concatenate, summaries)
-    ranks = np.unique(np.concatenate([summary.ranks for summary in by_rank]))
-    parts = [
-        partial(_of_columns, np.searchsorted(ranks, summary.ranks), summary.reduce) for summary in by_rank
-    ]
-    return OrderSummary(ranks, partial(_concatenate, parts))
-
-
-def _of_columns(columns: Ints, summary: Summary, values: Floats) -> Floats:
-    return summary(values if columns.size == values.shape[1] else values[:, columns])
-
-
-def _of_standardised(origin: float, unit: float, summary: Summary, datasets: Floats) -> Floats:
-    if datasets.dtype != np.float32 or (origin, unit) != (0, 1):
-        datasets = np.clip((datasets - origin) / unit, -_LARGEST, _LARGEST).astype(np.float32)
-    return summary(datasets)
-
-
-def _concatenate(summaries: Sequence[Summary], datasets: Floats) -> Floats:
-    parts = [np.asarray(summary(datasets), dtype=float) for summary in summaries]
-    for part in parts:
-        if part.ndim != 2 or len(part) != len(datasets):
-            raise InputError(f"A statistic must return shape ({len(datasets)}, k), not {part.shape}.")
-    return np.hstack(parts)

@@ -1,20 +1,18 @@
 """What a model provides. Only `parameters` and `simulate` are required."""
 
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
 from abcstable.models.frames import WORKING, Frames
+from abcstable.models.outlook import Outlook
 from abcstable.models.parameter import Parameter
 from abcstable.options import Plugin
 from abcstable.stable.blocks import BLOCK_VALUES
 from abcstable.summaries.features import Features, Invariant
 from abcstable.summaries.generic import Generic
-
-if TYPE_CHECKING:
-    from abcstable.models.outlook import Outlook
 
 LogLikelihood: TypeAlias = Callable[[Floats], Floats]  # (rows, parameters) -> (rows,)
 NoisyLogLikelihood: TypeAlias = Callable[[Floats, np.random.Generator], Floats]  # its exp is unbiased
@@ -75,7 +73,7 @@ class Model(Plugin):
         """Averaged over equally weighted rows. A model that gives it is checked by its residuals."""
         return None
 
-    def outlooks(self, observed: Floats, theta: Floats) -> Iterator["Outlook"]:
+    def outlooks(self, observed: Floats, theta: Floats) -> Iterator[Outlook]:
         """The law of the next value, some rows at a time. Without it, forecasts come from `simulate`."""
         raise NotImplementedError
 

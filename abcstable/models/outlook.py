@@ -1,20 +1,29 @@
 """What a model says of the values to come, for some rows of parameters."""
 
-from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Callable, Iterable
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from abcstable.arrays import Floats
 
-if TYPE_CHECKING:
-    from abcstable.models.noise import Noise
+
+class StandardLaw(Protocol):
+    """What forecasts ask of a model of independent draws; see `Noise`."""
+
+    exact_sums: ClassVar[bool]
+
+    def standard_logpdf(self, z: Floats, theta: Floats) -> Floats: ...
+    def peak(self, theta: Floats) -> tuple[Floats, Floats]: ...
+    def summed(
+        self, theta: Floats, scales: Iterable[Floats], steps: int, rng: np.random.Generator
+    ) -> "Mixture": ...
 
 
 class Outlook(NamedTuple):
     """The next value is the noise's location plus scale · standard noise, in one of a few states."""
 
-    noise: "Noise"
+    noise: StandardLaw
     theta: Floats  # (rows, the noise model's parameters)
     log_scales: Floats  # (rows, states)
     weights: Floats  # (rows, states)
@@ -31,7 +40,7 @@ class Outlook(NamedTuple):
 class Mixture(NamedTuple):
     """For each row, a mixture of location + scale · standard noise. The arrays are (rows, parts)."""
 
-    noise: "Noise"
+    noise: StandardLaw
     theta: Floats
     weights: Floats
     locations: Floats

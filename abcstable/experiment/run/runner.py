@@ -16,6 +16,7 @@ from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor
 from abcstable.experiment.run.plan import SHORT, Plan, Stream
 from abcstable.inference.classical.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
+from abcstable.inference.classical.comparison import prepare
 from abcstable.inference.kernels import KERNELS
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
@@ -106,7 +107,7 @@ class Runner:
         """Step zero. A resumed run repeats it, to the same result, and does not count it twice."""
         if "statistic" in self.config.algorithm.reads:
             self.problem.simulator.reseed(Stream.SIMULATOR.seeds(self.config.seed))
-            self.problem.prepare(Stream.ALGORITHM.rng(self.config.seed))
+            prepare(self.problem, Stream.ALGORITHM.rng(self.config.seed))
         if self.snapshot.history:
             self.meter.restore(self.snapshot.spent)
 

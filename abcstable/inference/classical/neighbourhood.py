@@ -2,17 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.inference.learning.search import Search
+from abcstable.inference.problem import Problem
 from abcstable.inference.weights import tempered
 from abcstable.models.base import Estimate, Model
-
-if TYPE_CHECKING:
-    from abcstable.inference.problem import Problem
 
 _REACH = 5.0  # in standard errors
 _MOST_ROUNDS, _ROUND, _KEPT = 30, 2000, 300
@@ -23,7 +21,7 @@ class Neighbourhood(NamedTuple):
     sample: Callable[[int, np.random.Generator], Floats]
 
 
-def neighbourhood(problem: "Problem", rng: np.random.Generator) -> Neighbourhood:
+def neighbourhood(problem: Problem, rng: np.random.Generator) -> Neighbourhood:
     """Around the model's own estimate; or, for a model with none, where the pilots of `auto` lead."""
     if estimate := problem.rough_estimate:
         return Neighbourhood(estimate.theta, partial(_around, problem.model, estimate))

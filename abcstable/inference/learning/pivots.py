@@ -5,17 +5,13 @@ s_obs / s(z) and the location m_obs − scale · m(z) reproduce the observed med
 They come out as if proposed from a flat law on the location and the log scale.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from abcstable.arrays import Floats
-
-if TYPE_CHECKING:
-    from abcstable.inference.problem import Problem
+from abcstable.inference.problem import Problem
 
 
-def simulate_solved(problem: "Problem", theta: Floats) -> tuple[Floats, Floats, Floats]:
+def simulate_solved(problem: Problem, theta: Floats) -> tuple[Floats, Floats, Floats]:
     """The rows with their scale and location solved for, their features, and the observed features."""
     assert problem.model.affine
     (scale, location), theta = problem.model.affine, theta.copy()

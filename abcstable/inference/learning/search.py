@@ -5,7 +5,7 @@ simulation. So the first rounds are rough: they use only the features' ranks, an
 """
 
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,9 @@ from abcstable.inference.learning.linear import Draws, Round, infer
 from abcstable.inference.learning.pivots import simulate_solved
 from abcstable.inference.learning.proposal import Focus
 from abcstable.inference.priors.transform import LOYALTY, OWN, Chart
+from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.summaries.features import Features, Taming
-
-if TYPE_CHECKING:
-    from abcstable.inference.problem import Problem
 
 _WIDENING, _ROUGH_WIDENING = (3.1, 1.9), 1.5  # of a proposal's sd over the posterior's
 _BENDING_WIDENING, _BENDING_STEADY_WIDTH = 1.7, 0.8  # or a wide proposal would keep itself wide
@@ -40,23 +38,23 @@ class Search(NamedTuple):
     rounds: int = 0  # since it was
 
     @classmethod
-    def start(cls, problem: "Problem") -> "Search":
+    def start(cls, problem: Problem) -> "Search":
         affine = problem.model.affine
         return cls(True, affine[1]) if affine and problem.prior.free[list(affine)].all() else cls()
 
-    def chart(self, problem: "Problem") -> Chart:
+    def chart(self, problem: Problem) -> Chart:
         return Chart(problem.prior, self.replaced, unbounded=self.solving)
 
-    def kind(self, problem: "Problem") -> Features:
+    def kind(self, problem: Problem) -> Features:
         return problem.features(invariant=self.solving)[0]
 
-    def searched(self, problem: "Problem") -> Ints:
+    def searched(self, problem: Problem) -> Ints:
         """The chart's columns that are drawn."""
         columns = np.flatnonzero(problem.prior.free)
         return np.flatnonzero(~np.isin(columns, (self.solving and problem.model.affine) or ()))
 
     def round(
-        self, problem: "Problem", count: int, keep: int, rng: np.random.Generator, *, final: bool = False
+        self, problem: Problem, count: int, keep: int, rng: np.random.Generator, *, final: bool = False
     ) -> tuple[Draws, bool]:
         """Draws, and whether their weights hold the whole prior.
 
@@ -103,7 +101,7 @@ class Search(NamedTuple):
             return draws, False
         return draws._replace(log_weight=draws.log_weight + solved), True
 
-    def following(self, problem: "Problem", draws: Draws, whole: bool) -> "Search":
+    def following(self, problem: Problem, draws: Draws, whole: bool) -> "Search":
         """The search around these draws. It is steady once it neither shrinks much nor travels."""
         chart, searched = draws.chart, self.searched(problem)
         if not np.isfinite(draws.log_weight).any():
@@ -126,7 +124,7 @@ class Search(NamedTuple):
             self.solving, chart.replaced, self._around(problem, chart, draws.points, weights), close=True
         )
 
-    def check(self, problem: "Problem", theta: Floats, weights: Weights) -> Check:
+    def check(self, problem: Problem, theta: Floats, weights: Weights) -> Check:
         """Did the round that gave these draws look in the right place, and closely enough?"""
         chart, searched = self.chart(problem), self.searched(problem)
         moved, width = 0.0, 1.0
@@ -145,7 +143,7 @@ class Search(NamedTuple):
         return judge("search-box", seen, advice, fail=moved > 1, warn=width < 0.25)
 
     def _around(
-        self, problem: "Problem", chart: Chart, points: Floats, weights: Weights, *, rough: bool = False
+        self, problem: Problem, chart: Chart, points: Floats, weights: Weights, *, rough: bool = False
     ) -> Focus:
         # With many parameters no draw is near the data, so the proposal itself must be local.
         searched = self.searched(problem)
@@ -156,11 +154,11 @@ class Search(NamedTuple):
         limits = (each[searched] for each in (chart.prior_precisions(), chart.low, chart.high))
         return Focus.around(points[:, searched], weights, widening, *limits)
 
-    def _is_rough(self, problem: "Problem") -> bool:
+    def _is_rough(self, problem: Problem) -> bool:
         kind = self.kind(problem)
         return not (self.close or self.steady or kind.tame or kind.bending)
 
-    def propose(self, problem: "Problem", count: int, rng: np.random.Generator) -> Floats:
+    def propose(self, problem: Problem, count: int, rng: np.random.Generator) -> Floats:
         if not self.focus.centre.size:
             return problem.plausible_draws(count, rng)
         chart = self.chart(problem)
@@ -169,13 +167,13 @@ class Search(NamedTuple):
         theta = chart.theta(points)
         return theta if self.solving else theta[np.isfinite(chart.log_prior(theta))]
 
-    def _simulate(self, problem: "Problem", theta: Floats) -> tuple[Floats, Floats, Floats]:
+    def _simulate(self, problem: Problem, theta: Floats) -> tuple[Floats, Floats, Floats]:
         if self.solving:
             return simulate_solved(problem, theta)
         features, observed = problem.features(invariant=False)
         return theta, problem.summaries(theta, features), observed
 
-    def _log_weight(self, problem: "Problem", theta: Floats) -> Floats:
+    def _log_weight(self, problem: Problem, theta: Floats) -> Floats:
         chart = self.chart(problem)
         with np.errstate(all="ignore"):
             log_prior = self._log_searched_prior(problem, theta) if self.solving else chart.log_prior(theta)
@@ -185,7 +183,7 @@ class Search(NamedTuple):
                 log_weight += log_prior - self.focus.log_density(points)
         return np.where(np.isfinite(log_prior), log_weight, -np.inf)
 
-    def _log_searched_prior(self, problem: "Problem", theta: Floats) -> Floats:
+    def _log_searched_prior(self, problem: Problem, theta: Floats) -> Floats:
         """Of the parameters that are not solved for, in the chart's coordinates."""
         total = np.zeros(len(theta))
         for marginal, x in zip(problem.prior.marginals, theta.T, strict=True):
