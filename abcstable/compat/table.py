@@ -18,6 +18,7 @@ MOVED = {
     "experiment.catalogue": "experiment.config.catalogue",
     "data.chain_file": "data.chains.joined",
     "data.table": "data.layout.table",
+    "data.layout.names": "data.values.names",
     "experiment.moved": "compat",
     "inference.retired": "compat.stable",
     "data.retired": "compat.data",

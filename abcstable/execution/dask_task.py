@@ -19,15 +19,14 @@ def dask_task(function: Callable[[Any], Any], task: Any) -> Callable[[], tuple[s
     # A nested function travels with its code, so it runs on a worker that has another abcstable, or none.
     def simulate() -> tuple[str, str, Any]:
         import pickle
+        from importlib import import_module
 
         from distributed import get_worker
 
         address = get_worker().address
         try:
-            import abcstable
-
-            if abcstable.__version__ != wanted:
-                return address, f"abcstable {abcstable.__version__}", None
+            if (found := import_module("abcstable").__version__) != wanted:
+                return address, f"abcstable {found}", None
             call, *arguments = pickle.loads(content)
         except (ImportError, AttributeError) as error:
             return address, f"other code ({error})", None

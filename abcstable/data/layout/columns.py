@@ -6,7 +6,7 @@ from itertools import groupby, pairwise
 from typing import Literal, TypeAlias
 
 from abcstable import limits
-from abcstable.data.layout import names
+from abcstable.data.values import names
 from abcstable.data.values.date_codes import holds_dates
 from abcstable.data.values.dates import looks_like_date
 from abcstable.data.values.grid import Row, cell_at

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Mask
-from abcstable.data.layout import names
 from abcstable.data.layout.columns import Column, find, named
 from abcstable.data.layout.keys import Key
 from abcstable.data.layout.table import Table
 from abcstable.data.options import FileOptions
+from abcstable.data.values import names
 from abcstable.data.values.cells import text_of, texts
 from abcstable.data.values.date_codes import code_readings
 from abcstable.data.values.date_columns import MOMENT, Readings, date_readings, is_monotone

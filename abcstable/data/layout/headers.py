@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from abcstable.data.layout.columns import Column
-from abcstable.data.layout.names import is_plainly_time
 from abcstable.data.values.grid import Row, cell_at
+from abcstable.data.values.names import is_plainly_time
 
 
 def likeliest_first(headers: Sequence[Row], width: int) -> list[int]:

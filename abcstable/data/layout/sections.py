@@ -5,10 +5,10 @@ from itertools import pairwise
 import numpy as np
 
 from abcstable import limits
-from abcstable.data.layout.names import folded
 from abcstable.data.options import FileOptions
 from abcstable.data.values.dates import looks_like_date
 from abcstable.data.values.grid import Grid, Row, TextGrid, cell_at
+from abcstable.data.values.names import folded
 from abcstable.data.values.numbers import is_missing, is_number
 from abcstable.errors import InputError
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check
-from abcstable.data.layout import names
 from abcstable.data.layout.columns import Column
 from abcstable.data.layout.table import Table
 from abcstable.data.options import FileOptions
@@ -15,6 +14,7 @@ from abcstable.data.order.copies import copied_rows
 from abcstable.data.order.mixtures import Mixture, Rows, find_mixture
 from abcstable.data.order.ordering import Order, as_written, calendar, loose_order, time_order
 from abcstable.data.order.timeline import Timeline, find_timeline, numbers_or_none, unread_time
+from abcstable.data.values import names
 from abcstable.data.values.cells import labelled
 from abcstable.errors import InputError
 

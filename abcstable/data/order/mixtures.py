@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.data.layout import names
 from abcstable.data.layout.columns import Column
 from abcstable.data.layout.keys import Key, combined
 from abcstable.data.layout.table import Table
+from abcstable.data.values import names
 
 _SHOWN = 8
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.data.layout import names
 from abcstable.data.layout.columns import Column
 from abcstable.data.layout.table import Table
+from abcstable.data.values import names
 from abcstable.data.values.cells import labelled, texts
 from abcstable.data.values.date_codes import code_readings, direction, from_fields, in_one_unit
 from abcstable.data.values.date_columns import (

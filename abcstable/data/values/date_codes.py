@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.data.layout import names
+from abcstable.data.values import names
 from abcstable.data.values.cells import Cells, text_of, texts
 from abcstable.data.values.date_columns import (
     MOMENT,
