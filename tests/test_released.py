@@ -49,3 +49,11 @@ def test_the_python_examples_of_the_second_release_run_unchanged(capsys):
     for block in re.findall(r"```python\n(.*?)```", (RELEASED / "0.2/examples.md").read_text(), re.DOTALL):
         exec(block, {})
     assert 1.5 < float(capsys.readouterr().out.split()[0]) < 1.9
+
+
+def test_no_package_has_more_than_sixteen_loose_files():
+    sizes = {
+        path.parent: sum(file.is_file() for file in path.parent.iterdir())
+        for path in (ROOT / "abcstable").rglob("__init__.py")
+    }
+    assert {package: size for package, size in sizes.items() if size > 16} == {}

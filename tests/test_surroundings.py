@@ -19,8 +19,8 @@ from abcstable.cli import app
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.studies import sweep
-from abcstable.report.canvas import Plot, panels
 from abcstable.report.page import Page
+from abcstable.report.plots.canvas import Plot, panels
 from abcstable.text import quoted
 
 C_LOCALE = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
@@ -117,7 +117,7 @@ def test_the_same_report_under_jupyter_and_a_matplotlibrc():
 @pytest.mark.parametrize(("backend", "kept"), [(JUPYTER["MPLBACKEND"], ""), ("pdf", "pdf")])
 def test_the_user_s_backend_is_left_to_them(backend, kept):
     code = (
-        "import abcstable.report.plotting, matplotlib, os;"
+        "import abcstable.report.plots.plotting, matplotlib, os;"
         "print(os.environ['MPLBACKEND'], matplotlib.get_backend(auto_select=False))"
     )
     environment = os.environ | {"MPLBACKEND": backend}

@@ -45,6 +45,11 @@ MOVED = {
     "inference.focus": "inference.learning.proposal",
     "inference.local_regression": "inference.learning.linear",
     "inference.pivots": "inference.learning.pivots",
+    **{f"report.{name}": f"report.plots.{name}" for name in ("canvas", "plotting")},
+    **{
+        f"report.{name}_plots": f"report.plots.{name}_plots"
+        for name in ("chain", "fit", "forecast", "posterior", "series", "study")
+    },
 }
 
 # Names that a module no longer has: the module, the names (old=new if renamed), and where they are.

@@ -14,8 +14,8 @@ from markupsafe import Markup
 
 from abcstable.checks import Check, worst
 from abcstable.experiment.run.tables import TextTable
-from abcstable.report.canvas import STYLE, Plot
-from abcstable.report.plotting import only_style
+from abcstable.report.plots.canvas import STYLE, Plot
+from abcstable.report.plots.plotting import only_style
 from abcstable.report.text import concerns, verdict, without_folders
 from abcstable.storage import replacing, write_text
 from abcstable.text import printable

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
-import abcstable.report.plotting  # noqa: F401 - it must be the first to import matplotlib
+import abcstable.report.plots.plotting  # noqa: F401 - it must be the first to import matplotlib
 from abcstable.arrays import Floats
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.observer import Observer
@@ -19,17 +19,19 @@ from abcstable.experiment.studies.expectation import Expectation
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
 from abcstable.report import (
+    tables,
+    text,
+)
+from abcstable.report.page import Page
+from abcstable.report.plots import (
     fit_plots,
     forecast_plots,
     posterior_plots,
     series_plots,
     study_plots,
-    tables,
-    text,
 )
-from abcstable.report.canvas import Plot
-from abcstable.report.chain_plots import chain_plots
-from abcstable.report.page import Page
+from abcstable.report.plots.canvas import Plot
+from abcstable.report.plots.chain_plots import chain_plots
 from abcstable.storage import read_json
 
 Subject = TypeVar("Subject")

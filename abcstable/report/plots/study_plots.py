@@ -6,7 +6,7 @@ from abcstable.diagnostics.coverage import ecdf_band
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
-from abcstable.report.canvas import BLUE, GREY, ORANGE, Plot, label, log_scale, panels
+from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, Plot, label, log_scale, panels
 
 
 def forest(comparison: Comparison) -> Plot:

@@ -10,9 +10,9 @@ from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
 from abcstable.inference.weights import Weights
-from abcstable.report.canvas import BLUE, GREY, ORANGE, WIDTH, Plot, label, log_scale, panels
-from abcstable.report.fit_plots import tail_band
-from abcstable.report.series_plots import MOST_POINTS, draw_series, time_axis
+from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, WIDTH, Plot, label, log_scale, panels
+from abcstable.report.plots.fit_plots import tail_band
+from abcstable.report.plots.series_plots import MOST_POINTS, draw_series, time_axis
 
 _RECENT, _PATHS = 250, 12
 

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from abcstable.arrays import Floats
 from abcstable.experiment.run.results import Run
-from abcstable.report.canvas import BLUE, GREY, WIDTH, Plot
+from abcstable.report.plots.canvas import BLUE, GREY, WIDTH, Plot
 
 MOST_POINTS = 4000
 

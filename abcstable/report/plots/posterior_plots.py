@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from abcstable.arrays import Floats
 from abcstable.experiment.run.results import Run
 from abcstable.inference.priors.prior import Marginal
-from abcstable.report.canvas import (
+from abcstable.report.plots.canvas import (
     BLUE,
     GREY,
     ORANGE,

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 from abcstable.arrays import Floats
 from abcstable.diagnostics.predictive import Predictive
 from abcstable.experiment.run.results import Run
-from abcstable.report.canvas import BLUE, GREY, ORANGE, Plot, log_scale, panels
+from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, Plot, log_scale, panels
 from abcstable.stable.law import StableLaw
 from abcstable.summaries.order import median_and_half_iqr
 
