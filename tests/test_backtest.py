@@ -33,7 +33,7 @@ def test_the_tests_against_scipy():
 
 def test_independent_draws_against_scipy():
     theta, later = np.array([[3, 1, 0], [5, 2, 0.5]]), np.linspace(-50, 9, 450)
-    found = one_step(list(Model.named("student-t")().outlooks(None, theta)), later, [Level(0.99)])
+    found = one_step(list(Model.named("student-t")().predictives(None, theta)), later, [Level(0.99)])
     law = stats.t(theta[:, :1], theta[:, 2:], theta[:, 1:2])
     assert found.log_density == pytest.approx(np.log(law.pdf(later).mean(axis=0)))
     assert law.sf(found.quantiles[Level(0.99)]).mean(axis=0) == pytest.approx(0.01, rel=1e-3)
@@ -42,7 +42,7 @@ def test_independent_draws_against_scipy():
 def test_the_filter_goes_on_through_the_later_values():
     model, theta, level = Model.named("volatility")(), np.array([[1.7, 0.3, 1, 0.1, 0.95, 0.3]]), Level(0.05)
     x = model.simulate(theta, 2500, np.random.default_rng(0))[0]
-    found = one_step(list(model.outlooks(x[:100], theta)), x[100:], [level])
+    found = one_step(list(model.predictives(x[:100], theta)), x[100:], [level])
     gain = model.likelihood(x)(theta) - model.likelihood(x[:100])(theta)
     assert found.log_density.sum() == pytest.approx(gain[0], abs=0.2)
     assert abs(np.sum(x[100:] < found.quantiles[level]) - 120) < 4 * 120**0.5

@@ -27,8 +27,8 @@ WTI = ROOT / "configs/data/wti.csv"
 
 def forecast(name, theta, p, horizon=1, observed=None):
     rng, model = np.random.default_rng(0), Model.named(name)(name=name)
-    outlooks = model.outlooks(observed, np.atleast_2d(theta).astype(float))
-    return predictive_quantile([Part.of(each, [Level(p)], horizon, rng) for each in outlooks], Level(p))
+    predictives = model.predictives(observed, np.atleast_2d(theta).astype(float))
+    return predictive_quantile([Part.of(each, [Level(p)], horizon, rng) for each in predictives], Level(p))
 
 
 def mean_excess(alpha, beta, x):

@@ -4,6 +4,7 @@ import re
 import shutil
 from importlib import import_module
 
+import numpy as np
 import pytest
 from helpers import ROOT
 
@@ -57,3 +58,18 @@ def test_no_package_has_more_than_sixteen_loose_files():
         for path in (ROOT / "abcstable").rglob("__init__.py")
     }
     assert {package: size for package, size in sizes.items() if size > 16} == {}
+
+
+def test_a_model_that_defines_outlooks_is_forecast_by_them():
+    from abcstable.models.outlook import Outlook
+
+    from abcstable.models.student_t import StudentT
+
+    class Doubled(StudentT):
+        def outlooks(self, observed, theta):
+            for each in super().outlooks(observed, theta):
+                yield Outlook(self, theta, each.log_scales + np.log(2), each.weights)
+
+    (found,) = Doubled().predictives(None, np.array([[4.0, 3, 0]]))
+    assert found.next_value.scales == pytest.approx(6)
+    assert Doubled().provides("outlooks") and not Doubled().frames.several

@@ -17,7 +17,7 @@ from abcstable.experiment.run.assessment import Diagnosis, assess
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import DIAGNOSTICS, load_run
 from abcstable.experiment.studies.comparison import Comparison, load_runs
-from abcstable.models.frames import WORKING
+from abcstable.models.parameterizations import WORKING
 from abcstable.storage import write_json
 
 _FIGURE_FORMATS = ("svg", "pdf", "png")

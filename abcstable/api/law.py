@@ -17,7 +17,7 @@ from abcstable.integration.integrands import Integrand, named_integrand
 from abcstable.integration.sampling import sobol_draws
 from abcstable.integration.study import Study
 from abcstable.models.base import DEFAULT_MODEL
-from abcstable.models.frames import WORKING
+from abcstable.models.parameterizations import WORKING
 from abcstable.models.user import UserModel
 from abcstable.stable.law import PARAMETERS, Parameterization, StableLaw
 

@@ -63,7 +63,7 @@ def pole_damping(prior: Prior, alpha: Floats) -> Floats:
     Conditioning on the damped gap being zero, not on the gap itself, costs a weight of |factor|.
     """
     unskewed = not prior.free[BETA] and prior.marginals[BETA].low == 0
-    has_pole = prior.frame == "S1" and prior.free[ALPHA] and not unskewed
+    has_pole = prior.stated_in == "S1" and prior.free[ALPHA] and not unskewed
     return np.cos(np.pi / 2 * alpha) if has_pole else np.ones_like(alpha)
 
 
@@ -74,7 +74,7 @@ def onto_constraint(problem: Problem, values: Floats, pivots: Floats, drawn: Mas
     adjustment into a law that is nowhere near the data.
     """
     prior, values = problem.prior, values.copy()
-    if not (drawn[DELTA] and prior.frame == "S1"):
+    if not (drawn[DELTA] and prior.stated_in == "S1"):
         return values
     gamma = with_pivots(problem, values, pivots, drawn)[:, GAMMA]
     zeta = (problem.median + problem.scale * pivots[:, 1] - values[:, DELTA]) / gamma

@@ -50,6 +50,8 @@ MOVED = {
         f"report.{name}_plots": f"report.plots.{name}_plots"
         for name in ("chain", "fit", "forecast", "posterior", "series", "study")
     },
+    "models.frames": "models.parameterizations",
+    "models.outlook": "models.predictive",
 }
 
 # Names that a module no longer has: the module, the names (old=new if renamed), and where they are.
@@ -72,10 +74,24 @@ NAMES = (
     ("execution.budget", "Meter=BudgetMeter", "execution.budget"),
     ("inference.priors", "Marginal Prior model_priors", "inference.priors.prior"),
     ("inference.chains", "Target Chains Path advance", "inference.chains.metropolis"),
-    ("inference.classical.adjustment", "to_line from_line", "inference.priors.links"),
+    (
+        "inference.classical.adjustment",
+        "to_line=unconstrained from_line=constrained",
+        "inference.priors.links",
+    ),
     ("inference.priors", "median_and_half_iqr", "summaries.order"),
     ("inference.priors", "default_priors", "compat.stable"),
+    ("inference.priors.transform", "Chart=Transform", "inference.priors.transform"),
+    ("inference.learning.proposal", "Focus=NormalProposal", "inference.learning.proposal"),
+    ("inference.priors.links", "to_line=unconstrained from_line=constrained", "inference.priors.links"),
+    ("models.parameterizations", "Frames=Parameterizations", "models.parameterizations"),
+    ("models.stable", "StableFrames=StableParameterizations", "models.stable"),
+    ("models.predictive", "Outlook=OneStepPredictive", "models.predictive"),
 )
 
 # Members that a module's classes no longer have: the module, and the function of `members` that adds them.
-MEMBERS = (("inference.problem", "problem"),)
+MEMBERS = (
+    ("inference.problem", "problem"),
+    ("inference.priors.prior", "prior"),
+    ("models.base", "model"),
+)

@@ -8,7 +8,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.forecast.levels import Level
 from abcstable.forecast.tails import Tail
-from abcstable.models.outlook import Outlook
+from abcstable.models.predictive import OneStepPredictive
 from abcstable.sequential import grid_filter
 
 _POINTS = 160  # at which the predictive tail is found, for each level
@@ -22,17 +22,17 @@ class OneStep(NamedTuple):
 
 
 def one_step(
-    outlooks: Sequence[Outlook],
+    predictives: Sequence[OneStepPredictive],
     later: Floats,
     levels: Sequence[Level],
     advance: Callable[[int], None] = lambda times: None,
 ) -> OneStep:
-    draws, weights = sum(len(each.theta) for each in outlooks), [each.weights for each in outlooks]
-    ladders = {level: _Ladder(outlooks, level) for level in levels}
+    draws, weights = sum(len(each.theta) for each in predictives), [each.weights for each in predictives]
+    ladders = {level: _Ladder(predictives, level) for level in levels}
     log_density, quantiles = np.empty(later.size), {level: np.empty(later.size) for level in levels}
     for first in range(0, later.size, _TIMES_AT_ONCE):
         times = slice(first, first + _TIMES_AT_ONCE)
-        found = [_filtered(*each, later[times]) for each in zip(outlooks, weights, strict=True)]
+        found = [_filtered(*each, later[times]) for each in zip(predictives, weights, strict=True)]
         predicted, logs, weights = map(list, zip(*found, strict=True))
         log_density[times] = np.logaddexp.reduce(np.hstack(logs), axis=1) - np.log(draws)
         pooled = np.hstack(predicted) / draws
@@ -42,16 +42,22 @@ def one_step(
     return OneStep(log_density, quantiles)
 
 
-def _filtered(outlook: Outlook, weights: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+def _filtered(
+    predictive: OneStepPredictive, weights: Floats, values: Floats
+) -> tuple[Floats, Floats, Floats]:
     """The states' chances (times, rows · states), the log densities (times, rows), and the next weights."""
     rows, states = weights.shape
-    z = (values[:, None] - outlook.theta[:, -1, None, None]) * np.exp(-outlook.log_scales[:, None])
-    logs = outlook.noise.standard_logpdf(z.reshape(rows, -1), outlook.theta).reshape(z.shape).swapaxes(0, 1)
-    logs = logs - outlook.log_scales
-    if outlook.transition is None:
+    z = (values[:, None] - predictive.theta[:, -1, None, None]) * np.exp(-predictive.log_scales[:, None])
+    logs = (
+        predictive.noise.standard_logpdf(z.reshape(rows, -1), predictive.theta)
+        .reshape(z.shape)
+        .swapaxes(0, 1)
+    )
+    logs = logs - predictive.log_scales
+    if predictive.transition is None:
         return np.tile(weights.ravel(), (values.size, 1)), logs[:, :, 0], weights
 
-    peaks, transition = np.maximum(logs.max(axis=2), -1e300), outlook.transition.astype(float)
+    peaks, transition = np.maximum(logs.max(axis=2), -1e300), predictive.transition.astype(float)
     steps = list(grid_filter(weights, transition, np.exp(logs - peaks[:, :, None]) + _FLOOR))
     predicted = np.array([step.predicted for step in steps]).reshape(-1, rows * states)
     following = (steps[-1].filtered[:, None] @ transition)[:, 0]
@@ -61,11 +67,11 @@ def _filtered(outlook: Outlook, weights: Floats, values: Floats) -> tuple[Floats
 class _Ladder:
     """Every state's tail at fixed points, so that a predictive tail is one matrix product."""
 
-    def __init__(self, outlooks: Sequence[Outlook], level: Level) -> None:
-        tails = [Tail(outlook.next_value, level.side) for outlook in outlooks]
+    def __init__(self, predictives: Sequence[OneStepPredictive], level: Level) -> None:
+        tails = [Tail(predictive.next_value, level.side) for predictive in predictives]
         parts = np.concatenate([tail.part_quantiles(level.tail).ravel() for tail in tails])
-        self._level, self._centre = level, level.side * np.median(outlooks[0].theta[:, -1])
-        self._unit = np.exp(min(outlook.log_scales.min() for outlook in outlooks))
+        self._level, self._centre = level, level.side * np.median(predictives[0].theta[:, -1])
+        self._unit = np.exp(min(predictive.log_scales.min() for predictive in predictives))
         low, high = np.arcsinh((np.array([parts.min(), parts.max()]) - self._centre) / self._unit)
         self._y = np.linspace(low - 1e-3, high + 1e-3, _POINTS)
         self._beyond = np.vstack([tail.parts_beyond(self._x(self._y)) for tail in tails])

@@ -8,7 +8,7 @@ import numpy as np
 from abcstable.arrays import Floats, Ints, Mask
 from abcstable.forecast.levels import Level
 from abcstable.forecast.tails import Tail, solved
-from abcstable.models.outlook import Mixture, Outlook
+from abcstable.models.predictive import Mixture, OneStepPredictive
 from abcstable.sequential.resampling import ancestors
 
 LEAST_POWER = 1.05  # of a tail: at 1 its mean is infinite, and just above that one draw would swamp the rest
@@ -46,20 +46,20 @@ class Part(NamedTuple):
     @classmethod
     def of(
         cls,
-        outlook: Outlook,
+        predictive: OneStepPredictive,
         levels: Sequence[Level],
         horizon: int,
         rng: np.random.Generator,
         on_step: Callable[[], None] = lambda: None,
     ) -> "Part":
-        mixture = outlook.next_value if horizon == 1 else _summed(outlook, horizon, rng, on_step)
+        mixture = predictive.next_value if horizon == 1 else _summed(predictive, horizon, rng, on_step)
         tails = {side: Tail(mixture, side) for side in {level.side for level in levels}}
         quantiles = {level: tails[level.side].quantile(level.tail) for level in levels}
         shortfalls = {
-            level: np.where(outlook.theta[:, 0] > 1, tails[level.side].mean_beyond(x, level.tail), np.inf)
+            level: np.where(predictive.theta[:, 0] > 1, tails[level.side].mean_beyond(x, level.tail), np.inf)
             for level, x in quantiles.items()
         }
-        return cls(tails, quantiles, dict(shortfalls), outlook.theta[:, 0] >= LEAST_POWER)
+        return cls(tails, quantiles, dict(shortfalls), predictive.theta[:, 0] >= LEAST_POWER)
 
 
 def predictive_quantile(parts: Sequence[Part], level: Level) -> Quantile:
@@ -88,16 +88,20 @@ def _pooled(tails: Sequence[Tail], p: float, quantiles: Floats) -> float:
     return float(solved(beyond, p, low, high, centre, third - first)[0])
 
 
-def _summed(outlook: Outlook, horizon: int, rng: np.random.Generator, on_step: Callable[[], None]) -> Mixture:
-    exact = outlook.noise.exact_sums and not outlook.move
+def _summed(
+    predictive: OneStepPredictive, horizon: int, rng: np.random.Generator, on_step: Callable[[], None]
+) -> Mixture:
+    exact = predictive.noise.exact_sums and not predictive.move
     paths = 1 if exact else int(np.clip(_PATH_STEPS / horizon, *_PATHS)) // 2 * 2
 
     def scales() -> Iterator[Floats]:
-        logs = np.take_along_axis(outlook.log_scales, ancestors(outlook.weights, paths, "systematic", rng), 1)
+        logs = np.take_along_axis(
+            predictive.log_scales, ancestors(predictive.weights, paths, "systematic", rng), 1
+        )
         for _ in range(horizon):
             on_step()
             yield np.exp(logs)
-            logs = outlook.move(logs, rng) if outlook.move else logs
+            logs = predictive.move(logs, rng) if predictive.move else logs
 
-    mixture = outlook.noise.summed(outlook.theta, scales(), horizon, rng)
-    return mixture._replace(locations=mixture.locations + horizon * outlook.theta[:, -1:])
+    mixture = predictive.noise.summed(predictive.theta, scales(), horizon, rng)
+    return mixture._replace(locations=mixture.locations + horizon * predictive.theta[:, -1:])

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.models.outlook import Mixture, StandardLaw
+from abcstable.models.predictive import Mixture, StandardLaw
 
 _HALF = 300  # nodes on each side
 _BEND = 3.0  # beyond this y the nodes spread out

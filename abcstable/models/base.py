@@ -6,9 +6,9 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
-from abcstable.models.frames import WORKING, Frames
-from abcstable.models.outlook import Outlook
 from abcstable.models.parameter import Parameter
+from abcstable.models.parameterizations import WORKING, Parameterizations
+from abcstable.models.predictive import OneStepPredictive
 from abcstable.options import Plugin
 from abcstable.stable.blocks import BLOCK_VALUES
 from abcstable.summaries.features import Features, Invariant
@@ -44,7 +44,7 @@ class Model(Plugin):
     costly_likelihood: ClassVar[bool] = False  # and cheap only in large batches
     default_statistic: ClassVar[str] = "learned"
     thread_safe: ClassVar[bool] = True  # and its time goes in numpy; otherwise it runs in processes
-    frames: ClassVar[Frames] = Frames()
+    parameterizations: ClassVar[Parameterizations] = Parameterizations()
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -73,7 +73,7 @@ class Model(Plugin):
         """Averaged over equally weighted rows. A model that gives it is checked by its residuals."""
         return None
 
-    def outlooks(self, observed: Floats, theta: Floats) -> Iterator[Outlook]:
+    def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
         """The law of the next value, some rows at a time. Without it, forecasts come from `simulate`."""
         raise NotImplementedError
 
@@ -141,8 +141,8 @@ class Model(Plugin):
     def convert(self, theta: Floats, source: str, target: str) -> Floats:
         """A copy of the rows in another parameterization."""
         converted = np.array(theta, dtype=float)
-        if source != target and self.frames.several and self.affine:
-            shift = self.frames.shift(converted, target if source == WORKING else source)
+        if source != target and self.parameterizations.several and self.affine:
+            shift = self.parameterizations.shift(converted, target if source == WORKING else source)
             converted[..., self.affine[1]] += shift if target == WORKING else -shift
         return converted
 

@@ -9,7 +9,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.errors import InputError
 from abcstable.models.base import LogLikelihood, Model, in_blocks
-from abcstable.models.outlook import Mixture, Outlook
+from abcstable.models.predictive import Mixture, OneStepPredictive
 from abcstable.summaries.features import Features
 from abcstable.summaries.shape import Shape
 
@@ -35,8 +35,8 @@ class Noise(Model):
         """The place and the width (rows,) of the standard density's finest structure."""
         return np.zeros(len(theta)), np.ones(len(theta))
 
-    def outlooks(self, observed: Floats, theta: Floats) -> Iterator[Outlook]:
-        yield Outlook(self, theta, np.log(theta[:, -2:-1]), np.ones((len(theta), 1)))
+    def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
+        yield OneStepPredictive(self, theta, np.log(theta[:, -2:-1]), np.ones((len(theta), 1)))
 
     def standard(self, theta: Floats) -> Floats:
         return np.hstack([theta[:, :-2], np.tile([1.0, 0.0], (len(theta), 1))])

@@ -7,10 +7,10 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
 from abcstable.models.base import Estimate, Model, Priors
-from abcstable.models.frames import WORKING, Frames
 from abcstable.models.noise import Noise
-from abcstable.models.outlook import Mixture
 from abcstable.models.parameter import Parameter
+from abcstable.models.parameterizations import WORKING, Parameterizations
+from abcstable.models.predictive import Mixture
 from abcstable.stable import density, law
 from abcstable.stable.blocks import draw_blocks
 from abcstable.stable.cms import draw
@@ -54,7 +54,7 @@ def scale_and_location_priors(data: Floats) -> Priors:
     }
 
 
-class StableFrames(Frames):
+class StableParameterizations(Parameterizations):
     """S0 and S1, for rows that begin with α, β, γ and δ."""
 
     several = True
@@ -64,9 +64,9 @@ class StableFrames(Frames):
         "changes. Read the S0 location instead, or set parameterization to S0."
     )
 
-    def shift(self, theta: Floats, frame: str) -> Floats:
-        if frame == WORKING:
-            return super().shift(theta, frame)
+    def shift(self, theta: Floats, parameterization: str) -> Floats:
+        if parameterization == WORKING:
+            return super().shift(theta, parameterization)
         return law.location_shift(theta[..., ALPHA], theta[..., BETA], theta[..., GAMMA])
 
     def solve(self, stated: Floats, column: int, location: Floats) -> Floats:
@@ -75,15 +75,15 @@ class StableFrames(Frames):
     def log_slope(self, theta: Floats, column: int) -> Floats:
         return law.log_location_slope(theta, column)
 
-    def misleads(self, intervals: Floats, frame: str) -> bool:
+    def misleads(self, intervals: Floats, parameterization: str) -> bool:
         low, high = intervals[:, ALPHA]
         skewed = intervals[:, BETA].any() and (low, high) != (1, 1)
-        return bool(frame != WORKING and skewed and low < 1 + _NEAR_ONE and high > 1 - _NEAR_ONE)
+        return bool(parameterization != WORKING and skewed and low < 1 + _NEAR_ONE and high > 1 - _NEAR_ONE)
 
 
 class StableNoise(Model):
     continuous: ClassVar[bool] = True
-    frames: ClassVar[Frames] = StableFrames()
+    parameterizations: ClassVar[Parameterizations] = StableParameterizations()
 
     def floors(self, algorithm: Any) -> dict[str, float]:
         return {"alpha": algorithm.min_alpha}

@@ -8,8 +8,8 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.models.base import Priors, in_blocks
 from abcstable.models.noise import Noise
-from abcstable.models.outlook import Mixture
 from abcstable.models.parameter import Parameter
+from abcstable.models.predictive import Mixture
 from abcstable.models.stable import LOCATION, SCALE, Stable, scale_and_location_priors
 from abcstable.stable.blocks import float32_uniforms
 

@@ -41,7 +41,7 @@ def after_run(run: Run, *, diagnosed: bool = False) -> str:
         return hint(
             "to model the calm and wild spells", f"fit {quoted(run.path / OBSERVED)} --model volatility"
         )
-    if run.config.data.file and run.config.model.provides("outlooks"):
+    if run.config.data.file and run.config.model.provides("predictives"):
         return hint("for quantiles of the next value", f"predict {here}")
     return hint(
         "to check that such intervals cover", f"calibrate {quoted(run.path / CONFIG)} --replicates 50"
@@ -76,7 +76,7 @@ def _(result: Expectation) -> str:
 @next_step.register
 def _(prediction: Prediction) -> str:
     run, levels = prediction.run, ",".join(prediction.quantiles)
-    if run.config.model.provides("outlooks") and run.source.groups is None and worst(run.checks) != "fail":
+    if run.config.model.provides("predictives") and run.source.groups is None and worst(run.checks) != "fail":
         return hint(
             "to test one-step quantiles on the past", f"backtest {quoted(run.path)} --levels {levels}"
         )

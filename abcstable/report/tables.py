@@ -87,7 +87,7 @@ def calibration_table(calibration: Calibration) -> TextTable:
     counts = calibration.as_json()
     return TextTable(
         f"Calibration of {calibration.config.algorithm.name} at n = {calibration.n:,}"
-        + f" ({calibration.config.parameterization})" * calibration.config.model.frames.several,
+        + f" ({calibration.config.parameterization})" * calibration.config.model.parameterizations.several,
         ["", "50% covers", "95% covers", "rank p", "bias", "RMSE", "95% width"],
         rows,
         f"{counts['replicates']} replicates; {counts['failed']} failed, {counts['stopped']} "

@@ -164,7 +164,7 @@ class Config(Options):
             del settings["model"]
         elif isinstance(self.model, UserModel):
             del settings["model"]["name"]
-        if not self.model.frames.several:
+        if not self.model.parameterizations.several:
             del settings["parameterization"]
         if self.data.file is None:
             del settings["data"]["transform"]

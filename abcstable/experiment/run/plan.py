@@ -22,7 +22,7 @@ from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.folder import read_record
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import DEFAULT_MODEL, Model
-from abcstable.models.frames import WORKING
+from abcstable.models.parameterizations import WORKING
 from abcstable.models.user import UserModel
 from abcstable.storage import read_columns, reading, replacing, write_columns, write_text
 from abcstable.summaries.base import Statistic
@@ -122,7 +122,7 @@ def load_series(config: Config) -> Observations:
     except InputError as error:
         raise InputError(f"data.truth: {error}") from None
     theta = ", ".join(f"{value:g}" for value in truth[0])
-    frame = f" in {config.parameterization}" * model.frames.several
+    frame = f" in {config.parameterization}" * model.parameterizations.several
     return Observations(values, f"{data.n:,} values simulated at θ = ({theta}){frame}")
 
 

@@ -22,7 +22,7 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Hidden
-from abcstable.models.frames import WORKING
+from abcstable.models.parameterizations import WORKING
 from abcstable.models.user import UserModel
 from abcstable.storage import JsonResult, read_columns, read_json, reading
 from abcstable.text import quoted
@@ -124,10 +124,10 @@ class Run(JsonResult):
     def s0_location(self) -> dict[str, float] | None:
         """The working location, when the stated one means little."""
         model = self.config.model
-        if not (model.frames.several and model.affine):
+        if not (model.parameterizations.several and model.affine):
             return None
         intervals = np.column_stack([self.weights.quantile(x, [0.025, 0.975]) for x in self.theta.T])
-        if not model.frames.misleads(intervals, self.config.parameterization):
+        if not model.parameterizations.misleads(intervals, self.config.parameterization):
             return None
         values = self.theta[:, model.affine[1]]
         chains = values.reshape(len(self.chains[self.free[0]]), -1) if self.chains else None

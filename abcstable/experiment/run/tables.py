@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from abcstable.experiment.run.results import Run
 from abcstable.models.base import DEFAULT_MODEL
-from abcstable.models.frames import WORKING
+from abcstable.models.parameterizations import WORKING
 from abcstable.text import one_line
 
 _MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]<>|&~$])")
@@ -57,12 +57,12 @@ def summary_table(run: Run) -> TextTable:
         estimate = [cells[0], "fixed", "", "", "", ""] if fixed else [*cells, figure(row["mcse"], 2)]
         rows.append([name, *(figure(row.get(key), 12) for key in truth), *estimate])
     setting = [model.name] * (model.name != DEFAULT_MODEL)
-    setting += [f"{run.config.parameterization} parameterization"] * model.frames.several
+    setting += [f"{run.config.parameterization} parameterization"] * model.parameterizations.several
     return TextTable(
         f"Posterior for {run.config.name} ({', '.join(setting)})",
         ["", *truth, "mean", "sd", "median", "2.5%", "97.5%", "MC error"],
         rows,
-        model.frames.caution if location else "",
+        model.parameterizations.caution if location else "",
     )
 
 

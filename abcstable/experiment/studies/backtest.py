@@ -100,7 +100,7 @@ def backtest(
     observer: Observer,
 ) -> Backtest:
     model = run.config.model
-    if not model.provides("outlooks"):
+    if not model.provides("predictives"):
         raise InputError(
             f"The model {model.name} gives no law for a value from the earlier ones, so it cannot be "
             "backtested. Use a built-in model; this run's report checks its fit."
@@ -118,9 +118,9 @@ def backtest(
         single.set_up(path / "fit", plan, series.description, series)
         fit = single.carry_on(path / "fit", executor, observer)
         later = run.observed[fit.observed.size :]
-        outlooks = list(model.outlooks(fit.observed, fit.draws(_DRAWS, Stream.FORECAST.rng(seed))))
+        predictives = list(model.predictives(fit.observed, fit.draws(_DRAWS, Stream.FORECAST.rng(seed))))
         result = Backtest(
-            path, run, fit, one_step(outlooks, later, levels, counter(observer, "forecasting", later.size))
+            path, run, fit, one_step(predictives, later, levels, counter(observer, "forecasting", later.size))
         )
         write_columns(path / "forecasts.csv", result.columns())
         write_json(path / SUMMARY, result.as_json())

@@ -11,7 +11,7 @@ import numpy as np
 from abcstable.checks import Check, worst
 from abcstable.experiment import folder
 from abcstable.experiment.run.results import Run, load_run
-from abcstable.models.frames import WORKING
+from abcstable.models.parameterizations import WORKING
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _LEVELS = ((np.arange(500) + 0.5) / 500).tolist()
@@ -55,7 +55,9 @@ class Comparison(JsonResult):
 
     @property
     def parameterizations(self) -> list[str]:
-        return sorted({run.config.parameterization for run in self.runs if run.config.model.frames.several})
+        return sorted(
+            {run.config.parameterization for run in self.runs if run.config.model.parameterizations.several}
+        )
 
     @property
     def parameter_names(self) -> list[str]:

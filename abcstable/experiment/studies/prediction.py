@@ -82,8 +82,8 @@ def predict(
     horizon = whole_number("horizon", horizon, 1, limits.HORIZON)
     check_outside(out, run)
     model, rng = run.config.model, Stream.FORECAST.rng(seed)
-    if model.provides("outlooks"):
-        results = _from_outlooks(run, levels, horizon, rng, executor, observer)
+    if model.provides("predictives"):
+        results = _from_predictives(run, levels, horizon, rng, executor, observer)
         shortfall = _mean_check(run)
         if shortfall.status != "pass":
             results = {level: found.without_shortfall() for level, found in results.items()}
@@ -105,7 +105,7 @@ def predict(
     return prediction
 
 
-def _from_outlooks(
+def _from_predictives(
     run: Run,
     levels: list[Level],
     horizon: int,
@@ -115,21 +115,21 @@ def _from_outlooks(
 ) -> dict[Level, Quantile]:
     model = run.config.model
     theta = run.draws(_COSTLY_DRAWS if model.costly_likelihood else _DRAWS, rng)
-    advance, outlooks = counter(observer, "forecasting", 2 * len(theta)), []
+    advance, predictives = counter(observer, "forecasting", 2 * len(theta)), []
     for rows in [theta] if model.costly_likelihood else np.array_split(theta, _PIECES):
-        for outlook in model.outlooks(run.observed, rows):
-            outlooks.append(outlook)
-            advance(len(outlook.theta))
-    tasks, parts = list(zip(outlooks, rng.spawn(len(outlooks)), strict=True)), []
+        for predictive in model.predictives(run.observed, rows):
+            predictives.append(predictive)
+            advance(len(predictive.theta))
+    tasks, parts = list(zip(predictives, rng.spawn(len(predictives)), strict=True)), []
     with (
         stopping(executor) as on_step,
         contextlib.closing(
             executor.map(lambda task: Part.of(task[0], levels, horizon, task[1], on_step), tasks)
         ) as finished,
     ):
-        for outlook, part in zip(outlooks, finished, strict=True):
+        for predictive, part in zip(predictives, finished, strict=True):
             parts.append(part)
-            advance(len(outlook.theta))
+            advance(len(predictive.theta))
     return {level: predictive_quantile(parts, level) for level in levels}
 
 

@@ -22,32 +22,32 @@ class Funnel(NamedTuple):
     slopes: Floats = np.empty(0)  # zero in its own column
 
     @classmethod
-    def fitted(cls, lines: Floats, weights: Weights, column: int) -> "Funnel":
+    def fitted(cls, reals: Floats, weights: Weights, column: int) -> "Funnel":
         """By Fisher scoring for a normal law. Gives no funnel unless it is clearly better."""
-        centre = weights.mean(lines)
-        offsets, others = lines - centre, np.arange(centre.size) != column
+        centre = weights.mean(reals)
+        offsets, others = reals - centre, np.arange(centre.size) != column
         funnel = cls(column, centre, np.zeros(centre.size))
         entropies = []
         for _ in range(6):
-            squares = (offsets[:, column] * np.exp(-funnel.log_stretch(lines))) ** 2 + 1e-300
+            squares = (offsets[:, column] * np.exp(-funnel.log_stretch(reals))) ** 2 + 1e-300
             entropies.append(
-                np.log(weights.values @ squares) / 2 + weights.values @ funnel.log_stretch(lines)
+                np.log(weights.values @ squares) / 2 + weights.values @ funnel.log_stretch(reals)
             )
             scores = np.minimum(squares / (weights.values @ squares), 16)[:, None] / 2
             funnel.slopes[others] += least_squares(offsets[:, others], scores, weights.values).slope[:, 0]
         return funnel if entropies[0] - entropies[-1] > _LEAST_GAIN + centre.size / weights.ess else cls()
 
-    def log_stretch(self, lines: Floats) -> Floats:
+    def log_stretch(self, reals: Floats) -> Floats:
         if not self.slopes.size:
-            return np.zeros(len(lines))
-        return np.clip((lines - self.centre) @ self.slopes, -_MOST_LOG_STRETCH, _MOST_LOG_STRETCH)
+            return np.zeros(len(reals))
+        return np.clip((reals - self.centre) @ self.slopes, -_MOST_LOG_STRETCH, _MOST_LOG_STRETCH)
 
-    def stretched(self, lines: Floats, power: int) -> Floats:
+    def stretched(self, reals: Floats, power: int) -> Floats:
         """A power of −1 takes the funnel out, and 1 puts it back."""
         if not self.slopes.size:
-            return lines
-        result, middle = lines.copy(), self.centre[self.column]
-        result[:, self.column] = middle + (lines[:, self.column] - middle) * np.exp(
-            power * self.log_stretch(lines)
+            return reals
+        result, middle = reals.copy(), self.centre[self.column]
+        result[:, self.column] = middle + (reals[:, self.column] - middle) * np.exp(
+            power * self.log_stretch(reals)
         )
         return result

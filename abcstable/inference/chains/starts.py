@@ -7,7 +7,7 @@ from abcstable.errors import NoPosterior
 from abcstable.inference.chains.metropolis import Chains
 from abcstable.inference.chains.proposals import Proposal
 from abcstable.inference.chains.student import Student
-from abcstable.inference.priors.transform import Chart
+from abcstable.inference.priors.transform import Transform
 from abcstable.inference.problem import Problem
 from abcstable.inference.uniforms import open_uniform
 from abcstable.inference.weights import Weights, ess_share, tempered
@@ -52,7 +52,7 @@ def _near_estimate(problem: Problem, estimate: Estimate, chains: int, rng: np.ra
 def _annealed(problem: Problem, chains: int, rng: np.random.Generator) -> tuple[Chains, Floats]:
     """Importance sampling from the prior inwards: each proposal is fitted to the last, tempered, weights."""
     prior = problem.prior
-    chart, size = Chart.for_flat_location(prior), _DRAWS_PER_PARAMETER * (2 + int(prior.free.sum()))
+    transform, size = Transform.for_flat_location(prior), _DRAWS_PER_PARAMETER * (2 + int(prior.free.sum()))
     theta = problem.plausible_draws(size, rng, close=problem.model.costly_likelihood)
     log_ratio: Floats = np.zeros(len(theta))
     volume, stalled = np.inf, 0
@@ -62,7 +62,7 @@ def _annealed(problem: Problem, chains: int, rng: np.random.Generator) -> tuple[
         if not np.isfinite(log_weight).any():
             raise NoPosterior(_NOWHERE)
         weights = tempered(log_weight, 0.15)
-        student = Student.fitted(chart, theta, weights)
+        student = Student.fitted(transform, theta, weights)
         # Several modes stop the narrowing. Going on would lose all but one, and R-hat could not tell.
         narrowed = np.log(np.diag(student.root)).sum()
         volume, stalled = min(volume, narrowed), 0 if narrowed < volume - 0.2 else stalled + 1

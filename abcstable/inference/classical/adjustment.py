@@ -6,7 +6,7 @@ import numpy as np
 
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.priors.prior import Prior
-from abcstable.inference.priors.transform import LOYALTY, OWN, Chart
+from abcstable.inference.priors.transform import LOYALTY, OWN, Transform
 from abcstable.summaries.regression import shifted
 
 MIN_DRAWS_PER_COMPONENT = 5  # with fewer, the regression fits noise and the draws collapse
@@ -22,18 +22,18 @@ def can_adjust(posterior: Posterior) -> bool:
 
 
 def adjust(posterior: Posterior, prior: Prior) -> Posterior:
-    """Adjust on the real line and map back, in whichever chart gives the most compact result."""
+    """Adjust on the real line and map back, in whichever transform gives the most compact result."""
     deviations, weights = posterior.deviations, posterior.weights
     assert deviations is not None
     results = []
-    for chart in Chart.candidates(prior):
-        points = chart.from_lines(
-            shifted(chart.to_lines(chart.points(posterior.theta)), deviations, weights.values)
+    for transform in Transform.candidates(prior):
+        points = transform.constrained(
+            shifted(transform.unconstrained(transform.points(posterior.theta)), deviations, weights.values)
         )
-        theta = chart.theta(points)
-        inside = np.isfinite(chart.log_prior(theta))
-        if chart.replaced == OWN or weights.values @ inside > 0.95:
-            volume = chart.log_volume(points, weights) - LOYALTY * (chart.replaced == OWN)
+        theta = transform.theta(points)
+        inside = np.isfinite(transform.log_prior(theta))
+        if transform.replaced == OWN or weights.values @ inside > 0.95:
+            volume = transform.log_volume(points, weights) - LOYALTY * (transform.replaced == OWN)
             results.append((volume, np.where(inside[:, None], theta, posterior.theta)))
     _, theta = min(results, key=lambda result: result[0])
 

@@ -16,7 +16,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.inference.distance import inverse_root, length
-from abcstable.inference.priors.transform import Chart
+from abcstable.inference.priors.transform import Transform
 from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.summaries.regression import RIDGE, influences, least_squares, shifted
 
@@ -33,7 +33,7 @@ _EVEN_ENOUGH = 0.6  # ESS per draw at which the anchor stays
 
 
 class Round(NamedTuple):
-    chart: Chart
+    transform: Transform
     points: Floats  # (rows, free)
     searched: Ints  # the columns of the points that were drawn; the rest were solved for
     features: Floats  # (rows, r)
@@ -45,7 +45,7 @@ class Round(NamedTuple):
 
 
 class Draws(NamedTuple):
-    chart: Chart
+    transform: Transform
     points: Floats
     log_weight: Floats
     distance: float  # of the farthest from the anchor, in posterior sds
@@ -54,11 +54,11 @@ class Draws(NamedTuple):
 
     @property
     def theta(self) -> Floats:
-        return self.chart.theta(self.points)
+        return self.transform.theta(self.points)
 
     def log_volume(self) -> float:
         possible = np.isfinite(self.log_weight).mean() > 0.1
-        return self.chart.log_volume(self.points, tempered(self.log_weight)) if possible else np.inf
+        return self.transform.log_volume(self.points, tempered(self.log_weight)) if possible else np.inf
 
 
 class _Statistic(NamedTuple):
@@ -140,7 +140,7 @@ def _anchored(simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws
             break
         best = (
             share,
-            Draws(simulated.chart, points, log_weight, float(distance[near].max()), np.zeros(wish.size)),
+            Draws(simulated.transform, points, log_weight, float(distance[near].max()), np.zeros(wish.size)),
             distance,
             anchor,
         )
@@ -153,16 +153,16 @@ def _anchored(simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws
 
 def _slid(simulated: Round, statistic: _Statistic, near: Ints, anchor: Floats) -> tuple[Floats, Floats]:
     """Points and log weights. What was solved for has no bounds or proposal, and slides all the way."""
-    chart, searched, covariance = simulated.chart, simulated.searched, statistic.covariance
+    transform, searched, covariance = simulated.transform, simulated.searched, statistic.covariance
     whitening = _whitening(covariance[np.ix_(searched, searched)])
     tilt = whitening @ whitening.T @ (statistic.observed - anchor)[searched]
     remainder = statistic.observed - anchor - covariance[:, searched] @ tilt
-    lines = chart.to_lines(simulated.points[near])
+    reals = transform.unconstrained(simulated.points[near])
     deviations = _with_products(statistic.fitted[near] - anchor, searched)
-    points = chart.from_lines(shifted(lines, deviations, np.ones(len(near))))
+    points = transform.constrained(shifted(reals, deviations, np.ones(len(near))))
     remainder[searched] = 0
     points += remainder
-    log_weight = simulated.log_weight(chart.theta(points)) + (points - anchor)[:, searched] @ tilt
+    log_weight = simulated.log_weight(transform.theta(points)) + (points - anchor)[:, searched] @ tilt
     # A stray draw in the proposal's far tail would take all the weight.
     possible = np.sort(log_weight[np.isfinite(log_weight)])
     return points, np.minimum(

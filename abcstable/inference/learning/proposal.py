@@ -13,7 +13,7 @@ from abcstable.inference.weights import Weights
 _WIDE_SHARE, _WIDE, _NARROW = 0.2, 1.7, 0.9
 
 
-class Focus(NamedTuple):
+class NormalProposal(NamedTuple):
     """Each coordinate is normal given those before it, and truncated to its bounds. So none is rejected."""
 
     centre: Floats = np.empty(0)
@@ -30,7 +30,7 @@ class Focus(NamedTuple):
         prior_precisions: Floats,
         low: Floats,
         high: Floats,
-    ) -> "Focus":
+    ) -> "NormalProposal":
         """`widening` holds where the data decide; where the prior does, so wide a proposal would be waste."""
         # Few effective draws would leave some axis far too narrow, so the unweighted spread has a say.
         trust = weights.ess / (weights.ess + 8 * points.shape[1])
@@ -72,7 +72,7 @@ class Focus(NamedTuple):
     def standardise(self, points: Floats) -> Floats:
         return (points - self.centre) @ np.linalg.inv(self.root).T
 
-    def change_to(self, other: "Focus") -> tuple[float, float]:
+    def change_to(self, other: "NormalProposal") -> tuple[float, float]:
         """How far off the other's centre is, and how wide its narrowest axis, in this one's sds."""
         if not self.centre.size:
             return np.inf, 0.0

@@ -14,8 +14,8 @@ from abcstable.checks import Check, judge
 from abcstable.errors import NoPosterior
 from abcstable.inference.learning.linear import Draws, Round, infer
 from abcstable.inference.learning.pivots import simulate_solved
-from abcstable.inference.learning.proposal import Focus
-from abcstable.inference.priors.transform import LOYALTY, OWN, Chart
+from abcstable.inference.learning.proposal import NormalProposal
+from abcstable.inference.priors.transform import LOYALTY, OWN, Transform
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.summaries.features import Features, Taming
@@ -28,11 +28,11 @@ _STEADY_MOVE, _STEADY_WIDTH = 0.25, 0.65  # in sds of the last focus
 
 
 class Search(NamedTuple):
-    """Where the next round draws from: the prior at first, and then a focus in some chart."""
+    """Where the next round draws from: the prior at first, and then a focus in some transform."""
 
     solving: bool = False  # for the scale and the location
     replaced: int = OWN
-    focus: Focus = Focus()
+    focus: NormalProposal = NormalProposal()
     steady: bool = False
     close: bool = False  # near enough to the data for straight lines
     rounds: int = 0  # since it was
@@ -42,14 +42,14 @@ class Search(NamedTuple):
         affine = problem.model.affine
         return cls(True, affine[1]) if affine and problem.prior.free[list(affine)].all() else cls()
 
-    def chart(self, problem: Problem) -> Chart:
-        return Chart(problem.prior, self.replaced, unbounded=self.solving)
+    def transform(self, problem: Problem) -> Transform:
+        return Transform(problem.prior, self.replaced, unbounded=self.solving)
 
     def kind(self, problem: Problem) -> Features:
         return problem.features(invariant=self.solving)[0]
 
     def searched(self, problem: Problem) -> Ints:
-        """The chart's columns that are drawn."""
+        """The transform's columns that are drawn."""
         columns = np.flatnonzero(problem.prior.free)
         return np.flatnonzero(~np.isin(columns, (self.solving and problem.model.affine) or ()))
 
@@ -72,8 +72,8 @@ class Search(NamedTuple):
         elif not kind.tame:
             theta, features, observed = _tamed(kind, theta, features, observed)
 
-        chart, log_weight = self.chart(problem), partial(self._log_weight, problem)
-        charts = [chart] if final or self.solving else Chart.candidates(problem.prior)
+        transform, log_weight = self.transform(problem), partial(self._log_weight, problem)
+        transforms = [transform] if final or self.solving else Transform.candidates(problem.prior)
         rounds = (
             Round(
                 each,
@@ -86,24 +86,24 @@ class Search(NamedTuple):
                 kind.tame,
                 kind.ridge,
             )
-            for each in charts
+            for each in transforms
         )
         draws = min(
             (infer(simulated, keep, final=final) for simulated in rounds),
-            key=lambda draws: draws.log_volume() - LOYALTY * (draws.chart.replaced == self.replaced),
+            key=lambda draws: draws.log_volume() - LOYALTY * (draws.transform.replaced == self.replaced),
         )
         if not self.solving:
             return draws, True
         theta = draws.theta
         with np.errstate(invalid="ignore"):
-            solved = chart.log_prior(theta) - self._log_searched_prior(problem, theta)
+            solved = transform.log_prior(theta) - self._log_searched_prior(problem, theta)
         if ess_share(solved) < _MIN_SOLVED_ESS_SHARE * (0.5 if final else 1):
             return draws, False
         return draws._replace(log_weight=draws.log_weight + solved), True
 
     def following(self, problem: Problem, draws: Draws, whole: bool) -> "Search":
         """The search around these draws. It is steady once it neither shrinks much nor travels."""
-        chart, searched = draws.chart, self.searched(problem)
+        transform, searched = draws.transform, self.searched(problem)
         if not np.isfinite(draws.log_weight).any():
             return self
         if not whole and (self.focus.centre.size or not searched.size):
@@ -111,25 +111,30 @@ class Search(NamedTuple):
         if not searched.size:
             return self._replace(steady=True)
         weights, rough = tempered(draws.log_weight), self._is_rough(problem)
-        focus = self._around(problem, chart, draws.points, weights, rough=rough)
-        moved, width = self.focus.change_to(focus) if chart.replaced == self.replaced else (np.inf, 0)
+        focus = self._around(problem, transform, draws.points, weights, rough=rough)
+        moved, width = self.focus.change_to(focus) if transform.replaced == self.replaced else (np.inf, 0)
         moved /= max(searched.size / 2, 1) ** 0.5  # the largest of many noisy moves
         if not rough:
             strict = self.kind(problem).bending and self.rounds < _STRICT_ROUNDS
             steady = moved < _STEADY_MOVE and width > (_BENDING_STEADY_WIDTH if strict else _STEADY_WIDTH)
-            return Search(self.solving, chart.replaced, focus, steady, True, self.rounds + 1)
+            return Search(self.solving, transform.replaced, focus, steady, True, self.rounds + 1)
         if moved > 2 * _STEADY_MOVE or width < _STEADY_WIDTH or focus.log_size < self.focus.log_size - 0.06:
-            return Search(self.solving, chart.replaced, focus)
+            return Search(self.solving, transform.replaced, focus)
         return Search(
-            self.solving, chart.replaced, self._around(problem, chart, draws.points, weights), close=True
+            self.solving,
+            transform.replaced,
+            self._around(problem, transform, draws.points, weights),
+            close=True,
         )
 
     def check(self, problem: Problem, theta: Floats, weights: Weights) -> Check:
         """Did the round that gave these draws look in the right place, and closely enough?"""
-        chart, searched = self.chart(problem), self.searched(problem)
+        transform, searched = self.transform(problem), self.searched(problem)
         moved, width = 0.0, 1.0
         if searched.size:
-            moved, width = self.focus.change_to(self._around(problem, chart, chart.points(theta), weights))
+            moved, width = self.focus.change_to(
+                self._around(problem, transform, transform.points(theta), weights)
+            )
         seen = (
             f"The posterior lies {moved:.1f} sds from the centre of the region searched (fails above 1), and "
             f"needed {width:.0%} of its width (warns below 25%)."
@@ -143,16 +148,16 @@ class Search(NamedTuple):
         return judge("search-box", seen, advice, fail=moved > 1, warn=width < 0.25)
 
     def _around(
-        self, problem: Problem, chart: Chart, points: Floats, weights: Weights, *, rough: bool = False
-    ) -> Focus:
+        self, problem: Problem, transform: Transform, points: Floats, weights: Weights, *, rough: bool = False
+    ) -> NormalProposal:
         # With many parameters no draw is near the data, so the proposal itself must be local.
         searched = self.searched(problem)
         usual = (
             _BENDING_WIDENING if self.kind(problem).bending else np.interp(searched.size, [2, 4], _WIDENING)
         )
         widening = _ROUGH_WIDENING if rough else usual
-        limits = (each[searched] for each in (chart.prior_precisions(), chart.low, chart.high))
-        return Focus.around(points[:, searched], weights, widening, *limits)
+        limits = (each[searched] for each in (transform.prior_precisions(), transform.low, transform.high))
+        return NormalProposal.around(points[:, searched], weights, widening, *limits)
 
     def _is_rough(self, problem: Problem) -> bool:
         kind = self.kind(problem)
@@ -161,11 +166,11 @@ class Search(NamedTuple):
     def propose(self, problem: Problem, count: int, rng: np.random.Generator) -> Floats:
         if not self.focus.centre.size:
             return problem.plausible_draws(count, rng)
-        chart = self.chart(problem)
-        points = np.zeros((count, chart.columns.size))
+        transform = self.transform(problem)
+        points = np.zeros((count, transform.columns.size))
         points[:, self.searched(problem)] = self.focus.sample(count, rng)
-        theta = chart.theta(points)
-        return theta if self.solving else theta[np.isfinite(chart.log_prior(theta))]
+        theta = transform.theta(points)
+        return theta if self.solving else theta[np.isfinite(transform.log_prior(theta))]
 
     def _simulate(self, problem: Problem, theta: Floats) -> tuple[Floats, Floats, Floats]:
         if self.solving:
@@ -174,17 +179,19 @@ class Search(NamedTuple):
         return theta, problem.summaries(theta, features), observed
 
     def _log_weight(self, problem: Problem, theta: Floats) -> Floats:
-        chart = self.chart(problem)
+        transform = self.transform(problem)
         with np.errstate(all="ignore"):
-            log_prior = self._log_searched_prior(problem, theta) if self.solving else chart.log_prior(theta)
+            log_prior = (
+                self._log_searched_prior(problem, theta) if self.solving else transform.log_prior(theta)
+            )
             log_weight = np.zeros(len(theta)) + self.kind(problem).log_remainder(theta)
             if self.focus.centre.size:
-                points = chart.points(theta)[:, self.searched(problem)]
+                points = transform.points(theta)[:, self.searched(problem)]
                 log_weight += log_prior - self.focus.log_density(points)
         return np.where(np.isfinite(log_prior), log_weight, -np.inf)
 
     def _log_searched_prior(self, problem: Problem, theta: Floats) -> Floats:
-        """Of the parameters that are not solved for, in the chart's coordinates."""
+        """Of the parameters that are not solved for, in the transform's coordinates."""
         total = np.zeros(len(theta))
         for marginal, x in zip(problem.prior.marginals, theta.T, strict=True):
             if marginal.parameter.role == "shape" and not marginal.fixed:

@@ -19,7 +19,7 @@ class Interval(NamedTuple):
     high: float = np.inf
 
 
-def to_line(x: Floats, marginal: Bounded) -> Floats:
+def unconstrained(x: Floats, marginal: Bounded) -> Floats:
     """Probit between two bounds, log beside one, or nothing.
 
     The logit's long tails make draws near a bound too influential: sds came out a tenth too small.
@@ -34,24 +34,24 @@ def to_line(x: Floats, marginal: Bounded) -> Floats:
     return np.log(np.maximum(x - low, 1e-300)) if np.isfinite(low) else x
 
 
-def from_line(line: Floats, marginal: Bounded) -> Floats:
+def constrained(real: Floats, marginal: Bounded) -> Floats:
     from scipy.special import ndtr
 
     low, high = marginal.low, marginal.high
     if np.isfinite(low) and np.isfinite(high):
-        x = low + (high - low) * ndtr(line)
+        x = low + (high - low) * ndtr(real)
     elif np.isfinite(high):
-        x = high - np.exp(np.minimum(-line, 700))
+        x = high - np.exp(np.minimum(-real, 700))
     elif np.isfinite(low):
-        x = low + np.exp(np.minimum(line, 700))
+        x = low + np.exp(np.minimum(real, 700))
     else:
-        return line
+        return real
     return np.clip(x, np.nextafter(low, high), np.nextafter(high, low))
 
 
-def log_slope(line: Floats, marginal: Bounded) -> Floats:
-    """Of `from_line`."""
+def log_slope(real: Floats, marginal: Bounded) -> Floats:
+    """Of `constrained`."""
     low, high = marginal.low, marginal.high
     if np.isfinite(low) and np.isfinite(high):
-        return np.log((high - low) / np.sqrt(2 * np.pi)) - line**2 / 2
-    return -line if np.isfinite(high) else line * np.isfinite(low)
+        return np.log((high - low) / np.sqrt(2 * np.pi)) - real**2 / 2
+    return -real if np.isfinite(high) else real * np.isfinite(low)

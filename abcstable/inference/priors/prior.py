@@ -11,8 +11,8 @@ from abcstable.errors import InputError
 from abcstable.inference.priors.distributions import Distribution, Root, Uniform, prior_from
 from abcstable.inference.uniforms import open_uniform
 from abcstable.models.base import Model, default_model
-from abcstable.models.frames import WORKING
 from abcstable.models.parameter import Parameter
+from abcstable.models.parameterizations import WORKING
 
 
 class Marginal:
@@ -104,17 +104,19 @@ class Prior:
         self.free = np.array([not marginal.fixed for marginal in self.marginals])
         self.poles = np.array([marginal.pole for marginal in self.marginals])
         self.location = self.model.affine[1] if self.model.affine else None
-        self.parameterization = self.frame = parameterization if self.model.frames.several else WORKING
-        if self.model.frames.several and self.location is not None:
+        self.parameterization = self.stated_in = (
+            parameterization if self.model.parameterizations.several else WORKING
+        )
+        if self.model.parameterizations.several and self.location is not None:
             stated = self.marginals[self.location].distribution
-            self.frame = (stated and stated.parameterization) or parameterization
+            self.stated_in = (stated and stated.parameterization) or parameterization
 
     def own(self, theta: Floats) -> Floats:
         """Rows in the coordinates that the marginals are about."""
-        return self.model.convert(theta, WORKING, self.frame)
+        return self.model.convert(theta, WORKING, self.stated_in)
 
     def from_own(self, values: Floats) -> Floats:
-        return self.model.convert(values, self.frame, WORKING)
+        return self.model.convert(values, self.stated_in, WORKING)
 
     def for_user(self, theta: Floats) -> Floats:
         """Rows in the user's parameterization, with fixed values free of rounding."""
@@ -152,7 +154,7 @@ class Prior:
         theta, at = self.quantiles(levels, low, high), self.location
         if at is None:
             return theta, np.zeros(count)
-        shift = self.model.frames.shift(theta, self.frame)
+        shift = self.model.parameterizations.shift(theta, self.stated_in)
         ends = low[at] - shift, high[at] - shift
         theta[:, at] = self.marginals[at].quantile(levels[at], *ends) + shift
         return theta, np.zeros(count) + self.marginals[at].log_mass(*ends)

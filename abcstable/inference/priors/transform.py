@@ -2,23 +2,23 @@
 
 A scale is taken in logs. A prior may hold in other terms than the simulator's, as a stable law's S1
 location does. The data then pin down a curved function of the prior's parameters: the working
-location. So a chart may use that location in place of one parameter, which is then solved from it.
+location. So a transform may use that location in place of one parameter, which is then solved from it.
 """
 
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.priors.links import Interval, from_line, log_slope, to_line
+from abcstable.inference.priors.links import Interval, constrained, log_slope, unconstrained
 from abcstable.inference.priors.prior import Prior
 from abcstable.inference.weights import Weights
-from abcstable.models.frames import WORKING
 from abcstable.models.parameter import bent, straightened
+from abcstable.models.parameterizations import WORKING
 
 OWN = -1  # no parameter is replaced
-LOYALTY = 0.15  # in log volume: by how much another chart must fit better to be worth the change
+LOYALTY = 0.15  # in log volume: by how much another transform must fit better to be worth the change
 
 
-class Chart:
+class Transform:
     """Points have a column for each free parameter. `unbounded` frees scale and location of their bounds."""
 
     def __init__(self, prior: Prior, replaced: int = OWN, *, unbounded: bool = False) -> None:
@@ -34,25 +34,33 @@ class Chart:
         self.low[open_ended], self.high[open_ended] = -np.inf, np.inf
 
     @classmethod
-    def for_flat_location(cls, prior: Prior) -> "Chart":
+    def for_flat_location(cls, prior: Prior) -> "Transform":
         """With the working location itself, if that is free and stated otherwise."""
-        restated = prior.frame != WORKING and prior.location is not None and prior.free[prior.location]
+        restated = prior.stated_in != WORKING and prior.location is not None and prior.free[prior.location]
         return cls(prior, prior.location if restated and prior.location is not None else OWN)
 
     @classmethod
-    def candidates(cls, prior: Prior) -> list["Chart"]:
-        if prior.frame == WORKING or prior.location is None:
+    def candidates(cls, prior: Prior) -> list["Transform"]:
+        if prior.stated_in == WORKING or prior.location is None:
             return [cls(prior)]
-        charts = [cls(prior, at) for at in (*prior.model.frames.stand_ins, prior.location) if prior.free[at]]
+        transforms = [
+            cls(prior, at)
+            for at in (*prior.model.parameterizations.stand_ins, prior.location)
+            if prior.free[at]
+        ]
         probes = prior.sample(8, np.random.default_rng(0))
         with np.errstate(all="ignore"):  # a parameter that does not move the location cannot stand in for it
             return [
                 cls(prior),
-                *(chart for chart in charts if np.isfinite(chart._log_jacobian(probes)).all()),
+                *(
+                    transform
+                    for transform in transforms
+                    if np.isfinite(transform._log_jacobian(probes)).all()
+                ),
             ]
 
     def log_volume(self, points: Floats, weights: Weights) -> float:
-        """The entropy of a normal law fitted to the points, in terms common to all charts: less is better."""
+        """The entropy of a normal law fitted to the points, in terms common to all: less is better."""
         possible = weights.values > 0
         with np.errstate(all="ignore"):
             volume = np.linalg.slogdet(weights.covariance(points))[1] / 2
@@ -73,7 +81,7 @@ class Chart:
             if self.replaced == self.prior.location:
                 return own
             if self.replaced != OWN:
-                own[:, self.replaced] = self.prior.model.frames.solve(
+                own[:, self.replaced] = self.prior.model.parameterizations.solve(
                     own, self.replaced, own[:, self.replaced]
                 )
             return self.prior.from_own(own)
@@ -95,15 +103,15 @@ class Chart:
         ]
         return np.where(curved, 1 / variances, 0.0)
 
-    def to_lines(self, points: Floats) -> Floats:
-        return np.column_stack([to_line(x, ends) for x, ends in zip(points.T, self._ends, strict=True)])
+    def unconstrained(self, points: Floats) -> Floats:
+        return np.column_stack([unconstrained(x, ends) for x, ends in zip(points.T, self._ends, strict=True)])
 
-    def from_lines(self, lines: Floats) -> Floats:
-        return np.column_stack([from_line(x, ends) for x, ends in zip(lines.T, self._ends, strict=True)])
+    def constrained(self, reals: Floats) -> Floats:
+        return np.column_stack([constrained(x, ends) for x, ends in zip(reals.T, self._ends, strict=True)])
 
-    def log_line_slopes(self, lines: Floats) -> Floats:
+    def log_constraining_slopes(self, reals: Floats) -> Floats:
         """log |∂ point / ∂ line|."""
-        return np.sum([log_slope(x, ends) for x, ends in zip(lines.T, self._ends, strict=True)], axis=0)
+        return np.sum([log_slope(x, ends) for x, ends in zip(reals.T, self._ends, strict=True)], axis=0)
 
     @property
     def _ends(self) -> list[Interval]:
@@ -117,4 +125,4 @@ class Chart:
         total = self._straightened(theta)[:, ~np.isnan(self._poles)].sum(axis=1)
         if self.replaced in (OWN, self.prior.location):
             return total
-        return total - self.prior.model.frames.log_slope(theta, self.replaced)
+        return total - self.prior.model.parameterizations.log_slope(theta, self.replaced)

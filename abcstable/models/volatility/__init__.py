@@ -15,8 +15,8 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.models.base import Hidden, LogLikelihood, Model, NoisyLogLikelihood, Priors, in_blocks
 from abcstable.models.noise import Noise
-from abcstable.models.outlook import Outlook
 from abcstable.models.parameter import Parameter
+from abcstable.models.predictive import OneStepPredictive
 from abcstable.models.stable import Stable, StableNoise
 from abcstable.models.student_t import StudentT
 from abcstable.models.volatility import filters, scales
@@ -65,12 +65,12 @@ class VolatilityModel(Model):
     def hidden(self, observed: Floats, theta: Floats) -> Hidden:
         return scales.hidden_scale(self.noise, observed, theta)
 
-    def outlooks(self, observed: Floats, theta: Floats) -> Iterator[Outlook]:
+    def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
         for _, grid in filters.grids(self.noise, observed, theta):
             (last,) = deque(grid_filter(grid.initial, grid.transition, grid.emissions()), maxlen=1)
             weights = (last.filtered[:, None] @ grid.transition)[:, 0].astype(float)
             weights /= weights.sum(axis=1, keepdims=True)
-            yield Outlook(
+            yield OneStepPredictive(
                 self.noise,
                 grid.theta[:, :-2],
                 grid.log_scales,

@@ -7,14 +7,14 @@ from abcstable.arrays import Floats
 WORKING = "S0"
 
 
-class Frames:
+class Parameterizations:
     """Of a model with one parameterization. Rows (rows, parameters) are in the working one unless said."""
 
     several = False
     stand_ins: tuple[int, ...] = ()  # the other columns that can be solved from the working location
     caution = ""  # why a stated location can mislead
 
-    def shift(self, theta: Floats, frame: str) -> Floats:
+    def shift(self, theta: Floats, parameterization: str) -> Floats:
         """The working location less the stated one. It does not depend on the location."""
         return np.zeros(theta.shape[:-1])
 
@@ -26,6 +26,6 @@ class Frames:
         """log |∂ working location / ∂ stand-in|, with the stated location held."""
         raise NotImplementedError
 
-    def misleads(self, intervals: Floats, frame: str) -> bool:
+    def misleads(self, intervals: Floats, parameterization: str) -> bool:
         """Whether the stated location means little, given each parameter's 95% interval (2, parameters)."""
         return False

@@ -20,7 +20,7 @@ class StandardLaw(Protocol):
     ) -> "Mixture": ...
 
 
-class Outlook(NamedTuple):
+class OneStepPredictive(NamedTuple):
     """The next value is the noise's location plus scale · standard noise, in one of a few states."""
 
     noise: StandardLaw
