@@ -144,7 +144,7 @@ def _run_whole(task: tuple[Plan, Snapshot]) -> Outcome | str:
     runner = Runner(task[0], Executor())
     runner.snapshot = task[1]
     try:
-        return runner.run()
+        return runner.examined(runner.run())
     except Exception as error:
         return str(error) or repr(error)
 
