@@ -1,11 +1,7 @@
 """ABC that needs no tuning: learn the statistic, close in on the posterior, adjust.
 
-1. Simulate from the prior. Where the priors on scale and location are wide, solve for those two.
-2. Regress the parameters on features of the data; the fitted values are the statistic.
-3. Keep the nearest draws, slide them to the observed statistic, and weight by prior / proposal.
-4. Repeat with a proposal around the result until it stops shrinking; then once more, at full size.
-
-The parts are in `inference`: search.py for the rounds, local_regression.py for steps 2 and 3.
+Pilot rounds move a proposal from the prior to the posterior, and a last, larger round gives the draws.
+The parts of a round are in `inference.learning`, where `stages.py` chooses them for the model.
 """
 
 from typing import ClassVar, NamedTuple, Self
@@ -17,7 +13,8 @@ from abcstable.algorithms.base import Algorithm, Info
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.errors import NoPosterior
-from abcstable.inference.learning.search import Search
+from abcstable.inference.learning.search import Position, Search
+from abcstable.inference.learning.stages import samplers_for
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
@@ -26,12 +23,11 @@ from abcstable.models.base import Model, default_model
 
 _MAX_PILOTS = 30
 _FEW_DRAWS = 800  # kept from fewer than 4,000 simulations
-_CURVED_WARN, _CURVED_FAIL, _FAR_ERROR = 0.2, 0.5, 0.3
-_KEPT, _KEPT_IN_PILOT = (2400, 8000), 250
+_CURVED_WARN, _CURVED_FAIL, _FAR_ERROR = 0.2, 0.5, 0.3  # checked against the benchmark `false-alarms`
 
 
 class State(NamedTuple):
-    search: Search
+    position: Position = Position()
     theta: Floats = np.empty((0, 0))
     log_weight: Floats = np.empty(0)
     shared_error: Floats = np.empty(0)
@@ -44,7 +40,7 @@ class Auto(Algorithm):
 
     reads: ClassVar[tuple[str, ...]] = ()
     fastest_simulator: ClassVar[bool] = True
-    revision: ClassVar[int] = 2
+    revision: ClassVar[int] = 3
 
     simulations: int | None = Field(
         None,
@@ -73,15 +69,15 @@ class Auto(Algorithm):
         return sized.replace(pilots=self.pilots or int(min(room, _MAX_PILOTS) if room >= 1 else _MAX_PILOTS))
 
     def init(self, problem: Problem) -> State:
-        return State(Search.start(problem))
+        return State()
 
     def step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
         assert self.simulations and self.pilots
-        search = state.search
-        final = search.steady or state.pilots >= self.pilots
+        search = Search(problem, state.position)
+        final = search.has_settled or state.pilots >= self.pilots
         count = self._last_round(problem, search, rng) if final else self.pilot_size
-        keep = _kept(problem, search, count, final=final)
-        draws, whole = search.round(problem, count, keep, rng, final=final)
+        keep = min(count // 5, int(search.stage.last_draws(count) if final else search.stage.pilot_draws))
+        draws, whole = search.round(count, keep, rng, final=final)
         ess = ess_share(draws.log_weight) * len(draws.points)
         if whole and ess:
             error = np.zeros(problem.prior.free.size)
@@ -93,20 +89,20 @@ class Auto(Algorithm):
                 return state, Info(
                     "sampling", draws.distance, keep / count, ess, 1.0, "the last round is done"
                 )
-        elif final and not search.solving:
+        elif final and state.position.sampler + 1 == len(samplers_for(problem)):
             raise NoPosterior("No draw that fits the data lies inside the priors. Widen them.")
 
-        following = Search() if final else search.following(problem, draws, whole)
-        pilots = state.pilots + 1 if following.solving == search.solving else 0
+        following = Position(state.position.sampler + 1) if final else search.following(draws, whole)
+        pilots = state.pilots + 1 if following.sampler == state.position.sampler else 0
         info = Info("pilot", draws.distance, keep / count, ess, min(0.07 * pilots, 0.5))
-        return state._replace(search=following, pilots=pilots), info
+        return state._replace(position=following, pilots=pilots), info
 
     def _last_round(self, problem: Problem, search: Search, rng: np.random.Generator) -> int:
         """The default for order statistics would take far too long if they fell back on whole data sets."""
         assert self.simulations
         model, n = problem.model, problem.observed.size
         if problem.simulator.by_rank and self.simulations == model.simulations(n, by_rank=True):
-            direct = model.drawn_directly(search.propose(problem, 200, rng), n).mean()
+            direct = model.drawn_directly(search.propose(200, rng), n).mean()
             return min(self.simulations, int(model.simulations(n) / max(1 - direct, 1e-9)))
         return self.simulations
 
@@ -122,18 +118,8 @@ class Auto(Algorithm):
             "Start a new run with a larger budget or algorithm.simulations.",
             warn=len(state.theta) < _FEW_DRAWS,
         )
-        checks = state.search.check(problem, theta, weights), size, *_regression_checks(state)
+        checks = Search(problem, state.position).check(theta, weights), size, *_regression_checks(state)
         return Posterior(theta, weights, checks=checks, shared_error=state.shared_error)
-
-
-def _kept(problem: Problem, search: Search, count: int, *, final: bool) -> int:
-    # With more parameters the nearest draws are farther, so fewer are kept.
-    share, bending = 10 if search.searched(problem).size < 4 else 16, search.kind(problem).bending
-    if final:
-        wanted = max(count // 32, _KEPT[0] * 0.55) if bending else np.clip(count // share, *_KEPT)
-    else:
-        wanted = (50 if bending else _KEPT_IN_PILOT) + 50 * problem.prior.free.size
-    return min(count // 5, int(wanted))
 
 
 def _regression_checks(state: State) -> list[Check]:

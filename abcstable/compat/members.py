@@ -3,6 +3,10 @@
 from importlib import import_module
 from typing import Any
 
+import numpy as np
+
+from abcstable.execution.executor import Executor
+
 
 def problem(module: Any) -> None:
     def prepare(self: Any, rng: Any) -> None:
@@ -26,3 +30,21 @@ def model(module: Any) -> None:
 
     mirror(module.Model)
     module.Model.__pydantic_init_subclass__ = classmethod(mirror)
+
+
+def checkpoint(module: Any) -> None:
+    def auto(old: dict[str, Any], plan: Any) -> dict[str, Any]:
+        """Its flags become a sampler and a stage."""
+        new = {
+            key.replace("search.focus", "position.proposal").replace("search", "position"): old[key]
+            for key in old
+        }
+        problem = import_module("abcstable.experiment.run.runner").Runner(plan, Executor()).problem
+        parts = import_module("abcstable.inference.learning.stages")
+        samplers = parts.samplers_for(problem)
+        sampler = 0 if old["state.search.solving"] else len(samplers) - 1
+        stages = len(parts.stages_for(samplers[sampler](problem)))
+        stage = stages if old["state.search.steady"] else stages - 1 if old["state.search.close"] else 0
+        return new | {"state.position.sampler": np.array(sampler), "state.position.stage": np.array(stage)}
+
+    module.UPGRADES["auto", 2] = auto

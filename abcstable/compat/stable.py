@@ -6,6 +6,8 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
 from abcstable.inference.distance import inverse_root, length
+from abcstable.inference.learning.linear import SecondOrder
+from abcstable.inference.learning.samplers import SolveScaleAndLocation
 from abcstable.inference.priors.distributions import Distribution
 from abcstable.inference.priors.prior import Prior, model_priors
 from abcstable.inference.problem import Problem
@@ -143,3 +145,10 @@ def with_log_gamma(theta: Floats) -> Floats:
 def default_priors(data: Floats, min_alpha: float) -> dict[str, Distribution]:
     """Those of the default model."""
     return model_priors(default_model(), data, {"alpha": min_alpha})
+
+
+def simulate_solved(problem: Problem, theta: Floats) -> tuple[Floats, Floats, Floats]:
+    return SolveScaleAndLocation(problem).simulate(theta)
+
+
+infer = SecondOrder()

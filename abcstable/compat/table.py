@@ -44,7 +44,7 @@ MOVED = {
     "inference.lines": "inference.priors.links",
     "inference.focus": "inference.learning.proposal",
     "inference.local_regression": "inference.learning.linear",
-    "inference.pivots": "inference.learning.pivots",
+    "inference.pivots": "inference.learning.samplers",
     **{f"report.{name}": f"report.plots.{name}" for name in ("canvas", "plotting")},
     **{
         f"report.{name}_plots": f"report.plots.{name}_plots"
@@ -55,43 +55,38 @@ MOVED = {
 }
 
 # Names that a module no longer has: the module, the names (old=new if renamed), and where they are.
+_LINKS = "to_line=unconstrained from_line=constrained"
+_PIVOTS = "onto_constraint pole_damping simulate_pivots simulate_solved with_pivots"
 NAMES = (
-    ("data.values.dates", "date_readings time_order", "compat.data"),
-    ("data.readers.frames", "grids parquet_grid", "data.readers.parquet"),
     ("data.layout.keys", "matching", "compat.data"),
-    ("inference.classical.box", "with_log_gamma", "compat.stable"),
-    (
-        "inference.learning.pivots",
-        "onto_constraint pole_damping simulate_pivots with_pivots",
-        "compat.stable",
-    ),
-    ("inference.learning.linear", "Learned learn_statistic spread_ratio", "compat.stable"),
+    ("data.readers.frames", "grids parquet_grid", "data.readers.parquet"),
     ("data.reading", "Series=Observations", "data.observations"),
-    ("execution", "Machines", "execution.machines"),
+    ("data.values.dates", "date_readings time_order", "compat.data"),
     ("execution", "Dask", "execution.dask"),
+    ("execution", "Machines", "execution.machines"),
+    ("execution.budget", "Meter=BudgetMeter", "execution.budget"),
     ("execution.dask_task", "parcel=dask_task", "execution.dask_task"),
     ("execution.executor", "Threads", "execution.threads"),
-    ("execution.budget", "Meter=BudgetMeter", "execution.budget"),
-    ("inference.priors", "Marginal Prior model_priors", "inference.priors.prior"),
     ("inference.chains", "Target Chains Path advance", "inference.chains.metropolis"),
-    (
-        "inference.classical.adjustment",
-        "to_line=unconstrained from_line=constrained",
-        "inference.priors.links",
-    ),
-    ("inference.priors", "median_and_half_iqr", "summaries.order"),
-    ("inference.priors", "default_priors", "compat.stable"),
-    ("inference.priors.transform", "Chart=Transform", "inference.priors.transform"),
+    ("inference.classical.adjustment", _LINKS, "inference.priors.links"),
+    ("inference.classical.box", "with_log_gamma", "compat.stable"),
+    ("inference.learning.linear", "Learned learn_statistic spread_ratio infer", "compat.stable"),
     ("inference.learning.proposal", "Focus=NormalProposal", "inference.learning.proposal"),
-    ("inference.priors.links", "to_line=unconstrained from_line=constrained", "inference.priors.links"),
+    ("inference.learning.samplers", _PIVOTS, "compat.stable"),
+    ("inference.priors", "Marginal Prior model_priors", "inference.priors.prior"),
+    ("inference.priors", "default_priors", "compat.stable"),
+    ("inference.priors", "median_and_half_iqr", "summaries.order"),
+    ("inference.priors.links", _LINKS, "inference.priors.links"),
+    ("inference.priors.transform", "Chart=Transform", "inference.priors.transform"),
     ("models.parameterizations", "Frames=Parameterizations", "models.parameterizations"),
-    ("models.stable", "StableFrames=StableParameterizations", "models.stable"),
     ("models.predictive", "Outlook=OneStepPredictive", "models.predictive"),
+    ("models.stable", "StableFrames=StableParameterizations", "models.stable"),
 )
 
 # Members that a module's classes no longer have: the module, and the function of `members` that adds them.
 MEMBERS = (
-    ("inference.problem", "problem"),
+    ("experiment.run.checkpoint", "checkpoint"),
     ("inference.priors.prior", "prior"),
+    ("inference.problem", "problem"),
     ("models.base", "model"),
 )

@@ -1,6 +1,7 @@
 """Features: many numbers that describe a data set, for a regression to choose among."""
 
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 
@@ -15,9 +16,9 @@ _TAMING_ROWS, _ENOUGH_VALUES = 2000, 800
 class Features:
     """Invariant features begin with each data set's median and spread; the rest are free of those two."""
 
-    tame = False  # true if no feature has outliers of its own
-    # True if a straight line points the way even from a wide prior, but fits only close to the data.
-    bending = False
+    # How θ depends on them, which decides how `auto` learns. Regular: nearly linearly, with no outliers.
+    # Curved: a straight line points the way even from a wide prior, but fits only close to the data.
+    behaviour: Literal["regular", "curved", "unknown"] = "unknown"
     ridge = RIDGE  # more steadies a regression on many features that are much alike
 
     def __call__(self, datasets: Floats) -> Floats:
@@ -25,7 +26,7 @@ class Features:
         raise NotImplementedError
 
     def unlike(self, features: Floats, observed: Floats) -> Reals:
-        """For features that are not tame: above 1 for each row too unlike the data to teach anything."""
+        """Unless they are regular: above 1 for each row too unlike the data to teach anything."""
         return 0.0
 
     def log_remainder(self, theta: Floats) -> Reals:
@@ -38,7 +39,7 @@ class Invariant(Features):
 
     def __init__(self, kind: Callable[[Floats], Features], observed: Floats) -> None:
         self._inner = kind(self._standardised(observed[None])[2][0])
-        self.tame, self.bending, self.ridge = self._inner.tame, self._inner.bending, self._inner.ridge
+        self.behaviour, self.ridge = self._inner.behaviour, self._inner.ridge
 
     def log_remainder(self, theta: Floats) -> Reals:
         return self._inner.log_remainder(theta)

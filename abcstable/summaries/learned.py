@@ -23,7 +23,7 @@ class Learned(Statistic):
         assert context.features
         described = chained(context.features, *([_with_log_spread] if context.invariant else []))
         theta, features = context.train(described, self.training)
-        if not context.features.tame:
+        if context.features.behaviour != "regular":
             taming = Taming(features)
             described, features = chained(described, taming), taming(features)
         observed = described(context.observed[None])[0]

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.learning.search import Search
+from abcstable.inference.learning.search import Position, Search
+from abcstable.inference.learning.stages import samplers_for
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import tempered
 from abcstable.models.base import Estimate, Model
@@ -25,17 +26,17 @@ def neighbourhood(problem: Problem, rng: np.random.Generator) -> Neighbourhood:
     """Around the model's own estimate; or, for a model with none, where the pilots of `auto` lead."""
     if estimate := problem.rough_estimate:
         return Neighbourhood(estimate.theta, partial(_around, problem.model, estimate))
-    search = Search()
+    search = Search(problem, Position(sampler=len(samplers_for(problem)) - 1))
     for _ in range(_MOST_ROUNDS):
-        draws, whole = search.round(problem, _ROUND, _KEPT, rng)
-        search = search.following(problem, draws, whole)
-        if search.steady:
+        draws, whole = search.round(_ROUND, _KEPT, rng)
+        search = Search(problem, search.following(draws, whole))
+        if search.has_settled:
             break
     # A draw, unlike a mean, cannot fall between two modes or where the simulator fails.
     offsets = draws.points - tempered(draws.log_weight).mean(draws.points)
     distance = np.sum((offsets / (offsets.std(axis=0) + 1e-300)) ** 2, axis=1)
     centre = draws.theta[np.argmin(np.where(np.isfinite(draws.log_weight), distance, np.inf))]
-    return Neighbourhood(centre, partial(search.propose, problem))
+    return Neighbourhood(centre, search.propose)
 
 
 def _around(model: Model, estimate: Estimate, count: int, rng: np.random.Generator) -> Floats:

@@ -1,64 +1,38 @@
-"""From one round of simulations to weighted posterior draws, by regression.
+"""The linear learner: semi-automatic ABC, with regression adjustment and importance weights.
 
-The parameters are regressed on the features, and the fitted values t are the statistic. The draws
-whose t is nearest an anchor are slid to it (Beaumont et al. 2002), and weighted by prior / proposal.
+1. Regress θ on the features. The fitted value t estimates E[θ | data], and is the summary statistic
+   (Fearnhead and Prangle 2012). Σ is the covariance of the residuals θ − t.
+2. Keep the simulations whose t is nearest an anchor a, in the metric of Σ.
+3. Move each kept θ to θ − B (t − a), where B is the slope of θ on t among them (Beaumont, Zhang and
+   Balding 2002). They are now draws given t = a, with the proposal q for their prior.
+4. Weight each by π(θ) / q(θ) · exp(θᵀ Σ⁻¹ (t_obs − a)).
 
 The anchor is the observed t if it can be. But if prior and data disagree, no simulation from the
-posterior looks like the data. The anchor then stays among the simulations, and the weights carry the
-rest of the way: for an exponential family, moving t by Δ multiplies the likelihood by exp(θᵀ Σ⁻¹ Δ),
-where Σ is the covariance of the regression's residuals.
+posterior looks like the data, so the anchor stays among the simulations. The last factor then carries
+the draws the rest of the way: in an exponential family it is the likelihood ratio of t_obs to a.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Floats, Ints
+from abcstable.arrays import Floats, Ints, Reals
 from abcstable.inference.distance import inverse_root, length
-from abcstable.inference.priors.transform import Transform
+from abcstable.inference.learning.rounds import Draws, Round
 from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.summaries.regression import RIDGE, influences, least_squares, shifted
 
+# All were tuned on the benchmarks `accuracy`, `corners` and `prior-conflict`.
 _FIRST_FIT_ROWS = 8000
 _ROWS_PER_REGRESSOR = 15
-_BEND_REACH, _MOST_BEND, _MOST_LOG_BEND = 3.0, 0.4, 1.0  # a quadratic is trusted only so far
 _ENOUGH_ROWS = 24_000  # for the local fit; with more at hand, it is made more local
 _ANCHOR_SHARE = 1 / 40  # of the kept draws: the nearest, whose mean is the anchor
+_ANCHOR_MOVES, _EVEN_ENOUGH = 6, 0.6  # it stays once the ESS for each draw is this
 _CAP_LEVEL, _CAP_MARGIN = 0.995, 2.0  # no log weight is more than this above that quantile
+_BEND_REACH, _MOST_BEND, _MOST_LOG_BEND = 3.0, 0.4, 1.0  # a quadratic is trusted only so far
 _MOST_CURVED_FEATURES = 36  # with more, the curvature is mostly noise
 _OTHER_ERROR = 0.018  # in posterior sds: what the sandwich leaves out, as measured over seeds
-_ANCHOR_MOVES = 6
-_EVEN_ENOUGH = 0.6  # ESS per draw at which the anchor stays
-
-
-class Round(NamedTuple):
-    transform: Transform
-    points: Floats  # (rows, free)
-    searched: Ints  # the columns of the points that were drawn; the rest were solved for
-    features: Floats  # (rows, r)
-    observed: Floats  # (r,)
-    log_weight: Callable[[Floats], Floats]  # of whole rows: log prior − log proposal
-    rough: bool = False  # go no farther than the nearest simulations
-    tame: bool = True  # if not, the features are too many and too wild to show the curvature
-    ridge: float = RIDGE
-
-
-class Draws(NamedTuple):
-    transform: Transform
-    points: Floats
-    log_weight: Floats
-    distance: float  # of the farthest from the anchor, in posterior sds
-    shared_error: Floats  # (free,), in posterior sds: the regression's error, which moves all draws alike
-    curved: float = 0.0  # the largest share of the variance of a residual's size that the features explain
-
-    @property
-    def theta(self) -> Floats:
-        return self.transform.theta(self.points)
-
-    def log_volume(self) -> float:
-        possible = np.isfinite(self.log_weight).mean() > 0.1
-        return self.transform.log_volume(self.points, tempered(self.log_weight)) if possible else np.inf
 
 
 class _Statistic(NamedTuple):
@@ -67,45 +41,83 @@ class _Statistic(NamedTuple):
     covariance: Floats  # of the residuals
 
 
-def infer(simulated: Round, keep: int, *, final: bool) -> Draws:
-    """The second fit uses the rows that the first put nearest, where a straight line fits better."""
-    total, regressors = simulated.features.shape
-    rows: Ints = np.arange(min(total, _FIRST_FIT_ROWS))
-    _, distance, _ = _anchored(simulated, _learned(simulated, rows), min(keep, 400))
-    local = min(total // (3 if simulated.searched.size < 4 else 4), _ENOUGH_ROWS)
-    rows = _nearest(distance, max(total // 6, local, _ROWS_PER_REGRESSOR * regressors, keep))
-    if not simulated.tame:
-        simulated, rows = _within_range(simulated, rows)
-    statistic = _learned(simulated, rows)
-    draws, distance, anchor = _anchored(simulated, statistic, keep)
-    if not (final and np.isfinite(draws.log_weight).any()):
-        return draws
+@dataclass(frozen=True)
+class Linear:
+    ridge: float = RIDGE
 
-    near = _nearest(distance, keep)
-    features, residuals = simulated.features[rows], simulated.points[rows] - statistic.fitted[rows]
-    typical = least_squares(statistic.fitted[near] - anchor, simulated.features[near]).intercept
-    influence, moved = (
-        influences(features, simulated.observed - typical, simulated.ridge),
-        statistic.observed - anchor,
-    )
-    log_weight = draws.log_weight
-    if simulated.tame and regressors <= _MOST_CURVED_FEATURES:
-        log_weight = log_weight + _curvature(residuals, influence, draws.points, moved)
+    def __call__(self, simulated: Round, keep: int, *, final: bool) -> Draws:
+        """The second fit uses the rows that the first put nearest, where a straight line fits better."""
+        total, regressors = simulated.features.shape
+        rows: Ints = np.arange(min(total, _FIRST_FIT_ROWS))
+        _, distance, _ = self._anchored(simulated, _learned(simulated, rows, self.ridge), min(keep, 400))
+        local = min(total // (3 if simulated.searched.size < 4 else 4), _ENOUGH_ROWS)
+        rows = _nearest(distance, max(total // 6, local, _ROWS_PER_REGRESSOR * regressors, keep))
+        simulated, rows = self._trusted(simulated, rows)
+        statistic = _learned(simulated, rows, self.ridge)
+        draws, distance, anchor = self._anchored(simulated, statistic, keep)
+        if not (final and np.isfinite(draws.log_weight).any()):
+            return draws
 
-    # An error in the observed statistic tilts the posterior like any other move of it (White's sandwich).
-    whitening, posterior = _whitening(statistic.covariance), Weights(log_weight).covariance(draws.points)
-    pulls = residuals @ whitening @ whitening.T @ posterior
-    error = np.sqrt(influence**2 @ pulls**2 / (np.diag(posterior) + 1e-300))
-    error = np.hypot(error, _OTHER_ERROR)
-    return draws._replace(log_weight=log_weight, shared_error=error, curved=_curved(features, residuals))
+        near = _nearest(distance, keep)
+        features, residuals = simulated.features[rows], simulated.points[rows] - statistic.fitted[rows]
+        typical = least_squares(statistic.fitted[near] - anchor, simulated.features[near]).intercept
+        influence = influences(features, simulated.observed - typical, self.ridge)
+        log_weight = draws.log_weight
+        if regressors <= _MOST_CURVED_FEATURES:
+            log_weight = log_weight + self._second_order(
+                residuals, influence, draws.points, statistic.observed - anchor
+            )
+
+        # An error in the observed statistic tilts the posterior like any other move of it (White's sandwich).
+        whitening, posterior = _whitening(statistic.covariance), Weights(log_weight).covariance(draws.points)
+        pulls = residuals @ whitening @ whitening.T @ posterior
+        error = np.hypot(np.sqrt(influence**2 @ pulls**2 / (np.diag(posterior) + 1e-300)), _OTHER_ERROR)
+        return draws._replace(log_weight=log_weight, shared_error=error, curved=_curved(features, residuals))
+
+    def _trusted(self, simulated: Round, rows: Ints) -> tuple[Round, Ints]:
+        """A feature that is rare among the fitted rows has a wild slope, which could send others anywhere."""
+        local = simulated.features[rows]
+        kept = np.all(
+            (simulated.features >= local.min(axis=0)) & (simulated.features <= local.max(axis=0)), 1
+        )
+        fewer = simulated._replace(points=simulated.points[kept], features=simulated.features[kept])
+        return fewer, np.cumsum(kept)[rows] - 1
+
+    def _second_order(self, residuals: Floats, influence: Floats, points: Floats, moved: Floats) -> Reals:
+        return 0.0
+
+    def _anchored(self, simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws, Floats, Floats]:
+        """Draws around an anchor that leaves their weights fairly even; each row's distance; the anchor."""
+        wish, best, best_share = statistic.observed, None, 0.0
+        for _ in range(_ANCHOR_MOVES):
+            distance, near, anchor = _around(simulated, statistic, wish, keep)
+            draws = _slid(simulated, statistic, distance, near, anchor)
+            if (share := ess_share(draws.log_weight)) <= best_share * 1.02 and best_share > 0.2:
+                break
+            best, best_share = (draws, distance, anchor), share
+            if share > _EVEN_ENOUGH or not share or not simulated.searched.size:
+                break
+            wish = anchor + tempered(draws.log_weight).mean(draws.points) - draws.points.mean(axis=0)
+        assert best
+        return best
 
 
-def _within_range(simulated: Round, rows: Ints) -> tuple[Round, Ints]:
-    """A feature that is rare among the fitted rows has a wild slope, which could send other rows anywhere."""
-    local = simulated.features[rows]
-    kept = np.all((simulated.features >= local.min(axis=0)) & (simulated.features <= local.max(axis=0)), 1)
-    fewer = simulated._replace(points=simulated.points[kept], features=simulated.features[kept])
-    return fewer, np.cumsum(kept)[rows] - 1
+class Cautious(Linear):
+    """For features that cannot be extrapolated: it goes no farther than the nearest simulations."""
+
+    def _anchored(self, simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws, Floats, Floats]:
+        distance, near, anchor = _around(simulated, statistic, statistic.observed, keep)
+        return _slid(simulated, statistic._replace(observed=anchor), distance, near, anchor), distance, anchor
+
+
+class SecondOrder(Linear):
+    """For a few well-behaved features, which can also show how much the data say."""
+
+    def _trusted(self, simulated: Round, rows: Ints) -> tuple[Round, Ints]:
+        return simulated, rows
+
+    def _second_order(self, residuals: Floats, influence: Floats, points: Floats, moved: Floats) -> Reals:
+        return _curvature(residuals, influence, points, moved)
 
 
 def _curved(features: Floats, residuals: Floats) -> float:
@@ -115,44 +127,25 @@ def _curved(features: Floats, residuals: Floats) -> float:
     return float(np.max(1 - missed / (sizes.var(axis=0) + 1e-300)))
 
 
-def _learned(simulated: Round, rows: Ints) -> _Statistic:
-    fit = least_squares(simulated.features[rows], simulated.points[rows], ridge=simulated.ridge)
+def _learned(simulated: Round, rows: Ints, ridge: float) -> _Statistic:
+    fit = least_squares(simulated.features[rows], simulated.points[rows], ridge=ridge)
     fitted = fit(simulated.features)
     covariance = np.atleast_2d(np.cov(simulated.points[rows] - fitted[rows], rowvar=False))
     return _Statistic(fitted, fit(simulated.observed[None])[0], covariance)
 
 
-def _anchored(simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws, Floats, Floats]:
-    """Draws around an anchor that leaves their weights fairly even; every row's distance from it; and it."""
-    matched = simulated.searched if simulated.searched.size else np.arange(len(statistic.observed))
+def _around(simulated: Round, statistic: _Statistic, wish: Floats, keep: int) -> tuple[Floats, Ints, Floats]:
+    """Every row's distance from the wished statistic, the rows to keep, and the anchor."""
+    matched = simulated.searched if simulated.searched.size else np.arange(wish.size)
     whitening = _whitening(statistic.covariance[np.ix_(matched, matched)])
-    white, wish, best = statistic.fitted[:, matched] @ whitening, statistic.observed, None
-    for _ in range(_ANCHOR_MOVES):
-        distance = length(white - wish[matched] @ whitening)
-        near = _nearest(distance, keep)
-        nearest = near[_nearest(distance[near], max(int(_ANCHOR_SHARE * keep), 5))]
-        anchor = statistic.fitted[nearest].mean(axis=0)
-        points, log_weight = _slid(
-            simulated, statistic._replace(observed=anchor) if simulated.rough else statistic, near, anchor
-        )
-        share = ess_share(log_weight)
-        if best and share <= best[0] * 1.02 and best[0] > 0.2:
-            break
-        best = (
-            share,
-            Draws(simulated.transform, points, log_weight, float(distance[near].max()), np.zeros(wish.size)),
-            distance,
-            anchor,
-        )
-        if share > _EVEN_ENOUGH or not share or simulated.rough or not simulated.searched.size:
-            break
-        wish = anchor + tempered(log_weight).mean(points) - points.mean(axis=0)
-    assert best
-    return best[1:]
+    distance = length(statistic.fitted[:, matched] @ whitening - wish[matched] @ whitening)
+    near = _nearest(distance, keep)
+    nearest = near[_nearest(distance[near], max(int(_ANCHOR_SHARE * keep), 5))]
+    return distance, near, statistic.fitted[nearest].mean(axis=0)
 
 
-def _slid(simulated: Round, statistic: _Statistic, near: Ints, anchor: Floats) -> tuple[Floats, Floats]:
-    """Points and log weights. What was solved for has no bounds or proposal, and slides all the way."""
+def _slid(simulated: Round, statistic: _Statistic, distance: Floats, near: Ints, anchor: Floats) -> Draws:
+    """Steps 3 and 4. What was solved for has no bounds or proposal, and slides all the way."""
     transform, searched, covariance = simulated.transform, simulated.searched, statistic.covariance
     whitening = _whitening(covariance[np.ix_(searched, searched)])
     tilt = whitening @ whitening.T @ (statistic.observed - anchor)[searched]
@@ -165,9 +158,8 @@ def _slid(simulated: Round, statistic: _Statistic, near: Ints, anchor: Floats) -
     log_weight = simulated.log_weight(transform.theta(points)) + (points - anchor)[:, searched] @ tilt
     # A stray draw in the proposal's far tail would take all the weight.
     possible = np.sort(log_weight[np.isfinite(log_weight)])
-    return points, np.minimum(
-        log_weight, possible[int(_CAP_LEVEL * possible.size)] + _CAP_MARGIN if possible.size else 0
-    )
+    cap = possible[int(_CAP_LEVEL * possible.size)] + _CAP_MARGIN if possible.size else 0
+    return Draws(transform, points, np.minimum(log_weight, cap), float(distance[near].max()), 0 * anchor)
 
 
 def _with_products(deviations: Floats, searched: Ints) -> Floats:
@@ -182,7 +174,8 @@ def _curvature(residuals: Floats, influence: Floats, points: Floats, moved: Floa
     """The quadratic part of the log likelihood ratio of the observed data to the kept simulations.
 
     Data sets with equal estimates differ in how much they say: five moderate outliers pin a tail down
-    better than one huge one. Products of residuals, regressed on the features, show by how much.
+    better than one huge one. Products of residuals, regressed on the features, show by how much, as in
+    the heteroscedastic adjustment of Blum and François (2010).
     That regression is noisy, so its result is shrunk by the share that is noise.
     """
     whitening = _whitening(np.cov(residuals, rowvar=False))

@@ -10,7 +10,16 @@ from abcstable.inference.uniforms import open_uniform
 from abcstable.inference.weights import Weights
 
 # A wider share keeps the weights bounded where a posterior has a long tail, as it does beside a bound.
+# Tuned on the benchmark `corners`.
 _WIDE_SHARE, _WIDE, _NARROW = 0.2, 1.7, 0.9
+
+
+class Change(NamedTuple):
+    """From one proposal to the next, in sds of the first."""
+
+    move: float = np.inf  # of the centre
+    width: float = 0.0  # of the narrowest axis
+    growth: float = -np.inf  # the mean log width of the axes
 
 
 class NormalProposal(NamedTuple):
@@ -42,11 +51,6 @@ class NormalProposal(NamedTuple):
         wide = narrow @ axes / np.sqrt(precisions)
         return cls(weights.mean(points), root(wide @ wide.T), low, high)
 
-    @property
-    def log_size(self) -> float:
-        """The mean log sd of its axes."""
-        return float(np.log(np.diag(self.root)).mean())
-
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         from scipy.special import ndtri
 
@@ -72,12 +76,12 @@ class NormalProposal(NamedTuple):
     def standardise(self, points: Floats) -> Floats:
         return (points - self.centre) @ np.linalg.inv(self.root).T
 
-    def change_to(self, other: "NormalProposal") -> tuple[float, float]:
-        """How far off the other's centre is, and how wide its narrowest axis, in this one's sds."""
+    def change_to(self, other: "NormalProposal") -> Change:
         if not self.centre.size:
-            return np.inf, 0.0
+            return Change()
         widths = np.linalg.svd(np.linalg.solve(self.root, other.root), compute_uv=False)
-        return float(np.abs(self.standardise(other.centre)).max()), float(widths.min())
+        move = np.abs(self.standardise(other.centre)).max()
+        return Change(float(move), float(widths.min()), float(np.log(widths).mean()))
 
     def _room(self, steps: Floats, column: int, scale: Reals) -> tuple[Floats, Floats, Floats]:
         """Φ at one bound, and the mass up to the other: mirrored into the lower tail, where Φ is accurate."""

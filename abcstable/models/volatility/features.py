@@ -22,7 +22,7 @@ _DECAYS = (3, 4.5, 7, 10, 15)  # in steps, of the neighbours' weights
 
 
 class LocalScale(Features):
-    bending, ridge = True, 6e-4
+    behaviour, ridge = "curved", 6e-4
 
     def __init__(self, observed: Floats) -> None:
         x = observed[None].astype(np.float32)
