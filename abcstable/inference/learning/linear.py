@@ -52,7 +52,6 @@ class Linear:
         _, distance, _ = self._anchored(simulated, _learned(simulated, rows, self.ridge), min(keep, 400))
         local = min(total // (3 if simulated.searched.size < 4 else 4), _ENOUGH_ROWS)
         rows = _nearest(distance, max(total // 6, local, _ROWS_PER_REGRESSOR * regressors, keep))
-        simulated, rows = self._trusted(simulated, rows)
         statistic = _learned(simulated, rows, self.ridge)
         draws, distance, anchor = self._anchored(simulated, statistic, keep)
         if not (final and np.isfinite(draws.log_weight).any()):
@@ -73,15 +72,6 @@ class Linear:
         pulls = residuals @ whitening @ whitening.T @ posterior
         error = np.hypot(np.sqrt(influence**2 @ pulls**2 / (np.diag(posterior) + 1e-300)), _OTHER_ERROR)
         return draws._replace(log_weight=log_weight, shared_error=error, curved=_curved(features, residuals))
-
-    def _trusted(self, simulated: Round, rows: Ints) -> tuple[Round, Ints]:
-        """A feature that is rare among the fitted rows has a wild slope, which could send others anywhere."""
-        local = simulated.features[rows]
-        kept = np.all(
-            (simulated.features >= local.min(axis=0)) & (simulated.features <= local.max(axis=0)), 1
-        )
-        fewer = simulated._replace(points=simulated.points[kept], features=simulated.features[kept])
-        return fewer, np.cumsum(kept)[rows] - 1
 
     def _second_order(self, residuals: Floats, influence: Floats, points: Floats, moved: Floats) -> Reals:
         return 0.0
@@ -113,11 +103,33 @@ class Cautious(Linear):
 class SecondOrder(Linear):
     """For a few well-behaved features, which can also show how much the data say."""
 
-    def _trusted(self, simulated: Round, rows: Ints) -> tuple[Round, Ints]:
-        return simulated, rows
-
     def _second_order(self, residuals: Floats, influence: Floats, points: Floats, moved: Floats) -> Reals:
-        return _curvature(residuals, influence, points, moved)
+        """The quadratic part of the log likelihood ratio of the data to the kept simulations.
+
+        Data sets with equal estimates differ in how much they say: five moderate outliers pin a tail down
+        better than one huge one. Products of residuals, regressed on the features, show by how much, as in
+        the heteroscedastic adjustment of Blum and François (2010).
+        That regression is noisy, so its result is shrunk by the share that is noise.
+        """
+        whitening = _whitening(np.cov(residuals, rowvar=False))
+        first, second = np.triu_indices(len(whitening))
+
+        def terms(offsets: Floats) -> tuple[Floats, Floats]:
+            white = offsets @ whitening
+            bounded = np.clip(white, -_BEND_REACH, _BEND_REACH)
+            return white, bounded[:, first] * bounded[:, second]
+
+        white, products = terms(residuals)
+        skew = least_squares(white, products)  # the part that the linear tilt has brought about already
+        scaling = _whitening(np.cov(products - skew(white), rowvar=False))
+        change = (influence @ products - moved @ whitening @ skew.slope) @ scaling
+        noise, size = (
+            np.sum(influence**2 @ ((products - skew(white)) @ scaling) ** 2),
+            change @ change + 1e-300,
+        )
+        change *= np.clip(1 - noise / size, 0, _MOST_BEND / np.sqrt(size))
+        white, products = terms(points - points.mean(axis=0))
+        return np.clip((products - skew(white)) @ scaling @ change, -_MOST_LOG_BEND, _MOST_LOG_BEND)
 
 
 def _curved(features: Floats, residuals: Floats) -> float:
@@ -168,32 +180,6 @@ def _with_products(deviations: Floats, searched: Ints) -> Floats:
     if searched.size < 3 or len(deviations) < 30 * first.size:
         return deviations
     return np.hstack([deviations, deviations[:, first] * deviations[:, second]])
-
-
-def _curvature(residuals: Floats, influence: Floats, points: Floats, moved: Floats) -> Floats:
-    """The quadratic part of the log likelihood ratio of the observed data to the kept simulations.
-
-    Data sets with equal estimates differ in how much they say: five moderate outliers pin a tail down
-    better than one huge one. Products of residuals, regressed on the features, show by how much, as in
-    the heteroscedastic adjustment of Blum and François (2010).
-    That regression is noisy, so its result is shrunk by the share that is noise.
-    """
-    whitening = _whitening(np.cov(residuals, rowvar=False))
-    first, second = np.triu_indices(len(whitening))
-
-    def terms(offsets: Floats) -> tuple[Floats, Floats]:
-        white = offsets @ whitening
-        bounded = np.clip(white, -_BEND_REACH, _BEND_REACH)
-        return white, bounded[:, first] * bounded[:, second]
-
-    white, products = terms(residuals)
-    skew = least_squares(white, products)  # the part that the linear tilt has brought about already
-    scaling = _whitening(np.cov(products - skew(white), rowvar=False))
-    change = (influence @ products - moved @ whitening @ skew.slope) @ scaling
-    noise, size = np.sum(influence**2 @ ((products - skew(white)) @ scaling) ** 2), change @ change + 1e-300
-    change *= np.clip(1 - noise / size, 0, _MOST_BEND / np.sqrt(size))
-    white, products = terms(points - points.mean(axis=0))
-    return np.clip((products - skew(white)) @ scaling @ change, -_MOST_LOG_BEND, _MOST_LOG_BEND)
 
 
 def _whitening(covariance: Floats) -> Floats:
