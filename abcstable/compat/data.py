@@ -6,7 +6,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
 from abcstable.data.layout.conditions import conditions_in, meeting
-from abcstable.data.layout.table import Table
+from abcstable.data.layout.table import Column, Table
 from abcstable.data.options import FileOptions
 from abcstable.data.order import ordering
 from abcstable.data.values import date_columns
@@ -28,3 +28,7 @@ def time_order(readings: dict[str, Floats]) -> tuple[Ints, str]:
 def matching(table: Table, where: dict[str, str]) -> Mask:
     """A mask of the rows that meet every condition."""
     return np.isin(table.numbers, meeting(table, conditions_in(table, where), [], FileOptions()).numbers)
+
+
+def read_numbers(table: Table, column: Column, options: FileOptions) -> tuple[Floats, list[str]]:
+    return table.values(column, options.decimal)

@@ -2,57 +2,44 @@
 
 # Modules, and packages with all that they hold. A path may move several times.
 MOVED = {
-    "experiment.files": "experiment",
-    "experiment.storage": "storage",
-    "experiment.encoding": "data.encoding",
-    **{
-        f"experiment.{name}": f"experiment.run.{name}"
-        for name in ("assessment", "checkpoint", "plan", "results", "runner", "single", "tables")
-    },
-    **{
-        f"experiment.{name}": f"experiment.studies.{name}"
-        for name in ("calibration", "comparison", "expectation", "sweep")
-    },
-    **{f"data.{name}": f"data.values.{name}" for name in ("dates", "grid", "numbers")},
-    **{f"data.{name}": f"data.readers.{name}" for name in ("delimited", "formats")},
-    "experiment.catalogue": "experiment.config.catalogue",
     "data.chain_file": "data.chains.joined",
-    "data.table": "data.layout.table",
-    "data.layout.names": "data.values.names",
-    "experiment.moved": "compat",
-    "inference.retired": "compat.stable",
     "data.retired": "compat.data",
-    "experiment.data": "data",
     "data.series": "data.reading",
-    "inference.executor": "execution.executor",
-    "inference.processes": "execution.processes",
-    "inference.meter": "execution.budget",
-    "experiment.cluster": "execution",
     "execution.parcel": "execution.dask_task",
     "execution.watch": "execution.dask_watch",
-    **{
-        f"inference.{name}": f"inference.{folder}.{name}"
-        for folder, names in {
-            "priors": "distributions",
-            "classical": "adjustment box mixture neighbourhood pilot",
-            "chains": "evidence funnel independence proposals rhat starts student",
-            "learning": "search",
-        }.items()
-        for name in names.split()
-    },
+    "experiment.cluster": "execution",
+    "experiment.files": "experiment",
+    "experiment.moved": "compat",
     "inference.chart": "inference.priors.transform",
-    "inference.lines": "inference.priors.links",
     "inference.focus": "inference.learning.proposal",
+    "inference.lines": "inference.priors.links",
     "inference.local_regression": "inference.learning.linear",
+    "inference.meter": "execution.budget",
     "inference.pivots": "inference.learning.samplers",
-    **{f"report.{name}": f"report.plots.{name}" for name in ("canvas", "plotting")},
-    **{
-        f"report.{name}_plots": f"report.plots.{name}_plots"
-        for name in ("chain", "fit", "forecast", "posterior", "series", "study")
-    },
+    "inference.retired": "compat.stable",
     "models.frames": "models.parameterizations",
     "models.outlook": "models.predictive",
 }
+# Those that kept their names: from which package, to which, and the modules.
+_REHOUSED = (
+    ("data", "data.layout", "table"),
+    ("data", "data.readers", "delimited formats"),
+    ("data", "data.values", "dates grid numbers"),
+    ("data.layout", "data.values", "names"),
+    ("experiment", "", "data storage"),
+    ("experiment", "data", "encoding"),
+    ("experiment", "experiment.config", "catalogue"),
+    ("experiment", "experiment.run", "assessment checkpoint plan results runner single tables"),
+    ("experiment", "experiment.studies", "calibration comparison expectation sweep"),
+    ("inference", "execution", "executor processes"),
+    ("inference", "inference.chains", "evidence funnel independence proposals rhat starts student"),
+    ("inference", "inference.classical", "adjustment box mixture neighbourhood pilot"),
+    ("inference", "inference.learning", "search"),
+    ("inference", "inference.priors", "distributions"),
+    ("report", "report.plots", "canvas chain_plots fit_plots forecast_plots plotting posterior_plots"),
+    ("report", "report.plots", "series_plots study_plots"),
+)
+MOVED |= {f"{old}.{x}": f"{new}.{x}".lstrip(".") for old, new, names in _REHOUSED for x in names.split()}
 
 # Names that a module no longer has: the module, the names (old=new if renamed), and where they are.
 _LINKS = "to_line=unconstrained from_line=constrained"
@@ -60,6 +47,7 @@ _PIVOTS = "onto_constraint pole_damping simulate_pivots simulate_solved with_piv
 NAMES = (
     ("data.layout.keys", "matching", "compat.data"),
     ("data.readers.frames", "grids parquet_grid", "data.readers.parquet"),
+    ("data.reading", "read_numbers", "compat.data"),
     ("data.reading", "Series=Observations", "data.observations"),
     ("data.values.dates", "date_readings time_order", "compat.data"),
     ("execution", "Dask", "execution.dask"),

@@ -70,10 +70,6 @@ def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) 
     )
 
 
-def read_numbers(table: Table, column: Column, options: FileOptions) -> tuple[Floats, list[str]]:
-    return table.values(column, options.decimal)
-
-
 def _series(
     grid: Grid, options: FileOptions, source: str, notes: list[str], expected: Expected
 ) -> Observations:
@@ -85,7 +81,7 @@ def _series(
     ]
     column = whole.choose(options.column, besides=keys)
     table = meeting(whole, conditions, [column, *beside(whole, column)], options)
-    values, number_notes = read_numbers(table, column, options)
+    values, number_notes = table.values(column, options.decimal)
     checks = _header_checks(table, column, values) if options.header is None and not options.where else ()
     groups = grouping(table, group_keys)
     present = ~np.isnan(values) & (groups >= 0)

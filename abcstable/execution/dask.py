@@ -12,7 +12,7 @@ from abcstable.errors import ClusterError, InputError
 from abcstable.execution.budget import BudgetSpent
 from abcstable.execution.dask_task import dask_task
 from abcstable.execution.dask_watch import Watch, in_background, misfit
-from abcstable.execution.executor import Executor, Result, Task, in_order
+from abcstable.execution.executor import Executor, Result, Task, go_on, in_order
 from abcstable.execution.main_guard import refuse_unguarded_script
 from abcstable.version import __version__
 
@@ -65,7 +65,7 @@ class Dask(Executor):
         self,
         function: Callable[[Task], Result],
         tasks: Sequence[Task],
-        while_waiting: Callable[[], None] = lambda: None,
+        while_waiting: Callable[[], None] = go_on,
     ) -> Generator[Result, None, None]:
         if len(tasks) <= _MAX_LOCAL_TASKS:
             return super().map(function, tasks)

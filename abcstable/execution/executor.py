@@ -56,7 +56,7 @@ class Executor:
         self,
         function: Callable[[Task], Result],
         tasks: Sequence[Task],
-        while_waiting: Callable[[], None] = lambda: None,
+        while_waiting: Callable[[], None] = go_on,
     ) -> Generator[Result, None, None]:
         """`while_waiting` is called now and then if results may never come. It may raise to give up."""
         return (function(task) for task in tasks)

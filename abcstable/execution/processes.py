@@ -17,7 +17,7 @@ from functools import partial
 from typing import Any
 
 from abcstable.errors import ModelError
-from abcstable.execution.executor import Executor, Result, Task, in_order, keep_freed_memory
+from abcstable.execution.executor import Executor, Result, Task, go_on, in_order, keep_freed_memory
 
 
 class Processes(Executor):
@@ -34,7 +34,7 @@ class Processes(Executor):
         self,
         function: Callable[[Task], Result],
         tasks: Sequence[Task],
-        while_waiting: Callable[[], None] = lambda: None,
+        while_waiting: Callable[[], None] = go_on,
     ) -> Generator[Result, None, None]:
         if len(tasks) > 1:
             with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):  # such as a lambda

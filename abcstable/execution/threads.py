@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
-from abcstable.execution.executor import Executor, Result, Task, in_order, keep_freed_memory
+from abcstable.execution.executor import Executor, Result, Task, go_on, in_order, keep_freed_memory
 from abcstable.execution.processes import Processes
 
 
@@ -20,7 +20,7 @@ class Threads(Executor):
         self,
         function: Callable[[Task], Result],
         tasks: Sequence[Task],
-        while_waiting: Callable[[], None] = lambda: None,
+        while_waiting: Callable[[], None] = go_on,
     ) -> Generator[Result, None, None]:
         if len(tasks) == 1 or self._workers == 1:
             return super().map(function, tasks)

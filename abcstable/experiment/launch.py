@@ -57,23 +57,13 @@ def start(
     _warn_of_ignored(document, configs, observer)
     members = [_rehearsed(member) for member in _with_data(configs, values, observer)]
     config, series = members[0]
+    name, plan = config.name, resolve(config, series.values)
     if swept:
         name, fill = str(document.values["name"]), partial(sweep.set_up, document=document, members=members)
     elif replicates is None:
-        name, fill = (
-            config.name,
-            partial(
-                single.set_up,
-                plan=resolve(config, series.values),
-                data_description=series.description,
-                series=series,
-            ),
-        )
+        fill = partial(single.set_up, plan=plan, data_description=series.description, series=series)
     else:
-        name, fill = (
-            f"{config.name}-calibration",
-            partial(calibration.set_up, plan=resolve(config, series.values), replicates=replicates),
-        )
+        name, fill = f"{name}-calibration", partial(calibration.set_up, plan=plan, replicates=replicates)
     with machines.executor() as executor:
         return carry_on(folder.create(out, name, fill), executor, observer)
 

@@ -39,13 +39,8 @@ Subject = TypeVar("Subject")
 
 def write_reports(result: Any, observer: Observer) -> None:
     """The result's own, and first those of any runs that it made."""
-    runs = (
-        [result]
-        if isinstance(result, Run)
-        else [result.fit]
-        if isinstance(result, Backtest)
-        else getattr(result, "runs", [])
-    )
+    subject = result.fit if isinstance(result, Backtest) else result
+    runs = [subject] if isinstance(subject, Run) else getattr(result, "runs", [])
     for done, run in enumerate(runs):
         observer.progress("writing the report", done / len(runs) or math.nan, "")
         run_page(run).write(run.path)

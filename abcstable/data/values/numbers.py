@@ -12,42 +12,8 @@ from abcstable.errors import InputError
 UNCALCULATED = "#UNCALCULATED!"  # with its address, stands for a formula that has no value
 
 _MISSING = frozenset(
-    {
-        "",
-        ".",
-        "..",
-        "...",
-        "-",
-        "--",
-        "–",
-        "—",
-        "?",
-        "na",
-        "n/a",
-        "n.a.",
-        "<na>",
-        "nan",
-        "-nan",
-        "nat",
-        "nd",
-        "null",
-    }
-    | {
-        "none",
-        "nil",
-        "missing",
-        "\\n",
-        "k.a.",
-        "#n/a",
-        "#n/a n/a",
-        "#na",
-        "#nv",
-        "#value!",
-        "#div/0!",
-        "#num!",
-        "#ref!",
-    }
-)
+    "|.|..|...|-|--|–|—|?|na|n/a|n.a.|<na>|nan|-nan|nat|nd|null|none|nil|missing|\\n|k.a.".split("|")  # noqa: SIM905
+) | {"#n/a", "#n/a n/a", "#na", "#nv", "#value!", "#div/0!", "#num!", "#ref!"}
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"}) | {
     code: code - 0xFEE0
     for code in range(0xFF01, 0xFF5F)  # the full-width forms of ASCII
