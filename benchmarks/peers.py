@@ -79,10 +79,7 @@ def measure() -> Rows:
         "times when pyABC has our simulator",
     )
     ours, theirs = (process.json["simulations"] / process.seconds for process in (smc, pyabc))
-    yield (
-        "`smc-prc` simulations a second",
-        f"{ours / theirs:.0f} times ({ours:,.0f} against {theirs:,.0f})",
-    )
+    yield ("`smc-prc` simulations a second", f"{ours / theirs:.0f} times ({ours:,.0f} against {theirs:,.0f})")
 
 
 def elfi() -> Rows:

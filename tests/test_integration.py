@@ -57,10 +57,7 @@ def test_every_method_is_unbiased(theta, form):
         for method, result in Study(methods, law, f, 256, 100, 1).run().items():
             assert abs(result.estimates.mean() - f.exact) < 4.5 * stats.sem(result.estimates) + 1 / (
                 256 * 100
-            ), (
-                name,
-                method,
-            )
+            ), (name, method)
 
 
 @pytest.mark.parametrize("form", ["S0", "S1"])

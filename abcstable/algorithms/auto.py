@@ -43,10 +43,7 @@ class Auto(Algorithm):
     revision: ClassVar[int] = 3
 
     simulations: int | None = Field(
-        None,
-        ge=1000,
-        le=1_000_000,
-        description="size of the last round; by default what the model asks for",
+        None, ge=1000, le=1_000_000, description="size of the last round; by default what the model asks for"
     )
     pilots: int | None = Field(
         None, ge=1, le=100, description="most pilot rounds; by default 30, or what the budget allows"

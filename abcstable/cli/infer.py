@@ -57,8 +57,7 @@ def resume(
         Path, Argument(metavar="RUN", help="The folder of a run, sweep, calibration or choice.")
     ],
     overrides: Annotated[
-        list[str] | None,
-        Argument(metavar="KEY=VALUE", help="A larger budget.simulations or budget.seconds."),
+        list[str] | None, Argument(metavar="KEY=VALUE", help="A larger budget.simulations or budget.seconds.")
     ] = None,
     *,
     machines: Machines,

@@ -108,12 +108,7 @@ def _steepness(marginal: Marginal, x: Floats, bound: float, weights: Weights) ->
 
 
 def _moved(
-    touch: Touch,
-    prior: Prior,
-    theta: Floats,
-    weights: Weights,
-    part: np.ndarray,
-    rng: np.random.Generator,
+    touch: Touch, prior: Prior, theta: Floats, weights: Weights, part: np.ndarray, rng: np.random.Generator
 ) -> Floats:
     """Posterior draws taken to the bound or inside it. The other parameters follow by their regression.
 

@@ -18,18 +18,9 @@ from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
-from abcstable.report import (
-    tables,
-    text,
-)
+from abcstable.report import tables, text
 from abcstable.report.page import Page
-from abcstable.report.plots import (
-    fit_plots,
-    forecast_plots,
-    posterior_plots,
-    series_plots,
-    study_plots,
-)
+from abcstable.report.plots import fit_plots, forecast_plots, posterior_plots, series_plots, study_plots
 from abcstable.report.plots.canvas import Plot
 from abcstable.report.plots.chain_plots import chain_plots
 from abcstable.storage import read_json

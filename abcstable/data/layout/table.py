@@ -10,14 +10,7 @@ from typing import Self
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.data.layout.columns import (
-    Column,
-    Kind,
-    columns_of,
-    counts_rows,
-    find,
-    set_labels_apart,
-)
+from abcstable.data.layout.columns import Column, Kind, columns_of, counts_rows, find, set_labels_apart
 from abcstable.data.layout.headers import likeliest_first, name_columns
 from abcstable.data.values.cells import Cells, texts
 from abcstable.data.values.dates import looks_like_date

@@ -12,13 +12,7 @@ from abcstable.data.layout.table import Table
 from abcstable.data.values import names
 from abcstable.data.values.cells import labelled, texts
 from abcstable.data.values.date_codes import code_readings, direction, from_fields, in_one_unit
-from abcstable.data.values.date_columns import (
-    Reading,
-    Readings,
-    date_readings,
-    is_monotone,
-    periods,
-)
+from abcstable.data.values.date_columns import Reading, Readings, date_readings, is_monotone, periods
 from abcstable.data.values.date_words import month_named
 from abcstable.data.values.dates import DAY, is_clock
 from abcstable.data.values.numbers import is_number, parse_column

@@ -123,11 +123,7 @@ def configs(document: Document, names: Sequence[str]) -> list[Config]:
             )
         found.append(
             document.overridden(
-                {
-                    "name": f"{str(document.values['name'])[:150]} {name}",
-                    "model": model,
-                    "priors": settings,
-                }
+                {"name": f"{str(document.values['name'])[:150]} {name}", "model": model, "priors": settings}
             ).validate()
         )
     if not found:
