@@ -118,10 +118,9 @@ class Rejection(Algorithm):
         needed = self.samples * nearest.tried / max(accepted, 1)
         minutes = needed * meter.seconds / meter.simulations / 60
         reason = (
-            f"ε = {target:g} is out of reach: {accepted:,} of {nearest.tried:,} "
-            "draws were accepted (a rate of "
-            f"{accepted / nearest.tried:.2g}), so {self.samples:,} would take "
-            f"{'about' if accepted else 'more than'} "
-            f"{needed:.2g} simulations and {minutes:,.1f} minutes. Raise epsilon or algorithm.simulations"
+            f"ε = {target:g} is out of reach: {accepted:,} of {nearest.tried:,} draws were accepted (a rate "
+            f"of {accepted / nearest.tried:.2g}), so {self.samples:,} would take "
+            f"{'about' if accepted else 'more than'} {needed:.2g} simulations and {minutes:,.1f} minutes. "
+            "Raise epsilon or algorithm.simulations"
         )
         return replace(info, stop=reason, fell_short=True)

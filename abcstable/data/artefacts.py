@@ -101,9 +101,8 @@ def _gaps(levels: Levels) -> Check | None:
     ]
     return judge(
         "gaps",
-        f"There is a gap of {_joined(listed, gaps.size)} (warns above {_LONG_GAP}, but not for a "
-        "weekend or a "
-        "holiday).",
+        f"There is a gap of {_joined(listed, gaps.size)} (warns above {_LONG_GAP}, but not for a weekend or "
+        "a holiday).",
         "The whole change over a gap counts as one step, and can pose as a heavy tail. Fill in the rows, or "
         f"keep one side of it {levels.keeping('>=', gaps[0] + 1)}.",
         warn=True,

@@ -46,10 +46,9 @@ def _uniformity(below: Floats) -> Check:
     low, high = list(pairwise(_EDGES))[at]
     return judge(
         "residual-uniformity",
-        f"{counts[at]:,} values fall between the {low:.0%} and {high:.0%} points of their "
-        "one-step forecasts, "
-        f"where {below.size * shares[at]:,.0f} are expected: {z[at]:.1f} sds off "
-        f"(warns above {_Z_WARN}, fails above {_Z_FAIL}).",
+        f"{counts[at]:,} values fall between the {low:.0%} and {high:.0%} points of their one-step "
+        f"forecasts, where {below.size * shares[at]:,.0f} are expected: {z[at]:.1f} sds off (warns above "
+        f"{_Z_WARN}, fails above {_Z_FAIL}).",
         "The model's noise has another shape than the data's. Check data.transform and the priors, or try "
         "another model.",
         fail=z[at] > _Z_FAIL,

@@ -23,14 +23,12 @@ def _ties(data: Floats) -> Check:
     repeats = (np.sort(counts)[::-1] - 1) / data.size
     return judge(
         "ties",
-        f"Repeats of one value ({values[counts.argmax()]:g}) are {repeats[0]:.1%} "
-        "of the data (warns above 2%, "
-        "fails above 15%, or above 25% for the commonest ten together)."
+        f"Repeats of one value ({values[counts.argmax()]:g}) are {repeats[0]:.1%} of the data (warns above "
+        "2%, fails above 15%, or above 25% for the commonest ten together)."
         if repeats[0]
         else "No value is repeated.",
-        "A continuous law does not fit ties: they drag the tail index and the scale down. "
-        "Remove the rows where nothing "
-        "traded or was measured, or use more digits or a longer interval.",
+        "A continuous law does not fit ties: they drag the tail index and the scale down. Remove the rows "
+        "where nothing traded or was measured, or use more digits or a longer interval.",
         fail=bool(repeats[0] > 0.15 or repeats[:10].sum() > 0.25),
         warn=bool(repeats[0] > 0.02 and counts.max() > 3),
     )
@@ -54,12 +52,10 @@ def _volatility_clustering(data: Floats, next_command: str) -> Check:
     first, inflation, p = ljung_box(np.abs(data - np.median(data)))
     return judge(
         "volatility-clustering",
-        f"The sizes of the values have rank autocorrelation {first:.2f} at lag 1, p "
-        f"= {p:.2g} over {_LAGS} lags "
-        f"(warns below {_P_WARN}, if positive overall).",
-        "Calm and wild spells alternate, so the intervals for the tail index and the scale "
-        "are too narrow, by a factor of "
-        f"{abs(inflation) ** 0.5:.1f} or more. "
+        f"The sizes of the values have rank autocorrelation {first:.2f} at lag 1, p = {p:.2g} over {_LAGS} "
+        f"lags (warns below {_P_WARN}, if positive overall).",
+        "Calm and wild spells alternate, so the intervals for the tail index and the scale are too narrow, "
+        f"by a factor of {abs(inflation) ** 0.5:.1f} or more. "
         + (f"Model the spells: {next_command}" if next_command else "Fit each series alone, as volatility."),
         warn=p < _P_WARN and inflation > 1.2,
     )

@@ -97,9 +97,8 @@ def parse_column(
         at = int(np.argmax((complete["."] != complete[","]) & ~np.isnan(complete["."])))
         if not nearby and ("," in cells[at] or separator == ";"):
             raise InputError(
-                f"row {rows[at]}: '{cells[at]}' could be {complete['.'][at]:g} or "
-                f"{complete[','][at]:g}, and no "
-                "other cell settles it. Set data.decimal to point or comma."
+                f"row {rows[at]}: '{cells[at]}' could be {complete['.'][at]:g} or {complete[','][at]:g}, and "
+                "no other cell settles it. Set data.decimal to point or comma."
             )
         mark = nearby or "."
         notes.append(f"'{cells[at]}' read as {complete[mark][at]:g}")

@@ -53,9 +53,8 @@ def rehearse(plan: Plan) -> list[Check]:
         seen = "simulate gave different values from the same rng, so a seed will not repeat this run."
     elif np.isfinite(first).all() and np.ptp(first) and np.array_equal(first, other):
         raise InputError(
-            f"{config.model.name}: simulate gave the same values from different rngs, "
-            "so it has no noise to infer "
-            "through. Draw every random number from its argument rng, and set no seed inside it."
+            f"{config.model.name}: simulate gave the same values from different rngs, so it has no noise to "
+            "infer through. Draw every random number from its argument rng, and set no seed inside it."
         )
     else:
         return []
