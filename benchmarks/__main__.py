@@ -22,6 +22,7 @@ SECTIONS = {
     "accuracy": accuracy.against_exact,
     "model-accuracy": accuracy.other_models,
     "corners": accuracy.corners,
+    "prior-conflict": accuracy.prior_conflict,
     "false-alarms": alarms.false_alarms,
     "filters": volatility.filters,
     "published": volatility.published,

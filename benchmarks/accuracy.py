@@ -11,7 +11,7 @@ from benchmarks.standard import Case, cases, model_cases, span
 from benchmarks.timing import ROOT, Rows, command
 
 _SEEDS = {"auto": 20, "likelihood": 1}
-_BETAS = (0, 0.5, 1, -1)
+_BETAS, _TIGHTNESS = (0, 0.5, 1, -1), (0.3, 1, 3)
 
 
 def against_exact() -> Rows:
@@ -37,13 +37,30 @@ def corners() -> Rows:
         for seed, beta in enumerate(_BETAS):
             x = abcstable.sample(alpha, beta, n=400, seed=seed)
             settings = {"parameterization": "S0", "priors.alpha": {"dist": "uniform", "low": 0.3, "high": 2}}
-            near, exact = (
-                abcstable.fit(x, overrides=settings | {"algorithm": name}, seed=1, report=False).summary
-                for name in ("auto", "likelihood")
-            )
-            shift, ratio = Case({}, {}, exact).errors(near)
+            shift, ratio = Case({}, {}, _fit(x, "likelihood", settings)).errors(_fit(x, "auto", settings))
             cells.append(f"{np.abs(shift).max():.2f}; {span(ratio)}")
         yield str(alpha), *cells
+
+
+def prior_conflict() -> Rows:
+    """A normal prior on one parameter, five combined sds from where the data put it."""
+    yield "prior on", *(f"{tightness} times as wide as the likelihood" for tightness in _TIGHTNESS)
+    x = abcstable.sample(1.7, 0, n=1000, seed=3)
+    for name, flat in _fit(x, "likelihood", {}).items():
+        cells = []
+        for tightness in _TIGHTNESS:
+            errors, sd = [], tightness * flat["sd"]
+            for side in (-1, 1):
+                mean = flat["mean"] + side * 5 * float(np.hypot(flat["sd"], sd))
+                prior = {f"priors.{name}": {"dist": "normal", "mean": mean, "sd": sd}}
+                errors.append(Case({}, {}, _fit(x, "likelihood", prior)).errors(_fit(x, "auto", prior)))
+            shifts, ratios = np.swapaxes(errors, 0, 1)
+            cells.append(f"{np.abs(shifts).max():.2f}; {span(ratios)}")
+        yield name, *cells
+
+
+def _fit(x: np.ndarray, algorithm: str, settings: dict[str, object]) -> dict[str, dict[str, float]]:
+    return abcstable.fit(x, overrides=settings | {"algorithm": algorithm}, seed=1, report=False).summary
 
 
 def _accuracy(jobs: list[tuple[str, Case, str, int]]) -> Rows:
