@@ -1,8 +1,11 @@
-"""Coordinates for the free parameters in which a posterior is nearly normal, and so fit for regression.
+"""A change of variables under which a posterior is nearly normal, and so fit for regression.
 
-A scale is taken in logs. A prior may hold in other terms than the simulator's, as a stable law's S1
-location does. The data then pin down a curved function of the prior's parameters: the working
-location. So a transform may use that location in place of one parameter, which is then solved from it.
+A parameter with a pole c, such as a scale's 0, becomes log |θ − c|. `unconstrained` then takes a bounded
+coordinate to the real line. `log_prior` holds the Jacobian, so weights are right in any transform.
+
+A prior may hold in other terms than the simulator's. The stable law's S1 location δ₁ is such: the data
+pin down δ₀ = δ₁ + βγ tan(πα/2), which near α = 1 is a sharply curved ridge. So
+a transform may take δ₀ as a coordinate in place of δ₁, or of α or β, which is then solved from it.
 """
 
 import numpy as np
@@ -15,7 +18,8 @@ from abcstable.models.parameter import bent, straightened
 from abcstable.models.parameterizations import WORKING
 
 OWN = -1  # no parameter is replaced
-LOYALTY = 0.15  # in log volume: by how much another transform must fit better to be worth the change
+# By how much another transform must fit better, in log volume; tuned on a fixed S1 location near α = 1.
+LOYALTY = 0.15
 
 
 class Transform:
