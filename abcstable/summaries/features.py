@@ -17,8 +17,9 @@ class Features:
     """Invariant features begin with each data set's median and spread; the rest are free of those two."""
 
     # How θ depends on them, which decides how `auto` learns. Regular: nearly linearly, with no outliers.
-    # Curved: a straight line points the way even from a wide prior, but fits only close to the data.
-    behaviour: Literal["regular", "curved", "unknown"] = "unknown"
+    # Sharp: some are wild far from the data. Curved: a straight line points the way even from a wide prior,
+    # but fits only close to the data. Unknown: they may also be wild, or nearly always at one value.
+    behaviour: Literal["regular", "sharp", "curved", "unknown"] = "unknown"
     ridge = RIDGE  # more steadies a regression on many features that are much alike
 
     def __call__(self, datasets: Floats) -> Floats:

@@ -66,7 +66,7 @@ class Shape(OrderSummary, Features):
         self._marks = np.union1d(half, ranks.size - 1 - half) if sharp else half[:0]
         gaps = np.arange(1 - self._marks.size, 0)  # their columns
         self._edge = gaps[:0] if short > _LOPSIDED * long else gaps[:3] if deciles[0] == short else gaps[-3:]
-        self.behaviour = "unknown" if sharp else "regular"  # a stray value on the short side makes a gap wild
+        self.behaviour = "sharp" if sharp else "regular"  # a stray value on the short side makes a gap wild
         self._softening = 0.05 * np.diff(np.clip(y, *self._ends)[self._marks], axis=0) + 1e-6
 
     def log_remainder(self, theta: Floats) -> Floats:

@@ -12,6 +12,7 @@ posterior looks like the data, so the anchor stays among the simulations. The la
 the draws the rest of the way: in an exponential family it is the likelihood ratio of t_obs to a.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -41,9 +42,23 @@ class _Statistic(NamedTuple):
     covariance: Floats  # of the residuals
 
 
+def every_row(simulated: Round, local: Ints) -> tuple[Round, Ints]:
+    return simulated, local
+
+
+def within_range(simulated: Round, local: Ints) -> tuple[Round, Ints]:
+    """A feature that is rare among the local rows has a wild slope, which could send other rows anywhere."""
+    features, seen = simulated.features, simulated.features[local]
+    kept = np.all((features >= seen.min(axis=0)) & (features <= seen.max(axis=0)), axis=1)
+    return simulated._replace(points=simulated.points[kept], features=features[kept]), np.cumsum(kept)[
+        local
+    ] - 1
+
+
 @dataclass(frozen=True)
 class Linear:
     ridge: float = RIDGE
+    trusted: Callable[[Round, Ints], tuple[Round, Ints]] = every_row  # the rows that the local fit may judge
 
     def __call__(self, simulated: Round, keep: int, *, final: bool) -> Draws:
         """The second fit uses the rows that the first put nearest, where a straight line fits better."""
@@ -52,6 +67,7 @@ class Linear:
         _, distance, _ = self._anchored(simulated, _learned(simulated, rows, self.ridge), min(keep, 400))
         local = min(total // (3 if simulated.searched.size < 4 else 4), _ENOUGH_ROWS)
         rows = _nearest(distance, max(total // 6, local, _ROWS_PER_REGRESSOR * regressors, keep))
+        simulated, rows = self.trusted(simulated, rows)
         statistic = _learned(simulated, rows, self.ridge)
         draws, distance, anchor = self._anchored(simulated, statistic, keep)
         if not (final and np.isfinite(draws.log_weight).any()):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.inference.learning import screens
-from abcstable.inference.learning.linear import Cautious, Linear, SecondOrder
+from abcstable.inference.learning.linear import Cautious, Linear, SecondOrder, within_range
 from abcstable.inference.learning.proposal import Change
 from abcstable.inference.learning.rounds import Learner
 from abcstable.inference.learning.samplers import DrawAll, SolveScaleAndLocation
@@ -64,5 +64,12 @@ def stages_for(sampler: DrawAll) -> list[Stage]:
         pilot_draws=50 + 50 * free,
         last_draws=lambda count: max(count // 32, 1320),
     )
-    regular = usual._replace(screen=screens.as_they_are, learner=SecondOrder(ridge))
-    return {"regular": [regular], "unknown": [on_ranks, usual], "curved": [local]}[sampler.features.behaviour]
+    return {
+        "regular": [usual._replace(screen=screens.as_they_are, learner=SecondOrder(ridge))],
+        "sharp": [on_ranks, usual],
+        "curved": [local],
+        "unknown": [
+            on_ranks._replace(learner=Cautious(ridge, within_range)),
+            usual._replace(learner=Linear(ridge, within_range)),
+        ],
+    }[sampler.features.behaviour]
