@@ -34,7 +34,7 @@ class Options(BaseModel):
                 raise key_error(key, f"{str(value).lower()} is not a value it takes.")
         return given
 
-    def replace(self, **changes: Any) -> Self:
+    def replace(self, /, **changes: Any) -> Self:
         return self.model_copy(update=changes)
 
 

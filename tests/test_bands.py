@@ -7,7 +7,7 @@ from helpers import ROOT
 from abcstable.checks import worst
 from abcstable.diagnostics.predictive import Predictive
 from abcstable.inference.weights import Weights
-from abcstable.models.user import UserModel
+from abcstable.models.user.model import UserModel
 
 RNG = np.random.default_rng
 MODELS = {

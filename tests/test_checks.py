@@ -16,7 +16,7 @@ from abcstable.diagnostics.weighted import weight_checks, weight_figures
 from abcstable.inference.priors.distributions import Normal
 from abcstable.inference.priors.prior import Prior
 from abcstable.inference.weights import Weights
-from abcstable.models.user import UserModel
+from abcstable.models.user.model import UserModel
 
 RNG = np.random.default_rng
 HEALTHY = scipy_sample(1.5, 0.3, n=600)

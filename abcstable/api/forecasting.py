@@ -24,10 +24,12 @@ from abcstable.experiment.studies import backtest as backtesting
 from abcstable.experiment.studies import prediction
 from abcstable.experiment.studies.choice import DEFAULT_MODELS, Choice
 from abcstable.forecast.levels import levels_from
+from abcstable.models.user.isolation import releasing_workers
 
 Levels: TypeAlias = str | float | Iterable[float | str]
 
 
+@releasing_workers
 def predict(
     run: PathLike | Run,
     levels: Levels = (0.01, 0.05),

@@ -18,7 +18,8 @@ from abcstable.integration.sampling import sobol_draws
 from abcstable.integration.study import Study
 from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.parameterizations import WORKING
-from abcstable.models.user import UserModel
+from abcstable.models.user.isolation import releasing_workers
+from abcstable.models.user.model import UserModel
 from abcstable.stable.law import PARAMETERS, Parameterization, StableLaw
 
 _METHODS = ("mc", "rqmc")
@@ -49,6 +50,7 @@ def sample(
     return model_draws(model, leading | parameters, n, parameterization, seed, method)
 
 
+@releasing_workers
 def model_draws(
     named: PathLike | Mapping[str, Any],
     given: Mapping[str, float],

@@ -20,6 +20,7 @@ from abcstable.experiment.run.plan import copied_record, new_seed
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.comparison import Comparison
+from abcstable.models.user.isolation import releasing_workers
 from abcstable.text import readable
 
 AnyResult = TypeVar("AnyResult")
@@ -39,6 +40,7 @@ class Execution(TypedDict, total=False):
     observer: Observer  # hears of notes, warnings and progress
 
 
+@releasing_workers
 def run(
     config: PathLike | Mapping[str, Any],
     overrides: Overrides = (),
@@ -53,6 +55,7 @@ def run(
     return result
 
 
+@releasing_workers
 def fit(
     data: PathLike | ArrayLike,
     column: str | int | None = None,
@@ -81,6 +84,7 @@ def fit(
     return result
 
 
+@releasing_workers
 def calibrate(
     config: PathLike | Mapping[str, Any],
     overrides: Overrides = (),
@@ -96,6 +100,7 @@ def calibrate(
     return result
 
 
+@releasing_workers
 def resume(path: PathLike, overrides: Overrides = (), **execution: Unpack[Execution]) -> launch.Result:
     """Go on from the last checkpoint. The overrides may change the budget, and nothing else."""
     return reported(resumption.resume(Path(path), overrides, *means_of(execution)), execution)

@@ -11,8 +11,9 @@ from abcstable.inference.learning.samplers import SolveScaleAndLocation
 from abcstable.inference.priors.distributions import Distribution
 from abcstable.inference.priors.prior import Prior, model_priors
 from abcstable.inference.problem import Problem
-from abcstable.models.base import default_model
+from abcstable.models.base import Model, default_model
 from abcstable.stable.law import ALPHA, BETA, DELTA, GAMMA, skew_offset
+from abcstable.summaries.base import Summary
 from abcstable.summaries.regression import least_squares, shifted
 from abcstable.summaries.shape import Shape
 
@@ -152,3 +153,9 @@ def simulate_solved(problem: Problem, theta: Floats) -> tuple[Floats, Floats, Fl
 
 
 infer = SecondOrder()
+
+
+def summaries_of(
+    model: Model, summary: Summary, theta: Floats, n: int, bits: np.random.BitGenerator
+) -> Floats:
+    return model.summaries(theta, n, bits, summary)

@@ -66,8 +66,10 @@ NAMES = (
     ("inference.priors", "median_and_half_iqr", "summaries.order"),
     ("inference.priors.links", _LINKS, "inference.priors.links"),
     ("inference.priors.transform", "Chart=Transform", "inference.priors.transform"),
+    ("inference.simulator", "summaries_of", "compat.stable"),
     ("models.parameterizations", "Frames=Parameterizations", "models.parameterizations"),
     ("models.predictive", "Outlook=OneStepPredictive", "models.predictive"),
+    ("models.user", "UserModel", "models.user.model"),
     ("models.stable", "StableFrames=StableParameterizations", "models.stable"),
 )
 

@@ -10,7 +10,6 @@ from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
 from abcstable.diagnostics.bands import Z_FAIL, Z_WARN, Bands, depends_on_position, positions_among
 from abcstable.diagnostics.extremes import outlier_checks
-from abcstable.inference.simulator import summaries_of
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model, default_model
 from abcstable.summaries.order import median_and_half_iqr, quantiles
@@ -57,7 +56,7 @@ class Predictive:
         if by_rank:
             replicated = _describe_by_rank(model, rows, data.size, levels, edges, rng)
         else:
-            replicated = summaries_of(model, describe, rows, data.size, rng.bit_generator)
+            replicated = model.summaries(rows, data.size, rng.bit_generator, describe)
         described = np.vstack([describe(standard[None]), replicated[np.isfinite(replicated).all(axis=1)]])
         ends = np.cumsum([levels.size, len(_EDGES), positions.size])
         values, below, courses, dependence = np.split(described, ends, axis=1)

@@ -41,6 +41,9 @@ class BudgetMeter:
         self.simulations += simulations
         self.invalid += invalid
         self.on_tick()
+        self.check_time()
+
+    def check_time(self) -> None:
         if self.seconds > self.max_seconds:
             raise BudgetSpent(f"the budget of {self.max_seconds:g} seconds is spent")
 

@@ -20,12 +20,13 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.plan import expected_by, load_series, new_seed, resolve
-from abcstable.experiment.run.rehearsal import order_checks, rehearse
+from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies import calibration, choice, sweep
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
+from abcstable.models.user.model import UserModel
 
 Result: TypeAlias = Run | Comparison | Calibration | Choice
 
@@ -141,8 +142,12 @@ def _from_memory(values: np.ndarray | Grid, config: Config) -> Observations:
 
 def _rehearsed(member: sweep.Member) -> sweep.Member:
     config, series = member
-    checks = *series.checks, *order_checks(config.model, series), *rehearse(resolve(config, series.values))
-    return sweep.Member(config, series._replace(checks=checks))
+    checks = *series.checks, *order_checks(config.model, series)
+    found = rehearsal(resolve(config, series.values))
+    model = (
+        found.model.replace(file=config.model.file) if isinstance(config.model, UserModel) else config.model
+    )
+    return sweep.Member(config.replace(model=model), series._replace(checks=(*checks, *found.checks)))
 
 
 def _warn_of_ignored(document: Document, configs: list[Config], observer: Observer) -> None:

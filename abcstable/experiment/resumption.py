@@ -14,7 +14,7 @@ from abcstable.experiment.run.checkpoint import Checkpoint
 from abcstable.experiment.run.plan import CONFIG, Plan
 from abcstable.experiment.run.results import load_run
 from abcstable.experiment.studies import sweep
-from abcstable.models.user import UserModel
+from abcstable.models.user.model import UserModel
 from abcstable.storage import write_text
 
 
@@ -56,6 +56,12 @@ def resume(
             observer.warn(
                 f"{member / model.file} has changed, and the steps done so far used the old one. Unless "
                 "the change only mends a crash, delete checkpoint.npz there and resume again."
+            )
+        for file in model.files.changed() if isinstance(model, UserModel) and _can_go_on(member) else ():
+            raise InputError(
+                f"{file} has changed since the run began, and the model reads it. Put the old one "
+                "back, or copy "
+                f"the one to use into {member}."
             )
 
     with machines.executor() as executor:

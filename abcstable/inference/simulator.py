@@ -11,7 +11,8 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.errors import InputError
 from abcstable.execution.budget import BudgetMeter
-from abcstable.execution.executor import Executor
+from abcstable.execution.executor import Executor, stopping
+from abcstable.execution.worker import SUPERVISORS, supervised
 from abcstable.models.base import Model, NoisyLogLikelihood, default_model, in_blocks
 from abcstable.summaries.base import Summary
 from abcstable.summaries.order import OrderSummary
@@ -81,27 +82,22 @@ class Simulator:
         invalid: Callable[[Floats], Any],
     ) -> Floats:
         started, results = time.perf_counter(), []
-        with closing(executor.map(function, tasks, partial(self.meter.record, 0))) as finished:
-            for result in finished:
-                results.append(result)
-                self.meter.record(len(result), int(np.sum(invalid(result))))
+        with stopping(executor) as stop_if_ended:
+            if not executor.remote:
+                function = partial(
+                    _under, (*SUPERVISORS.get(), self.meter.check_time, stop_if_ended), function
+                )
+            with closing(executor.map(function, tasks, partial(self.meter.record, 0))) as finished:
+                for result in finished:
+                    results.append(result)
+                    self.meter.record(len(result), int(np.sum(invalid(result))))
         self.meter.simulating_seconds += time.perf_counter() - started
         return np.concatenate(results)
 
 
-def summaries_of(
-    model: Model, summary: Summary, theta: Floats, n: int, bits: np.random.BitGenerator
-) -> Floats:
-    """NaN for a data set that is not finite, even if the summary would overlook it."""
-    results = []
-    with np.errstate(all="ignore"):
-        for block in model.blocks(theta, n, bits):
-            # The copy matters: a summary may return a view of a block that is about to be overwritten.
-            result = np.array(summary(block))
-            if (spoiled := ~np.isfinite(np.einsum("ij->i", block))).any():
-                result = np.where(spoiled[:, None], np.nan, result)
-            results.append(result)
-    return np.concatenate(results)
+def _under(checks: Sequence[Callable[[], None]], function: Callable[[Any], Floats], task: Any) -> Floats:
+    with supervised(*checks):
+        return function(task)
 
 
 def _pieces(theta: Floats, fewest: float, most: float) -> list[Floats]:
@@ -116,7 +112,7 @@ def _estimate(log_likelihood: NoisyLogLikelihood, task: tuple[Floats, np.random.
 
 def _summarise(model: Model, summary: Summary, n: int, task: tuple[Floats, np.random.SeedSequence]) -> Floats:
     theta, seeds = task
-    return summaries_of(model, summary, theta, n, np.random.SFC64(seeds))
+    return model.summaries(theta, n, np.random.SFC64(seeds), summary)
 
 
 def _summarise_ranks(

@@ -11,7 +11,8 @@ from abcstable.models.parameterizations import WORKING, Parameterizations
 from abcstable.models.predictive import OneStepPredictive
 from abcstable.options import Plugin
 from abcstable.stable.blocks import BLOCK_VALUES
-from abcstable.summaries.features import Features, Invariant
+from abcstable.summaries.base import Summary
+from abcstable.summaries.features import Features, Invariant, finite_summaries
 from abcstable.summaries.generic import Generic
 
 LogLikelihood: TypeAlias = Callable[[Floats], Floats]  # (rows, parameters) -> (rows,)
@@ -83,6 +84,11 @@ class Model(Plugin):
         """The data sets of `simulate`, some rows at a time. A block may be float32, or reused."""
         rng = np.random.Generator(bits)
         return (self.simulate(rows, n, rng) for rows in in_blocks(theta, n))
+
+    def summaries(self, theta: Floats, n: int, bits: np.random.BitGenerator, summary: Summary) -> Floats:
+        """Of one data set for each row."""
+        with np.errstate(all="ignore"):
+            return np.concatenate([finite_summaries(summary, block) for block in self.blocks(theta, n, bits)])
 
     def order_statistics(self, theta: Floats, ranks: Ints, n: int, bits: np.random.BitGenerator) -> Floats:
         """(rows, ranks): some order statistics of n values, drawn without the rest."""

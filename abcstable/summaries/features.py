@@ -35,6 +35,14 @@ class Features:
         return 0.0
 
 
+def finite_summaries(summary: Callable[[Floats], Floats], datasets: Floats) -> Floats:
+    """NaN for a data set that is not finite, even if the summary would overlook it."""
+    with np.errstate(all="ignore"):
+        # The copy matters: a summary may return a view of a block that is about to be overwritten.
+        result, spoiled = np.array(summary(datasets)), ~np.isfinite(np.einsum("ij->i", datasets))
+    return np.where(spoiled[:, None], np.nan, result) if spoiled.any() else result
+
+
 class Invariant(Features):
     """Any features, taken of each data set less its own median and over its own half-IQR."""
 

@@ -25,7 +25,7 @@ class Truth(Options):
                 raise InputError("this key is required. Add it")
             parameter.check(value)
 
-        return Truth.model_construct(**_checked(self, "data.truth", model, check))
+        return Truth.model_construct().replace(**_checked(self, "data.truth", model, check))
 
 
 class Priors(Options):
@@ -37,7 +37,7 @@ class Priors(Options):
         specs = _checked(self, "priors", model, _check_prior)
         if all(isinstance(spec, float) for spec in specs.values()):
             raise key_error("priors", "every parameter is fixed; give at least one a distribution")
-        return Priors.model_construct(**specs)
+        return Priors.model_construct().replace(**specs)
 
 
 def _check_prior(parameter: Parameter, spec: Distribution | float | None) -> None:

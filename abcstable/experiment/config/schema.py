@@ -18,7 +18,7 @@ from abcstable.inference.kernels import KernelName
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
-from abcstable.models.user import UserModel
+from abcstable.models.user.model import UserModel
 from abcstable.options import Lowercase, Options, Plugin, key_error
 from abcstable.summaries.base import Statistic
 

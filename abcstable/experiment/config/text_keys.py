@@ -8,7 +8,7 @@ from abcstable.errors import InputError
 from abcstable.text import readable, system_name
 
 _ONE_TEXT = re.compile(r"name|data\.(file|column|sheet|encoding|where\..+)", re.DOTALL)
-_TEXTS = re.compile(r"data\.group")
+_TEXTS = re.compile(r"data\.(group|inputs)|model\.with")
 _OR_POSITION = re.compile(r"data\.(column|sheet)")
 
 

@@ -14,6 +14,7 @@ from abcstable.diagnostics.residuals import residual_checks
 from abcstable.diagnostics.series import has_spells, series_checks
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
 from abcstable.experiment.run.plan import OBSERVED
+from abcstable.experiment.run.rehearsal import UNCHECKED
 from abcstable.experiment.run.results import PREDICTIVE, Run
 from abcstable.storage import JsonResult
 from abcstable.text import quoted
@@ -65,7 +66,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         return Diagnosis([*checks, Check("fit-body", "warn", seen)], figures | {"predictive_quantiles": []})
     if run.hidden:
         checks += residual_checks(run.observed, run.hidden.below, run.source.rows)
-    else:
+    elif not any(check.name == UNCHECKED for check in checks):
         checks += run.predictive.outlier_checks(run.observed, run.source.rows) + run.predictive.checks(
             run.observed, run.source.rows
         )

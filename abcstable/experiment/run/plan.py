@@ -23,8 +23,8 @@ from abcstable.experiment.folder import read_record
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import DEFAULT_MODEL, Model
 from abcstable.models.parameterizations import WORKING
-from abcstable.models.user import UserModel
-from abcstable.storage import read_columns, reading, replacing, write_columns, write_text
+from abcstable.models.user.model import UserModel
+from abcstable.storage import read_columns, reading, write_columns, write_text
 from abcstable.summaries.base import Statistic
 
 CONFIG, OBSERVED = "config.yaml", "observed.csv"
@@ -79,8 +79,7 @@ class Plan(NamedTuple):
 
     def save_model(self, folder: Path) -> None:
         if isinstance(model := self.config.model, UserModel):
-            with replacing(folder / model.file) as file:
-                file.write(model.source)
+            model.files.save(folder)
 
     def save_config(self, folder: Path) -> None:
         write_text(folder / CONFIG, yaml_text.dump(self.config.as_settings()))
@@ -107,7 +106,8 @@ def load_series(config: Config) -> Observations:
             if (record := copied_record(file)).get("data", "").startswith(f"{series.values.size:,} "):
                 doubts = {check.name: check for check in series.checks}
                 doubts |= {check["name"]: Check(**check) for check in record.get("data_checks", ())}
-                doubts.pop("simulator", None)  # that one was about the first run's model
+                for name in ("simulator", "fit-band"):  # those were about the first run's model
+                    doubts.pop(name, None)
                 return series._replace(description=record["data"], checks=tuple(doubts.values()))
         return series
     assert data.truth and data.n

@@ -1,15 +1,37 @@
 """Trying a model on its data and on a few draws, so that its faults are refused before a folder is made."""
 
+import ast
+import contextlib
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
 import numpy as np
 
+from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.observations import Observations
 from abcstable.errors import InputError, ModelError
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.models.base import Model
-from abcstable.models.user import UserModel
+from abcstable.models.user.calls import Calls
+from abcstable.models.user.model import UserModel
 
-_ROWS = 3
+UNCHECKED = "fit-band"  # a check of this name from the rehearsal stands in for those of the fit
+MOST_CALLS = 20
+
+_ROWS, _REPEATS = 2, 10
+_OWN_FILES = {
+    "config.yaml",
+    "run.json",
+    "model.json",
+    "diagnostics.json",
+    "report.html",
+    "summary.md",
+    "figures",
+}
+_OWN_FILES |= {f"{name}.csv" for name in ("observed", "inputs", "samples", "summary", "history")}
+_OWN_FILES |= {f"{name}.npz" for name in ("source", "predictive", "checkpoint")}
 
 
 def order_checks(model: Model, series: Observations) -> list[Check]:
@@ -33,29 +55,83 @@ def order_checks(model: Model, series: Observations) -> list[Check]:
     return [Check("time-order", "warn", f"{seen} That matters if the model has memory. {remedy}")]
 
 
+class Rehearsal(NamedTuple):
+    model: Model  # with what was found out about it
+    checks: Sequence[Check] = ()
+    calls: int = 0
+
+
 def rehearse(plan: Plan) -> list[Check]:
-    """Warnings about a user's simulator. An exception in it is left for the run to report."""
-    config, model, n = plan.config, plan.config.model, plan.observed.size
+    return [*rehearsal(plan).checks]
+
+
+def rehearsal(plan: Plan) -> Rehearsal:
+    """An exception in a user's simulator is left for the run to report, with a folder to mend it in."""
+    config, model = plan.config, plan.config.model
     if isinstance(model, UserModel):
         model.check_functions()
     config.algorithm.check_model(model)
     if not isinstance(model, UserModel):
-        return []
+        return Rehearsal(model)
 
-    theta = config.prior.sample(_ROWS + (n == _ROWS), Stream.CHECKS.rng(config.seed))
-    try:
-        model.simulate(theta[:1], n, np.random.default_rng(0))  # with one row, a wrong shape shows as such
-        first, again, other = (model.simulate(theta, n, np.random.default_rng(seed)) for seed in (0, 0, 1))
-        model.features(plan.observed, invariant=False)(first)
-    except ModelError:
-        return []
-    if not np.array_equal(first, again, equal_nan=True):
-        seen = "simulate gave different values from the same rng, so a seed will not repeat this run."
-    elif np.isfinite(first).all() and np.ptp(first) and np.array_equal(first, other):
-        raise InputError(
-            f"{config.model.name}: simulate gave the same values from different rngs, so it has no noise to "
-            "infer through. Draw every random number from its argument rng, and set no seed inside it."
+    trial, checks = _Trial(model, plan), []
+    with contextlib.suppress(ModelError):
+        checks = trial.checks()
+    modules, read, _ = model.code.run(Calls.survey)
+    model = model.with_companions(modules, read)
+    for name in (name for name in model.files.kept if Path(name).parts[0] in _OWN_FILES):
+        raise InputError(f"model.with: a run folder has a {name} of its own. Rename yours.")
+    return Rehearsal(model, checks, trial.calls)
+
+
+class _Trial:
+    def __init__(self, model: UserModel, plan: Plan) -> None:
+        self._model, self._plan, self.calls = model, plan, 0
+        self._theta = plan.config.prior.sample(
+            _ROWS + (plan.observed.size == _ROWS), Stream.CHECKS.rng(plan.config.seed)
         )
-    else:
-        return []
-    return [Check("simulator", "warn", f"{seen} Draw every random number from its argument rng.")]
+
+    def checks(self) -> list[Check]:
+        model, n = self._model, self._plan.observed.size
+        self._simulate(self._theta[:1], 0)  # with one row, a wrong shape shows as such
+        (first, uses_rng), (again, _) = self._simulate(self._theta, 0), self._simulate(self._theta, 0)
+        model.features(self._plan.observed, invariant=False)(first)
+        finite = np.isfinite(first).all(axis=1)
+        if not finite.any() and not _returns_a_value(model.source):
+            raise InputError(f"{model.files.path}: simulate gave None, not {n} values. Return them.")
+        repeats = np.array_equal(first, again, equal_nan=True)
+        if repeats and not uses_rng and finite.any():  # a few counts may have come twice by chance
+            more = self._simulate(self._theta[finite][[0] * (_REPEATS if n < 10 else 1)], 1)[0]
+            if (repeats := bool((more == first[finite][0]).all())) and (np.ptp(first[finite]) or n == 1):
+                return [self._without_noise()]
+        if repeats or model.timeout:
+            return []
+        seen = "simulate gave different values from the same rng, so a seed will not repeat this run."
+        return [Check("simulator", "warn", f"{seen} Draw every random number from its argument rng.")]
+
+    def _simulate(self, theta: Floats, seed: int) -> tuple[Floats, bool]:
+        """The data sets, and whether they depend on the generator."""
+        rng, self.calls = np.random.default_rng(seed), self.calls + len(theta)
+        datasets = self._model.simulate(theta, self._plan.observed.size, rng)
+        return datasets, rng.bit_generator.state != np.random.default_rng(seed).bit_generator.state
+
+    def _without_noise(self) -> Check:
+        seen = f"{self._model.name}: simulate gives the same values whatever the rng"
+        if not self._plan.config.algorithm.simulates:
+            advice = "Add the measurement noise to it, as log_likelihood has it, for a check of the fit."
+            return Check(
+                UNCHECKED, "warn", f"{seen}, so its data sets cannot be compared with yours. {advice}"
+            )
+        raise InputError(
+            f"{seen}, so it has no noise to infer through. Add the measurement noise, as in curve + "
+            "rng.normal(0, sd, n), drawn from its argument rng"
+            + "; or set algorithm to likelihood" * self._model.has_likelihood
+            + "."
+        )
+
+
+def _returns_a_value(source: bytes) -> bool:
+    functions = [node for node in ast.parse(source).body if getattr(node, "name", "") == "simulate"]
+    return not functions or any(
+        isinstance(node, ast.Return) and node.value for node in ast.walk(functions[-1])
+    )

@@ -23,7 +23,7 @@ from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Hidden
 from abcstable.models.parameterizations import WORKING
-from abcstable.models.user import UserModel
+from abcstable.models.user.model import UserModel
 from abcstable.storage import JsonResult, read_columns, read_json, reading
 from abcstable.text import quoted
 

@@ -14,6 +14,7 @@ from abcstable.diagnostics.weighted import tolerance_check
 from abcstable.errors import NoPosterior
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor
+from abcstable.execution.worker import supervised
 from abcstable.experiment.run.plan import SHORT, Plan, Stream
 from abcstable.inference.classical.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
 from abcstable.inference.classical.comparison import prepare
@@ -62,10 +63,11 @@ class Runner:
 
     def run(self, after_step: Callable[[], None] = lambda: None) -> Outcome:
         try:
-            self._prepare()
-            while not self.snapshot.stop:
-                self._step()
-                after_step()
+            with supervised(self.meter.check_time):
+                self._prepare()
+                while not self.snapshot.stop:
+                    self._step()
+                    after_step()
             reason, fell_short = self.snapshot.stop, self.snapshot.fell_short
         except BudgetSpent as spent:
             reason, fell_short = str(spent), True

@@ -20,7 +20,7 @@ from abcstable.experiment.run.plan import Plan
 from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run
 from abcstable.experiment.run.runner import Outcome, Runner
 from abcstable.experiment.run.tables import summary_table
-from abcstable.models.user import UserModel
+from abcstable.models.user.model import UserModel
 from abcstable.storage import replacing, to_csv, write_columns, write_json, write_text
 
 

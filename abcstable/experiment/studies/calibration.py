@@ -16,6 +16,7 @@ from abcstable.diagnostics.between_chains import mixing
 from abcstable.diagnostics.coverage import calibration_checks, fractional_rank, score
 from abcstable.errors import NoPosterior
 from abcstable.execution.executor import Executor, stopping
+from abcstable.execution.worker import supervised
 from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.observer import Observer
@@ -87,7 +88,7 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
 
     executor = executor if plan.config.model.thread_safe else executor.in_processes()
     with folder.running(path), stopping(executor) as on_tick:
-        task = partial(_replicate, plan.config, plan.observed.size, on_tick)
+        task = partial(_supervised_replicate, plan.config, plan.observed.size, on_tick)
         save_now_and_then = Pacer(save)
         try:
             with contextlib.closing(executor.map(task, range(len(done), total))) as results:
@@ -116,6 +117,11 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
             raise NoPosterior(f"All {total} replicates failed. The first: {done[0]['error']}")
         folder.update_record(path, status="complete", stop_reason=f"{total} replicates are done")
     return calibration
+
+
+def _supervised_replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) -> dict[str, Any]:
+    with supervised(on_tick):
+        return _replicate(config, n, on_tick, index)
 
 
 def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) -> dict[str, Any]:

@@ -26,7 +26,7 @@ from abcstable.experiment.studies.study import (
 from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive_quantile
 from abcstable.forecast.simulated import simulated_quantiles
-from abcstable.models.user import UserModel
+from abcstable.models.user.model import UserModel
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _DRAWS, _COSTLY_DRAWS, _SIMULATED_DRAWS, _PIECES = 2000, 500, 200, 20

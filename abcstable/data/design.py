@@ -1,0 +1,61 @@
+"""The shape of a table of observations: its columns, its gaps and its known inputs.
+
+Inference sees only a flat vector of the values that are there, row by row. A design turns that back into
+the table, and takes the same cells from a simulated one.
+"""
+
+import re
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints, Mask
+
+PLAIN_COLUMN = "x"
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    columns: tuple[str, ...]
+    present: Mask  # (n, d)
+    inputs: dict[str, Floats] = field(default_factory=dict)  # each (n,)
+
+    @classmethod
+    def plain(cls, n: int) -> "Design":
+        return cls((PLAIN_COLUMN,), np.broadcast_to(True, (n, 1)))
+
+    @property
+    def rows(self) -> int:
+        return len(self.present)
+
+    @cached_property
+    def size(self) -> int:
+        return int(self.present.sum())
+
+    @property
+    def is_plain(self) -> bool:
+        """One complete column, and nothing else."""
+        return len(self.columns) == 1 and self.size == self.rows and not self.inputs
+
+    @cached_property
+    def cells(self) -> tuple[Ints, ...]:
+        """The row and the column of each value."""
+        return np.nonzero(self.present)
+
+    def table(self, values: Floats) -> Floats:
+        """(..., size) -> (..., n, d), with NaN in the gaps."""
+        table = np.full((*values.shape[:-1], *self.present.shape), np.nan)
+        table[..., self.present] = values
+        return table
+
+    def as_given(self, values: Floats) -> Floats:
+        """As a user sees the data: of one column the values that are there, and of several the table."""
+        return values.copy() if len(self.columns) == 1 else self.table(values)
+
+
+def argument_name(column: str) -> str:
+    """`Dose (mg)` reaches a function as Dose_mg."""
+    return (
+        column if column.isidentifier() else re.sub(r"^(?=\d)", "_", re.sub(r"\W+", "_", column).strip("_"))
+    )

@@ -1,0 +1,216 @@
+"""Calling a user's functions. All of this runs in a worker; `isolation` sends it there."""
+
+import contextlib
+import inspect
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from abcstable.arrays import Floats, Mask
+from abcstable.data.design import Design, argument_name
+from abcstable.errors import InputError, ModelError
+from abcstable.execution import worker
+from abcstable.models.user.loading import LOADED, Loaded
+from abcstable.models.user.outputs import WrongShape, numbers, observed_cells, whole_table
+from abcstable.stable.blocks import BLOCK_VALUES
+from abcstable.summaries.features import finite_summaries
+
+_LEADING = {"simulate": ("rng", "n"), "summarise": ("x",), "log_likelihood": ("x",), "allowed": ()}
+
+
+@dataclass(frozen=True)
+class Calls:
+    key: str  # of the model's files
+    names: tuple[str, ...]  # of the parameters
+    whole: frozenset[str]  # those that are given as int
+    batched: bool
+    design: Design | None
+
+    def functions(self) -> set[str]:
+        """Those that the file defines. Any that cannot take its arguments is refused."""
+        path, found = self._loaded.path, {name for name in _LEADING if self._loaded.function(name)}
+        inputs = [*map(argument_name, self.design.inputs)] if self.design else []
+        if "simulate" not in found:
+            wanted = ", ".join([*self.names, *inputs])
+            raise InputError(f"{path} has no function simulate. Define simulate(rng, n, {wanted}).")
+        taken = {key for name in found - {"allowed"} for key in self._inputs(name)}
+        for name in (name for name in _LEADING if name in found):
+            keywords = [*(() if name == "summarise" else self.names), *self._inputs(name)]
+            keywords += [key for key in inputs if _keyword(key) not in taken and name == "simulate"]
+            signature = inspect.signature(self._loaded.function(name))
+            try:
+                signature.bind(*_LEADING[name], **dict.fromkeys(map(_keyword, keywords)))
+            except TypeError as error:
+                raise InputError(
+                    f"{path}: {name}{signature} does not match "
+                    f"{name}({', '.join((*_LEADING[name], *keywords))}): "
+                    f"{error}. Make its arguments agree with the keys of priors, and with data.inputs."
+                ) from None
+        return found
+
+    def survey(self) -> tuple[list[str], list[str], bool]:
+        return *self._loaded.companions(), self._loaded.returns_mapping
+
+    def simulate(
+        self,
+        theta: Floats,
+        n: int,
+        rng: np.random.Generator,
+        summary: Callable[[Floats], Floats] | None = None,
+    ) -> tuple[Floats, np.random.Generator]:
+        """The data sets (rows, n), or their summaries; and the generator as the calls left it."""
+        design = self.design if self.design and self.design.size == n else Design.plain(n)
+        height, parts = max(1, BLOCK_VALUES // n), []
+        for first in range(0, len(theta), height):
+            block = self._block(theta[first : first + height], first, design, rng)
+            worker.position[0] = -1
+            parts.append(finite_summaries(summary, block) if summary else block)
+        return np.concatenate(parts), rng
+
+    def table(
+        self, row: Floats, n: int, rng: np.random.Generator
+    ) -> tuple[tuple[str, ...], Floats, np.random.Generator]:
+        named = self._columns(row[None]) if self.batched else self._named(row.tolist())
+        with self._calling("simulate", lambda: self.in_words(row[None])):
+            result = self._loaded.function("simulate")(rng, n, **named, **self._inputs("simulate"))
+            return *whole_table(result, n, (1,) * self.batched), rng
+
+    def log_likelihood(self, theta: Floats, observed: Floats) -> Floats:
+        function, totals = self._loaded.function("log_likelihood"), np.empty(len(theta))
+        data, inputs = self._as_given(observed), self._inputs("log_likelihood")
+        with self._calling("log_likelihood", lambda: self.in_words(theta[worker.position[0], None])):
+            for at, row in enumerate(theta.tolist()):
+                worker.position[0] = at
+                total = numbers(function(data.copy(), **self._named(row), **_copies(inputs)))
+                if total.size != 1:
+                    raise WrongShape(f"gave shape {total.shape}, not one number")
+                totals[at] = total.item()
+        return totals
+
+    def summarise(self, datasets: Floats, size: int = 0) -> Floats:
+        """(rows, size). With no size, it is that of the first."""
+        function, inputs, at = self._loaded.function("summarise"), self._inputs("summarise"), 0
+        features = np.full((len(datasets), size), np.nan)
+        with self._calling(
+            "summarise", lambda: f"for data from {datasets[at].min():g} to {datasets[at].max():g}"
+        ):
+            for at in np.flatnonzero(np.isfinite(datasets).all(axis=1)).tolist():
+                found = numbers(function(self._as_given(datasets[at]), **_copies(inputs))).ravel()
+                if not size:
+                    return found[None]
+                if found.size != size and not (found.size and np.isnan(found).all()):
+                    raise WrongShape(f"gave shape {found.shape}, not real numbers of shape {(size,)}")
+                features[at] = found if found.size == size else np.nan
+        return features
+
+    def allowed(self, theta: Floats) -> Mask:
+        function, kept = self._loaded.function("allowed"), np.empty(len(theta), bool)
+        if self.batched:
+            with contextlib.suppress(Exception), np.errstate(all="ignore"):  # it may be written for numbers
+                return np.asarray(function(**self._columns(theta), **self._inputs("allowed")), bool).reshape(
+                    kept.shape
+                )
+        inputs = self._inputs("allowed")
+        with self._calling("allowed", lambda: self.in_words(theta[worker.position[0], None])):
+            for at, row in enumerate(theta.tolist()):
+                worker.position[0] = at
+                kept[at] = bool(function(**self._named(row), **inputs))
+        return kept
+
+    def in_words(self, rows: Floats) -> str:
+        if len(rows) == 1:
+            values = self._named(rows[0].tolist()).values()
+            return "with " + ", ".join(f"{name}={x!r}" for name, x in zip(self.names, values, strict=True))
+        ranges = (
+            f"{name} from {x.min():g} to {x.max():g}" for name, x in zip(self.names, rows.T, strict=True)
+        )
+        return f"with {len(rows)} rows, {', '.join(ranges)}"
+
+    @property
+    def _loaded(self) -> Loaded:
+        return LOADED[self.key]
+
+    def _block(self, theta: Floats, first: int, design: Design, rng: np.random.Generator) -> Floats:
+        simulate, inputs, n = self._loaded.function("simulate"), self._inputs("simulate"), design.rows
+        if self.batched:
+            with self._calling("simulate", lambda: self._culprit(theta, n)):
+                result = simulate(rng, n, **self._columns(theta), **_copies(inputs))
+                self._loaded.returns_mapping |= hasattr(result, "keys")
+                return observed_cells(result, design, (len(theta),))
+        datasets, at = np.empty((len(theta), design.size)), 0
+        cells = slice(None) if design.size == n else design.present[:, 0]
+        usual_shape = (n,) if len(design.columns) == 1 else None
+        with self._calling("simulate", lambda: self.in_words(theta[at, None])):
+            for at, row in enumerate(theta.tolist()):
+                worker.position[0] = first + at
+                result = simulate(rng, n, **self._named(row), **_copies(inputs))
+                if type(result) is np.ndarray and result.shape == usual_shape and result.dtype.kind in "fiub":
+                    datasets[at] = result[cells]
+                else:
+                    self._loaded.returns_mapping |= hasattr(result, "keys")
+                    datasets[at] = observed_cells(result, design)
+        return datasets
+
+    def _culprit(self, theta: Floats, n: int) -> str:
+        """The first row of a batch that fails on its own; else the batch's ranges."""
+        for row in theta[:, None]:
+            try:
+                self._loaded.function("simulate")(
+                    np.random.default_rng(0), n, **self._columns(row), **self._inputs("simulate")
+                )
+            except Exception:
+                return self.in_words(row)
+        return self.in_words(theta)
+
+    def _named(self, row: Sequence[float]) -> dict[str, Any]:
+        return {
+            _keyword(name): round(x) if name in self.whole else x
+            for name, x in zip(self.names, row, strict=True)
+        }
+
+    def _columns(self, theta: Floats) -> dict[str, np.ndarray]:
+        columns = zip(self.names, theta.T.copy(), strict=True)
+        return {_keyword(name): x.round().astype(int) if name in self.whole else x for name, x in columns}
+
+    def _inputs(self, name: str) -> dict[str, Floats]:
+        """Those that the function names. Beside one column of data, only where it has values."""
+        if not (self.design and self.design.inputs):
+            return {}
+        arguments = inspect.signature(self._loaded.function(name)).parameters
+        takes_any = name == "simulate" and any(each.kind == each.VAR_KEYWORD for each in arguments.values())
+        is_closed_up = "x" in _LEADING[name] and len(self.design.columns) == 1
+        rows = self.design.present[:, 0] if is_closed_up else slice(None)
+        inputs = {_keyword(argument_name(key)): x[rows].copy() for key, x in self.design.inputs.items()}
+        return {key: x for key, x in inputs.items() if key in arguments or takes_any}
+
+    def _as_given(self, values: Floats) -> Floats:
+        return self.design.as_given(values) if self.design else values.copy()
+
+    @contextlib.contextmanager
+    def _calling(self, name: str, arguments: Callable[[], str]) -> Iterator[None]:
+        with np.errstate(all="ignore"):
+            try:
+                yield
+            except WrongShape as error:
+                is_batch = self.batched and name == "simulate"
+                hint = " With batched: true, each parameter is an array (rows,)." * is_batch
+                raise InputError(
+                    f"{self._loaded.path}: {name} {error}.{hint} Correct what it returns."
+                ) from None
+            except (Exception, SystemExit) as error:
+                raise ModelError(
+                    f"{self._loaded.place(error)}: {name} raised {type(error).__name__} ({error}) "
+                    f"{arguments()}. Correct it, narrow the priors, or return NaN to reject such values."
+                ) from None
+
+
+def _keyword(name: str) -> str:
+    """Python reads the micro sign in a signature as the letter mu."""
+    return name if name.isascii() else unicodedata.normalize("NFKC", name)
+
+
+def _copies(inputs: dict[str, Floats]) -> dict[str, Floats]:
+    return {name: values.copy() for name, values in inputs.items()}

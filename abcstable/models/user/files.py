@@ -1,0 +1,127 @@
+"""A model file and its companions: the modules and files beside it, and their copies in a run folder."""
+
+import contextlib
+import hashlib
+import json
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from abcstable import limits
+from abcstable.errors import InputError
+from abcstable.storage import read_json, reading, replacing, write_text
+
+MANIFEST = "model.json"
+
+
+@dataclass(frozen=True)
+class ModelFiles:
+    """Names are relative to `home`. The contents travel, so a worker on another machine needs no files."""
+
+    name: str
+    source: bytes
+    path: str  # the one that messages name
+    home: str  # the folder where the user keeps it
+    kept: dict[str, bytes] = field(default_factory=dict)  # its modules, and the files of `model.with`
+    read: dict[str, str] = field(default_factory=dict)  # the digests of other files that it opens there
+
+    @classmethod
+    def at(cls, file: Path) -> "ModelFiles":
+        """In a run folder, the manifest leads back to the first home."""
+        file = file.absolute()
+        own = cls(file.name, file.read_bytes(), str(file), str(file.parent))
+        if not (file.parent / MANIFEST).is_file():
+            return own
+        with reading(file.parent / MANIFEST, f"If it is not abcstable's, move it away from {file.name}."):
+            manifest = read_json(file.parent / MANIFEST)
+            if not isinstance(manifest, dict) or manifest.get("abcstable_model") != file.name:
+                return own
+            supplied = [name for name in manifest["read"] if (file.parent / name).is_file()]
+            kept = {
+                name: (file.parent / _inner(name)).read_bytes() for name in [*manifest["kept"], *supplied]
+            }
+            original = Path(manifest["home"], file.name)
+            path = original if _holds(original, own.source) else file
+            read = {_inner(name): digest for name, digest in manifest["read"].items() if name not in kept}
+            return replace(own, path=str(path), home=manifest["home"], kept=kept, read=read)
+
+    @cached_property
+    def key(self) -> str:
+        contents = [(name, hashlib.sha256(content).digest()) for name, content in sorted(self.kept.items())]
+        return hashlib.sha256(
+            repr((self.source, self.path, self.home, contents, self.read)).encode()
+        ).hexdigest()
+
+    @property
+    def is_at_home(self) -> bool:
+        """Whether the first folder still holds what the run keeps."""
+        return Path(self.home).is_dir() and all(
+            _holds(Path(self.home, name), x) for name, x in self.kept.items()
+        )
+
+    def changed(self) -> list[Path]:
+        paths = {Path(self.home, name): digest for name, digest in self.read.items()}
+        return [path for path, digest in paths.items() if path.is_file() and _digest(path) != digest]
+
+    def keeping(self, wanted: Iterable[str], read: Iterable[str] = ()) -> "ModelFiles":
+        """With these files, folders or patterns as well."""
+        kept, home = dict(self.kept), Path(self.home)
+        for name in wanted:
+            if any(Path(known).match(name) or Path(known).is_relative_to(name) for known in self.kept):
+                continue
+            for file in _found(home, name):
+                if file.stat().st_size + sum(map(len, kept.values())) > limits.MODEL_BYTES:
+                    raise InputError(
+                        f"model.with: a run keeps at most {limits.MODEL_BYTES // 2**20} MiB, and {file} is "
+                        "too much. Leave it out: it is still found beside the model."
+                    )
+                kept.setdefault(file.relative_to(home).as_posix(), file.read_bytes())
+        kept.pop(self.name, None)
+        digests = {
+            name: _digest(home / name) for name in read if name not in kept and (home / name).is_file()
+        }
+        return replace(self, kept=kept, read=digests | self.read)
+
+    def save(self, folder: Path) -> None:
+        self.write(folder)
+        manifest = {"abcstable_model": self.name, "home": self.home, "kept": [*self.kept], "read": self.read}
+        write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
+
+    def write(self, folder: Path) -> None:
+        for name, content in (self.kept | {self.name: self.source}).items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            with replacing(folder / name) as file:
+                file.write(content)
+
+
+def _found(home: Path, name: str) -> list[Path]:
+    """Beside the model; or, as other paths are, from the config in a folder above it."""
+    for folder in (home, *home.parents[:3]):
+        places = [folder / name]
+        with contextlib.suppress(ValueError, NotImplementedError):
+            places = places if places[0].exists() else sorted(folder.glob(name))
+        files = [file for place in places for file in (place, *sorted(place.rglob("*"))) if file.is_file()]
+        if files and ".." not in Path(name).parts and all(file.is_relative_to(home) for file in files):
+            return [file for file in files if "__pycache__" not in file.parts]
+    raise InputError(
+        f"model.with: there is no '{name}' in {home}. List files in the model's folder or below."
+    )
+
+
+def _inner(name: str) -> str:
+    if Path(name).is_absolute() or ".." in Path(name).parts:
+        raise ValueError(f"{name} lies outside the folder")
+    return name
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return path.stat().st_size == len(content) and path.read_bytes() == content
+    except OSError:
+        return False
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,131 @@
+"""A user's file as a `Model`."""
+
+import contextlib
+import hashlib
+import keyword
+import math
+from collections.abc import Collection, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, PrivateAttr, field_validator
+
+from abcstable import limits
+from abcstable.arrays import Floats
+from abcstable.data.design import Design
+from abcstable.errors import InputError
+from abcstable.models.base import LogLikelihood, Model
+from abcstable.models.parameter import Parameter
+from abcstable.models.user.calls import Calls
+from abcstable.models.user.files import ModelFiles
+from abcstable.models.user.isolation import Isolated, Summarised
+from abcstable.summaries.base import Summary
+from abcstable.summaries.features import Features
+
+_RESERVED = ("weight", "chain", "draw")  # columns of samples.csv
+
+
+class UserModel(Model):
+    file: str
+    batched: bool = Field(
+        False, description="each parameter is an array (rows,), and simulate gives (rows, n)"
+    )
+    timeout: PositiveFloat | None = Field(None, description="seconds after which a call is rejected")
+    companions: tuple[str, ...] | None = Field(None, alias="with", description="files for the run to keep")
+    _names: tuple[str, ...] = PrivateAttr(())
+    _whole: frozenset[str] = PrivateAttr(frozenset())
+    _files: ModelFiles | InputError | None = PrivateAttr(None)
+    _design: Design | None = PrivateAttr(None)
+
+    @field_validator("companions", mode="before")
+    @classmethod
+    def _as_list(cls, given: Any) -> Any:
+        return given if given is None or isinstance(given, list | tuple) else [given]
+
+    def with_parameters(self, names: Sequence[str], whole: Collection[str] = ()) -> Self:
+        """A copy that knows its parameters and has read, but not run, its file."""
+        for name in names:
+            if not name.isidentifier() or keyword.iskeyword(name) or name in _RESERVED:
+                raise InputError(
+                    f"'{name}' cannot name a parameter. Use a Python name other than {', '.join(_RESERVED)}."
+                )
+        if not 1 <= len(names) <= limits.PARAMETERS:
+            raise InputError(
+                f"a model file needs a prior for each parameter of its simulate, 1 to {limits.PARAMETERS} in "
+                "all, such as priors: {rate: {dist: uniform, low: 0, high: 5}}."
+            )
+        files: ModelFiles | InputError = InputError(
+            f"{self.file}: the model file cannot be read. Check the path; in a config it is relative to the "
+            "config. `abcstable init --model FILE.py` writes one."
+        )
+        with contextlib.suppress(OSError, ValueError):  # a run folder opens without it
+            try:
+                files = ModelFiles.at(Path(self.file))
+            except InputError as error:
+                files = error
+        return self.replace(name=Path(self.file).name)._with(
+            names=tuple(names), whole=frozenset(whole), files=files
+        )
+
+    def with_companions(self, modules: Sequence[str] = (), read: Sequence[str] = ()) -> Self:
+        return self._with(files=self.files.keeping([*(self.companions or ()), *modules], read))
+
+    @property
+    def files(self) -> ModelFiles:
+        if not isinstance(self._files, ModelFiles):
+            raise self._files or InputError(f"{self.file} has no parameters yet.")
+        return self._files
+
+    @property
+    def source(self) -> bytes:
+        return self.files.source
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(self.source).hexdigest()
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return tuple(map(Parameter, self._names))
+
+    @property
+    def code(self) -> Isolated:
+        calls = Calls(self.files.key, self._names, self._whole, self.batched, self._design)
+        return Isolated(self.files, calls, self.timeout or math.inf)
+
+    def simulate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
+        return self.code.simulate(theta, n, rng)
+
+    def summaries(self, theta: Floats, n: int, bits: np.random.BitGenerator, summary: Summary) -> Floats:
+        """Features are taken in the worker, so that the data sets need not travel."""
+        if self.timeout or not isinstance(summary, Features):
+            return super().summaries(theta, n, bits, summary)
+        return self.code.simulate(theta, n, np.random.Generator(bits), getattr(summary, "in_worker", summary))
+
+    def features(self, observed: Floats, *, invariant: bool) -> Features:
+        if "summarise" in self.check_functions():
+            return Summarised(self.code, observed)
+        return super().features(observed, invariant=invariant)
+
+    def likelihood(self, observed: Floats) -> LogLikelihood:
+        return partial(self.code.log_likelihood, observed)
+
+    @property
+    def has_likelihood(self) -> bool:
+        return "log_likelihood" in self.check_functions()
+
+    def task_rows(self, n: int) -> tuple[float, float]:
+        """A row may take any time at all, so tasks are small."""
+        return super().task_rows(n) if self.batched else (8, 250)
+
+    def check_functions(self) -> set[str]:
+        """Those that the file defines. Any that cannot take the arguments it will be given is refused."""
+        return self.code.run(Calls.functions)
+
+    def _with(self, **private: Any) -> Self:
+        model = self.replace()
+        for name, value in private.items():
+            setattr(model, f"_{name}", value)
+        return model

@@ -1,0 +1,75 @@
+"""From what a user's simulator returns to the cells that were observed."""
+
+from typing import Any
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.data.design import PLAIN_COLUMN, Design
+
+
+class WrongShape(Exception):
+    """The message goes on from the function's name."""
+
+
+def numbers(result: Any) -> Floats:
+    """None counts as NaN."""
+    try:
+        array = np.asarray(np.nan if result is None else result)
+    except ValueError:
+        raise WrongShape(f"gave a ragged {type(result).__name__}, not an array") from None
+    if array.dtype.kind not in "fiub":
+        raise WrongShape(f"gave {array.dtype} values, not real numbers")
+    return array.astype(float, copy=False)
+
+
+def observed_cells(result: Any, design: Design, batch: tuple[int, ...] = ()) -> Floats:
+    """(*batch, size). The result has every row, or only those that were observed."""
+    if hasattr(result, "keys"):
+        columns = zip(_picked(result, design.columns), design.present.T, strict=True)
+        table = np.stack([_filled(column, here, (), batch) for column, here in columns], axis=-1)
+    else:
+        rows, width = np.asarray(design.present.any(axis=1)), design.present.shape[1]
+        array = numbers(result)
+        is_column = width == 1 and array.shape[len(batch) + 1 :] != (1,)
+        table = (
+            _filled(array, rows, (), batch)[..., None] if is_column else _filled(array, rows, (width,), batch)
+        )
+    return table[..., design.present]
+
+
+def whole_table(result: Any, n: int, batch: tuple[int, ...] = ()) -> tuple[tuple[str, ...], Floats]:
+    """Its columns' names, and (n, d), when no data say what to expect."""
+    if hasattr(result, "keys"):
+        names = tuple(map(str, result.keys()))
+    else:
+        shape = numbers(result).shape[len(batch) :]
+        width = shape[-1] if len(shape) == 2 or (len(shape) == 1 and n == 1) else 1
+        names = (PLAIN_COLUMN,) if width == 1 else unnamed_columns(width)
+    return names, observed_cells(result, Design(names, np.ones((n, len(names)), bool)), batch).reshape(n, -1)
+
+
+def unnamed_columns(count: int) -> tuple[str, ...]:
+    return tuple(f"{PLAIN_COLUMN}{at + 1}" for at in range(count))
+
+
+def _picked(result: Any, names: tuple[str, ...]) -> list[Any]:
+    keys = {str(key).casefold(): key for key in result.keys()}  # noqa: SIM118 - a frame, too
+    if all(name in result or name.casefold() in keys for name in names):
+        return [result[name if name in result else keys[name.casefold()]] for name in names]
+    if len(keys) == len(names) and (len(names) == 1 or names == unnamed_columns(len(names))):
+        return [result[key] for key in keys.values()]
+    raise WrongShape(f"gave the columns {', '.join(map(str, keys.values()))}, not {', '.join(names)}")
+
+
+def _filled(result: Any, observed: np.ndarray, width: tuple[int, ...], batch: tuple[int, ...]) -> Floats:
+    """(*batch, n, *width)."""
+    array, shape = numbers(result), (*batch, observed.size, *width)
+    if array.shape == shape or (observed.size == 1 and array.shape == (*batch, *width)):
+        return array.reshape(shape)
+    filled = np.full(shape, np.nan)
+    if array.shape == (*batch, observed.sum(), *width):
+        filled[(slice(None),) * len(batch) + (observed,)] = array
+    elif not (array.size and np.isnan(array).all()):
+        raise WrongShape(f"gave shape {array.shape}, not real numbers of shape {shape}")
+    return filled
