@@ -79,7 +79,11 @@ def bound_check(found: Sequence[Touch], theta: Floats, weights: Weights, prior: 
     for name, bound, _, beyond in doubtful:
         share = weights.values @ (np.abs(own[name] - bound) <= weights.sd(own[name]))
         reach = "" if beyond is None else f", and the data point {beyond:.1f} sds beyond it"
-        listed.append(f"{name} has {share:.0%} of its weight within an sd of its bound {bound:g}{reach}")
+        place = f"within an sd of its bound {bound:g}"
+        if prior.whole[prior.names.index(name)]:
+            end = bound + np.sign(weights.mean(own[name]) - bound) / 2
+            share, place = weights.values @ (own[name].round() == end), f"at its bound {end:g}"
+        listed.append(f"{name} has {share:.0%} of its weight {place}{reach}")
     return judge(
         "prior-bound",
         f"The posterior piles up: {'; '.join(listed)} {limits}.",

@@ -15,6 +15,7 @@ from abcstable.errors import InputError
 from abcstable.experiment.config.parameters import Priors, Truth
 from abcstable.inference.distance import DistanceName
 from abcstable.inference.kernels import KernelName
+from abcstable.inference.priors.distributions import Integer
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
@@ -113,15 +114,19 @@ class Config(Options):
 
     @model_validator(mode="after")
     def _suit_the_model(self) -> Self:
-        model = self.model
+        model, whole = self.model, [name for name, spec in self.priors if isinstance(spec, Integer)]
         if isinstance(model, UserModel):
             try:
-                model = model.with_parameters([name for name, spec in self.priors if spec is not None])
+                model = model.with_parameters([name for name, spec in self.priors if spec is not None], whole)
             except InputError as error:
                 raise key_error("priors", str(error)) from None
+        elif whole:
+            raise key_error(f"priors.{whole[0]}", f"{model.name} has no whole-number parameter. Use uniform.")
         if self.simulator and not model.draws_ranks:
             raise key_error("simulator", f"the model {model.name} has only one simulator. Remove this key.")
         priors, truth = self.priors.for_model(model), self.data.truth and self.data.truth.for_model(model)
+        for name in (name for name in whole if truth and dict(truth)[name] % 1):
+            raise key_error(f"data.truth.{name}", "its prior is integer, so give a whole number.")
         for parameter, (name, spec) in zip(model.parameters, priors, strict=True):
             least = model.floors(self.algorithm).get(name, -math.inf)
             if spec is not None and Marginal(parameter, spec).low < least:

@@ -5,6 +5,9 @@ import os
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.chains import diagnose_chains
@@ -42,12 +45,13 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         next_command=_volatility_command(run),
     )
     checks += [Check(**check) for check in run.record["runner_checks"]]
+    theta = np.column_stack([*_spread(run, dict(zip(run.parameters, run.theta.T, strict=True))).values()])
     figures: dict[str, Any]
     if run.chains:
-        chains = diagnose_chains(run.chains, thorough=thorough)
+        chains = diagnose_chains(_spread(run, run.chains), thorough=thorough)
         checks, figures = checks + chains.checks, chains.figures
     else:
-        weights = weight_figures(run.theta, run.weights)
+        weights = weight_figures(theta, run.weights)
         checks += weight_checks(weights)
         figures = {"weights": weights, "generations": run.history}
         generations = [row for row in run.history if math.isfinite(row.get(f"sd_{run.free[0]}", math.nan))]
@@ -59,7 +63,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     stored = run.record.get("touched_bounds")
     touched = None if stored is None else [Touch(**touch) for touch in stored]
     checks += prior_checks(
-        run.theta, run.weights, run.config.prior, touched, spells=not run.hidden or has_spells(run.observed)
+        theta, run.weights, run.config.prior, touched, spells=not run.hidden or has_spells(run.observed)
     )
     if not run.predictive:
         seen = f"The fit is not checked: {PREDICTIVE} is missing. Restore it, or run config.yaml again."
@@ -71,6 +75,14 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
             run.observed, run.source.rows
         )
     return Diagnosis(checks, figures | {"predictive_quantiles": run.predictive.quantile_table()})
+
+
+def _spread(run: Run, draws: dict[str, Floats]) -> dict[str, Floats]:
+    """With whole numbers spread over their unit intervals again: one sure value is no stuck sampler."""
+    rng = np.random.default_rng(0)
+    return {
+        name: x + rng.uniform(-0.5, 0.5, x.shape) if name in run.whole else x for name, x in draws.items()
+    }
 
 
 def _volatility_command(run: Run) -> str:

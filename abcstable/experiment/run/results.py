@@ -101,6 +101,10 @@ class Run(JsonResult):
     def free(self) -> list[str]:
         return [marginal.name for marginal in self.config.prior.marginals if not marginal.fixed]
 
+    @cached_property
+    def whole(self) -> list[str]:
+        return [marginal.name for marginal in self.config.prior.marginals if marginal.is_whole]
+
     @property
     def chains(self) -> dict[str, Floats]:
         """Each free parameter's draws (chains, draws); empty for a weighted sample."""
@@ -168,9 +172,13 @@ class Run(JsonResult):
     def _describe(self, name: str, values: Floats, chains: Floats | None) -> dict[str, float]:
         sd = float(self.weights.sd(values))
         row = {"mean": float(self.weights.mean(values)), "sd": sd}
-        row |= dict(zip(_LEVELS, self.weights.quantile(values, list(_LEVELS.values())).tolist(), strict=True))
-        if chains is None:
-            error, ess = sd / math.sqrt(self.weights.ess), self.weights.ess if sd else math.nan
+        ends = self.weights.quantile(values, list(_LEVELS.values()))
+        row |= dict(zip(_LEVELS, ends.astype(int if name in self.whole else float).tolist(), strict=True))
+        if chains is None or (name in self.whole and not sd):
+            error, ess = (
+                sd / math.sqrt(self.weights.ess),
+                self.weights.ess if sd or name in self.whole else math.nan,
+            )
         else:
             figures = mixing(chains)
             error, ess = figures["mcse_mean"], figures["ess_bulk"]

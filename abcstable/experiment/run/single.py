@@ -65,6 +65,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     samples: dict[str, np.ndarray] = dict(
         zip(config.model.parameter_names, config.prior.for_user(posterior.theta).T, strict=True)
     )
+    samples |= {m.name: samples[m.name].astype(int) for m in config.prior.marginals if m.is_whole}
     samples["weight"] = posterior.weights.values
     if posterior.chains:
         samples["chain"], samples["draw"] = np.divmod(

@@ -36,6 +36,8 @@ def figure(value: float | None, digits: int = 3) -> str:
 
 def to_precision(value: float, error: float) -> str:
     """With as many digits as show two of the error."""
+    if isinstance(value, int):
+        return str(value)
     if not (0 < error < math.inf and math.isfinite(value)):
         return figure(value, 8)
     decimals = 1 - math.floor(math.log10(error))

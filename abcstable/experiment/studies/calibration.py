@@ -138,14 +138,13 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
 
     posterior, weights = outcome.posterior, outcome.posterior.weights
     parameters = {}
-    for name, free, truth, draws in zip(
-        prior.names, prior.free, prior.for_user(theta)[0], prior.for_user(posterior.theta).T, strict=True
-    ):
-        if free:
-            ess = mixing(draws.reshape(posterior.chains, -1))["ess_bulk"] if posterior.chains else weights.ess
-            figures = {"truth": float(truth), "mean": float(weights.mean(draws))}
-            figures |= dict(
-                zip(_LEVELS, weights.quantile(draws, list(_LEVELS.values())).tolist(), strict=True)
-            )
-            parameters[name] = figures | {"rank": fractional_rank(draws, weights, ess, truth, rng)}
+    truths, stated = prior.for_user(theta)[0], prior.for_user(posterior.theta)
+    # Intervals of whole numbers would cover too often, and their ranks tie. So those are judged unrounded.
+    unrounded = np.where(prior.whole, posterior.theta - theta + truths, stated)
+    for at in np.flatnonzero(prior.free):
+        draws, truth = unrounded[:, at], truths[at]
+        ess = mixing(draws.reshape(posterior.chains, -1))["ess_bulk"] if posterior.chains else weights.ess
+        figures = {"truth": float(truth), "mean": float(weights.mean(stated[:, at]))}
+        figures |= dict(zip(_LEVELS, weights.quantile(draws, list(_LEVELS.values())).tolist(), strict=True))
+        parameters[prior.names[at]] = figures | {"rank": fractional_rank(draws, weights, ess, truth, rng)}
     return {"status": outcome.status, "parameters": parameters}

@@ -4,7 +4,7 @@ import math
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, model_validator
 
 from abcstable.arrays import Floats, Reals
 from abcstable.errors import suggest
@@ -80,6 +80,23 @@ class LogUniform(Uniform):
 
     def quantile(self, level: Floats, low: Reals, high: Reals) -> Floats:
         return low * np.divide(high, low) ** level
+
+
+class Integer(Uniform):
+    """Whole numbers, both ends included. Inference spreads each over its unit interval; the model rounds."""
+
+    dist: Literal["integer"] = "integer"  # type: ignore[assignment]
+    low: int = Field(ge=-(10**12))
+    high: int = Field(le=10**12)
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.low - 0.5, self.high + 0.5
+
+    @property
+    def chosen_ends(self) -> tuple[float, ...]:
+        """A few values are a choice among cases, and a count begins at 0 or 1."""
+        return () if self.high - self.low < 4 else self.support[self.low in (0, 1) :]
 
 
 class Normal(Distribution):
@@ -299,6 +316,7 @@ class InverseGamma(_Tailed):
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "uniform": Uniform,
     "log-uniform": LogUniform,
+    "integer": Integer,
     "normal": Normal,
     "half-normal": HalfNormal,
     "log-normal": LogNormal,

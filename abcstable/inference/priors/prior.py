@@ -8,7 +8,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Reals
 from abcstable.errors import InputError
-from abcstable.inference.priors.distributions import Distribution, Root, Uniform, prior_from
+from abcstable.inference.priors.distributions import Distribution, Integer, Root, Uniform, prior_from
 from abcstable.inference.uniforms import open_uniform
 from abcstable.models.base import Model, default_model
 from abcstable.models.parameter import Parameter
@@ -30,7 +30,7 @@ class Marginal:
             self.low = self.high = spec
             return
         if spec.squared:
-            if -np.inf < parameter.low < 0 or parameter.role == "location":
+            if -np.inf < parameter.low < 0 or isinstance(spec, Integer) or parameter.role == "location":
                 raise InputError(
                     f"squared is for a positive parameter, and {self.name} can be negative. Remove it."
                 )
@@ -52,6 +52,10 @@ class Marginal:
     @property
     def fixed(self) -> bool:
         return self.distribution is None
+
+    @property
+    def is_whole(self) -> bool:
+        return isinstance(self.distribution, Integer)
 
     @property
     def flat(self) -> bool:
@@ -102,6 +106,7 @@ class Prior:
         self.marginals = [Marginal(parameter, specs[parameter.name]) for parameter in self.model.parameters]
         self.names = self.model.parameter_names
         self.free = np.array([not marginal.fixed for marginal in self.marginals])
+        self.whole = np.array([marginal.is_whole for marginal in self.marginals])
         self.poles = np.array([marginal.pole for marginal in self.marginals])
         self.location = self.model.affine[1] if self.model.affine else None
         self.parameterization = self.stated_in = (
@@ -119,9 +124,10 @@ class Prior:
         return self.model.convert(values, self.stated_in, WORKING)
 
     def for_user(self, theta: Floats) -> Floats:
-        """Rows in the user's parameterization, with fixed values free of rounding."""
+        """Rows in the user's parameterization, with whole numbers rounded and fixed values exact."""
         values = self.model.convert(theta, WORKING, self.parameterization)
         values[:, ~self.free] = [marginal.low for marginal in self.marginals if marginal.fixed]
+        values[:, self.whole] = values[:, self.whole].round() + 0.0
         return values
 
     def complete(self, points: Floats) -> Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from abcstable.arrays import Floats
 from abcstable.experiment.run.results import Run
@@ -30,9 +31,14 @@ def marginals(run: Run) -> Plot:
     for axes, marginal in zip(grid, free, strict=True):
         values = run.samples[marginal.name]
         edges = np.linspace(*central_range(values, run.weights), int(np.clip(run.weights.ess**0.5, 8, 36)))
+        if marginal.is_whole:
+            width = np.ceil((edges[-1] - edges[0] + 1) / 60)
+            edges = np.arange(edges[0].round() - 0.5, edges[-1].round() + 0.5 + width, width)
+            axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         mass, _ = np.histogram(values, edges, weights=run.weights.values)
         axes.stairs(mass / np.diff(edges), edges, fill=True, color=BLUE, alpha=0.75, label="posterior")
-        axes.plot(edges, _prior_density(run, marginal, edges), color="black", linestyle="--", label="prior")
+        inside = edges + 1e-6 * marginal.is_whole * (edges.mean() - edges)
+        axes.plot(edges, _prior_density(run, marginal, inside), color="black", linestyle="--", label="prior")
         _mark_truth(axes, run, marginal.name)
         axes.set_yticks([])
         axes.spines["left"].set_visible(False)
@@ -74,6 +80,8 @@ def pairs(run: Run) -> Plot:
             axes.set_ylim(central_range(run.samples[y], run.weights))
         axes.set(xlabel=x if row == size - 1 else "", ylabel="" if column else y)
         few_ticks(axes)
+        for axis in (axis for name, axis in ((x, axes.xaxis), (y, axes.yaxis)) if name in run.whole):
+            axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
     caption = "Draws from the posterior, two parameters at a time." + " The cross is the truth." * bool(
         run.config.data.truth
     )
