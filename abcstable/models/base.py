@@ -59,6 +59,10 @@ class Model(Plugin):
         """Wide ones that follow the data's scale. Any that is left out must be in the config."""
         return {}
 
+    def constraint(self) -> Callable[[Floats], Mask] | None:
+        """Which rows are allowed, if not all that the priors give. It must be picklable."""
+        return None
+
     def features(self, observed: Floats, *, invariant: bool) -> Features:
         """What `auto` and `learned` regress on. Only an affine model is asked for `invariant`."""
         return Invariant(Generic, observed) if invariant else Generic(observed)

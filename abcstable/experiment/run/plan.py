@@ -114,6 +114,8 @@ def load_series(config: Config) -> Observations:
     model, truth = config.model, np.array([[value for _, value in data.truth]])
     if isinstance(model, UserModel):
         model.check_functions()
+    if (allowed := model.constraint()) and not allowed(truth)[0]:
+        raise InputError(f"data.truth: {model.name} does not allow these values. Change them.")
     values = model.simulate(
         model.convert(truth, config.parameterization, WORKING), data.n, Stream.DATA.rng(config.seed)
     )[0]

@@ -87,7 +87,7 @@ def rehearsal(plan: Plan) -> Rehearsal:
 class _Trial:
     def __init__(self, model: UserModel, plan: Plan) -> None:
         self._model, self._plan, self.calls = model, plan, 0
-        self._theta = plan.config.prior.sample(
+        self._theta = plan.config.prior.cut_by_model().sample(
             _ROWS + (plan.observed.size == _ROWS), Stream.CHECKS.rng(plan.config.seed)
         )
 

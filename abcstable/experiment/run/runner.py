@@ -49,9 +49,11 @@ class Runner:
         self.meter = BudgetMeter(
             config.budget.simulations or math.inf, config.budget.seconds or math.inf, on_tick
         )
+        with supervised(self.meter.check_time):
+            prior = config.prior.cut_by_model()
         self.problem = Problem(
             plan.observed,
-            config.prior,
+            prior,
             Simulator(plan.observed.size, executor, self.meter, config.model, by_rank=plan.by_rank),
             config.statistic,
             config.distance,

@@ -125,7 +125,7 @@ def _supervised_replicate(config: Config, n: int, on_tick: Callable[[], None], i
 
 
 def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) -> dict[str, Any]:
-    prior, rng = config.prior, Stream.CALIBRATION.rng(config.seed, index)
+    prior, rng = config.prior.cut_by_model(), Stream.CALIBRATION.rng(config.seed, index)
     theta = prior.sample(1, rng)
     try:
         observed = transformed(

@@ -23,7 +23,8 @@ def log_evidence(
     log_weight = proposal.log_prior_ratio(theta)
     possible = np.isfinite(log_weight)
     log_weight[possible] += log_likelihood(theta[possible])
-    return evidence_from(log_weight)
+    estimate, error = evidence_from(log_weight)
+    return estimate, float(np.hypot(error, prior.normalising_error))
 
 
 def evidence_from(log_weight: Floats) -> tuple[float, float]:

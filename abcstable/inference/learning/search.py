@@ -15,6 +15,7 @@ from abcstable.errors import NoPosterior
 from abcstable.inference.learning.proposal import Change, NormalProposal
 from abcstable.inference.learning.rounds import Draws, Round
 from abcstable.inference.learning.stages import samplers_for, stages_for
+from abcstable.inference.priors.prior import topped_up
 from abcstable.inference.priors.transform import LOYALTY, OWN, Transform
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights, tempered
@@ -41,6 +42,10 @@ class Search:
     def propose(self, count: int, rng: np.random.Generator) -> Floats:
         if not self.at.proposal.centre.size:
             return self.problem.plausible_draws(count, rng)
+        draw = partial(self._drawn, rng=rng)
+        return topped_up(draw, count) if self.problem.prior.is_cut else draw(count)
+
+    def _drawn(self, count: int, rng: np.random.Generator) -> Floats:
         points = np.zeros((count, self.transform.columns.size))
         points[:, self.sampler.searched] = self.at.proposal.sample(count, rng)
         return self.sampler.possible(self.transform, self.transform.theta(points))

@@ -1,18 +1,21 @@
 """The joint prior. It holds in the user's parameterization, but takes and gives rows in the working one."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from abcstable.arrays import Floats, Reals
+from abcstable.arrays import Floats, Mask, Reals
 from abcstable.errors import InputError
 from abcstable.inference.priors.distributions import Distribution, Integer, Root, Uniform, prior_from
 from abcstable.inference.uniforms import open_uniform
 from abcstable.models.base import Model, default_model
 from abcstable.models.parameter import Parameter
 from abcstable.models.parameterizations import WORKING
+
+_ENOUGH_ALLOWED, _MOST_DRAWS = 10_000, 2**23
 
 
 class Marginal:
@@ -99,6 +102,10 @@ class Marginal:
 class Prior:
     """Independent marginals. Restating the location is a shear, so densities need no Jacobian."""
 
+    _allowed: Callable[[Floats], Mask] | None = None
+    _log_allowed_share = 0.0
+    normalising_error = 0.0  # of that log, which is found by Monte Carlo
+
     def __init__(
         self, specs: Mapping[str, Distribution | float], parameterization: str, model: Model | None = None
     ) -> None:
@@ -115,6 +122,29 @@ class Prior:
         if self.model.parameterizations.several and self.location is not None:
             stated = self.marginals[self.location].distribution
             self.stated_in = (stated and stated.parameterization) or parameterization
+
+    def cut_by_model(self) -> "Prior":
+        """Restricted to what the model allows, and normalised again. This may run a user's code."""
+        if not (allowed := self.model.constraint()):
+            return self
+        rng, hits, tried = np.random.default_rng(0), 0, 0
+        while hits < _ENOUGH_ALLOWED and tried < _MOST_DRAWS // 8:
+            size = max(tried, 2 * _ENOUGH_ALLOWED)
+            hits, tried = hits + int(allowed(self.sample(size, rng)).sum()), tried + size
+        if hits < tried / 2000:
+            raise InputError(
+                f"{self.model.name}: allowed holds for only {hits:,} of {tried:,} draws from the "
+                "priors. Narrow "
+                "the priors to where it holds, or choose parameters that meet it by themselves."
+            )
+        cut = copy.copy(self)
+        cut._allowed, cut._log_allowed_share = allowed, float(np.log(hits / tried))
+        cut.normalising_error = (1 / hits - 1 / tried) ** 0.5
+        return cut
+
+    @property
+    def is_cut(self) -> bool:
+        return self._allowed is not None
 
     def own(self, theta: Floats) -> Floats:
         """Rows in the coordinates that the marginals are about."""
@@ -138,14 +168,19 @@ class Prior:
 
     def log_density(self, theta: Floats) -> Floats:
         columns = self.own(theta).T
-        return np.sum([m.log_density(x) for m, x in zip(self.marginals, columns, strict=True)], axis=0)
+        total = np.sum([m.log_density(x) for m, x in zip(self.marginals, columns, strict=True)], axis=0)
+        return self._cut(theta, total) - self._log_allowed_share
 
     def quantiles(self, levels: Floats, low: Floats, high: Floats) -> Floats:
         """Rows in the prior's own coordinates, at levels (parameters, rows) of each restricted marginal."""
         return np.column_stack([m.quantile(levels[j], low[j], high[j]) for j, m in enumerate(self.marginals)])
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        return self.sample_between(np.array(-np.inf), np.array(np.inf), count, rng)[0]
+        def draw(size: int) -> Floats:
+            theta, log_weight = self.sample_between(np.array(-np.inf), np.array(np.inf), size, rng)
+            return theta[np.isfinite(log_weight)] if self.is_cut else theta
+
+        return topped_up(draw, count)
 
     def sample_between(
         self, low: Floats, high: Floats, count: int, rng: np.random.Generator
@@ -159,11 +194,25 @@ class Prior:
         levels = open_uniform(rng, (self.free.size, count))
         theta, at = self.quantiles(levels, low, high), self.location
         if at is None:
-            return theta, np.zeros(count)
+            return theta, self._cut(theta, np.zeros(count))
         shift = self.model.parameterizations.shift(theta, self.stated_in)
         ends = low[at] - shift, high[at] - shift
         theta[:, at] = self.marginals[at].quantile(levels[at], *ends) + shift
-        return theta, np.zeros(count) + self.marginals[at].log_mass(*ends)
+        return theta, self._cut(theta, np.zeros(count) + self.marginals[at].log_mass(*ends))
+
+    def _cut(self, theta: Floats, logs: Floats) -> Floats:
+        if self._allowed and (possible := np.flatnonzero(np.isfinite(logs))).size:
+            logs[possible[~self._allowed(theta[possible])]] = -np.inf
+        return logs
+
+
+def topped_up(draw: Callable[[int], Floats], count: int) -> Floats:
+    """So many rows from a function that drops some of those it is asked for; fewer if it drops nearly all."""
+    theta, asked = draw(count), count
+    while len(theta) < count and asked < _MOST_DRAWS:
+        more = min(int(1.1 * (count - len(theta)) * (asked + 1) / (len(theta) + 1)) + 1, _MOST_DRAWS // 8)
+        theta, asked = np.vstack([theta, draw(more)]), asked + more
+    return theta[:count]
 
 
 def model_priors(model: Model, data: Floats, floors: Mapping[str, float]) -> dict[str, Any]:

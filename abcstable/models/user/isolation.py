@@ -14,7 +14,7 @@ from typing import Any, ParamSpec
 import numpy as np
 
 from abcstable import limits
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Mask
 from abcstable.errors import InputError, ModelError
 from abcstable.execution.budget import BudgetSpent
 from abcstable.execution.executor import Result
@@ -95,6 +95,9 @@ class Isolated:
             with contextlib.suppress(TimedOut):
                 (totals[at],) = self._timed(Calls.log_likelihood, row, observed)
         return totals
+
+    def allowed(self, theta: Floats) -> Mask:
+        return self.run(Calls.allowed, theta, rows=theta)
 
     def _timed(self, method: Callable[..., Any], theta: Floats, *arguments: Any) -> Any:
         return self.run(method, theta, *arguments, rows=theta, timeout=self.timeout)

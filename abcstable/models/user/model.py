@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import keyword
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, Self
@@ -13,7 +13,7 @@ import numpy as np
 from pydantic import Field, PositiveFloat, PrivateAttr, field_validator
 
 from abcstable import limits
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Mask
 from abcstable.data.design import Design
 from abcstable.errors import InputError
 from abcstable.models.base import LogLikelihood, Model
@@ -103,6 +103,9 @@ class UserModel(Model):
         if self.timeout or not isinstance(summary, Features):
             return super().summaries(theta, n, bits, summary)
         return self.code.simulate(theta, n, np.random.Generator(bits), getattr(summary, "in_worker", summary))
+
+    def constraint(self) -> Callable[[Floats], Mask] | None:
+        return self.code.allowed if "allowed" in self.check_functions() else None
 
     def features(self, observed: Floats, *, invariant: bool) -> Features:
         if "summarise" in self.check_functions():
