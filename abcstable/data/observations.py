@@ -2,18 +2,21 @@
 
 from typing import NamedTuple
 
+from abcstable import limits
 from abcstable.arrays import Floats
 from abcstable.checks import Check
+from abcstable.data.design import Design
 from abcstable.data.source import Source
 
 
 class Observations(NamedTuple):
-    values: Floats
+    values: Floats  # those that are there, row by row
     description: str  # one line on what was read
     warning: str = ""
     checks: tuple[Check, ...] = ()  # doubts that arose in reading; they join the run's checks
     source: Source = Source()
     order_doubt: str = ""  # why the values may not be one series in time order, whatever the transform
+    design: Design | None = None  # for a model that takes tables
 
 
 class Expected(NamedTuple):
@@ -21,3 +24,8 @@ class Expected(NamedTuple):
 
     continuous: bool = True
     independent: bool = True
+    table: bool = False  # several columns, inputs, gaps that keep their place, and from one value up
+
+    @property
+    def least(self) -> int:
+        return 1 if self.table else limits.MIN_VALUES

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator
 
+from abcstable import limits
 from abcstable.options import Lowercase, Options
 from abcstable.text import readable
 
@@ -21,7 +22,7 @@ _MARK_NAMES = {
 
 
 class FileOptions(Options):
-    column: int | str | None = None
+    column: int | str | tuple[int | str, ...] | None = None
     transform: Annotated[Literal["none", "log-returns", "returns", "diff"], Lowercase] = "none"
     sheet: int | str | None = None
     encoding: str | None = None
@@ -33,6 +34,11 @@ class FileOptions(Options):
     table: int | None = Field(default=None, ge=1)
     where: dict[str, str] | tuple[str, ...] | None = None
     group: tuple[str, ...] | None = None
+    inputs: tuple[str, ...] | None = Field(default=None, max_length=limits.COLUMNS)
+
+    @property
+    def columns(self) -> tuple[int | str | None, ...]:
+        return self.column if isinstance(self.column, tuple) else (self.column,)
 
     @property
     def key_names(self) -> list[str]:
@@ -42,7 +48,7 @@ class FileOptions(Options):
     @property
     def names(self) -> list[str]:
         """The words that the user expects to find in the file."""
-        column = [] if self.column is None else [str(self.column)]
+        column = [str(name) for name in (*self.columns, *(self.inputs or ())) if name is not None]
         where = chain(*self.where.items()) if isinstance(self.where, dict) else self.where or ()
         words = (word.strip() for text in where for word in re.split("[<>=!]+", text))
         return [*column, *words, *(self.group or ())]
@@ -50,6 +56,12 @@ class FileOptions(Options):
     @field_validator("column", "sheet", mode="before")
     @classmethod
     def _as_typed(cls, given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            if len(given) > limits.COLUMNS or not all(isinstance(name, int | str) for name in given):
+                raise ValueError(f"give a name, or a list of at most {limits.COLUMNS} names")
+            return (
+                tuple(map(cls._as_typed, given)) if len(given) > 1 else cls._as_typed(next(iter(given), None))
+            )
         return readable(given) if isinstance(given, str) else given
 
     @field_validator("where", mode="before")
@@ -64,7 +76,7 @@ class FileOptions(Options):
             raise ValueError('give conditions such as ["Volume>0", "symbol=BBB"], or {symbol: BBB}')
         return tuple(map(readable, texts)) or None
 
-    @field_validator("group", mode="before")
+    @field_validator("group", "inputs", mode="before")
     @classmethod
     def _names_as_text(cls, given: Any) -> Any:
         names = given if isinstance(given, list | tuple) else [given]

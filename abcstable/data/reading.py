@@ -1,20 +1,22 @@
 """From a file, a frame or an array to observations: chosen, in time order, and transformed."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.artefacts import Levels, artefact_checks
-from abcstable.data.layout.columns import Column, matches
-from abcstable.data.layout.conditions import conditions_in, meeting
-from abcstable.data.layout.keys import grouping, key_columns
+from abcstable.data.design import PLAIN_COLUMN, Design
+from abcstable.data.known_columns import input_values, places_among_lines, spacing_checks
+from abcstable.data.layout.columns import Column
 from abcstable.data.layout.sections import chosen_section
 from abcstable.data.layout.table import Table
 from abcstable.data.observations import Expected, Observations
 from abcstable.data.options import FileOptions
 from abcstable.data.order.arrangement import arrange
-from abcstable.data.order.timeline import beside
 from abcstable.data.readers.formats import read_grids
+from abcstable.data.selection import selection
 from abcstable.data.source import Source
 from abcstable.data.transforms import transformed, warning_about
 from abcstable.data.values.date_codes import are_dates
@@ -49,91 +51,137 @@ def from_frame(grid: Grid, options: FileOptions, expected: Expected = _PLAIN) ->
 
 
 def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) -> Observations:
-    if values.ndim != 1 or values.dtype.kind not in "fiu":
+    if values.ndim != 1 or values.dtype.kind not in "fiub":
         raise InputError(
             f"The data must be real numbers in one dimension, not {values.dtype} of shape {values.shape}."
         )
-    present = np.flatnonzero(~(np.isnan(np.asarray(values)) | np.ma.getmaskarray(values)))
+    is_present = ~(np.isnan(np.asarray(values)) | np.ma.getmaskarray(values))
+    present = np.flatnonzero(is_present)
     levels = Levels(np.asarray(values, float)[present], present, np.diff(present) > 0)
     try:
-        series = transformed(levels.values, transform, present, continuous=expected.continuous)
+        series = transformed(
+            levels.values, transform, present, continuous=expected.continuous, least=expected.least
+        )
     except InputError as error:
         raise InputError(f"The array: {error}") from None
-    description = f"{series.size:,} {_WHAT.get(transform, transform)} from an array; "
-    description += f"{values.size - present.size:,} missing skipped"
+    keeps_gaps = expected.table and transform == "none"
+    design = Design((PLAIN_COLUMN,), is_present[:, None]) if keeps_gaps else Design.plain(series.size)
     return Observations(
         series,
-        description,
+        f"{series.size:,} {_WHAT.get(transform, transform)} from an array; {values.size - present.size:,} "
+        + ("gaps kept in place" if keeps_gaps else "missing skipped"),
         warning_about(series, transform, independent=expected.independent),
         tuple(artefact_checks(levels, transform, continuous=expected.continuous)),
-        Source(present[-series.size :]),
+        Source(np.arange(values.size) if keeps_gaps else present[-series.size :]),
+        design=design if expected.table else None,
     )
 
 
 def _series(
     grid: Grid, options: FileOptions, source: str, notes: list[str], expected: Expected
 ) -> Observations:
-    whole = Table(grid, options.header, options.column)
-    conditions, group_keys = conditions_in(whole, options.where), key_columns(whole, [*(options.group or ())])
-    keys = [
-        *group_keys,
-        *(c for name, sign, _ in conditions if sign == "=" for c in matches(whole.columns, name)),
+    whole, transform = Table(grid, options.header, options.columns[0]), options.transform
+    keeps_gaps = expected.table and transform == "none"
+    table, columns, inputs, keys, values, groups, skipped, more_notes = selection(
+        whole, options, expected, keeps_gaps
+    )
+    checks = [] if options.header is not None or options.where else _header_checks(whole, columns[0], options)
+    for column, numbers in zip(columns, values.T, strict=True):
+        _refuse_unfit(whole, column, numbers[~np.isnan(numbers)], transform, expected)
+
+    arranged = arrange(
+        table,
+        columns[0],
+        values[:, 0],
+        groups,
+        options,
+        [*keys, *columns[1:]],
+        inputs=inputs,
+        continuous=expected.continuous,
+    )
+    checks += [
+        *arranged.checks,
+        *(spacing_checks(arranged, inputs, table.numbers, groups) if keeps_gaps else ()),
     ]
-    column = whole.choose(options.column, besides=keys)
-    table = meeting(whole, conditions, [column, *beside(whole, column)], options)
-    values, number_notes = table.values(column, options.decimal)
-    checks = _header_checks(table, column, values) if options.header is None and not options.where else ()
-    groups = grouping(table, group_keys)
-    present = ~np.isnan(values) & (groups >= 0)
-    skipped = values.size - int(present.sum())
-    if not options.where:  # empty lines are skipped too; in a file of one column, they are its gaps
-        skipped += max(int(table.numbers[-1] - table.numbers[0]) + 1 - values.size, 0)
-    table, values, groups = table.only(present), values[present], groups[present]
-    if values.size < 2:
-        transformed(values, options.transform, table.numbers)  # refuses so few
-
-    if options.transform != "diff" and are_dates(values, column.name):  # their differences are waiting times
-        others = ", ".join(c.label for c in whole.of_kind("number")[:30] if c is not column)
-        remedy = f"Choose from: {others}." if others else "Give a file with a column of numbers beside them."
-        raise InputError(f"column '{column.label}' holds dates, not data. {remedy}")
-
-    order, doubts, time_name = arrange(
-        table, column, values, groups, options, keys, continuous=expected.continuous
-    )
-    groups = groups[order.indices]
+    order, is_mixed = arranged.order, any(check.name == "several-series" for check in checks)
+    groups, rows = groups[order.indices], table.numbers[order.indices]
     times = None if order.times is None else order.times[order.indices]
-    levels = Levels(
-        values[order.indices], table.numbers[order.indices], np.diff(groups) == 0, times, time_name
-    )
-    series = transformed(
-        levels.values, options.transform, levels.rows, groups, continuous=expected.continuous
-    )
-    is_mixed = any(check.name == "several-series" for check in doubts)  # which explains any jump
-    artefacts = [] if is_mixed else artefact_checks(levels, options.transform, continuous=expected.continuous)
-    gives_value = slice(None) if options.transform == "none" else np.append(False, levels.joined)
-    kept, sizes = order.indices[gives_value], np.bincount(groups[gives_value])
-    sizes = sizes[sizes > 0]
+    gives_value = np.ones(rows.size, bool) if transform == "none" else np.append(False, np.diff(groups) == 0)
+    kept, warning = order.indices[gives_value], ""
+    fitted = values[kept]
+    for at, numbers in enumerate(values[order.indices].T):
+        here = ~np.isnan(numbers)
+        levels = Levels(
+            numbers[here],
+            rows[here],
+            np.diff(groups[here]) == 0,
+            None if keeps_gaps else times,
+            arranged.time_name,
+        )
+        series = transformed(
+            levels.values,
+            transform,
+            levels.rows,
+            groups[here],
+            continuous=expected.continuous,
+            least=expected.least,
+        )
+        fitted[here[gives_value], at] = series
+        warning = warning or warning_about(series, transform, independent=expected.independent)
+        checks += [] if is_mixed else artefact_checks(levels, transform, continuous=expected.continuous)
 
-    notes += [f"rows with {condition}" for condition in conditions]
+    sizes = np.bincount(groups[gives_value])
+    sizes = sizes[sizes > 0]
+    origin = Source(
+        rows[gives_value], None if times is None else times[gives_value], sizes if sizes.size > 1 else None
+    )
+    if keeps_gaps and len(whole.columns) == len(columns) and not options.where:
+        places = places_among_lines(whole, rows)
+        fitted, filled = np.full((places[-1] + 1, len(columns)), np.nan), fitted
+        fitted[places] = filled
+        origin = Source(np.interp(np.arange(len(fitted)), places, rows).round().astype(int))
+    design = None
+    if expected.table:
+        needed = np.asarray(~np.isnan(values).all(axis=1))
+        known = [input_values(table, column, needed, options)[kept] for column in inputs]
+        design = Design(
+            _names(columns, options.columns),
+            ~np.isnan(fitted),
+            dict(zip(_names(inputs, options.inputs or ()), known, strict=True)),
+        )
+
     if options.group:
         notes.append(
             f"pooled from {sizes.size:,} group{'s' * (sizes.size > 1)} by {', '.join(options.group)}"
         )
-    notes += [f"{skipped:,} empty or missing rows skipped", order.note, *number_notes]
-    notes += _layout_notes(whole, column)
-    what = _WHAT.get(options.transform, options.transform)
+    notes += [f"with the inputs {', '.join(column.label for column in inputs)}"] * bool(inputs)
+    notes += [f"{len(fitted):,} rows, with {np.isnan(fitted).sum():,} gaps kept in place"] * keeps_gaps
+    notes += [f"{skipped:,} empty or missing rows skipped"] * bool(skipped or not keeps_gaps)
+    notes += [order.note, *dict.fromkeys(more_notes), *_layout_notes(whole, columns[0])]
+    flat, labels = fitted[~np.isnan(fitted)], ", ".join(f"'{column.label}'" for column in columns)
+    what = f"{flat.size:,} {_WHAT.get(transform, transform)} from column{'s' * (len(columns) > 1)} {labels}"
     return Observations(
-        series,
-        f"{series.size:,} {what} from column '{column.label}' of {source}; {'; '.join(notes)}",
-        warning_about(series, options.transform, independent=expected.independent),
-        (*checks, *doubts, *artefacts),
-        Source(
-            table.numbers[kept],
-            None if order.times is None else order.times[kept],
-            sizes if sizes.size > 1 else None,
-        ),
-        order.doubt,
+        flat, f"{what} of {source}; {'; '.join(notes)}", warning, tuple(checks), origin, order.doubt, design
     )
+
+
+def _names(columns: list[Column], given: Sequence[int | str | None]) -> tuple[str, ...]:
+    """As the user spelled them, which is how their code will."""
+    return tuple(
+        column.name or f"{PLAIN_COLUMN}{at}"
+        if name is None or str(name) == str(column.position + 1)
+        else str(name)
+        for at, (column, name) in enumerate(zip(columns, given, strict=True), start=1)
+    )
+
+
+def _refuse_unfit(table: Table, column: Column, values: Floats, transform: str, expected: Expected) -> None:
+    if not values.size or (values.size < 2 and not expected.table):
+        transformed(values, "none", np.arange(values.size), least=expected.least)  # refuses so few
+    if transform != "diff" and are_dates(values, column.name):  # their differences are waiting times
+        others = ", ".join(each.label for each in table.of_kind("number")[:30] if each is not column)
+        remedy = f"Choose from: {others}." if others else "Give a file with a column of numbers beside them."
+        raise InputError(f"column '{column.label}' holds dates, not data. {remedy}")
 
 
 def _layout_notes(table: Table, column: Column) -> list[str]:
@@ -147,20 +195,23 @@ def _layout_notes(table: Table, column: Column) -> list[str]:
     return notes
 
 
-def _header_checks(table: Table, column: Column, values: Floats) -> tuple[Check, ...]:
+def _header_checks(table: Table, column: Column, options: FileOptions) -> list[Check]:
     """Tickers, years and pandas' 0, 1, 2 are names that pass for a row of data."""
-    first, later = table.head[0], values[1:][np.isfinite(values[1:])]
-    if not isinstance(table.rows, TextGrid) or column.names or later.size < 3:
-        return ()
+    first = table.head[0]
+    if not isinstance(table.rows, TextGrid) or column.names:
+        return []
     if not all(cell.isdecimal() for cell in first if cell) or len(set(first)) < len(first):
-        return ()
+        return []
+    values = table.values(column, options.decimal)[0]
+    if (later := values[1:][np.isfinite(values[1:])]).size < 3:
+        return []
     is_padded = any(cell.startswith("0") and len(cell) > 1 for cell in first)
     counts = len(first) > 1 and first == tuple(map(str, range(len(first))))
     stands_out = abs(values[0] - later[0]) > 20 * np.quantile(np.abs(np.diff(later)), 0.9)
     if not (stands_out or ((is_padded or counts) and np.mean(later % 1 != 0) > 0.5)):
-        return ()
+        return []
     message = (
         f"Row {table.numbers[0]} ({', '.join(first[:5])}) was read as data, but may name the columns. One "
         "false value can pose as a heavy tail. Set data.header to true or false."
     )
-    return (Check("header", "warn", message),)
+    return [Check("header", "warn", message)]

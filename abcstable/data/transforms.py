@@ -10,7 +10,13 @@ _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999
 
 
 def transformed(
-    values: Floats, transform: str, rows: Ints, groups: Ints | None = None, *, continuous: bool = True
+    values: Floats,
+    transform: str,
+    rows: Ints,
+    groups: Ints | None = None,
+    *,
+    continuous: bool = True,
+    least: int = limits.MIN_VALUES,
 ) -> Floats:
     """Apply the transform within each run of `groups`, and refuse what no model can be fitted to."""
     if (infinite := np.flatnonzero(~np.isfinite(values))).size:
@@ -31,10 +37,10 @@ def transformed(
     if groups is not None and transform != "none":
         values = values[np.diff(groups) == 0]
 
-    if not limits.MIN_VALUES <= values.size <= limits.MAX_VALUES:
+    if not least <= values.size <= limits.MAX_VALUES:
         raise InputError(
             f"it gives {values.size:,} value{'s' * (values.size != 1)}, and a fit needs between "
-            f"{limits.MIN_VALUES} and {limits.MAX_VALUES:,}. Check the column, or give another series."
+            f"{least} and {limits.MAX_VALUES:,}. Check the column, or give another series."
         )
     lower, upper = np.quantile(values, [0.25, 0.75])
     if lower == upper and not continuous:  # counts may be mostly zero
@@ -52,7 +58,7 @@ def transformed(
 
 
 def warning_about(values: Floats, transform: str, *, independent: bool = True) -> str:
-    if transform != "none":
+    if transform != "none" or values.size < limits.MIN_VALUES:
         return ""
     lower, upper = np.quantile(values, [0.25, 0.75])
     for code in _MISSING_CODES:

@@ -29,7 +29,7 @@ def chosen_section(grids: list[Grid], options: FileOptions) -> tuple[Grid, str]:
     if len(grids) == 1:
         return grids[0], ""
     merit = [
-        (len(grid) > limits.MIN_VALUES or bool(grid.names), _has(grid, options.column)) for grid in grids
+        (len(grid) > limits.MIN_VALUES or bool(grid.names), _has(grid, options.columns[0])) for grid in grids
     ]
     at = options.table - 1 if options.table else merit.index(max(merit))
     return grids[at], f"table {at + 1} of {len(grids):,} (data.table chooses another)"

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from abcstable import limits
 from abcstable.arrays import Floats, Ints
 from abcstable.data.layout.columns import Column, Kind, columns_of, counts_rows, find, set_labels_apart
 from abcstable.data.layout.headers import likeliest_first, name_columns
@@ -40,7 +41,11 @@ class Table:
         sample = _spread_sample(grid)
         lengths = Counter(map(len, sample)).items()
         common = [length for length, count in lengths if count >= min(len(sample) / 10, 3)]
-        self.columns = columns_of(sample, max(common, default=max(lengths)[0]))
+        width = max(common, default=max(lengths)[0])
+        top = [len(row) for row in grid[:_SAMPLE_ROWS]]
+        if width < top[0] == max(top[1:], default=0) and all(grid[0]) and not any(map(is_number, grid[0])):
+            width = top[0]  # the last columns are named, but mostly empty
+        self.columns = columns_of(sample, width)
         self._numeric = [column.position for column in self.of_kind("number")]
         self._dated = [column.position for column in self.of_kind("date")]
         if not self._numeric:
@@ -55,6 +60,7 @@ class Table:
             raise InputError("it has no rows below its header. Give a file with a column of numbers.")
         self.rows = grid[start:end]
         self.header_rows = start
+        self.header_number = int(grid.numbers[start - 1]) if start else None
         self.footer_rows = len(grid) - end
         self.decimal_mark = evident_mark(cell_at(row, at) for row in sample for at in self._numeric)
         self._name_columns(grid.names or ([] if header is False else grid[:start]))
@@ -123,7 +129,7 @@ class Table:
             return numeric[0]
 
         column = find(self.columns, str(wanted), numeric, preferred=numeric)
-        if column.kind in ("date", "row number"):
+        if column.kind == "date" or (column.kind == "row number" and len(self.rows) >= limits.MIN_VALUES):
             raise InputError(
                 f"column '{wanted}' holds {column.kind}s, not data. "
                 f"{suggest(str(wanted), [column.label for column in numeric[:30]])}"
@@ -162,8 +168,12 @@ class Table:
 
     def _may_be_data(self, row: Row, has_header: bool = False) -> bool:
         """A row with a gap or a typing error, which must not pass for a header."""
+        if not any(row):
+            return True
         if self._dated:
-            return len(row) > 1 and any(looks_like_date(cell_at(row, at)) for at in self._dated)
+            return (len(row) > 1 or has_header) and any(
+                looks_like_date(cell_at(row, at)) for at in self._dated
+            )
         values = [cell_at(row, at) for at in self._numeric]
         pattern = r"(^|\s)[-+]?\d*[.,]\d+\S?$" if has_header else r"^[-+]?\d*[.,]\d\S*$"
         mistyped = [re.search(pattern, cell) for cell in values]
@@ -174,11 +184,11 @@ class Table:
         )
 
     def _is_footer(self, row: Row) -> bool:
-        undated = self._dated and not any(cell_at(row, at) for at in self._dated)
+        undated = self._dated and any(row) and not any(cell_at(row, at) for at in self._dated)
         if undated or _TOTAL.fullmatch(row[0].rstrip(":")):
             return True
         has_value = any(is_number(cell) or cell.startswith(UNCALCULATED) for cell in row)
-        return not (has_value or self._may_be_data(row))
+        return not (has_value or self._may_be_data(row, has_header=bool(self._dated)))
 
     def _name_columns(self, preamble: Sequence[Row]) -> None:
         width = len(self.columns)

@@ -1,5 +1,6 @@
 """The order of a table's rows, and the doubts about it."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ class Arrangement(NamedTuple):
     order: Order
     checks: tuple[Check, ...] = ()
     time_name: str = ""  # of the column that gives the dates
+    timeline: Timeline | None = None
 
 
 def arrange(
@@ -35,6 +37,7 @@ def arrange(
     options: FileOptions,
     keys: Sequence[Column] = (),
     *,
+    inputs: Sequence[Column] = (),
     continuous: bool = True,
 ) -> Arrangement:
     """Without a transform, the order cannot change a fit of independent draws, so nothing is refused.
@@ -51,13 +54,21 @@ def arrange(
         copied = copied_rows(values, next(iter(timeline.readings.values())).stamps, groups, table.numbers)
         if copied.any():
             kept = np.flatnonzero(~copied)
-            unique = arrange(table.only(~copied), fitted, values[kept], groups[kept], options, keys)
+            unique = arrange(
+                table.only(~copied), fitted, values[kept], groups[kept], options, keys, inputs=inputs
+            )
             order = unique.order
             times = None if order.times is None else order.times[np.cumsum(~copied) - 1]
             note = f"{order.note}; {copied.sum():,} rows that came twice dropped"
             return unique._replace(order=order._replace(indices=kept[order.indices], note=note, times=times))
-    unread = None if timeline else unread_time(table, fitted, [*keys])
-    mixture = _mixture(table, [fitted, *keys], values, groups, timeline, unread)
+    unread = None if timeline else unread_time(table, fitted, [*keys, *inputs])
+    if timeline and {*timeline.columns} & {*inputs} and not matters:  # the model is told each row's time
+        with contextlib.suppress(InputError):
+            return Arrangement(
+                _order(groups, timeline, None, None, options)._replace(doubt=""), timeline=timeline
+            )
+        return Arrangement(Order(as_written(groups), "in file order"), timeline=timeline)
+    mixture = _mixture(table, [fitted, *keys, *inputs], values, groups, timeline, unread)
     if mixture and mixture.is_certain and matters:
         raise InputError(
             f"{mixture.finding}. The jumps between them would pose as heavy tails. {mixture.remedy}"
@@ -74,7 +85,9 @@ def arrange(
     if mixture and (mixture.is_certain or (matters and not options.order)):
         checks.append(_mixture_check(mixture, matters))
     name = timeline.columns[0].label if timeline and timeline.columns[0].kind in _DATED else ""
-    return Arrangement(order._replace(doubt=mixture.finding) if mixture else order, tuple(checks), name)
+    return Arrangement(
+        order._replace(doubt=mixture.finding) if mixture else order, tuple(checks), name, timeline
+    )
 
 
 def _order(

@@ -33,7 +33,8 @@ def json_grids(text: bytes) -> list[Grid]:
     check_size(text.count(b"{") or (commas if text.count(b"[") == 1 else 0), commas)
     try:
         documents = list(_documents(text.decode()))
-        grids = _grids(documents[0] if len(documents) == 1 else documents)
+        document = documents[0] if len(documents) == 1 else documents
+        grids = _grids(document, limits.MIN_VALUES) or _grids(document, 1)
     except json.JSONDecodeError as error:
         raise InputError(
             f"line {error.lineno}, character {error.colno}: it is not valid JSON ({error.msg}). Correct it."
@@ -44,7 +45,7 @@ def json_grids(text: bytes) -> list[Grid]:
         raise InputError("its JSON is nested too deep, or has a vast number. Save it as CSV.") from None
     if not grids:
         raise InputError(
-            f"its JSON holds no table of {limits.MIN_VALUES} or more rows. Give an array of numbers, a list "
+            "its JSON holds no table. Give an array of numbers, a list "
             "of records, or an array for each column."
         )
     return grids
@@ -57,15 +58,15 @@ def _documents(text: str) -> Iterator[Any]:
         yield document
 
 
-def _grids(document: Any) -> list[Grid]:
+def _grids(document: Any, least: int) -> list[Grid]:
     """Arrays of one length make one table, wherever they lie: their dates must not be parted from them."""
     grids: list[Grid] = []
     arrays: dict[int, dict[str, list[Any]]] = {}
 
     def visit(node: Any, path: str) -> None:
-        if grid := _table(node):
+        if grid := _table(node, least):
             grids.append(grid)
-        elif isinstance(node, list) and len(node) >= limits.MIN_VALUES and not any(map(_is_nested, node)):
+        elif isinstance(node, list) and len(node) >= least and not any(map(_is_nested, node)):
             arrays.setdefault(len(node), {})[path] = node
         elif _is_nested(node):
             path = _short(path)
@@ -81,35 +82,39 @@ def _grids(document: Any) -> list[Grid]:
     return grids
 
 
-def _table(node: Any) -> Grid | None:
+def _table(node: Any, least: int) -> Grid | None:
     if isinstance(node, list):
-        return _rows(node)
+        return _rows(node, least)
     if not isinstance(node, dict):
         return None
     rows, index = node.get("data"), node.get("index")
     if isinstance(rows, list) and rows and isinstance(rows[0], list):  # pandas' "split", and its like
         names = next((node[key] for key in _HEADER_KEYS if isinstance(node.get(key), list)), None)
-        return _rows(rows, names, index if isinstance(index, list) and len(index) == len(rows) else None)
+        return _rows(
+            rows, least, names, index if isinstance(index, list) and len(index) == len(rows) else None
+        )
 
-    if _are_labels(list(node)) and len(node) >= limits.MIN_VALUES:
+    if _are_labels(list(node)) and len(node) >= least:
         keys = _in_order(list(node))
         if not any(map(_is_nested, node.values())):
             return _grid(["value"], [[node[key] for key in keys]], keys)
         first = next(iter(node.values()))
         if not (_is_nested(first) and len(first) > len(node)):  # else the numbers name columns
-            return _rows([node[key] for key in keys], index=keys)
+            return _rows([node[key] for key in keys], least, index=keys)
     if node and all(isinstance(child, dict) for child in node.values()):
         keys = _in_order(list({key: None for child in node.values() for key in child}))
         check_size(len(keys), len(keys) * len(node))
         flat = not any(_is_nested(cell) for child in node.values() for cell in child.values())
-        if flat and len(keys) >= limits.MIN_VALUES and (_are_labels(keys) or len(keys) > len(node)):
+        if flat and len(keys) >= least and (_are_labels(keys) or len(keys) > len(node)):
             return _grid(list(node), ([child.get(key) for key in keys] for child in node.values()), keys)
-        return _rows(list(node.values()), index=list(node)) if flat else None
+        return _rows(list(node.values()), least, index=list(node)) if flat else None
     return None
 
 
-def _rows(rows: list[Any], names: list[Any] | None = None, index: list[Any] | None = None) -> Grid | None:
-    if len(rows) < limits.MIN_VALUES:
+def _rows(
+    rows: list[Any], least: int, names: list[Any] | None = None, index: list[Any] | None = None
+) -> Grid | None:
+    if len(rows) < least:
         return None
     if all(isinstance(row, dict | None) for row in rows):
         records = [_flattened(row or {}) for row in rows]

@@ -18,11 +18,12 @@ from abcstable.errors import InputError
 
 def grids(content: bytes, options: FileOptions) -> list[Grid]:
     tables: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
-    for name, column in _columns(_variables(content)):
+    variables = _variables(content)
+    for name, column in [*_columns(variables, limits.MIN_VALUES)] or _columns(variables, 1):
         tables[column.size][name] = column
     if not tables:
         raise InputError(
-            f"it holds no vector or matrix of {limits.MIN_VALUES} or more real numbers. Save one; of a "
+            "it holds no vector or matrix of real numbers. Save one; of a "
             "MATLAB table, save the columns, and of complex values, the real part."
         )
     if len(tables) > 1 and options.column is None and options.table is None:
@@ -42,14 +43,15 @@ def _variables(content: bytes) -> dict[str, Any]:
         raise InputError(f"the MATLAB file cannot be read ({error}). Save it again with -v7.") from None
 
 
-def _columns(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
+def _columns(variables: Mapping[str, Any], least: int, prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
     """A struct's field is called s.x, and a matrix's second series x_2. A series runs the longer way."""
     for name, value in variables.items():
+        value = np.array([value]) if isinstance(value, int | float) else value
         if isinstance(value, dict):
-            yield from _columns(value, f"{prefix}{name}.")
+            yield from _columns(value, least, f"{prefix}{name}.")
         elif isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and not name.startswith("__"):
-            if value.ndim == 1 and value.size >= limits.MIN_VALUES:
+            if value.ndim == 1 and value.size >= least:
                 yield prefix + name, value
-            elif value.ndim == 2 and max(value.shape) >= limits.MIN_VALUES:
+            elif value.ndim == 2 and max(value.shape) >= least:
                 series = value.T if len(value) >= value.shape[1] else value
                 yield from ((f"{prefix}{name}_{at}", each) for at, each in enumerate(series, start=1))

@@ -80,6 +80,8 @@ def parse_column(
 
     cells = list(texts(column))
     refuse_uncalculated(cells)
+    if all(cell.lower() in ("true", "false") or is_missing(cell) for cell in cells):
+        return np.array([{"true": 1, "false": 0}.get(cell.lower(), np.nan) for cell in cells], float), []
     readings = {
         mark: [np.nan if is_missing(cell) else _parse(cell, mark) for cell in cells] for mark in given or ".,"
     }

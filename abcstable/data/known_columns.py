@@ -1,0 +1,72 @@
+"""What a model of tables is told besides the values: its inputs, and where the gaps lie."""
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints, Mask
+from abcstable.checks import Check
+from abcstable.data.layout.columns import Column
+from abcstable.data.layout.table import Table
+from abcstable.data.options import FileOptions
+from abcstable.data.order.arrangement import Arrangement
+from abcstable.data.order.ordering import as_written, calendar
+from abcstable.data.values.date_codes import code_readings
+from abcstable.data.values.date_columns import date_readings
+from abcstable.data.values.names import calendar_part
+from abcstable.errors import InputError
+
+
+def input_values(table: Table, column: Column, needed: Mask, options: FileOptions) -> Floats:
+    """For each row. Dates become days since the first."""
+    if column.kind == "date":
+        readings = date_readings(table.array(column), table.numbers, options.dates)
+    else:
+        values = table.values(column, options.decimal)[0]
+        for at in np.flatnonzero(needed & ~np.isfinite(values))[:1]:
+            raise InputError(f"row {table.numbers[at]}: the input '{column.label}' has no value. Fill it in.")
+        if column.kind != "numeric time" or calendar_part(column.name) or np.nanmax(values) < 10_000:
+            return values
+        readings = code_readings(values, table.array(column), column.name, table.numbers, options.dates)
+        if all(reading.times is None for reading in readings.values()):
+            return values
+    one_group = np.zeros(len(table.rows), int)
+    times = calendar(readings, as_written(one_group), one_group)
+    if times is None:
+        raise InputError(f"the input '{column.label}' has unclear dates. Give years, and set data.dates.")
+    return (times - times.min()) / np.timedelta64(1, "D")
+
+
+def places_among_lines(table: Table, numbers: Ints) -> Ints:
+    """Each row's place, where an empty line is a gap, as in a file that has no column but the data."""
+    step = np.abs(np.diff(numbers)).min(initial=2) if numbers.size > 2 else 1  # 2 if it is double-spaced
+    if not step or np.any(np.diff(numbers) % step):
+        return np.arange(numbers.size)
+    places = np.abs(numbers - numbers[0]) // step
+    # Empty lines after the header may be only layout, unless others show that gaps are written so.
+    if places[-1] >= numbers.size and table.header_number and numbers[0] < numbers[-1]:
+        places += max((numbers[0] - table.header_number) // step - 1, 0)
+    return places
+
+
+def spacing_checks(arranged: Arrangement, inputs: list[Column], rows: Ints, groups: Ints) -> list[Check]:
+    """A model that is not told the times takes its rows for evenly spaced."""
+    timeline, order = arranged.timeline, arranged.order
+    if timeline is None or {*timeline.columns} & {*inputs}:
+        return []
+    stamps = (
+        next(iter(timeline.readings.values())).stamps if order.times is None else order.times.view(np.int64)
+    )
+    if stamps.size != rows.size or order.indices.size < 3:
+        return []
+    within = np.flatnonzero(np.diff(groups[order.indices]) == 0)
+    steps = np.diff(stamps[order.indices])[within]
+    uneven = within[np.abs(steps - np.median(steps)) > 0.15 * abs(np.median(steps))] if steps.size else within
+    if not uneven.size:
+        return []
+    name, (before, after) = timeline.columns[0].label, rows[order.indices[uneven[0] : uneven[0] + 2]]
+    message = (
+        f"'{name}' is unevenly spaced: {uneven.size:,} of its steps differ from the usual one, the "
+        "first from "
+        f"row {before} to row {after}. The model is not told, and takes the rows for evenly spaced. If time "
+        f"matters to it, add '{name}' to data.inputs, or give each missing time a row with empty values."
+    )
+    return [Check("spacing", "warn", message)]

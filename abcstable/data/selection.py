@@ -1,0 +1,58 @@
+"""The rows and columns of a table that are to be fitted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints
+from abcstable.data.layout.columns import Column, matches
+from abcstable.data.layout.conditions import conditions_in, meeting
+from abcstable.data.layout.keys import grouping, key_columns
+from abcstable.data.layout.table import Table
+from abcstable.data.observations import Expected
+from abcstable.data.options import FileOptions
+from abcstable.data.order.timeline import beside
+from abcstable.errors import InputError
+
+
+class Selection(NamedTuple):
+    """Still in the file's order."""
+
+    table: Table
+    columns: list[Column]
+    inputs: list[Column]
+    keys: list[Column]  # that chose or grouped the series
+    values: Floats  # (rows, columns)
+    groups: Ints
+    skipped: int
+    notes: list[str]
+
+
+def selection(whole: Table, options: FileOptions, expected: Expected, keeps_gaps: bool) -> Selection:
+    if not expected.table and (options.inputs or len(options.columns) > 1):
+        raise InputError(
+            "this model takes one column and no inputs. Give one --column, or use a model file of your own."
+        )
+    conditions, group_keys = conditions_in(whole, options.where), key_columns(whole, [*(options.group or ())])
+    keys = [
+        c for name, sign, _ in conditions if sign == "=" for c in matches(whole.columns, name)
+    ] + group_keys
+    inputs = key_columns(whole, [*(options.inputs or ())])
+    columns = [whole.choose(name, besides=[*keys, *inputs]) for name in options.columns]
+    for column in (column for column in columns + inputs if (columns + inputs).count(column) > 1):
+        raise InputError(f"column '{column.label}' is named twice. Give it once, as data or as an input.")
+    nearby = [*columns, *beside(whole, columns[0])]
+    table = meeting(whole, conditions, nearby, options)
+    parsed = [table.values(column, options.decimal) for column in columns]
+    values, groups = np.column_stack([numbers for numbers, _ in parsed]), grouping(table, group_keys)
+
+    kept = ~np.isnan(values).any(axis=1)
+    if keeps_gaps:  # but a row with neither a value nor its date is only layout
+        dates = [column for column in nearby if column.kind in ("date", "numeric time")][:1]
+        kept = ~np.isnan(values).all(axis=1) | (np.array(table.cells(dates[0])) != "" if dates else True)
+    kept &= groups >= 0
+    skipped = int(np.sum(~kept))
+    if not (options.where or keeps_gaps):  # empty lines are skipped too
+        skipped += max(int(table.numbers[-1] - table.numbers[0]) + 1 - len(values), 0)
+    notes = [f"rows with {condition}" for condition in conditions] + [n for _, notes in parsed for n in notes]
+    return Selection(table.only(kept), columns, inputs, keys, values[kept], groups[kept], skipped, notes)
