@@ -53,7 +53,9 @@ def write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> None:
 
 def column_text(columns: Mapping[str, np.ndarray]) -> Iterator[str]:
     """CSV in pieces, with every digit needed to read the same numbers back."""
-    yield ",".join(columns) + "\n"
+    header = io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(map(_csv_cell, columns))
+    yield header.getvalue()
     for start in range(0, len(next(iter(columns.values()))), 50_000):
         cells = (map(str, column[start : start + 50_000].tolist()) for column in columns.values())
         yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from abcstable.data.readers.frames import frame_grid
+from abcstable.data.readers.frames import array_table, frame_grid
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
 from abcstable.execution.machines import Machines
@@ -28,6 +28,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 Overrides: TypeAlias = (
     Iterable[str] | Mapping[str, Any]
 )  # ["algorithm.particles=500"], or a mapping of such keys
+Columns: TypeAlias = str | int | Sequence[str | int] | None
 Where: TypeAlias = Mapping[str, Any] | str | Sequence[str]  # {"symbol": "BBB"}, or ["Volume>0"]
 
 
@@ -57,12 +58,13 @@ def run(
 
 @releasing_workers
 def fit(
-    data: PathLike | ArrayLike,
-    column: str | int | None = None,
+    data: PathLike | ArrayLike | Mapping[str, ArrayLike],
+    column: Columns = None,
     transform: str = "none",
     overrides: Overrides = (),
     *,
     model: PathLike | Mapping[str, Any] | None = None,
+    inputs: str | Sequence[str] | Mapping[str, ArrayLike] | None = None,
     where: Where | None = None,
     group: str | int | Sequence[str | int] | None = None,
     out: PathLike = "runs",
@@ -73,8 +75,19 @@ def fit(
 
     `where` keeps the rows that match, as in {"symbol": "BBB"} or ["Volume>0"]. `group` names a column:
     each of its groups is ordered and transformed alone, and then they are pooled.
+
+    A model of your own also takes several columns, as a list or an array (n, d), and `inputs`: the names of
+    known columns, or beside an array a mapping such as {"dose": doses}.
     """
+    if not isinstance(data, str | os.PathLike) and (table := array_table(data, column, inputs)):
+        data, column, inputs = table
+    elif isinstance(inputs, Mapping):
+        raise InputError("inputs: with a file or a frame, give the names of its columns, not arrays.")
     document, values = data_document(data, column, transform, where, group)
+    if inputs:
+        document = document.with_value(
+            "data.inputs", inputs if isinstance(inputs, str) else [*inputs], "inputs"
+        )
     if model is not None:
         document = document.with_value(
             "model", dict(model) if isinstance(model, Mapping) else os.fspath(model), "--model"
@@ -107,8 +120,8 @@ def resume(path: PathLike, overrides: Overrides = (), **execution: Unpack[Execut
 
 
 def data_document(
-    data: PathLike | ArrayLike,
-    column: str | int | None,
+    data: Any,
+    column: Columns,
     transform: str,
     where: Where | None,
     group: str | int | Sequence[str | int] | None,
@@ -120,7 +133,7 @@ def data_document(
         name = "stdin" if file == "-" else readable(Path(file).name).partition(".")[0] or "run"
         name = copied_record(Path(file)).get("name", name)
     else:
-        file, values, name = "array", frame_grid(data), "array"
+        file, values, name = "array", data if isinstance(data, Grid) else frame_grid(data), "array"
         values = np.asanyarray(data) if values is None else values
     settings = {"file": file, "column": column, "transform": transform, "group": group}
     conditions = dict(where) if isinstance(where, Mapping) else [where] if isinstance(where, str) else where

@@ -96,7 +96,8 @@ Parameterization = Annotated[
 @dataclass
 class Reading:
     column: Annotated[
-        str | None, Option(metavar="NAME", help="Its name, or number from 1. Needed if several are numeric.")
+        list[str] | None,
+        Option(metavar="NAME", help="Its name, or number from 1. Repeatable, for a model of your own."),
     ] = None
     transform: Annotated[
         str,
@@ -131,7 +132,9 @@ class Reading:
                 raise InputError(
                     f"--where gives '{name}' two values, and no row has both. Give one, or use --group."
                 )
-        return vars(self)
+        return vars(self) | {
+            "column": self.column[0] if self.column and len(self.column) == 1 else self.column
+        }
 
 
 @dataclass

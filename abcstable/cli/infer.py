@@ -17,6 +17,9 @@ def fit(
     *,
     reading: Reading,
     model: flags.Model = "stable",
+    inputs: Annotated[
+        list[str] | None, Option("--input", metavar="NAME", help="A known column for your model. Repeatable.")
+    ] = None,
     new: NewFolder,
     machines: Machines,
     output: Output,
@@ -28,7 +31,7 @@ def fit(
     """
     with output.session() as session:
         options = reading.keywords() | vars(new) | output.execution(session, machines)
-        session.present(abcstable.fit(file, overrides=overrides or (), model=model, **options))
+        session.present(abcstable.fit(file, overrides=overrides or (), model=model, inputs=inputs, **options))
 
 
 @spread

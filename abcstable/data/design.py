@@ -59,3 +59,7 @@ def argument_name(column: str) -> str:
     return (
         column if column.isidentifier() else re.sub(r"^(?=\d)", "_", re.sub(r"\W+", "_", column).strip("_"))
     )
+
+
+def unnamed_columns(count: int) -> tuple[str, ...]:
+    return (PLAIN_COLUMN,) if count == 1 else tuple(f"{PLAIN_COLUMN}{at + 1}" for at in range(count))

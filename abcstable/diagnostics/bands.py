@@ -10,6 +10,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
+from abcstable.data.design import Design
 
 MOST_POSITIONS = 2000
 Z_WARN, Z_FAIL = 3.3, 5.0
@@ -17,43 +18,70 @@ Z_WARN, Z_FAIL = 3.3, 5.0
 _FARTHEST = 10  # in sds; no one value counts for more
 _POSITION_SHARE = 0.02  # of the ranks' variance: above it, the law differs from position to position
 _WHAT = (
-    "The values lie farther from the middle of their bands than those of data drawn from the fit",
-    "The values vary less within their bands than those of data drawn from the fit",
-    "The values run along one side of their bands",
+    "lie farther from the middle than data drawn from the fit",
+    "vary less than data drawn from the fit",
+    "run along one side",
+    "run along one side over a range of an input",
+    "move with another column otherwise than data drawn from the fit",
 )
 
 
 class Bands(NamedTuple):
-    positions: Ints  # (k,), from 0
+    positions: Ints  # (k,): which of the observed values
     band: Floats  # (3, k): the median, and the central 95%
-    misses: Floats  # (1 + replicates, 3), the data's first: too far, too smooth, and to one side
-    stretch: Ints  # (2,): the first and last position of the data's worst run
+    misses: Floats  # (1 + replicates, columns, kinds), the data's first; see _WHAT
+    stretch: Ints  # (columns, 2): the first and last row of the data's worst run
 
     @classmethod
-    def of(cls, positions: Ints, observed: Floats, replicates: Floats) -> "Bands":
+    def of(cls, design: Design, positions: Ints, observed: Floats, replicates: Floats) -> "Bands":
         """For the values at those positions: observed (k,), and replicates (replicates, k)."""
         band = np.quantile(replicates[::2], [0.5, 0.025, 0.975], axis=0)
         scores = _scores(np.vstack([observed, replicates[1::2]]), band, replicates[::2])
-        runs, stretch = _worst_runs(scores)
-        steps = np.abs(np.diff(scores, axis=1)) if positions.size > 1 else np.ones_like(scores)
-        misses = np.sqrt(np.mean(scores**2, axis=1)), -np.sqrt(steps.mean(axis=1)), runs
-        return cls(positions, band, np.column_stack(misses), positions[stretch])
+        rows, columns = (index[positions] for index in design.cells)
+        table = np.zeros((len(scores), np.unique(rows).size, len(design.columns)))
+        table[:, np.unique(rows, return_inverse=True)[1], columns] = scores
+        misses, stretches = (
+            np.zeros((len(scores), len(design.columns), len(_WHAT))),
+            np.zeros((table.shape[2], 2), int),
+        )
+        for column in np.unique(columns):
+            own, at = scores[:, columns == column], rows[columns == column]
+            orders = [np.arange(at.size), *(np.argsort(x[at], kind="stable") for x in design.inputs.values())]
+            runs = [_worst_runs(own[:, order]) for order in orders]
+            steps = np.abs(np.diff(own, axis=1)) if at.size > 1 else np.ones_like(own)
+            misses[:, column] = np.column_stack(
+                [
+                    np.sqrt(np.mean(own**2, axis=1)),
+                    -np.sqrt(steps.mean(axis=1)),
+                    runs[0][0],
+                    np.max([np.zeros(len(own)), *(sizes for sizes, _ in runs[1:])], axis=0),
+                    _odd_relation(table, column),
+                ]
+            )
+            stretches[column] = at[runs[0][1]]
+        return cls(positions, band, misses, stretches)
 
-    def check(self, observed: Floats, rows: Ints | None = None, column: str = "") -> Check:
+    def check(self, observed: Floats, design: Design, rows: Ints | None = None) -> Check:
+        """Of the column that fits worst."""
         z = sds_off(self.misses)
-        at, values = int(z.argmax()), observed[self.positions]
-        outside = int(np.sum((values < self.band[1]) | (values > self.band[2])))
-        first, last = self.stretch + 1 if rows is None else rows[self.stretch]
-        place = f"from {'value' if rows is None else 'row'} {first} to {last}"
-        seen = f"{outside:,} of {values.size:,} {column or 'values'} lie outside their 95% bands"
-        found = f". {_WHAT[at]}{f', most of all {place}' * (at != 1)}" * bool(z[at] > Z_WARN)
+        column, kind = np.unravel_index(z.argmax(), z.shape)
+        here = design.cells[1][self.positions] == column
+        values, (_, low, high) = observed[self.positions[here]], self.band[:, here]
+        first, last = self.stretch[column] + 1 if rows is None else rows[self.stretch[column]]
+        place = f", most of all from {'value' if rows is None else 'row'} {first} to {last}" * (
+            kind in (0, 2)
+        )
+        name = f" of {design.columns[column]}" * (len(design.columns) > 1)
+        seen = f"{np.sum((values < low) | (values > high)):,} of {values.size:,} values{name} lie outside"
+        found = f". They {_WHAT[kind]}{place}" * bool(z.max() > Z_WARN)
         return judge(
             "fit-band",
-            f"{seen}{found}: {z[at]:.1f} sds off (warns above {Z_WARN}, fails above {Z_FAIL:g}).",
+            f"{seen} their 95% bands{found}: {z.max():.1f} sds off (warns above {Z_WARN}, fails above "
+            f"{Z_FAIL:g}).",
             "The model does not follow the data, so its parameters mislead. Look at the report's first "
             "figure; check the columns and the priors. If those are right, the model lacks something.",
-            fail=z[at] > Z_FAIL,
-            warn=z[at] > Z_WARN,
+            fail=z.max() > Z_FAIL,
+            warn=z.max() > Z_WARN,
         )
 
 
@@ -86,7 +114,7 @@ def sds_off(statistics: Floats) -> Floats:
         np.where(
             above > 0,
             by_rank,
-            np.minimum((observed - middle) / sd, 2.5 + (observed - others.max(axis=0)) / sd),
+            np.minimum((observed - middle) / sd, by_rank - 0.3 + (observed - others.max(axis=0)) / sd),
         ),
         0,
         99,
@@ -106,6 +134,13 @@ def _scores(values: Floats, band: Floats, replicates: Floats) -> Floats:
     z = 1.96 * (values - median) / reach
     tamed = np.where(np.abs(z) > 2, np.sign(z) * 2 * (1 + np.log(np.maximum(np.abs(z), 2) / 2)), z)
     return np.clip(tamed, -_FARTHEST, _FARTHEST)
+
+
+def _odd_relation(table: Floats, column: int) -> Floats:
+    """For scores (data sets, rows, columns): the most unusual correlation of this column with another."""
+    unit = table / np.sqrt(np.sum(table**2, axis=1, keepdims=True) + 1e-9)
+    correlations = np.arctanh(0.99 * np.delete(np.sum(unit * unit[:, :, [column]], axis=1), column, axis=1))
+    return np.abs(correlations - correlations[1:].mean(axis=0)).max(axis=1, initial=0)
 
 
 def _worst_runs(scores: Floats) -> tuple[Floats, Ints]:

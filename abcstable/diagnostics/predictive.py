@@ -1,5 +1,6 @@
 """Posterior predictive checks: do data drawn from the fit look like the data?"""
 
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 from typing import Self
@@ -8,17 +9,19 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
+from abcstable.data.design import Design
 from abcstable.diagnostics.bands import Z_FAIL, Z_WARN, Bands, depends_on_position, positions_among
 from abcstable.diagnostics.extremes import outlier_checks
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model, default_model
+from abcstable.summaries.base import Summary
 from abcstable.summaries.order import median_and_half_iqr, quantiles
 
 REPORTED_LEVELS = (0.01, 0.05, 0.95, 0.99)
 
 _EDGES = (0.01, 0.05, 0.2, 0.33, 0.44, 0.56, 0.67, 0.8, 0.95, 0.99)
 _LAGS = (1, 2, 3)
-_FEWEST_REPLICATES, _LONG = 20, 20_000
+_FEWEST_REPLICATES, _FEWEST_SIMULATED, _LONG = 20, 40, 20_000
 _MEMORY, _FEWEST_FOR_A_LAW = 0.05, 30
 _ADVICE = (
     "The fitted law does not describe the data there, so its parameters and risk figures mislead. "
@@ -43,18 +46,27 @@ class Predictive:
         weights: Weights,
         rng: np.random.Generator,
         model: Model | None = None,
+        simulate: Callable[[Floats, Summary], Floats] | None = None,
     ) -> None:
-        model, levels = model or default_model(), _levels(data.size)
+        """`simulate` gives the summary of a data set for each row, and may stop early."""
+        model = model or default_model()
+        design = model.design or Design.plain(data.size)
+        is_series = (design.is_plain and data.size >= _FEWEST_FOR_A_LAW) or not model.takes_tables
+        levels = _levels(data.size) if is_series else np.empty(0)
         by_rank = model.draws_ranks and data.size > _LONG and model.drawn_directly(theta, data.size).all()
         rows = theta[weights.resample(400 if by_rank else int(np.clip(2e7 / data.size, 50, 400)), rng)]
         origin, unit = median_and_half_iqr(data) if model.affine else (0.0, 1.0)
         standard = (data - origin) / unit
         edges = np.quantile(standard, _EDGES)
         positions = positions_among(0 if model.independent else data.size)
-        describe = partial(_describe, levels, edges, positions)
+        describe = (
+            partial(_describe, levels, edges, positions) if is_series else partial(_at, edges.size, positions)
+        )
         rows = model.rescaled(rows, origin, unit) if model.affine else rows
         if by_rank:
             replicated = _describe_by_rank(model, rows, data.size, levels, edges, rng)
+        elif simulate:
+            replicated = simulate(rows, describe)
         else:
             replicated = model.summaries(rows, data.size, rng.bit_generator, describe)
         described = np.vstack([describe(standard[None]), replicated[np.isfinite(replicated).all(axis=1)]])
@@ -65,20 +77,36 @@ class Predictive:
             "quantiles": origin + unit * values,
             "below": np.column_stack([below, np.full(len(below), data.size)]),
             "dependence": dependence,
+            "simulated": np.array(len(replicated)),
         }
-        if self.usable and positions.size and not _looks_independent(courses[1:], dependence[1:]):
-            self.arrays |= Bands.of(positions, data[positions], origin + unit * courses[1:])._asdict()
+        if (
+            self.usable
+            and positions.size
+            and not (is_series and _looks_independent(courses[1:], dependence[1:]))
+        ):
+            self.arrays |= Bands.of(design, positions, data[positions], origin + unit * courses[1:])._asdict()
 
     @classmethod
     def stored(cls, arrays: dict[str, Floats]) -> Self:
         predictive = cls.__new__(cls)
-        keys = ("levels", "quantiles", "below", "dependence", *(Bands._fields if "misses" in arrays else ()))
+        keys = (
+            "levels",
+            "quantiles",
+            "below",
+            "dependence",
+            *({"simulated", *Bands._fields} & arrays.keys()),
+        )
         predictive.arrays = {key: arrays[key] for key in keys}
         return predictive
 
     @property
     def usable(self) -> bool:
         return len(self.arrays["below"]) > _FEWEST_REPLICATES
+
+    @property
+    def has_quantiles(self) -> bool:
+        """Of one column, which is long enough and has no inputs."""
+        return self.usable and bool(self.arrays["levels"].size)
 
     @property
     def bands(self) -> Bands | None:
@@ -97,7 +125,7 @@ class Predictive:
         )
 
     def quantile_table(self) -> list[dict[str, float]]:
-        if not self.usable:
+        if not self.has_quantiles:
             return []
         columns = self.band()[:, np.searchsorted(self.arrays["levels"], REPORTED_LEVELS)].T.tolist()
         return [
@@ -106,16 +134,20 @@ class Predictive:
         ]
 
     def outlier_checks(self, data: Floats, rows: np.ndarray | None) -> list[Check]:
-        return outlier_checks(data, self.arrays["quantiles"][1:, [0, -1]], rows) if self.usable else []
+        return outlier_checks(data, self.arrays["quantiles"][1:, [0, -1]], rows) if self.has_quantiles else []
 
-    def checks(self, data: Floats | None = None, rows: np.ndarray | None = None) -> list[Check]:
+    def checks(
+        self, data: Floats | None = None, rows: np.ndarray | None = None, design: Design | None = None
+    ) -> list[Check]:
         """Counts between fixed edges are compared, since counts are near normal whatever the tails."""
+        if self.arrays.get("simulated", np.inf) < _FEWEST_SIMULATED:
+            return [Check("fit-body", "warn", "The budget left too little to check the fit. Raise it.")]
         if not self.usable:
             seen = "Almost no data set drawn from the fit is finite, so the fit cannot be checked."
             return [Check("fit-body", "fail", f"{seen} Narrow the priors to where the simulator works.")]
         dependence = [_dependence(self.arrays["dependence"])] if self.arrays["dependence"].size else []
         if self.bands and data is not None:
-            return [self.bands.check(data, rows), *dependence]
+            return [self.bands.check(data, design or Design.plain(data.size), rows), *dependence]
         below, total = self.arrays["below"][:, :-1], self.arrays["below"][:, -1:]
         between = [f"between the data's {a:.0%} and {b:.0%} points" for a, b in pairwise(_EDGES[1:-1])]
         return [
@@ -146,6 +178,11 @@ def _describe(levels: Floats, edges: Floats, positions: Ints, datasets: Floats) 
             x = series - series.mean(axis=1, keepdims=True)
             parts += [np.vecdot(x[:, lag:], x[:, :-lag]) / (np.vecdot(x, x) + 1e-300) for lag in _LAGS]
     return np.column_stack(parts)
+
+
+def _at(skipped: int, positions: Ints, datasets: Floats) -> Floats:
+    """As `_describe`, for a table: it has no one law, so only the values themselves count."""
+    return np.hstack([np.zeros((len(datasets), skipped)), datasets[:, positions]])
 
 
 def _looks_independent(courses: Floats, correlations: Floats) -> bool:

@@ -16,7 +16,7 @@ from abcstable.errors import ClusterError, InputError, StorageError
 from abcstable.storage import read_json, write_json
 from abcstable.text import fits_file_system, readable, system_name
 
-FORMAT = 2  # the newest; a folder is marked with the oldest that holds it
+FORMAT = 3  # the newest; a folder is marked with the oldest that holds it
 RECORD = "run.json"
 FINISHED = ("complete", "stopped")  # the statuses that have results
 

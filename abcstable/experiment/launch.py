@@ -19,7 +19,7 @@ from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
-from abcstable.experiment.run.plan import expected_by, load_series, new_seed, resolve
+from abcstable.experiment.run.plan import expected_by, load_series, new_seed, resolve, with_design
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies import calibration, choice, sweep
@@ -121,22 +121,25 @@ def _with_data(
     members: list[sweep.Member] = []
     for config in configs:
         simulated = () if config.data.file else (config.model, config.seed, config.parameterization)
-        key = repr((config.data, *simulated))
+        key = repr((config.data, config.model.takes_tables, *simulated))
         if key not in read:
             read[key] = series = load_series(config) if values is None else _from_memory(values, config)
             if not members or series.description != members[-1].series.description:
                 observer.note(f"Data: {series.description}.")
             if series.warning:
                 observer.warn(series.warning)
-        members.append(sweep.Member(config, read[key]))
+        members.append(sweep.Member(with_design(config, read[key].design), read[key]))
     return members
 
 
 def _from_memory(values: np.ndarray | Grid, config: Config) -> Observations:
     if isinstance(values, Grid):
         return from_frame(values, config.data, expected_by(config.model))
-    if config.data.key_names:
-        raise InputError("where and group need columns, and an array has none. Give a file or a DataFrame.")
+    if config.data.key_names or config.data.inputs:
+        raise InputError(
+            "where, group and the names of inputs need columns, and an array has none. Give a file "
+            "or a DataFrame."
+        )
     return from_array(values, config.data.transform, expected_by(config.model))
 
 

@@ -1,11 +1,12 @@
 """What a model provides. Only `parameters` and `simulate` are required."""
 
 from collections.abc import Callable, Iterator
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
+from abcstable.data.design import Design
 from abcstable.models.parameter import Parameter
 from abcstable.models.parameterizations import WORKING, Parameterizations
 from abcstable.models.predictive import OneStepPredictive
@@ -43,6 +44,7 @@ class Model(Plugin):
     continuous: ClassVar[bool] = False  # ties are a fault of the data
     ordered: ClassVar[bool] = False  # it makes no sense unless the data are one series in time order
     costly_likelihood: ClassVar[bool] = False  # and cheap only in large batches
+    takes_tables: ClassVar[bool] = False  # see `for_design`
     default_statistic: ClassVar[str] = "learned"
     thread_safe: ClassVar[bool] = True  # and its time goes in numpy; otherwise it runs in processes
     parameterizations: ClassVar[Parameterizations] = Parameterizations()
@@ -58,6 +60,14 @@ class Model(Plugin):
     def default_priors(self, data: Floats) -> Priors:
         """Wide ones that follow the data's scale. Any that is left out must be in the config."""
         return {}
+
+    @property
+    def design(self) -> Design | None:
+        return None
+
+    def for_design(self, design: Design) -> Self:
+        """For a model that `takes_tables`: a copy whose data sets are the values at that table's cells."""
+        raise NotImplementedError
 
     def constraint(self) -> Callable[[Floats], Mask] | None:
         """Which rows are allowed, if not all that the priors give. It must be picklable."""

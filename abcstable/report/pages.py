@@ -44,7 +44,8 @@ def write_reports(result: Any, observer: Observer) -> None:
 
 def run_page(run: Run, reference: Mapping[str, Floats] | None = None) -> Page:
     figures = read_json(run.path / DIAGNOSTICS)
-    shown = [summary_table(run), tables.predictive_table(figures["predictive_quantiles"])]
+    quantiles = figures["predictive_quantiles"]
+    shown = [summary_table(run), *([tables.predictive_table(quantiles)] if quantiles else [])]
     if run.chains:
         shown.append(tables.chains_table(figures))
     lines = [f"{run.record['data']}.", tables.cost(run)]
@@ -122,17 +123,21 @@ def _study_page(result: Any, title: str, run: Run | None, *plots: Callable[[Any]
 
 
 def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plot]:
+    bands = run.predictive.bands if run.predictive and not run.hidden else None
+    if bands:
+        yield series_plots.against_bands(run, bands)
     if run.hidden:
         yield series_plots.over_time(run)
     yield posterior_plots.marginals(run)
     if len(run.free) > 1:
         yield posterior_plots.pairs(run)
     yield posterior_plots.boxes(run)
-    if run.predictive and run.predictive.usable:
+    if run.predictive and run.predictive.has_quantiles:
         yield fit_plots.body(run)
         yield fit_plots.tails(run)
     ordered = run.source.rows is not None or not run.config.model.independent
-    if ordered and run.source.groups is None and not run.hidden:
+    is_series = not (design := run.config.model.design) or design.is_plain
+    if ordered and is_series and run.source.groups is None and not (run.hidden or bands):
         yield series_plots.over_time(run)
     yield posterior_plots.history(run)
     if run.chains:

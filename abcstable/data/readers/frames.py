@@ -1,12 +1,16 @@
 """Tables whose columns have types: pandas and polars objects."""
 
 import sys
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from abcstable import limits
+from abcstable.data.design import unnamed_columns
 from abcstable.data.values.cells import Cells, text_of
 from abcstable.data.values.grid import ArrayGrid, Grid
+from abcstable.errors import InputError
 
 
 def frame_grid(data: Any) -> Grid | None:
@@ -20,6 +24,33 @@ def frame_grid(data: Any) -> Grid | None:
         names = tuple(column.name for column in columns)
         return ArrayGrid([_polars_cells(column) for column in columns], [names], first_row=0)
     return None
+
+
+def array_table(data: Any, column: Any, inputs: Any) -> tuple[Any, Any, Any] | None:
+    """An array (n, d), a mapping of arrays, or an array with inputs: its grid, columns and inputs."""
+    known = dict(inputs) if isinstance(inputs, Mapping) else {}
+    if isinstance(data, Mapping):
+        named = dict(data)
+    elif hasattr(data, "columns") or not (known or np.ndim(data) == 2):
+        return None
+    else:
+        arrays = [data] if np.ndim(data) == 1 else list(np.ma.asarray(data).T)
+        given = [column] if isinstance(column, str) else column if isinstance(column, list | tuple) else []
+        are_names = len(given) == len(arrays) and all(isinstance(name, str) for name in given)
+        named = dict(zip(given if are_names else unnamed_columns(len(arrays)), arrays, strict=True))
+    cells = {str(name): np.ma.asarray(x) for name, x in (named | known).items()}
+    shapes = {x.shape for x in cells.values()}
+    if len(shapes) != 1 or len(next(iter(shapes))) != 1 or len(named) > limits.COLUMNS:
+        raise InputError(
+            f"The data and the inputs must be at most {limits.COLUMNS} columns of one length, each in one "
+            f"dimension; there are {len(cells):,}, of shapes {', '.join(map(str, sorted(shapes)))}."
+        )
+    columns = [
+        np.ma.filled(x.astype(float), np.nan) if x.dtype.kind in "fiub" else x.data for x in cells.values()
+    ]
+    inputs = [*known] or ([inputs] if isinstance(inputs, str) else inputs)
+    column = [name for name in named if name not in (inputs or ())] if column is None else column
+    return ArrayGrid(columns, [tuple(cells)], first_row=0), column, inputs
 
 
 def _polars_cells(column: Any) -> Cells:

@@ -132,7 +132,8 @@ def _split(override: str) -> tuple[str, Any]:
         )
     key, path = key.strip(), tuple(key.strip().split("."))
     # Only brackets and quotes mean YAML here: "name=a: b" and "data.file=-" are text.
-    brackets = () if text_keys.takes_one_text(key) else ("[", "{")
+    lists_columns = key == "data.column" and re.fullmatch(r"\[[^][]+,[^][]+\]", text.strip())
+    brackets = () if text_keys.takes_one_text(key) and not lists_columns else ("[", "{")
     is_yaml = text.lstrip().startswith((*brackets, '"', "'"))
     if text_keys.takes_text(path) and not is_yaml:
         value = yaml_text.scalar_at(path, text.strip())

@@ -29,7 +29,7 @@ AnyPlugin = TypeVar("AnyPlugin", bound=Plugin)
 class Data(FileOptions):
     file: str | None = None
     truth: Truth | None = None
-    n: int | None = Field(default=None, ge=limits.MIN_VALUES, le=limits.MAX_VALUES)
+    n: int | None = Field(default=None, ge=1, le=limits.MAX_VALUES)
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -38,7 +38,7 @@ class Data(FileOptions):
         if self.file is not None and self.n is not None:
             raise key_error("n", "n is the size of simulated data; remove it, or remove file.")
         for key, field in FileOptions.model_fields.items():
-            if self.file is None and getattr(self, key) != field.default:
+            if self.file is None and key != "column" and getattr(self, key) != field.default:
                 raise key_error(key, "it applies to a file, but these data are simulated. Remove it.")
         return self
 
@@ -122,6 +122,15 @@ class Config(Options):
                 raise key_error("priors", str(error)) from None
         elif whole:
             raise key_error(f"priors.{whole[0]}", f"{model.name} has no whole-number parameter. Use uniform.")
+        if self.data.file is None and not model.takes_tables:
+            if self.data.column is not None:
+                raise key_error(
+                    "data.column", "it applies to a file, but these data are simulated. Remove it."
+                )
+            if (self.data.n or 0) < limits.MIN_VALUES:
+                raise key_error(
+                    "data.n", f"the model {model.name} needs at least {limits.MIN_VALUES} values."
+                )
         if self.simulator and not model.draws_ranks:
             raise key_error("simulator", f"the model {model.name} has only one simulator. Remove this key.")
         priors, truth = self.priors.for_model(model), self.data.truth and self.data.truth.for_model(model)

@@ -72,7 +72,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         checks += residual_checks(run.observed, run.hidden.below, run.source.rows)
     elif not any(check.name == UNCHECKED for check in checks):
         checks += run.predictive.outlier_checks(run.observed, run.source.rows) + run.predictive.checks(
-            run.observed, run.source.rows
+            run.values, run.source.rows, model.design
         )
     return Diagnosis(checks, figures | {"predictive_quantiles": run.predictive.quantile_table()})
 

@@ -44,9 +44,10 @@ class Checkpoint:
         settings = {
             key: value for key, value in plan.config.as_settings().items() if key not in ("budget", "name")
         }
-        self._fingerprint = hashlib.sha256(
-            json.dumps(settings).encode() + plan.observed.tobytes()
-        ).hexdigest()
+        design = plan.config.model.design
+        table = [design.present, *design.inputs.values()] if design and not design.is_plain else []
+        data = b"".join(array.tobytes() for array in (plan.observed, *table))
+        self._fingerprint = hashlib.sha256(json.dumps(settings).encode() + data).hexdigest()
 
     def save(self, snapshot: Snapshot) -> None:
         notes = snapshot._replace(state=None)._asdict() | {"revision": self._revision}

@@ -11,7 +11,9 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
+from abcstable.data.design import PLAIN_COLUMN, Design
 from abcstable.data.observations import Expected, Observations
+from abcstable.data.options import FileOptions
 from abcstable.data.reading import read_series
 from abcstable.data.source import Source
 from abcstable.data.transforms import transformed
@@ -20,14 +22,16 @@ from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.folder import read_record
+from abcstable.experiment.run.stored_data import OBSERVED as OBSERVED
+from abcstable.experiment.run.stored_data import load_data, save_data
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import DEFAULT_MODEL, Model
 from abcstable.models.parameterizations import WORKING
 from abcstable.models.user.model import UserModel
-from abcstable.storage import read_columns, reading, write_columns, write_text
+from abcstable.storage import write_text
 from abcstable.summaries.base import Statistic
 
-CONFIG, OBSERVED = "config.yaml", "observed.csv"
+CONFIG = "config.yaml"
 
 SHORT = 120
 
@@ -62,7 +66,10 @@ class Plan(NamedTuple):
     @property
     def format(self) -> int:
         """The oldest that holds it. A reader of format 1 takes every folder for the default model's."""
-        return 1 if self.config.model.name == DEFAULT_MODEL else 2
+        model = self.config.model
+        if isinstance(model, UserModel) and not model.is_of_format_2:
+            return 3
+        return 1 if model.name == DEFAULT_MODEL else 2
 
     @property
     def by_rank(self) -> bool:
@@ -72,8 +79,13 @@ class Plan(NamedTuple):
             return config.simulator == "order-statistics"
         return config.model.draws_ranks and config.algorithm.fastest_simulator and self.observed.size > SHORT
 
+    @property
+    def as_given(self) -> Floats:
+        design = self.config.model.design
+        return design.as_given(self.observed) if design else self.observed
+
     def save(self, folder: Path) -> None:
-        write_columns(folder / OBSERVED, {"x": self.observed})
+        save_data(folder, self.observed, self.config.model.design)
         self.save_config(folder)
         self.save_model(folder)
 
@@ -86,46 +98,96 @@ class Plan(NamedTuple):
 
     @classmethod
     def load(cls, folder: Path) -> "Plan":
-        with reading(folder / OBSERVED):
-            observed = read_columns(folder / OBSERVED)["x"]
-        return resolve(Document.read(folder / CONFIG).validate(), observed)
+        config = Document.read(folder / CONFIG).validate()
+        observed, design = load_data(folder, config.data)
+        return resolve(with_design(config, design), observed)
+
+
+def with_design(config: Config, design: Design | None) -> Config:
+    return (
+        config.replace(model=config.model.for_design(design))
+        if design and config.model.takes_tables
+        else config
+    )
 
 
 def expected_by(model: Model) -> Expected:
-    return Expected(model.continuous, model.independent)
+    return Expected(model.continuous, model.independent, model.takes_tables)
 
 
 def load_series(config: Config) -> Observations:
     data = config.data
-    if data.file is not None:
-        series, file = read_series(data.file, data, expected_by(config.model)), Path(data.file)
-        if file.name == OBSERVED and data.transform == "none" and not data.order:
-            source = Source.load(file.parent)  # a run folder's copy keeps the first file's rows and dates
-            if source.rows is not None and source.rows.size == series.values.size:
-                series = series._replace(source=source)
-            if (record := copied_record(file)).get("data", "").startswith(f"{series.values.size:,} "):
-                doubts = {check.name: check for check in series.checks}
-                doubts |= {check["name"]: Check(**check) for check in record.get("data_checks", ())}
-                for name in ("simulator", "fit-band"):  # those were about the first run's model
-                    doubts.pop(name, None)
-                return series._replace(description=record["data"], checks=tuple(doubts.values()))
+    if data.file is None:
+        return _simulated(config)
+    file, record = Path(data.file), copied_record(Path(data.file))
+    is_copy = file.name == OBSERVED and data.transform == "none" and not data.order
+    series = (
+        is_copy and record.get("format", 0) >= 3 and config.model.takes_tables and _stored_table(file, data)
+    )
+    series = series or read_series(data.file, data, expected_by(config.model))
+    if not is_copy:
         return series
+    source = Source.load(file.parent)  # a run folder's copy keeps the first file's rows, dates and doubts
+    if source.rows is not None and source.rows.size == (
+        series.design.rows if series.design else series.values.size
+    ):
+        series = series._replace(source=source)
+    if not record.get("data", "").startswith(f"{series.values.size:,} "):
+        return series
+    doubts = {check.name: check for check in series.checks}
+    doubts |= {check["name"]: Check(**check) for check in record.get("data_checks", ())}
+    for name in ("simulator", "fit-band", *["spacing"] * config.model.independent):  # about the first model
+        doubts.pop(name, None)
+    return series._replace(description=record["data"], checks=tuple(doubts.values()))
+
+
+def _stored_table(file: Path, wanted: Data) -> Observations | None:
+    """The whole of a folder's table, with the inputs that lie beside it; None if only a part is wanted."""
+    stored = yaml_text.parse((file.parent / CONFIG).read_text("utf-8"))[0]["data"]
+    options = FileOptions(column=stored.get("column"), inputs=stored.get("inputs"))
+    if (
+        wanted.key_names
+        or wanted.column not in (None, options.column)
+        or wanted.inputs not in (None, options.inputs)
+    ):
+        return None
+    values, design = load_data(file.parent, options)
+    return Observations(values, f"{values.size:,} values of {file}", design=design)
+
+
+def _simulated(config: Config) -> Observations:
+    data, model, rng, design = config.data, config.model, Stream.DATA.rng(config.seed), None
     assert data.truth and data.n
-    model, truth = config.model, np.array([[value for _, value in data.truth]])
-    if isinstance(model, UserModel):
-        model.check_functions()
+    truth = np.array([[value for _, value in data.truth]])
     if (allowed := model.constraint()) and not allowed(truth)[0]:
         raise InputError(f"data.truth: {model.name} does not allow these values. Change them.")
-    values = model.simulate(
-        model.convert(truth, config.parameterization, WORKING), data.n, Stream.DATA.rng(config.seed)
-    )[0]
+    if isinstance(model, UserModel):
+        names, table = model.draw_table(truth[0], data.n, rng)
+        wanted = names if data.column is None else tuple(map(str, data.columns))
+        if {*wanted} <= {*names}:
+            table = table[:, [names.index(name) for name in wanted]]
+        elif len(wanted) != len(names):
+            raise InputError(f"data.column: simulate gives {', '.join(names)}. Choose from those.")
+        values, design = table.ravel(), Design(wanted, np.ones(table.shape, bool))
+    else:
+        values = model.simulate(model.convert(truth, config.parameterization, WORKING), data.n, rng)[0]
     try:
-        values = transformed(values, "none", np.arange(1, data.n + 1), continuous=model.continuous)
+        rows, expected = np.arange(values.size) // (values.size // data.n) + 1, expected_by(model)
+        values = transformed(values, "none", rows, continuous=expected.continuous, least=expected.least)
     except InputError as error:
         raise InputError(f"data.truth: {error}") from None
     theta = ", ".join(f"{value:g}" for value in truth[0])
     frame = f" in {config.parameterization}" * model.parameterizations.several
-    return Observations(values, f"{data.n:,} values simulated at θ = ({theta}){frame}")
+    return Observations(values, f"{values.size:,} values simulated at θ = ({theta}){frame}", design=design)
+
+
+def _own_data(config: Config) -> Data:
+    """The settings that read the folder's copy, or that simulate the data again."""
+    design = config.model.design or Design.plain(1)
+    column = design.columns if len(design.columns) > 1 else design.columns[0]
+    if config.data.file:
+        return Data(file=OBSERVED, column=column, inputs=tuple(design.inputs), truth=config.data.truth)
+    return config.data.replace(column=None if column == PLAIN_COLUMN else column)
 
 
 def copied_record(file: Path) -> dict[str, Any]:
@@ -148,7 +210,7 @@ def resolve(config: Config, observed: Floats) -> Plan:
     )
     resolved = config.replace(
         model=model.replace(file=model.name) if isinstance(model, UserModel) else model,
-        data=Data(file=OBSERVED, column="x", truth=config.data.truth) if config.data.file else config.data,
+        data=_own_data(config),
         priors=config.priors.replace(**priors),
         statistic=config.statistic
         or (Statistic.named(model.default_statistic)(name=model.default_statistic),),

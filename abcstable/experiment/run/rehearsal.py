@@ -10,7 +10,9 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
+from abcstable.data.design import Design
 from abcstable.data.observations import Observations
+from abcstable.data.values.date_columns import is_monotone
 from abcstable.errors import InputError, ModelError
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.models.base import Model
@@ -41,8 +43,7 @@ def order_checks(model: Model, series: Observations) -> list[Check]:
         if series.source.groups is not None
         else series.order_doubt
     )
-    steps = np.diff(series.values)
-    if model.ordered and (doubt or steps.min() >= 0 or steps.max() <= 0):
+    if model.ordered and (doubt or is_monotone(series.values)):
         raise InputError(
             f"The model {model.name} needs one series in time order, but {doubt or 'the values are sorted'}. "
             "Choose one series with --where in place of --group, set data.order, or use a model of "
@@ -77,7 +78,9 @@ def rehearsal(plan: Plan) -> Rehearsal:
     trial, checks = _Trial(model, plan), []
     with contextlib.suppress(ModelError):
         checks = trial.checks()
-    modules, read, _ = model.code.run(Calls.survey)
+    modules, read, names_columns = model.code.run(Calls.survey)
+    if model.design and model.design.is_plain and not names_columns:  # then the column's name plays no part
+        model = model.for_design(Design.plain(model.design.rows))
     model = model.with_companions(modules, read)
     for name in (name for name in model.files.kept if Path(name).parts[0] in _OWN_FILES):
         raise InputError(f"model.with: a run folder has a {name} of its own. Rename yours.")

@@ -39,7 +39,7 @@ _EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
 class Run(JsonResult):
     path: Path
     config: Config
-    observed: Floats
+    observed: Floats  # of one column the values that are there; of several (n, d), with NaN in the gaps
     samples: dict[str, np.ndarray]  # the columns of samples.csv, in the config's parameterization
     history: list[dict[str, Any]]
     record: dict[str, Any]  # run.json
@@ -54,6 +54,11 @@ class Run(JsonResult):
         """What was fitted: log-returns, returns, differences or values."""
         found = re.match(r"[\d,]+ (log-returns|returns|differences) ", self.record.get("data", ""))
         return found[1] if found else "values"
+
+    @cached_property
+    def values(self) -> Floats:
+        """Those that are there, row by row."""
+        return self.observed[~np.isnan(self.observed)]
 
     @cached_property
     def source(self) -> Source:
@@ -91,7 +96,7 @@ class Run(JsonResult):
 
     def replicate(self) -> Predictive:
         rng = Stream.CHECKS.rng(self.config.seed)
-        return Predictive(self.observed, self.theta, self.weights, rng, self.config.model)
+        return Predictive(self.values, self.theta, self.weights, rng, self.config.model)
 
     @property
     def parameters(self) -> tuple[str, ...]:
@@ -147,9 +152,10 @@ class Run(JsonResult):
         }
         setting = {
             "model": self.config.model.name,
+            "algorithm": self.config.algorithm.name,
             "seed": self.config.seed,
             "parameterization": self.config.parameterization,
-            "n": self.observed.size,
+            "n": len(self.observed),
         }
         results = {"summary": self.summary, "s0_location": self.s0_location, "checks": self.checks}
         evidence = {key: self.record[key] for key in _EVIDENCE if key in self.record}
@@ -215,4 +221,4 @@ def load_run(path: str | os.PathLike[str]) -> Run:
         ]
     with reading(path / DIAGNOSTICS):
         checks = [Check(**check) for check in read_json(path / DIAGNOSTICS)["checks"]]
-    return Run(path, plan.config, plan.observed, samples, history, record, checks)
+    return Run(path, plan.config, plan.as_given, samples, history, record, checks)

@@ -20,6 +20,7 @@ from abcstable.experiment.run.plan import Plan
 from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run
 from abcstable.experiment.run.runner import Outcome, Runner
 from abcstable.experiment.run.tables import summary_table
+from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.user.model import UserModel
 from abcstable.storage import replacing, to_csv, write_columns, write_json, write_text
 
@@ -92,7 +93,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     run = Run(
         path,
         config,
-        plan.observed,
+        plan.as_given,
         samples,
         list(outcome.snapshot.history),
         folder.read_record(path) | fields,
@@ -105,7 +106,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     write_columns(path / SAMPLES, samples)
     if run.hidden:
         write_hidden(path, run.hidden, run.source.times)
-    if plan.format > 1:
+    if config.model.name != DEFAULT_MODEL:
         with replacing(path / PREDICTIVE) as file:
             np.savez(file, allow_pickle=False, **predictive.arrays)
     write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))

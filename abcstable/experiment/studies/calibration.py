@@ -26,7 +26,7 @@ from abcstable.experiment.run.runner import Runner
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}
-_MAX_FAILED_SHARE = 0.05
+_MAX_FAILED_SHARE, _REDRAWS = 0.05, 100
 
 
 @dataclass
@@ -126,11 +126,14 @@ def _supervised_replicate(config: Config, n: int, on_tick: Callable[[], None], i
 
 def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) -> dict[str, Any]:
     prior, rng = config.prior.cut_by_model(), Stream.CALIBRATION.rng(config.seed, index)
-    theta = prior.sample(1, rng)
+    model, theta = config.model, prior.sample(1, rng)
     try:
-        observed = transformed(
-            config.model.simulate(theta, n, rng)[0], "none", np.arange(n), continuous=config.model.continuous
-        )
+        simulated = model.simulate(theta, n, rng)[0]
+        for _ in range(_REDRAWS):  # inference takes a rejected data set for one that was never drawn
+            if not model.takes_tables or np.isfinite(simulated).all():
+                break
+            simulated = model.simulate(theta := prior.sample(1, rng), n, rng)[0]
+        observed = transformed(simulated, "none", np.arange(n), continuous=model.continuous, least=1)
         blind = config.replace(seed=int(rng.integers(2**62)), data=Data(file="simulated"))
         outcome = Runner(Plan(blind, observed), Executor(), on_tick).run()
     except Exception as error:  # counted and reported, whatever the cause

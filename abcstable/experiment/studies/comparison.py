@@ -43,7 +43,7 @@ class Comparison(JsonResult):
     @property
     def warnings(self) -> list[str]:
         found = []
-        if any(not np.array_equal(run.observed, self.runs[0].observed) for run in self.runs):
+        if any(not np.array_equal(run.values, self.runs[0].values) for run in self.runs):
             found.append(
                 "These runs fitted different data, so their differences are not due to the methods alone."
             )
@@ -71,7 +71,7 @@ class Comparison(JsonResult):
             if other.config.algorithm.name == "likelihood"
             and other.config.model.name == run.config.model.name
         )
-        first = next((other for other in exact if np.array_equal(other.observed, run.observed)), None)
+        first = next((other for other in exact if np.array_equal(other.values, run.values)), None)
         return None if first is run else first
 
     def parameters(self, run: Run) -> dict[str, dict[str, float]]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.checks import Check, judge
+from abcstable.errors import InputError
 from abcstable.execution.executor import Executor, stopping
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
@@ -81,6 +82,12 @@ def predict(
     """Everything is computed before a folder is made."""
     horizon = whole_number("horizon", horizon, 1, limits.HORIZON)
     check_outside(out, run)
+    if (design := run.config.model.design) and (design.inputs or len(design.columns) > 1):
+        cause = "needs inputs, whose next values are unknown" if design.inputs else "gives several columns"
+        raise InputError(
+            f"The model {run.config.model.name} {cause}, so there is no one next value to forecast. Call its "
+            "simulate at the draws in samples.csv."
+        )
     model, rng = run.config.model, Stream.FORECAST.rng(seed)
     if model.provides("predictives"):
         results = _from_predictives(run, levels, horizon, rng, executor, observer)

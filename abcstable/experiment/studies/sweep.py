@@ -19,11 +19,12 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.checkpoint import Checkpoint
-from abcstable.experiment.run.plan import CONFIG, OBSERVED, Plan, resolve
+from abcstable.experiment.run.plan import CONFIG, Plan, resolve
 from abcstable.experiment.run.results import load_run
 from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
+from abcstable.experiment.run.stored_data import save_data
 from abcstable.experiment.studies.comparison import Comparison
-from abcstable.storage import write_columns, write_text
+from abcstable.storage import write_text
 
 
 class Member(NamedTuple):
@@ -68,9 +69,12 @@ def set_up(path: Path, document: Document, members: list[Member]) -> None:
     fields, plan = set_up_members(path, members), resolve(members[0].config, members[0].series.values)
     settings, first = dict(document.values), members[0]
     if first.config.data.file and all(member.config.data == first.config.data for member in members):
-        write_columns(path / OBSERVED, {"x": first.series.values})
+        save_data(path, first.series.values, first.config.model.design)
         settings["data"] = plan.config.as_settings()["data"]
-    if all(member.config.model == first.config.model for member in members) and "model" in settings:
+    if (
+        all(dict(member.config.model) == dict(first.config.model) for member in members)
+        and "model" in settings
+    ):
         plan.save_model(path)
         settings["model"] = plan.config.as_settings().get("model", first.config.model.name)
     write_text(path / CONFIG, yaml_text.dump(settings))

@@ -7,14 +7,14 @@ import math
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PrivateAttr, field_validator
 
 from abcstable import limits
 from abcstable.arrays import Floats, Mask
-from abcstable.data.design import Design
+from abcstable.data.design import PLAIN_COLUMN, Design, argument_name
 from abcstable.errors import InputError
 from abcstable.models.base import LogLikelihood, Model
 from abcstable.models.parameter import Parameter
@@ -28,6 +28,8 @@ _RESERVED = ("weight", "chain", "draw")  # columns of samples.csv
 
 
 class UserModel(Model):
+    takes_tables: ClassVar[bool] = True
+
     file: str
     batched: bool = Field(
         False, description="each parameter is an array (rows,), and simulate gives (rows, n)"
@@ -68,6 +70,35 @@ class UserModel(Model):
         return self.replace(name=Path(self.file).name)._with(
             names=tuple(names), whole=frozenset(whole), files=files
         )
+
+    @property
+    def design(self) -> Design | None:
+        return self._design
+
+    def for_design(self, design: Design) -> Self:
+        for name in (name for name in design.inputs if argument_name(name) in self._names):
+            raise InputError(
+                f"'{name}' is both an input and a parameter. Remove it from data.inputs or priors."
+            )
+        return self._with(design=design)
+
+    def draw_table(self, row: Floats, n: int, rng: np.random.Generator) -> tuple[tuple[str, ...], Floats]:
+        """One whole data set (n, d), with its columns' names, where no data say what to expect."""
+        names, table, used = self.code.run(Calls.table, row, n, rng, rows=row[None])
+        rng.bit_generator.state = used.bit_generator.state
+        return names, table
+
+    @property
+    def is_of_format_2(self) -> bool:
+        """Whether it does without all that a reader of that format would overlook."""
+        design, files = self._design, self.files
+        is_one_series = not design or (
+            design.is_plain and design.columns == (PLAIN_COLUMN,) and design.rows >= limits.MIN_VALUES
+        )
+        extras = (
+            self._whole or self.timeout or self.companions or files.kept or files.read or self.constraint()
+        )
+        return bool(is_one_series and not extras)
 
     def with_companions(self, modules: Sequence[str] = (), read: Sequence[str] = ()) -> Self:
         return self._with(files=self.files.keeping([*(self.companions or ()), *modules], read))

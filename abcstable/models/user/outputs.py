@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.data.design import PLAIN_COLUMN, Design
+from abcstable.data.design import Design, unnamed_columns
 
 
 class WrongShape(Exception):
@@ -45,12 +45,8 @@ def whole_table(result: Any, n: int, batch: tuple[int, ...] = ()) -> tuple[tuple
     else:
         shape = numbers(result).shape[len(batch) :]
         width = shape[-1] if len(shape) == 2 or (len(shape) == 1 and n == 1) else 1
-        names = (PLAIN_COLUMN,) if width == 1 else unnamed_columns(width)
+        names = unnamed_columns(width)
     return names, observed_cells(result, Design(names, np.ones((n, len(names)), bool)), batch).reshape(n, -1)
-
-
-def unnamed_columns(count: int) -> tuple[str, ...]:
-    return tuple(f"{PLAIN_COLUMN}{at + 1}" for at in range(count))
 
 
 def _picked(result: Any, names: tuple[str, ...]) -> list[Any]:

@@ -6,10 +6,14 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
 from abcstable.arrays import Floats
+from abcstable.data.design import PLAIN_COLUMN, Design
+from abcstable.diagnostics.bands import Bands
 from abcstable.experiment.run.results import Run
-from abcstable.report.plots.canvas import BLUE, GREY, WIDTH, Plot
+from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, WIDTH, Plot, label
 
 MOST_POINTS = 4000
+
+_MOST_COLUMNS = 8
 
 
 def over_time(run: Run) -> Plot:
@@ -32,6 +36,45 @@ def over_time(run: Run) -> Plot:
         "the fitted values."
     )
     return Plot("series", "The series and its scale", caption, figure)
+
+
+def against_bands(run: Run, bands: Bands) -> Plot:
+    design = run.config.model.design or Design.plain(run.values.size)
+    names, (rows, columns) = (
+        design.columns[:_MOST_COLUMNS],
+        (index[bands.positions] for index in design.cells),
+    )
+    figure = Figure((WIDTH, 1.2 + 2 * len(names)), layout="constrained")
+    grid = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
+    if design.inputs:
+        (along, x), *others = design.inputs.items()
+        grid[-1].set_xlabel(label(along))
+    else:
+        x, others = time_axis(grid[-1], run.source.times, np.arange(1, design.rows + 1)), []
+    for column, (axes, name) in enumerate(zip(grid, names, strict=True)):
+        here = np.flatnonzero(columns == column)
+        here = here[np.argsort(x[rows[here]], kind="stable")]
+        at, values, (median, low, high) = (
+            x[rows[here]],
+            run.values[bands.positions[here]],
+            bands.band[:, here],
+        )
+        if others or at.size < 5:  # neighbours then differ in more than x
+            axes.vlines(at, low, high, color=BLUE, alpha=0.25, linewidth=4)
+            axes.plot(at, median, "_", color=BLUE)
+        else:
+            axes.fill_between(at, low, high, color=BLUE, alpha=0.2, linewidth=0)
+            axes.plot(at, median, color=BLUE)
+        outside = (values < low) | (values > high)
+        for shown, colour in ((~outside, "black"), (outside, ORANGE)):
+            axes.plot(at[shown], values[shown], ".", color=colour, markersize=7 if at.size < 150 else 3)
+        axes.set_ylabel(label(name) if name != PLAIN_COLUMN else "value")
+    caption = (
+        "The data, against the median and the central 95% of data drawn from the fit. About one value in "
+        "twenty belongs outside, in orange."
+    )
+    caption += f" The first {len(names)} columns are shown." * (len(names) < len(design.columns))
+    return Plot("bands", "The data and the fit", caption, figure)
 
 
 def time_axis(axes: Axes, times: np.ndarray | None, positions: np.ndarray) -> np.ndarray:

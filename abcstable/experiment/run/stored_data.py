@@ -1,0 +1,41 @@
+"""A run folder's own copy of its data: observed.csv, with nan in any gaps, and inputs.csv."""
+
+import csv
+from pathlib import Path
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.data.design import PLAIN_COLUMN, Design
+from abcstable.data.options import FileOptions
+from abcstable.storage import reading, write_columns
+
+OBSERVED, INPUTS = "observed.csv", "inputs.csv"
+
+
+def save_data(folder: Path, values: Floats, design: Design | None) -> None:
+    design = design or Design.plain(values.size)
+    names = design.columns if len(design.columns) > 1 else [PLAIN_COLUMN]
+    columns = [values] if design.is_plain else design.table(values).T
+    write_columns(folder / OBSERVED, dict(zip(names, columns, strict=True)))
+    if design.inputs:
+        write_columns(folder / INPUTS, design.inputs)
+
+
+def load_data(folder: Path, options: FileOptions) -> tuple[Floats, Design]:
+    """The config has the names, in the order of the files' columns."""
+    names = tuple(str(name or PLAIN_COLUMN) for name in options.columns)
+    table = _table(folder / OBSERVED, len(names))
+    inputs = _table(folder / INPUTS, len(options.inputs)).T if options.inputs else ()
+    with reading(folder / INPUTS):
+        known = {
+            name: x.reshape(len(table)).copy() for name, x in zip(options.inputs or (), inputs, strict=True)
+        }
+    return table[~np.isnan(table)], Design(names, ~np.isnan(table), known)
+
+
+def _table(path: Path, width: int) -> Floats:
+    with reading(path), path.open(encoding="utf-8", newline="") as file:
+        if len(next(csv.reader([file.readline()]))) != width:
+            raise ValueError(f"it should have {width} columns")
+        return np.loadtxt(file, delimiter=",", ndmin=2)
