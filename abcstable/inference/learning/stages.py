@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.inference.learning import screens
+from abcstable.inference.learning.exact import ExactMatches
 from abcstable.inference.learning.linear import Cautious, Linear, SecondOrder, within_range
 from abcstable.inference.learning.proposal import Change
 from abcstable.inference.learning.rounds import Learner
@@ -70,6 +71,6 @@ def stages_for(sampler: DrawAll) -> list[Stage]:
         "curved": [local],
         "unknown": [
             on_ranks._replace(learner=Cautious(ridge, within_range)),
-            usual._replace(learner=Linear(ridge, within_range)),
+            usual._replace(learner=ExactMatches(Linear(ridge, within_range))),
         ],
     }[sampler.features.behaviour]
