@@ -18,6 +18,7 @@ from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.models.base import Model
 from abcstable.models.user.calls import Calls
 from abcstable.models.user.model import UserModel
+from abcstable.summaries.features import finite_summaries
 
 UNCHECKED = "fit-band"  # a check of this name from the rehearsal stands in for those of the fit
 MOST_CALLS = 20
@@ -98,7 +99,7 @@ class _Trial:
         model, n = self._model, self._plan.observed.size
         self._simulate(self._theta[:1], 0)  # with one row, a wrong shape shows as such
         (first, uses_rng), (again, _) = self._simulate(self._theta, 0), self._simulate(self._theta, 0)
-        model.features(self._plan.observed, invariant=False)(first)
+        finite_summaries(model.features(self._plan.observed, invariant=False), first)
         finite = np.isfinite(first).all(axis=1)
         if not finite.any() and not _returns_a_value(model.source):
             raise InputError(f"{model.files.path}: simulate gave None, not {n} values. Return them.")

@@ -23,6 +23,7 @@ from abcstable.models.user.files import ModelFiles
 from abcstable.models.user.isolation import Isolated, Summarised
 from abcstable.summaries.base import Summary
 from abcstable.summaries.features import Features
+from abcstable.summaries.tabular import FEW, Tabular
 
 _RESERVED = ("weight", "chain", "draw")  # columns of samples.csv
 
@@ -141,7 +142,9 @@ class UserModel(Model):
     def features(self, observed: Floats, *, invariant: bool) -> Features:
         if "summarise" in self.check_functions():
             return Summarised(self.code, observed)
-        return super().features(observed, invariant=invariant)
+        design = self._design or Design.plain(observed.size)
+        is_long_series = design.is_plain and design.size > FEW
+        return super().features(observed, invariant=invariant) if is_long_series else Tabular(observed, design)
 
     def likelihood(self, observed: Floats) -> LogLikelihood:
         return partial(self.code.log_likelihood, observed)

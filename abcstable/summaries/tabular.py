@@ -1,0 +1,133 @@
+"""Features for a table of unknown kind: few values, several columns, gaps, or known inputs.
+
+- Few values are features themselves, as are their logs if they are positive: whatever is linear in them,
+  such as a normal or a Poisson curve's score, is then within the regression's reach.
+- Each column gives its level, spread, shape and memory.
+- With inputs, each column is projected on a small basis in them. Σ yᵢ xᵢ is sufficient in any generalised
+  linear model, and the residuals tell the noise.
+- Pairs of columns give their correlations, at a few lags.
+"""
+
+from itertools import combinations
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.data.design import Design
+from abcstable.summaries.features import Features
+from abcstable.summaries.generic import Generic
+from abcstable.summaries.order import median_and_half_iqr
+
+# Tuned on the benchmark `simulators`. Each feature adds a little noise to the posterior.
+FEW, _FEW_WITH_LOGS, _LONG_COLUMN = 120, 60, 40
+_DEGREE, _INPUT_LAGS, _MOST_CROSSED = 6, 3, 4
+_LARGEST = 1e12
+
+
+class Tabular(Features):
+    def __init__(self, observed: Floats, design: Design) -> None:
+        rows, columns = design.cells
+        self._rows, self._places = design.rows, [np.flatnonzero(columns == at) for at in range(len(design.columns))]
+        self._in_rows = [rows[places] for places in self._places]
+        self._columns = [
+            _Column(observed[places], [x[rows[places]] for x in design.inputs.values()], design)
+            for places in self._places
+        ]
+
+    def __call__(self, datasets: Floats) -> Floats:
+        described = [column(datasets[:, places]) for column, places in zip(self._columns, self._places, strict=True)]
+        features = [part for parts, _ in described for part in parts]
+        if len(described) > 1 and self._rows > 2:
+            features += self._relations([residuals for _, residuals in described])
+        return np.column_stack(features).astype(np.float32)
+
+    def _relations(self, residuals: list[Floats]) -> list[Floats]:
+        table = np.zeros((2, len(residuals), len(residuals[0]), self._rows))
+        for at, (x, rows) in enumerate(zip(residuals, self._in_rows, strict=True)):
+            table[0, at][:, rows], table[1, at][:, rows] = _unit(x), _unit(np.abs(_tamed(x)))
+        (values, sizes), found = table, []
+        is_narrow = len(values) <= _MOST_CROSSED
+        for a, b in combinations(range(len(values)), 2):
+            found.append(np.arctanh(0.999 * np.vecdot(values[a], values[b])))
+            for lag in range(1, min(3 if is_narrow else 2 * (len(values) <= 8), self._rows // 4)):
+                found += [np.vecdot(values[i, :, lag:], values[j, :, :-lag]) for i, j in ((a, b), (b, a))]
+            found += [np.vecdot(sizes[a], sizes[b])] * is_narrow
+        return found
+
+
+class _Column:
+    def __init__(self, observed: Floats, inputs: list[Floats], design: Design) -> None:
+        self._median, self._unit = median_and_half_iqr(observed)
+        self._are_few = design.size <= FEW
+        # Counts get an offset; without one, the log of a zero would say nothing but that.
+        is_count = bool(np.all(observed % 1 == 0) and observed.min() >= 0)
+        least, most = float(observed.min()), float(observed.max())
+        self._has_logs = (least > 0 or is_count) and most > 3 * (least + is_count)
+        self._offset = 0.5 if is_count else 1e-3 * least
+        self._few_logs = self._has_logs and design.size <= _FEW_WITH_LOGS
+        is_long = observed.size >= _LONG_COLUMN and len(design.columns) <= 2 and not inputs
+        self._generic = Generic(observed) if is_long else None
+        self._basis = _basis(inputs, observed.size, lagged=not self._are_few)
+
+    def __call__(self, values: Floats) -> tuple[list[Floats], Floats]:
+        """Its features, and its residuals from the basis."""
+        z = np.clip((values - self._median) / self._unit, -_LARGEST, _LARGEST)
+        forms = [z, np.log(np.clip(values, 0, 1e300) + self._offset) if self._has_logs else _tamed(z)]
+        features = forms[: self._are_few + self._few_logs]
+        level = z @ self._basis
+        residuals = z - level @ self._basis.T
+        if z.shape[1] < 3:
+            return features or forms, residuals
+        if not self._are_few:
+            features += [level, forms[1] @ self._basis]
+        for form in forms[: 1 + self._has_logs]:
+            features += self._noise(form)
+        return [*features, *([self._generic(values)] if self._generic else _shape(residuals))], residuals
+
+    def _noise(self, form: Floats) -> list[Floats]:
+        """Its size about the basis and about a smooth curve, and how that changes along the basis."""
+        residuals = form - form @ self._basis @ self._basis.T
+        squares = [np.mean(x**2, axis=1) for x in (residuals, np.diff(form, axis=1), np.diff(form, 2, axis=1))]
+        spread = np.sqrt(squares[0] + 1e-6)[:, None]
+        return [spread, *(np.log(x + 1e-6) for x in squares), np.abs(residuals) @ self._basis[:, :5] / spread]
+
+
+def _shape(residuals: Floats) -> list[Floats]:
+    """Means of groups of the sorted values, and short autocorrelations of the values and their sizes."""
+    n, ordered = residuals.shape[1], np.sort(residuals, axis=1)
+    lower = np.append([0, 1], np.round(np.array([0.03, 0.1, 0.25, 0.5]) * n).astype(int))
+    starts = np.union1d(lower, n - lower)[:-1]
+    groups = np.add.reduceat(_tamed(ordered), starts, axis=1) / np.diff(starts, append=n)
+    series = [(_unit(residuals), lag) for lag in (1, 2, 3)] + [(_unit(np.abs(residuals)), 1)]
+    return [groups, *(np.vecdot(x[:, lag:], x[:, :-lag]) for x, lag in series if n >= 5 * lag)]
+
+
+def _basis(inputs: list[Floats], n: int, *, lagged: bool) -> Floats:
+    """(n, terms), orthonormal: a constant; each input, their products, and cosines of their ranks.
+
+    Without inputs, the position in the series is the one input.
+    """
+    scaled = [(x - x.mean()) / (x.std() or 1) for x in map(np.nan_to_num, inputs)]
+    terms = [np.ones(n), *scaled]
+    if len(scaled) <= _MOST_CROSSED:
+        terms += [a * b for a, b in combinations(scaled, 2)]
+    for k in range(1, 1 + (_DEGREE if len(scaled) <= 2 else 2)):
+        ranks = (np.unique(x, return_inverse=True)[1] for x in scaled or [np.arange(n)] * lagged)
+        terms += [np.cos(np.pi * k * (rank + 0.5) / (rank.max() + 1)) for rank in ranks]
+    if lagged and len(scaled) <= 2:
+        terms += [np.pad(x, (lag, 0))[:n] for x in scaled for lag in range(1, _INPUT_LAGS + 1)]
+    basis = np.empty((n, 0))
+    for term in terms:
+        rest = term - basis @ (basis.T @ term)
+        if np.linalg.norm(rest) > 1e-4 * n**0.5 and basis.shape[1] < max(n // 3, 1):
+            basis = np.column_stack([basis, rest / np.linalg.norm(rest)])
+    return basis
+
+
+def _tamed(z: Floats) -> Floats:
+    return np.copysign(np.log1p(np.abs(z)), z)
+
+
+def _unit(x: Floats) -> Floats:
+    centred = x - x.mean(axis=1, keepdims=True)
+    return centred / np.sqrt(np.vecdot(centred, centred) + 1e-20)[:, None]
