@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 
 from abcstable.execution.executor import available_cores
-from benchmarks import accuracy, alarms, decisions, peers, scaling, speed, volatility
+from benchmarks import accuracy, alarms, decisions, peers, scaling, simulators, speed, volatility
 
 SECTIONS = {
     "parts": speed.parts,
@@ -21,6 +21,7 @@ SECTIONS = {
     "length": scaling.long_data,
     "accuracy": accuracy.against_exact,
     "model-accuracy": accuracy.other_models,
+    "simulators": simulators.simulators,
     "corners": accuracy.corners,
     "prior-conflict": accuracy.prior_conflict,
     "false-alarms": alarms.false_alarms,

@@ -27,7 +27,10 @@ _LARGEST = 1e12
 class Tabular(Features):
     def __init__(self, observed: Floats, design: Design) -> None:
         rows, columns = design.cells
-        self._rows, self._places = design.rows, [np.flatnonzero(columns == at) for at in range(len(design.columns))]
+        self._rows, self._places = (
+            design.rows,
+            [np.flatnonzero(columns == at) for at in range(len(design.columns))],
+        )
         self._in_rows = [rows[places] for places in self._places]
         self._columns = [
             _Column(observed[places], [x[rows[places]] for x in design.inputs.values()], design)
@@ -35,7 +38,9 @@ class Tabular(Features):
         ]
 
     def __call__(self, datasets: Floats) -> Floats:
-        described = [column(datasets[:, places]) for column, places in zip(self._columns, self._places, strict=True)]
+        described = [
+            column(datasets[:, places]) for column, places in zip(self._columns, self._places, strict=True)
+        ]
         features = [part for parts, _ in described for part in parts]
         if len(described) > 1 and self._rows > 2:
             features += self._relations([residuals for _, residuals in described])
@@ -87,7 +92,9 @@ class _Column:
     def _noise(self, form: Floats) -> list[Floats]:
         """Its size about the basis and about a smooth curve, and how that changes along the basis."""
         residuals = form - form @ self._basis @ self._basis.T
-        squares = [np.mean(x**2, axis=1) for x in (residuals, np.diff(form, axis=1), np.diff(form, 2, axis=1))]
+        squares = [
+            np.mean(x**2, axis=1) for x in (residuals, np.diff(form, axis=1), np.diff(form, 2, axis=1))
+        ]
         spread = np.sqrt(squares[0] + 1e-6)[:, None]
         return [spread, *(np.log(x + 1e-6) for x in squares), np.abs(residuals) @ self._basis[:, :5] / spread]
 

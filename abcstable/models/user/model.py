@@ -144,7 +144,9 @@ class UserModel(Model):
             return Summarised(self.code, observed)
         design = self._design or Design.plain(observed.size)
         is_long_series = design.is_plain and design.size > FEW
-        return super().features(observed, invariant=invariant) if is_long_series else Tabular(observed, design)
+        return (
+            super().features(observed, invariant=invariant) if is_long_series else Tabular(observed, design)
+        )
 
     def likelihood(self, observed: Floats) -> LogLikelihood:
         return partial(self.code.log_likelihood, observed)
