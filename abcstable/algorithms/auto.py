@@ -21,7 +21,7 @@ from abcstable.inference.schedules import Schedule
 from abcstable.inference.weights import Weights, ess_share
 from abcstable.models.base import Model, default_model
 
-_MAX_PILOTS = 30
+_MAX_PILOTS, _LEAST_LAST_ROUND = 30, 300
 _FEW_DRAWS = 800  # kept from fewer than 4,000 simulations
 _CURVED_WARN, _CURVED_FAIL, _FAR_ERROR = 0.2, 0.5, 0.3  # checked against the benchmark `false-alarms`
 
@@ -43,7 +43,10 @@ class Auto(Algorithm):
     revision: ClassVar[int] = 3
 
     simulations: int | None = Field(
-        None, ge=1000, le=1_000_000, description="size of the last round; by default what the model asks for"
+        None,
+        ge=_LEAST_LAST_ROUND,
+        le=1_000_000,
+        description="size of the last round; by default what the model asks for",
     )
     pilots: int | None = Field(
         None, ge=1, le=100, description="most pilot rounds; by default 30, or what the budget allows"
@@ -52,18 +55,22 @@ class Auto(Algorithm):
     @property
     def pilot_size(self) -> int:
         assert self.simulations is not None
-        return int(np.clip(self.simulations / 12, 500, 4000))
+        return int(np.clip(self.simulations / 12, min(500, self.simulations / 2), 4000))
 
     def suited_to(self, model: Model, n: int, budget: float, *, by_rank: bool = False) -> Self:
         return self.replace(
             simulations=self.simulations
-            or int(max(1000, min(model.simulations(n, by_rank=by_rank), 0.6 * budget)))
+            or int(max(_LEAST_LAST_ROUND, min(model.simulations(n, by_rank=by_rank), 0.6 * budget)))
         )
 
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
         sized = self if self.simulations else self.suited_to(default_model(), n, budget)
         room = (budget - (sized.simulations or 0)) / sized.pilot_size
         return sized.replace(pilots=self.pilots or int(min(room, _MAX_PILOTS) if room >= 1 else _MAX_PILOTS))
+
+    def least_budget(self, model: Model) -> tuple[int, int]:
+        least = self.pilot_size if self.simulations else 3 * _LEAST_LAST_ROUND // 2
+        return least, least
 
     def init(self, problem: Problem) -> State:
         return State()

@@ -57,6 +57,10 @@ class Algorithm(Plugin):
         """Fill in options left unset. `budget` is in simulations, and infinite if there is none."""
         return self
 
+    def least_budget(self, model: Model) -> tuple[int, int]:
+        """The simulations below which there can be no result, and those that are sure to give one."""
+        return (3000, 100_000) if "statistic" in self.reads else (1, 1)  # that of setting up the distance
+
     def init(self, problem: Problem) -> Any:
         """The state before the first step. It must be cheap, and simulate nothing."""
         raise NotImplementedError

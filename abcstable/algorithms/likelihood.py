@@ -84,6 +84,9 @@ class Likelihood(Metropolis):
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
         return self.replace(warmup=self.warmup or int(np.clip(budget / 3 / self.chains, 2 * WINDOWS, 600)))
 
+    def least_budget(self, model: Model) -> tuple[int, int]:
+        return 300, 2000 * (len(model.parameters) + 4)  # the search for a start may take most of it
+
     def init(self, problem: Problem) -> State:
         return State()
 

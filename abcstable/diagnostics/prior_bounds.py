@@ -25,6 +25,7 @@ _LEANING = 0.4  # the prior's mean mass between a draw and the bound; it is 0.5 
 # In sds. Tuned on the `false-alarms` benchmark, and on the same fits with a prior cut 3 sds short.
 _WARN, _FAIL = 1.4, 1.8
 _INSIDE, _SPREAD, _RIDGE = 11, 2, 0.001  # in mean distances from the bound; in posterior sds; on features
+_FEWEST = 100  # in each of the three groups
 _SHARE = 1 / 6  # for each bound that is touched, of the simulations that the model asks of `auto`
 
 
@@ -51,7 +52,9 @@ def measured(
     touch: Touch, problem: Problem, theta: Floats, weights: Weights, rng: np.random.Generator
 ) -> Touch:
     count = problem.model.simulations(problem.observed.size, by_rank=problem.simulator.by_rank)
-    third, (kind, observed) = int(_SHARE * count / 3), problem.features(invariant=False)
+    if (third := int(min(_SHARE * count, problem.simulator.meter.simulations_left) / 3)) < _FEWEST:
+        return touch
+    kind, observed = problem.features(invariant=False)
     part = np.arange(3 * third) // third  # inside; at the bound; and at the bound, held out for the ranking
     rows = _moved(touch, problem.prior, theta, weights, part, rng)
     allowed = np.isfinite(problem.prior.log_density(rows))

@@ -17,6 +17,9 @@ class Spent(NamedTuple):
     seconds: float = 0.0
     simulating_seconds: float = 0.0
 
+    def plus(self, other: "Spent", sign: int = 1) -> "Spent":
+        return Spent._make(own + sign * more for own, more in zip(self, other, strict=True))
+
 
 @dataclass
 class BudgetMeter:
@@ -26,15 +29,20 @@ class BudgetMeter:
     simulations: int = 0
     invalid: int = 0
     simulating_seconds: float = 0.0
+    set_aside: Spent = field(default_factory=Spent)  # spent before, or kept for later
     _origin: float = field(default_factory=time.perf_counter)
 
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._origin
 
+    @property
+    def simulations_left(self) -> float:
+        return self.max_simulations - self.set_aside.simulations - self.simulations
+
     def reserve(self, simulations: int) -> None:
         """Refuse a batch that would overrun the budget."""
-        if self.simulations + simulations > self.max_simulations:
+        if simulations > self.simulations_left:
             raise BudgetSpent(f"the budget of {self.max_simulations:,.0f} simulations is spent")
 
     def record(self, simulations: int, invalid: int = 0) -> None:
@@ -44,7 +52,7 @@ class BudgetMeter:
         self.check_time()
 
     def check_time(self) -> None:
-        if self.seconds > self.max_seconds:
+        if self.seconds + self.set_aside.seconds > self.max_seconds:
             raise BudgetSpent(f"the budget of {self.max_seconds:g} seconds is spent")
 
     def read(self) -> Spent:

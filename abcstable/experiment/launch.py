@@ -1,6 +1,8 @@
 """From settings to a folder that is ready to run, and on to its results."""
 
-from collections.abc import Sequence
+import contextlib
+import math
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 from typing import TypeAlias
@@ -11,17 +13,21 @@ from abcstable import limits
 from abcstable.data.observations import Observations
 from abcstable.data.reading import from_array, from_frame
 from abcstable.data.values.grid import Grid
-from abcstable.errors import InputError
+from abcstable.errors import InputError, NoPosterior
+from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor
 from abcstable.execution.machines import Machines
+from abcstable.execution.worker import supervised
 from abcstable.experiment import folder
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
-from abcstable.experiment.run.plan import expected_by, load_series, new_seed, resolve, with_design
+from abcstable.experiment.run.allowance import refuse_too_small
+from abcstable.experiment.run.plan import expected_by, load_series, new_seed, with_design
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.results import Run
+from abcstable.experiment.run.runner import SLOW_REMEDY
 from abcstable.experiment.studies import calibration, choice, sweep
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
@@ -57,8 +63,7 @@ def start(
     configs = sweep.expand(document) if swept else [document.with_value("sweep", None, "").validate()]
     _warn_of_ignored(document, configs, observer)
     members = [_rehearsed(member) for member in _with_data(configs, values, observer)]
-    config, series = members[0]
-    name, plan = config.name, resolve(config, series.values)
+    name, series, plan = members[0].config.name, members[0].series, members[0].plan
     if swept:
         name, fill = str(document.values["name"]), partial(sweep.set_up, document=document, members=members)
     elif replicates is None:
@@ -119,16 +124,20 @@ def _with_data(
     """Each source is read once: standard input cannot be read twice."""
     read: dict[object, Observations] = {}
     members: list[sweep.Member] = []
+    spent = Spent()
     for config in configs:
         simulated = () if config.data.file else (config.model, config.seed, config.parameterization)
         key = repr((config.data, config.model.takes_tables, *simulated))
+        refuse_too_small(config)
         if key not in read:
-            read[key] = series = load_series(config) if values is None else _from_memory(values, config)
+            with _within_budget(config, Spent()) as meter:
+                read[key] = series = load_series(config) if values is None else _from_memory(values, config)
+            spent = Spent() if config.data.file else Spent(1, seconds=meter.seconds)
             if not members or series.description != members[-1].series.description:
                 observer.note(f"Data: {series.description}.")
             if series.warning:
                 observer.warn(series.warning)
-        members.append(sweep.Member(with_design(config, read[key].design), read[key]))
+        members.append(sweep.Member(with_design(config, read[key].design), read[key], spent))
     return members
 
 
@@ -144,13 +153,27 @@ def _from_memory(values: np.ndarray | Grid, config: Config) -> Observations:
 
 
 def _rehearsed(member: sweep.Member) -> sweep.Member:
-    config, series = member
+    config, series, spent = member
     checks = *series.checks, *order_checks(config.model, series)
-    found = rehearsal(resolve(config, series.values))
-    model = (
-        found.model.replace(file=config.model.file) if isinstance(config.model, UserModel) else config.model
-    )
-    return sweep.Member(config.replace(model=model), series._replace(checks=(*checks, *found.checks)))
+    if not isinstance(config.model, UserModel):
+        rehearsal(member.plan)
+        return sweep.Member(config, series._replace(checks=checks))
+    with _within_budget(config, spent) as meter:
+        found = rehearsal(member.plan)
+        meter.simulations = found.calls
+    config = config.replace(model=found.model.replace(file=config.model.file))
+    return sweep.Member(config, series._replace(checks=(*checks, *found.checks)), spent.plus(meter.read()))
+
+
+@contextlib.contextmanager
+def _within_budget(config: Config, spent: Spent) -> Iterator[BudgetMeter]:
+    """For calls of a user's code before the run begins."""
+    meter = BudgetMeter(max_seconds=config.budget.seconds or math.inf, set_aside=spent)
+    try:
+        with supervised(meter.check_time):
+            yield meter
+    except BudgetSpent as cause:
+        raise NoPosterior(f"No posterior: {cause} in the first few calls. {SLOW_REMEDY}.") from None
 
 
 def _warn_of_ignored(document: Document, configs: list[Config], observer: Observer) -> None:

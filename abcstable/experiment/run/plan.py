@@ -1,7 +1,6 @@
 """A config with every choice made, and its data: all that a run needs."""
 
 import contextlib
-import math
 import secrets
 from enum import IntEnum
 from pathlib import Path
@@ -18,10 +17,12 @@ from abcstable.data.reading import read_series
 from abcstable.data.source import Source
 from abcstable.data.transforms import transformed
 from abcstable.errors import InputError
+from abcstable.execution.budget import Spent
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.folder import read_record
+from abcstable.experiment.run.allowance import for_algorithm
 from abcstable.experiment.run.stored_data import OBSERVED as OBSERVED
 from abcstable.experiment.run.stored_data import load_data, save_data
 from abcstable.inference.priors.prior import model_priors
@@ -62,12 +63,16 @@ def new_seed() -> int:
 class Plan(NamedTuple):
     config: Config
     observed: Floats
+    overhead: Spent = Spent()  # outside the algorithm's whole steps: the rehearsal, and earlier checks
 
     @property
     def format(self) -> int:
         """The oldest that holds it. A reader of format 1 takes every folder for the default model's."""
         model = self.config.model
-        if isinstance(model, UserModel) and not model.is_of_format_2:
+        is_small = (getattr(self.config.algorithm, "simulations", None) or 1000) < 1000  # once the least
+        if (is_small and self.config.algorithm.name == "auto") or (
+            isinstance(model, UserModel) and not model.is_of_format_2
+        ):
             return 3
         return 1 if model.name == DEFAULT_MODEL else 2
 
@@ -100,7 +105,8 @@ class Plan(NamedTuple):
     def load(cls, folder: Path) -> "Plan":
         config = Document.read(folder / CONFIG).validate()
         observed, design = load_data(folder, config.data)
-        return resolve(with_design(config, design), observed)
+        overhead = Spent(*read_record(folder).get("overhead", ()))
+        return resolve(with_design(config, design), observed)._replace(overhead=overhead)
 
 
 def with_design(config: Config, design: Design | None) -> Config:
@@ -199,7 +205,7 @@ def copied_record(file: Path) -> dict[str, Any]:
 
 def resolve(config: Config, observed: Floats) -> Plan:
     """Fill in the defaults that depend on the data or the budget. A file becomes the folder's own copy."""
-    model, budget = config.model, config.budget.simulations or math.inf
+    model, budget = config.model, for_algorithm(config)
     priors = {name: spec for name, spec in config.priors if spec is not None}
     if len(priors) < len(model.parameters):
         priors = model_priors(model, observed, model.floors(config.algorithm)) | priors

@@ -21,7 +21,6 @@ from abcstable.models.user.model import UserModel
 from abcstable.summaries.features import finite_summaries
 
 UNCHECKED = "fit-band"  # a check of this name from the rehearsal stands in for those of the fit
-MOST_CALLS = 20
 
 _ROWS, _REPEATS = 2, 10
 _OWN_FILES = {

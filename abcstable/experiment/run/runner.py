@@ -1,5 +1,6 @@
 """The one loop that drives every algorithm: seeds, budget, history and the state to resume from."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,13 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abcstable.algorithms.base import Info
+from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
+from abcstable.diagnostics.predictive import Predictive
 from abcstable.diagnostics.prior_bounds import Touch, measured, touches
 from abcstable.diagnostics.weighted import tolerance_check
 from abcstable.errors import NoPosterior
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor
 from abcstable.execution.worker import supervised
+from abcstable.experiment.run.allowance import for_checks
 from abcstable.experiment.run.plan import SHORT, Plan, Stream
 from abcstable.inference.classical.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
 from abcstable.inference.classical.comparison import prepare
@@ -22,6 +26,13 @@ from abcstable.inference.kernels import KERNELS
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.simulator import Simulator
+from abcstable.inference.survivors import where_it_works
+from abcstable.models.user.model import UserModel
+from abcstable.summaries.base import Summary
+
+SLOW_REMEDY = "Raise the budget; or, if some calls never end, set model.timeout"
+
+_REPLICATES_AT_ONCE = 50
 
 
 class Snapshot(NamedTuple):
@@ -41,6 +52,7 @@ class Outcome(NamedTuple):
     status: str
     stop_reason: str
     touched: tuple[Touch, ...] | None = None
+    predictive: Predictive | None = None  # of a user's model, whose calls count
 
 
 class Runner:
@@ -49,8 +61,13 @@ class Runner:
         self.meter = BudgetMeter(
             config.budget.simulations or math.inf, config.budget.seconds or math.inf, on_tick
         )
-        with supervised(self.meter.check_time):
-            prior = config.prior.cut_by_model()
+        self._overhead, self._is_users = plan.overhead, isinstance(config.model, UserModel)
+        self.meter.set_aside = plan.overhead.plus(for_checks(config))
+        try:
+            with supervised(self.meter.check_time):
+                prior = config.prior.cut_by_model()
+        except BudgetSpent as cause:
+            raise NoPosterior(f"No posterior: {cause}. {SLOW_REMEDY}.") from None
         self.problem = Problem(
             plan.observed,
             prior,
@@ -80,32 +97,70 @@ class Runner:
             else None
         )
         if posterior is None:
-            remedy = "" if self.snapshot.stop else " before there was a result. Raise the budget"
+            remedy = "" if self.snapshot.stop else f" before there was a result. {self._more_budget()}"
             raise NoPosterior(f"No posterior: {reason}{remedy}.")
-        posterior = self._adjusted(posterior)
+        self.meter.set_aside = self._overhead
+        with contextlib.suppress(BudgetSpent), supervised(self.meter.check_time):
+            posterior = self._adjusted(posterior)
+        if (
+            self._is_users
+            and self.meter.invalid
+            and self.config.algorithm.simulates
+            and posterior.deviations is None
+        ):
+            self.problem.simulator.reseed(Stream.CHECKS.seeds(self.config.seed, 4))
+            posterior = where_it_works(
+                posterior, self.problem, spare=for_checks(self.config).simulations // 2
+            )
         if errors := self.problem.training_errors:
             posterior = replace(posterior, shared_error=np.full(posterior.theta.shape[1], max(errors)))
         checks = (self._completion(posterior, reason, fell_short), *self._validity(), *posterior.checks)
         status = "stopped" if fell_short else "complete"
-        return Outcome(replace(posterior, checks=checks), self.snapshot, self.meter.read(), status, reason)
+        return Outcome(
+            replace(posterior, checks=checks),
+            self.snapshot,
+            self.meter.read().plus(self._overhead),
+            status,
+            reason,
+        )
 
     def examined(self, outcome: Outcome) -> Outcome:
-        """With what the checks need to learn from further simulations."""
-        config, n, (theta, weights) = (
-            self.config,
-            self.problem.observed.size,
-            (outcome.posterior.theta, outcome.posterior.weights),
+        """With what the checks need to learn from further simulations, as far as the budget goes."""
+        config, problem, predictive = self.config, self.problem, None
+        theta, weights, n = outcome.posterior.theta, outcome.posterior.weights, problem.observed.size
+        if self._is_users:
+            problem.simulator.reseed(Stream.CHECKS.seeds(config.seed, 1))
+            rng = Stream.CHECKS.rng(config.seed)
+            predictive = Predictive(problem.observed, theta, weights, rng, config.model, self._replicated)
+        else:
+            meter, by_rank = BudgetMeter(on_tick=self.meter.on_tick), config.model.draws_ranks and n > SHORT
+            simulator = Simulator(n, problem.simulator.executor, meter, config.model, by_rank=by_rank)
+            problem = replace(problem, simulator=simulator)
+        problem.simulator.reseed(Stream.CHECKS.seeds(config.seed, 2))
+        rng, found = Stream.CHECKS.rng(config.seed, 3), touches(theta, weights, problem.prior)
+        with contextlib.suppress(BudgetSpent), supervised(problem.simulator.meter.check_time):
+            for at, touch in enumerate(found):
+                found[at] = measured(touch, problem, theta, weights, rng)
+        spent = self.meter.read().plus(self._overhead) if self._is_users else outcome.spent
+        return outcome._replace(spent=spent, touched=tuple(found), predictive=predictive)
+
+    def _replicated(self, theta: Floats, summary: Summary) -> Floats:
+        theta, done = theta[: int(min(len(theta), max(self.meter.simulations_left, 0)))], []
+        with contextlib.suppress(BudgetSpent):
+            for first in range(0, len(theta), _REPLICATES_AT_ONCE):
+                self.meter.check_time()
+                done.append(self.problem.simulator(theta[first : first + _REPLICATES_AT_ONCE], summary))
+        return np.concatenate([summary(self.problem.observed[None])[:0], *done])
+
+    def _more_budget(self) -> str:
+        meter = self.meter
+        if not self._is_users or meter.max_seconds == math.inf:
+            return "Raise the budget"
+        done = self._overhead.plus(meter.read())
+        needed = (
+            self.config.algorithm.least_budget(self.config.model)[1] * done.seconds / max(done.simulations, 1)
         )
-        meter, executor = BudgetMeter(on_tick=self.meter.on_tick), self.problem.simulator.executor
-        simulator = Simulator(
-            n, executor, meter, config.model, by_rank=config.model.draws_ranks and n > SHORT
-        )
-        simulator.reseed(Stream.CHECKS.seeds(config.seed, 2))
-        problem, rng = replace(self.problem, simulator=simulator), Stream.CHECKS.rng(config.seed, 3)
-        found = touches(theta, weights, problem.prior)
-        return outcome._replace(
-            touched=tuple(measured(touch, problem, theta, weights, rng) for touch in found)
-        )
+        return f"At this pace a first one takes up to {needed:,.0f} seconds. {SLOW_REMEDY}"
 
     def _prepare(self) -> None:
         """Step zero. A resumed run repeats it, to the same result, and does not count it twice."""

@@ -34,7 +34,7 @@ def set_up(path: Path, plan: Plan, data_description: str, series: Observations |
         "data": data_description,
     }
     if isinstance(plan.config.model, UserModel):
-        fields["model_sha256"] = plan.config.model.digest
+        fields |= {"model_sha256": plan.config.model.digest, "overhead": plan.overhead}
     if series:
         series.source.save(path)
         fields["data_checks"] = series.checks
@@ -87,6 +87,11 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         "shared_error": {}
         if posterior.shared_error is None
         else dict(zip(config.model.parameter_names, posterior.shared_error.tolist(), strict=True)),
+        **(
+            {"overhead": spent.plus(outcome.snapshot.spent, -1)}
+            if isinstance(config.model, UserModel)
+            else {}
+        ),
         "touched_bounds": None if outcome.touched is None else [touch._asdict() for touch in outcome.touched],
         "runner_checks": [vars(check) for check in posterior.checks],
     }
@@ -98,7 +103,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         list(outcome.snapshot.history),
         folder.read_record(path) | fields,
     )
-    run.predictive = predictive = run.replicate()
+    run.predictive = predictive = outcome.predictive or run.replicate()
     diagnosis = assess(run, thorough=False)
     run.checks = diagnosis.checks
 

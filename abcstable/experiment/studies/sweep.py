@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from abcstable import limits
 from abcstable.data.observations import Observations
 from abcstable.errors import ClusterError, InputError, NoPosterior, StorageError
+from abcstable.execution.budget import Spent
 from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
 from abcstable.experiment.config import yaml_text
@@ -30,6 +31,11 @@ from abcstable.storage import write_text
 class Member(NamedTuple):
     config: Config
     series: Observations
+    overhead: Spent = Spent()
+
+    @property
+    def plan(self) -> Plan:
+        return resolve(self.config, self.series.values)._replace(overhead=self.overhead)
 
 
 def expand(document: Document) -> list[Config]:
@@ -56,9 +62,9 @@ def expand(document: Document) -> list[Config]:
 def set_up_members(path: Path, members: list[Member]) -> dict[str, Any]:
     """A run folder for each. Gives what the parent's record needs to know of them."""
     names, formats = [], []
-    for at, (config, series) in enumerate(members, start=1):
+    for at, member in enumerate(members, start=1):
+        config, series, plan = member.config, member.series, member.plan
         names.append(f"{at:0{len(str(len(members)))}}_{folder.safe_name(config.name)}")
-        plan = resolve(config, series.values)
         (path / names[-1]).mkdir()
         single.set_up(path / names[-1], plan, series.description, series)
         formats.append(plan.format)
@@ -66,7 +72,7 @@ def set_up_members(path: Path, members: list[Member]) -> dict[str, Any]:
 
 
 def set_up(path: Path, document: Document, members: list[Member]) -> None:
-    fields, plan = set_up_members(path, members), resolve(members[0].config, members[0].series.values)
+    fields, plan = set_up_members(path, members), members[0].plan
     settings, first = dict(document.values), members[0]
     if first.config.data.file and all(member.config.data == first.config.data for member in members):
         save_data(path, first.series.values, first.config.model.design)
