@@ -66,7 +66,7 @@ def sample(
         import numpy as np
 
         from abcstable import storage
-        from abcstable.api.law import model_draws
+        from abcstable.api.law import model_table
 
         suffix = output.suffix.lower() if output else ""
         if output:
@@ -78,26 +78,29 @@ def sample(
             _check_folder(output)
         form: Any = (parameterization or "S1").upper()
         count: Any = int(n) if float(n).is_integer() else n  # read as a float, so that 1e6 will do
-        draws = model_draws(model, _parameters(context.args), count, form, seed, method)
+        names, draws = model_table(model, _parameters(context.args), count, form, seed, method)
+        columns, count = dict(zip(names, draws.reshape(len(draws), -1).T, strict=True)), len(draws)
 
         existed = output is not None and output.exists()
         if output and suffix == ".npy":
             with storage.replacing(output) as file:
                 np.save(file, draws)
         elif output:
-            storage.write_columns(output, {"x": draws})
+            storage.write_columns(output, columns)
         if existed:
             session.warn(f"{output} existed already, and was overwritten. To keep a file, give a new name.")
         if as_json:
-            session.json({"n": count, "output": output} if output else {"n": count, "draws": draws})
+            named = {"columns": names} if len(names) > 1 else {}
+            session.json({"n": count} | named | ({"output": output} if output else {"draws": draws}))
         elif output:
             if method == "mc":
                 chosen = f" --model {quoted(model)}" * (model != "stable")
                 how = f"init{chosen}" if model.endswith(".py") else f"fit {quoted(output)}{chosen}"
                 session.hint(f"Next, to infer the parameters back:\n  abcstable {how}")
         else:
-            pieces = storage.column_text({"x": draws})
-            next(pieces)  # the header
+            pieces = storage.column_text(columns)
+            if len(names) == 1:
+                next(pieces)  # one column needs no header
             for piece in pieces:
                 if not session.write(piece):
                     break
@@ -116,13 +119,15 @@ def list_plugins(as_json: flags.Json = False) -> None:
             session.write("Next, for a config to try them in:\n  abcstable init\n")
 
 
-def _parameters(words: list[str]) -> dict[str, float]:
-    """From --name value, --name=value or name=value."""
+def _parameters(words: list[str]) -> dict[str, float | list[float]]:
+    """From --name value, --name=value or name=value. An input has several values, with commas."""
     parts = [part for word in words for part in word.split("=", 1)]
-    values = {}
+    values: dict[str, float | list[float]] = {}
     for name, text in zip_longest(parts[::2], parts[1::2], fillvalue=""):
         try:
-            values[name.lstrip("-")] = float(text)
+            values[name.lstrip("-")] = (
+                [*map(float, text.rstrip(",").split(","))] if "," in text else float(text)
+            )
         except ValueError:
             raise InputError(
                 f"'{name}' is no option, or lacks its number. Write a parameter as --NAME VALUE."
