@@ -230,4 +230,6 @@ def _ends_in_a_note(row: Row, width: int, numeric: list[int]) -> bool:
 def _spread_sample(rows: Grid) -> list[Row]:
     """Rows from all through the file, past where titles and headers are likely."""
     start = 0 if rows.names else min(len(rows) // 2, 50)
-    return [rows[at] for at in range(start, len(rows), max(1, (len(rows) - start) // _SAMPLE_ROWS))]
+    sample = [rows[at] for at in range(start, len(rows), max(1, (len(rows) - start) // _SAMPLE_ROWS))]
+    has_numbers = any(is_number(cell) for row in sample for cell in row)
+    return sample if has_numbers or start < 2 else [*rows[1:start], *sample]  # a short table may end in gaps

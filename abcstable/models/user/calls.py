@@ -14,7 +14,7 @@ from abcstable.data.design import Design, argument_name
 from abcstable.errors import InputError, ModelError
 from abcstable.execution import worker
 from abcstable.models.user.loading import LOADED, Loaded
-from abcstable.models.user.outputs import WrongShape, numbers, observed_cells, whole_table
+from abcstable.models.user.outputs import WrongShape, numbers, observed_cells, usual_columns, whole_table
 from abcstable.stable.blocks import BLOCK_VALUES
 from abcstable.summaries.features import finite_summaries
 
@@ -140,19 +140,14 @@ class Calls:
                 result = simulate(rng, n, **self._columns(theta), **_copies(inputs))
                 self._loaded.returns_mapping |= hasattr(result, "keys")
                 return observed_cells(result, design, (len(theta),))
-        datasets, at = np.empty((len(theta), design.size)), 0
-        cells = slice(None) if design.size == n else design.present[:, 0]
-        usual_shape = (n,) if len(design.columns) == 1 else None
+        tables, at = np.empty((len(theta), len(design.columns), n)), 0
         with self._calling("simulate", lambda: self.in_words(theta[at, None])):
             for at, row in enumerate(theta.tolist()):
                 worker.position[0] = first + at
                 result = simulate(rng, n, **self._named(row), **_copies(inputs))
-                if type(result) is np.ndarray and result.shape == usual_shape and result.dtype.kind in "fiub":
-                    datasets[at] = result[cells]
-                else:
-                    self._loaded.returns_mapping |= hasattr(result, "keys")
-                    datasets[at] = observed_cells(result, design)
-        return datasets
+                self._loaded.returns_mapping |= hasattr(result, "keys")
+                tables[at] = usual_columns(result, design) or design.table(observed_cells(result, design)).T
+        return tables[:, 0] if design.is_plain else tables.swapaxes(1, 2)[:, design.present]
 
     def _culprit(self, theta: Floats, n: int) -> str:
         """The first row of a batch that fails on its own; else the batch's ranges."""

@@ -38,6 +38,21 @@ def observed_cells(result: Any, design: Design, batch: tuple[int, ...] = ()) -> 
     return table[..., design.present]
 
 
+def usual_columns(result: Any, design: Design) -> list[np.ndarray]:
+    """The quick way, for a result that has every row of every column as real numbers; otherwise none."""
+    if type(result) is dict:
+        columns = [result.get(name) for name in design.columns]
+    else:
+        columns = (
+            [*result.T]
+            if getattr(result, "shape", ()) == design.present.shape and type(result) is np.ndarray
+            else [result]
+        )
+    shape = design.present.shape[:1]
+    are_usual = all(type(x) is np.ndarray and x.shape == shape and x.dtype.kind in "fiub" for x in columns)
+    return columns if are_usual and len(columns) == len(design.columns) else []  # type: ignore[return-value]
+
+
 def whole_table(result: Any, n: int, batch: tuple[int, ...] = ()) -> tuple[tuple[str, ...], Floats]:
     """Its columns' names, and (n, d), when no data say what to expect."""
     if hasattr(result, "keys"):
