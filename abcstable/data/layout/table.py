@@ -46,6 +46,9 @@ class Table:
         if width < top[0] == max(top[1:], default=0) and all(grid[0]) and not any(map(is_number, grid[0])):
             width = top[0]  # the last columns are named, but mostly empty
         self.columns = columns_of(sample, width)
+        if not self.of_kind("number"):  # a short table may be mostly gaps
+            sample = [row for row in grid[:_SAMPLE_ROWS] if any(map(is_number, row))] or sample
+            self.columns = columns_of(sample, max(width, *map(len, sample)))
         self._numeric = [column.position for column in self.of_kind("number")]
         self._dated = [column.position for column in self.of_kind("date")]
         if not self._numeric:
@@ -230,6 +233,4 @@ def _ends_in_a_note(row: Row, width: int, numeric: list[int]) -> bool:
 def _spread_sample(rows: Grid) -> list[Row]:
     """Rows from all through the file, past where titles and headers are likely."""
     start = 0 if rows.names else min(len(rows) // 2, 50)
-    sample = [rows[at] for at in range(start, len(rows), max(1, (len(rows) - start) // _SAMPLE_ROWS))]
-    has_numbers = any(is_number(cell) for row in sample for cell in row)
-    return sample if has_numbers or start < 2 else [*rows[1:start], *sample]  # a short table may end in gaps
+    return [rows[at] for at in range(start, len(rows), max(1, (len(rows) - start) // _SAMPLE_ROWS))]
