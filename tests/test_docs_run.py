@@ -60,6 +60,6 @@ def test_a_page_runs_as_written(page):
 
 
 def test_the_files_that_the_docs_quote_are_as_quoted():
-    quoted = dict(blocks(ROOT / "docs/models.md"))
+    quoted = dict(blocks(ROOT / "docs/models.md")[::-1])
     assert yaml.safe_load(quoted["yaml"]) == yaml.safe_load((ROOT / "configs/ma2.yaml").read_text())
     assert quoted["python"].splitlines()[-1] in (ROOT / "configs/models/ma2.py").read_text()
