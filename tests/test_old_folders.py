@@ -57,14 +57,14 @@ def test_an_old_run_gives_a_forecast():
     assert row["low"] < stats.levy_stable.ppf(0.25, 1.6, 0.3, 1, 2) < row["high"]
 
 
-@pytest.mark.parametrize("name", ["ma2", "student-t", "likelihood"])
-def test_a_checkpoint_of_format_2_goes_on_from_its_last_step(name):
-    path = shutil.copytree(FOLDERS / f"format-2-{name}-interrupted", "old")
+@pytest.mark.parametrize("name", ["2-ma2", "2-student-t", "2-likelihood", "3-nests"])
+def test_a_later_checkpoint_goes_on_from_its_last_step(name):
+    path = shutil.copytree(FOLDERS / f"format-{name}-interrupted", "old")
     with np.load(f"{path}/checkpoint.npz") as saved:
         steps = json.loads(saved["json"].tobytes())["history"]
     resumed, whole = (
         abcstable.resume(path, report=False, workers=1, observer=Quiet()),
-        abcstable.load_run(FOLDERS / f"format-2-{name}"),
+        abcstable.load_run(FOLDERS / f"format-{name}"),
     )
     assert json.dumps(resumed.history[: len(steps)]) == json.dumps(steps)
     assert len(resumed.history) <= len(whole.history) + 1

@@ -1,6 +1,7 @@
 """Models of tables: several columns, inputs, gaps, few values, whole numbers and constraints."""
 
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -274,3 +275,19 @@ def test_refusals(name, override, phrases):
 def test_a_built_in_model_takes_one_column():
     shutil.copy(SIMULATORS / "ordered.csv", ".")
     refused(cli("fit", "ordered.csv", "--column", "treated", "--column", "control"), "one column")
+
+
+@pytest.mark.slow
+def test_a_whole_number_chooses_between_two_simulators():
+    Path("m.py").write_text(
+        re.findall(r"```python\n(.*?)```", (ROOT / "docs/models.md").read_text(), re.DOTALL)[-1]
+    )
+    x, means = np.random.default_rng(3).negative_binomial(6, 6 / 9, 25), np.linspace(0.01, 10, 1000)[:, None]
+    priors = {"priors": {"clumped": {"dist": "integer", "low": 0, "high": 1}, "mean": uniform(0, 10)}}
+    result = abcstable.fit(x, overrides=priors, model="m.py", seed=1, workers=1)
+    plain, clumped = (
+        law.pmf(x).prod(axis=1).sum() for law in (stats.poisson(means), stats.nbinom(2, 2 / (2 + means)))
+    )
+    share = clumped / (plain + clumped)
+    assert_near(result, {"clumped": {"mean": share, "sd": np.sqrt(share * (1 - share))}})
+    assert [found.name for found in result.checks if found.status == "fail"] == []

@@ -3,7 +3,9 @@
 import numpy as np
 
 
-def simulate(rng: np.random.Generator, n: int, growth: np.ndarray, rivalry: np.ndarray, rain: np.ndarray) -> dict[str, np.ndarray]:
+def simulate(
+    rng: np.random.Generator, n: int, growth: np.ndarray, rivalry: np.ndarray, rain: np.ndarray
+) -> dict[str, np.ndarray]:
     voles, mice, years = np.full(len(growth), 20.0), np.full(len(growth), 150.0), []
     for wetness in rain:
         years.append((voles, mice))

@@ -1,0 +1,2 @@
+def noisy(rng, mean):
+    return rng.poisson(mean)
