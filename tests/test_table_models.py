@@ -121,6 +121,13 @@ def test_files_frames_and_arrays_give_the_same_samples():
         abcstable.predict(runs[0])
 
 
+def test_an_input_may_be_called_x():
+    Path("m.py").write_text("def simulate(rng, n, slope, x):\n    return rng.normal(slope * x)\n")
+    x, y, settings = np.array([1, 2, 3]), np.array([2.5, 3.5, 6]), {"priors.slope": uniform(0, 5)} | SMALL
+    result = abcstable.fit(y, overrides=settings, model="m.py", inputs={"x": x}, seed=1, report=False)
+    assert_near(result, {"slope": {"mean": x @ y / (x @ x), "sd": (x @ x) ** -0.5}})
+
+
 SEES = """
 import numpy as np
 def simulate(rng, n, mean, u):

@@ -37,7 +37,10 @@ def array_table(data: Any, column: Any, inputs: Any) -> tuple[Any, Any, Any] | N
         arrays = [data] if np.ndim(data) == 1 else list(np.ma.asarray(data).T)
         given = [column] if isinstance(column, str) else column if isinstance(column, list | tuple) else []
         are_names = len(given) == len(arrays) and all(isinstance(name, str) for name in given)
-        named = dict(zip(given if are_names else unnamed_columns(len(arrays)), arrays, strict=True))
+        names = (
+            given if are_names else [name + "_" * (name in known) for name in unnamed_columns(len(arrays))]
+        )
+        named = dict(zip(names, arrays, strict=True))
     cells = {str(name): np.ma.asarray(x) for name, x in (named | known).items()}
     shapes = {x.shape for x in cells.values()}
     if len(shapes) != 1 or len(next(iter(shapes))) != 1 or len(named) > limits.COLUMNS:
