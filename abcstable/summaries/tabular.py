@@ -2,7 +2,7 @@
 
 - Few values are features themselves, as are their logs if they are positive: whatever is linear in them,
   such as a normal or a Poisson curve's score, is then within the regression's reach.
-- Each column gives its level, spread, shape and memory.
+- Each column gives its level, spread, shape and memory, and the likeliest place of a step in it.
 - With inputs, each column is projected on a small basis in them. Σ yᵢ xᵢ is sufficient in any generalised
   linear model, and the residuals tell the noise.
 - Pairs of columns give their correlations, at a few lags.
@@ -70,7 +70,8 @@ class _Column:
         self._has_logs = (least > 0 or is_count) and most > 3 * (least + is_count)
         self._offset = 0.5 if is_count else 1e-3 * least
         self._few_logs = self._has_logs and design.size <= _FEW_WITH_LOGS
-        is_long = observed.size >= _LONG_COLUMN and len(design.columns) <= 2 and not inputs
+        is_long = observed.size >= _LONG_COLUMN and len(design.columns) == 1 and not inputs
+        self._has_course = observed.size >= 10 and len(design.inputs) <= 1
         self._generic = Generic(observed) if is_long else None
         self._basis = _basis(inputs, observed.size, lagged=not self._are_few)
 
@@ -87,6 +88,7 @@ class _Column:
             features += [level, forms[1] @ self._basis]
         for form in forms[: 1 + self._has_logs]:
             features += self._noise(form)
+        features += _change_point(forms[1]) if self._has_course else []
         return [*features, *([self._generic(values)] if self._generic else _shape(residuals))], residuals
 
     def _noise(self, form: Floats) -> list[Floats]:
@@ -99,13 +101,23 @@ class _Column:
         return [spread, *(np.log(x + 1e-6) for x in squares), np.abs(residuals) @ self._basis[:, :5] / spread]
 
 
+def _change_point(x: Floats) -> list[Floats]:
+    """Where one step in the level would lie: the mean and the sd of its posterior, were the noise normal."""
+    n, before = x.shape[1], np.arange(1, x.shape[1])
+    explained = np.cumsum(_unit(x), axis=1)[:, :-1] ** 2 * (n / (before * (n - before)))
+    logs = -n / 2 * np.log(np.maximum(1 - explained, 1e-6))
+    weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -30))
+    mean, square = (weights @ np.column_stack([before / n, (before / n) ** 2])).T / weights.sum(axis=1)
+    return [mean, np.sqrt(np.maximum(square - mean**2, 0))]
+
+
 def _shape(residuals: Floats) -> list[Floats]:
     """Means of groups of the sorted values, and short autocorrelations of the values and their sizes."""
     n, ordered = residuals.shape[1], np.sort(residuals, axis=1)
     lower = np.append([0, 1], np.round(np.array([0.03, 0.1, 0.25, 0.5]) * n).astype(int))
     starts = np.union1d(lower, n - lower)[:-1]
     groups = np.add.reduceat(_tamed(ordered), starts, axis=1) / np.diff(starts, append=n)
-    series = [(_unit(residuals), lag) for lag in (1, 2, 3)] + [(_unit(np.abs(residuals)), 1)]
+    series = [(_unit(residuals), lag) for lag in (1, 2, 3, 4)] + [(_unit(np.abs(residuals)), 1)]
     return [groups, *(np.vecdot(x[:, lag:], x[:, :-lag]) for x, lag in series if n >= 5 * lag)]
 
 
