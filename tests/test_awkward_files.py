@@ -9,7 +9,7 @@ import pytest
 from helpers import cli, cli_json, refused
 
 import abcstable
-from abcstable.experiment import launch
+from abcstable.experiment.studies import sweep
 
 FAULTS = Path(__file__).parent / "faults"
 CASES = json.loads((FAULTS / "expected.json").read_text(encoding="utf-8"))
@@ -36,7 +36,7 @@ def observed_by(monkeypatch):
             pytest.fail(cli(*arguments).stderr)
         return stopped.value.args[0]
 
-    monkeypatch.setattr(launch, "resolve", stop)
+    monkeypatch.setattr(sweep, "resolve", stop)
     return observed
 
 
