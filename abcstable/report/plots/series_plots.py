@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from abcstable.arrays import Floats
 from abcstable.data.design import PLAIN_COLUMN, Design
@@ -46,11 +47,15 @@ def against_bands(run: Run, bands: Bands) -> Plot:
     )
     figure = Figure((WIDTH, 1.2 + 2 * len(names)), layout="constrained")
     grid = figure.subplots(len(names), sharex=True, squeeze=False)[:, 0]
-    if design.inputs:
-        (along, x), *others = design.inputs.items()
+    medians, first = bands.band[0, columns == 0], rows[columns == 0]
+    # Against the input along which the fit is smoothest, unless it is smoother from row to row.
+    courses = {name: medians[np.argsort(x[first], kind="stable")] for name, x in design.inputs.items()}
+    roughness = {name: np.abs(np.diff(course)).sum() for name, course in (courses | {"": medians}).items()}
+    if along := min(roughness, key=roughness.__getitem__):
+        x = design.inputs[along]
         grid[-1].set_xlabel(label(along))
     else:
-        x, others = time_axis(grid[-1], run.source.times, np.arange(1, design.rows + 1)), []
+        x = time_axis(grid[-1], run.source.times, np.arange(1, design.rows + 1))
     for column, (axes, name) in enumerate(zip(grid, names, strict=True)):
         here = np.flatnonzero(columns == column)
         here = here[np.argsort(x[rows[here]], kind="stable")]
@@ -59,7 +64,7 @@ def against_bands(run: Run, bands: Bands) -> Plot:
             run.values[bands.positions[here]],
             bands.band[:, here],
         )
-        if others or at.size < 5:  # neighbours then differ in more than x
+        if (along and len(design.inputs) > 1) or at.size < 5:  # neighbours then differ in more than x
             axes.vlines(at, low, high, color=BLUE, alpha=0.25, linewidth=4)
             axes.plot(at, median, "_", color=BLUE)
         else:
@@ -81,6 +86,7 @@ def time_axis(axes: Axes, times: np.ndarray | None, positions: np.ndarray) -> np
     """What to plot against: the dates if there are any."""
     if times is None or np.isnat(times).any():
         axes.set_xlabel("position in the series")
+        axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
         return positions
     locator = AutoDateLocator(minticks=3, maxticks=9)
     axes.xaxis.set_major_locator(locator)
