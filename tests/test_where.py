@@ -3,6 +3,7 @@
 import operator
 from datetime import datetime, timedelta
 
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -88,3 +89,9 @@ def test_refusals(condition, said):
 def test_an_override_joins_a_list():
     document = Document({"data": {"file": "x", "where": ["volume>0", "symbol=A"]}})
     assert document.overridden("data.where.symbol=B").validate().data.where == ("volume>0", "symbol=B")
+
+
+@pytest.mark.parametrize("write", ["to_csv", "to_parquet"])
+def test_local_midnights_are_days(write):
+    frame = pd.DataFrame({"close": PRICES}, pd.DatetimeIndex(DAYS, name="Date", tz="Asia/Tokyo"))
+    assert kept(getattr(frame, write)(), "Date>=2024") == PRICES[27:]

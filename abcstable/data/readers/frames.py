@@ -79,12 +79,17 @@ def _pandas_cells(column: Any, pandas: Any) -> Cells:
     if isinstance(column.dtype, pandas.PeriodDtype):
         column = column.dt.start_time
     if isinstance(column.dtype, pandas.DatetimeTZDtype):
-        column = column.dt.tz_convert(None)
+        return days_or_utc(column.dt.tz_localize(None).to_numpy(), column.dt.tz_convert(None).to_numpy())
     if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
         return typed_cells(column.to_numpy())
     if column.dtype.kind in "fiu":
         return column.to_numpy(dtype=float, na_value=np.nan)
     return np.where(column.isna().to_numpy(), np.array(None), column.astype(object).to_numpy())
+
+
+def days_or_utc(local: np.ndarray, utc: np.ndarray) -> Cells:
+    """Local midnights stand for days, which in UTC might be the days before."""
+    return local if np.all((local == local.astype("datetime64[D]")) | np.isnat(local)) else utc
 
 
 def typed_cells(array: np.ndarray) -> Cells:

@@ -10,7 +10,7 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.data.options import FileOptions
-from abcstable.data.readers.frames import typed_cells
+from abcstable.data.readers.frames import days_or_utc, typed_cells
 from abcstable.data.values.cells import Cells
 from abcstable.data.values.date_words import month_named
 from abcstable.data.values.grid import ArrayGrid, Grid, Row, cell_at, check_size
@@ -112,7 +112,7 @@ def _header_rows(names: Row) -> list[Row]:
 
 
 def _cells(column: Any) -> Cells:
-    import pyarrow
+    import pyarrow.compute
 
     if isinstance(column.type, pyarrow.BaseExtensionType):
         column = pyarrow.chunked_array([chunk.storage for chunk in column.chunks], column.type.storage_type)
@@ -126,6 +126,8 @@ def _cells(column: Any) -> Cells:
                 np.array([*words, None], object)[chunk.indices.cast("int64").fill_null(-1).to_numpy()]
             )
         return np.concatenate(parts)
+    if getattr(column.type, "tz", None):
+        return days_or_utc(pyarrow.compute.local_timestamp(column).to_numpy(), column.to_numpy())
     return typed_cells(column.to_numpy())
 
 

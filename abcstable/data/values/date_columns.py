@@ -14,6 +14,7 @@ from abcstable.errors import InputError
 ORDER_REMEDY = "or set data.order to oldest-first or newest-first."
 MOMENT = "datetime64[us]"
 
+_LOCAL_MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d[T ]00:00(:00(\.0+)?)?[-+]\d\d:?\d\d", re.ASCII)
 _DIGITS_AS_ZEROS = bytes.maketrans(b"123456789", b"0" * 9)
 _ISO_SHAPE = re.compile(rb"(0000-00-00(?:[T ]00:00(?::00(?:\.0{1,9})?)?)?)(?:(?<=[:.0]00)(?:Z|([-+])00:00))?")
 
@@ -35,6 +36,8 @@ def date_readings(cells: Cells, rows: Ints, given: str | None) -> Readings:
     """`given` is the user's order of day, month and year."""
     if cells.dtype.kind == "M" and not np.isnat(cells).any():
         return {"as given": Reading.of(cells)}
+    if cells.size and all(map(_LOCAL_MIDNIGHT.fullmatch, texts(cells))):  # in UTC it may be the day before
+        cells = np.array([cell[:10] for cell in texts(cells)], "S10")
     if (iso := _iso_times(cells)) is not None:
         return {"year first": Reading.of(iso)}
     if all(map(YEAR_AND_COUNT.fullmatch, texts(cells))):
