@@ -93,6 +93,32 @@ def test_uneven_dates_warn_unless_they_are_an_input():
     assert not read((SIMULATORS / "growth.csv").read_text(), column="cases").checks
 
 
+@pytest.mark.parametrize(
+    ("content", "inputs"),
+    [
+        ("t,y\n18:00,1.5\n21:00,2\n00:00,3\n03:00,1\n", {"t": [0.75, 0.875, 1, 1.125]}),
+        (
+            "start,end,y\n2024-01-01,2024-01-11,1.5\n2024-01-02,2024-01-15,2\n",
+            {"start": [0, 1], "end": [10, 14]},
+        ),
+        ("date,y\n20240130,1.5\n20240131,2\n20240202,1\n", {"date": [0, 1, 3]}),
+        ("t,y\n172800,1.5\n259200,2\n345600,1\n", {"t": [172800, 259200, 345600]}),
+    ],
+)
+def test_times_as_inputs(content, inputs):
+    found = read(content, column="y", inputs=list(inputs)).design.inputs
+    assert {name: x.tolist() for name, x in found.items()} == inputs
+
+
+def test_inputs_that_cannot_be_matched_or_are_missing():
+    Path("m.py").write_text("def simulate(rng, n, k, u):\n    return rng.normal(k * u.cumsum())\n")
+    options, y = {"model": "m.py", "overrides": {"priors.k": uniform(0, 1)}}, pd.Series([1.5, np.nan, 2, 4])
+    with pytest.raises(InputError, match="different indexes"):
+        abcstable.fit(y, inputs={"u": y[::-1]}, **options)
+    with pytest.raises(InputError, match="input 'u' is empty in 1 of the rows"):
+        abcstable.fit(y, inputs={"u": y}, **options)
+
+
 def test_columns_are_transformed_together_and_inputs_are_not():
     found = read("a,b,u\n1,10,5\n2,,6\n4,30,7\n8,20,8\n", column=["a", "b"], inputs="u", transform="diff")
     assert found.design.table(found.values).tolist() == [[3, 20], [4, -10]]

@@ -10,29 +10,41 @@ from abcstable.data.options import FileOptions
 from abcstable.data.order.arrangement import Arrangement
 from abcstable.data.order.ordering import as_written, calendar
 from abcstable.data.values.date_codes import code_readings
-from abcstable.data.values.date_columns import date_readings
-from abcstable.data.values.names import calendar_part
+from abcstable.data.values.date_columns import date_readings, is_monotone
+from abcstable.data.values.dates import DAY, is_clock
+from abcstable.data.values.names import calendar_part, suggests_date
 from abcstable.errors import InputError
 
 
-def input_values(table: Table, column: Column, needed: Mask, options: FileOptions) -> Floats:
-    """For each row. Dates become days since the first."""
+def input_values(table: Table, columns: list[Column], needed: Mask, options: FileOptions) -> list[Floats]:
+    """For each row. Dates become days since the first in any of the columns, so that they can be compared."""
+    found = [_numbers_or_times(table, column, needed, options) for column in columns]
+    first = min((x.min() for x in found if x.dtype.kind == "M"), default=None)
+    return [(x - first) / np.timedelta64(1, "D") if x.dtype.kind == "M" else x for x in found]
+
+
+def _numbers_or_times(table: Table, column: Column, needed: Mask, options: FileOptions) -> np.ndarray:
+    one_group = np.zeros(len(table.rows), int)
     if column.kind == "date":
         readings = date_readings(table.array(column), table.numbers, options.dates)
+        if is_clock(table.first_cells(column)[0]):  # days since midnight, going on unless there are dates
+            clock = next(iter(readings.values())).stamps / DAY
+            onward = np.unwrap(clock, period=1)
+            goes_on = len(table.of_kind("date", "numeric time")) == 1 and is_monotone(onward)
+            return onward - np.floor(onward.min()) if goes_on else clock
     else:
         values = table.values(column, options.decimal)[0]
         for at in np.flatnonzero(needed & ~np.isfinite(values))[:1]:
             raise InputError(f"row {table.numbers[at]}: the input '{column.label}' has no value. Fill it in.")
-        if column.kind != "numeric time" or calendar_part(column.name) or np.nanmax(values) < 10_000:
+        if column.kind != "numeric time" or not suggests_date(column.name) or calendar_part(column.name):
             return values
         readings = code_readings(values, table.array(column), column.name, table.numbers, options.dates)
-        if all(reading.times is None for reading in readings.values()):
+        if values.min() < 10_000 or all(reading.times is None for reading in readings.values()):
             return values
-    one_group = np.zeros(len(table.rows), int)
     times = calendar(readings, as_written(one_group), one_group)
     if times is None:
         raise InputError(f"the input '{column.label}' has unclear dates. Give years, and set data.dates.")
-    return (times - times.min()) / np.timedelta64(1, "D")
+    return times
 
 
 def places_among_lines(table: Table, numbers: Ints) -> Ints:

@@ -143,7 +143,7 @@ def _series(
     design = None
     if expected.table:
         needed = np.asarray(~np.isnan(values).all(axis=1))
-        known = [input_values(table, column, needed, options)[kept] for column in inputs]
+        known = [x[kept] for x in input_values(table, inputs, needed, options)]
         design = Design(
             _names(columns, options.columns),
             ~np.isnan(fitted),

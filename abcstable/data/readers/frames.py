@@ -41,6 +41,9 @@ def array_table(data: Any, column: Any, inputs: Any) -> tuple[Any, Any, Any] | N
             given if are_names else [name + "_" * (name in known) for name in unnamed_columns(len(arrays))]
         )
         named = dict(zip(names, arrays, strict=True))
+    indexes = [x.index for x in (data, *named.values(), *known.values()) if hasattr(x, "iloc")]
+    if not all(index.equals(indexes[0]) for index in indexes):
+        raise InputError("The data and the inputs have different indexes. Join them in one DataFrame.")
     cells = {str(name): np.ma.asarray(x) for name, x in (named | known).items()}
     shapes = {x.shape for x in cells.values()}
     if len(shapes) != 1 or len(next(iter(shapes))) != 1 or len(named) > limits.COLUMNS:
@@ -49,7 +52,8 @@ def array_table(data: Any, column: Any, inputs: Any) -> tuple[Any, Any, Any] | N
             f"dimension; there are {len(cells):,}, of shapes {', '.join(map(str, sorted(shapes)))}."
         )
     columns = [
-        np.ma.filled(x.astype(float), np.nan) if x.dtype.kind in "fiub" else x.data for x in cells.values()
+        np.ma.filled(x.astype(float), np.nan) if x.dtype.kind in "fiub" else typed_cells(x.data)
+        for x in cells.values()
     ]
     inputs = [*known] or ([inputs] if isinstance(inputs, str) else inputs)
     column = [name for name in named if name not in (inputs or ())] if column is None else column

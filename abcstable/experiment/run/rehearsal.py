@@ -102,6 +102,14 @@ class _Trial:
         finite = np.isfinite(first).all(axis=1)
         if not finite.any() and not _returns_a_value(model.source):
             raise InputError(f"{model.files.path}: simulate gave None, not {n} values. Return them.")
+        for name, x in model.design.inputs.items() if model.design and not finite.any() else ():
+            if np.isnan(x).any():
+                raise InputError(
+                    f"{model.name} gave no finite values, and its input '{name}' is empty in "
+                    f"{np.isnan(x).sum():,} "
+                    "of the rows that have no data, the first being number "
+                    f"{np.isnan(x).argmax() + 1:,}. Fill it in."
+                )
         repeats = np.array_equal(first, again, equal_nan=True)
         if repeats and not uses_rng and finite.any():  # a few counts may have come twice by chance
             more = self._simulate(self._theta[finite][[0] * (_REPEATS if n < 10 else 1)], 1)[0]
