@@ -20,6 +20,8 @@ from abcstable.inference.priors.transform import LOYALTY, OWN, Transform
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights, tempered
 
+_ROWS_A_FEATURE = 4
+
 
 class Position(NamedTuple):
     """How far a search has come. It is all that a checkpoint needs."""
@@ -60,9 +62,9 @@ class Search:
             raise NoPosterior("Almost no simulation gave a finite statistic. Choose priors nearer the data.")
         if not finite.all():
             theta, features = theta[finite], features[finite]
-        theta, features, observed = self.stage.screen(
-            self.sampler.features, theta, features, observed, max(keep, count // 2)
-        )
+        # With few rows a feature, the regression fits noise, and the search can lose a mode.
+        rows = max(keep, count // 2, min(_ROWS_A_FEATURE * features.shape[1], len(theta)))
+        theta, features, observed = self.stage.screen(self.sampler.features, theta, features, observed, rows)
         learn = partial(self.stage.learner, keep=keep, final=final)
         tried = (
             learn(
