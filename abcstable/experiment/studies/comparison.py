@@ -124,7 +124,7 @@ def _against_exact(run: Run, exact: Run, name: str) -> dict[str, float]:
     theirs = exact.config.model.convert(exact.theta, WORKING, run.config.parameterization)[
         :, exact.parameters.index(name)
     ]
-    sd = exact.weights.sd(theirs)
+    sd = exact.weights.sd(theirs) or np.nan  # a fixed parameter has no scale to judge by
     gaps = run.weights.quantile(run.samples[name], _LEVELS) - exact.weights.quantile(theirs, _LEVELS)
     with np.errstate(all="ignore"):
         return {
