@@ -324,3 +324,23 @@ def test_a_whole_number_chooses_between_two_simulators():
     share = clumped / (plain + clumped)
     assert_near(result, {"clumped": {"mean": share, "sd": np.sqrt(share * (1 - share))}})
     assert [found.name for found in result.checks if found.status == "fail"] == []
+
+
+def test_a_whole_number_can_be_fixed_or_certain():
+    Path("m.py").write_text(
+        "def simulate(rng, n, k, j):\n    return rng.normal(len(range(k)) + j, 0.1, n)\n"
+        "def log_likelihood(x, k, j):\n    return -50 * ((x - k - j) ** 2).sum()\n"
+    )
+    priors = {"k": {"dist": "integer", "low": 3, "high": 3}, "j": {"dist": "integer", "low": 0, "high": 9}}
+    runs = [
+        abcstable.fit(
+            [7.1, 6.9],
+            overrides={"priors": priors, "algorithm": QUICK[name]},
+            model="m.py",
+            seed=1,
+            report=False,
+        )
+        for name in ("auto", "likelihood")
+    ]
+    assert [(each.summary["k"]["mean"], each.summary["j"]["median"]) for each in runs] == [(3, 4)] * 2
+    assert "inf" not in cli("compare", *(each.path for each in runs), "--no-report").stdout

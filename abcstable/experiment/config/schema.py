@@ -15,7 +15,7 @@ from abcstable.errors import InputError
 from abcstable.experiment.config.parameters import Priors, Truth
 from abcstable.inference.distance import DistanceName
 from abcstable.inference.kernels import KernelName
-from abcstable.inference.priors.distributions import Integer
+from abcstable.inference.priors.distributions import FixedWhole, Integer
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
@@ -114,7 +114,10 @@ class Config(Options):
 
     @model_validator(mode="after")
     def _suit_the_model(self) -> Self:
-        model, whole = self.model, [name for name, spec in self.priors if isinstance(spec, Integer)]
+        model, whole = (
+            self.model,
+            [name for name, spec in self.priors if isinstance(spec, Integer | FixedWhole)],
+        )
         if isinstance(model, UserModel):
             try:
                 model = model.with_parameters([name for name, spec in self.priors if spec is not None], whole)
@@ -186,6 +189,8 @@ class Config(Options):
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, FixedWhole):
+        return {"dist": "integer", "low": int(value), "high": int(value)}
     if isinstance(value, Options):
         fields = type(value).model_fields
         return {

@@ -99,6 +99,10 @@ class Integer(Uniform):
         return () if self.high - self.low < 4 else self.support[self.low in (0, 1) :]
 
 
+class FixedWhole(float):
+    """An integer prior of one value: the parameter is fixed, and the model still gets an int."""
+
+
 class Normal(Distribution):
     dist: Literal["normal"] = "normal"
     mean: float
@@ -328,13 +332,15 @@ DISTRIBUTIONS: dict[str, type[Distribution]] = {
 
 def prior_from(given: Any) -> Distribution | float | None:
     """From a config's value: a mapping with `dist`, or a number that fixes the parameter."""
-    if given is None or isinstance(given, Distribution):
+    if given is None or isinstance(given, Distribution | FixedWhole):
         return given
     if isinstance(given, dict):
         kind = str(given.get("dist", "")).lower().replace("_", "-")
         if kind not in DISTRIBUTIONS:
             fault = f"unknown distribution {kind!r}" if kind else "missing"
             raise key_error("dist", f"{fault}. {suggest(kind, DISTRIBUTIONS)}")
+        if kind == "integer" and type(given.get("low")) is int and given["low"] == given.get("high"):
+            return FixedWhole(given["low"])
         return DISTRIBUTIONS[kind].model_validate(given | {"dist": kind})
     try:
         return float(given)
