@@ -62,6 +62,7 @@ def test_negated_data_mirror_the_posterior(algorithm):
 
 
 @pytest.mark.parametrize("algorithm", QUICK)
+@pytest.mark.slow
 def test_units_do_not_matter(algorithm):
     plain = fit(DATA, algorithm=QUICK[algorithm])
     for gamma, delta in [(1e-9, 0), (1, 1e9)]:
@@ -88,6 +89,7 @@ def test_auto_at_the_extremes(alpha, beta, n):
 
 
 @pytest.mark.parametrize("algorithm", QUICK)
+@pytest.mark.slow
 def test_samples_do_not_depend_on_the_workers(algorithm):
     assert len({samples_of(run(algorithm, workers=workers).path) for workers in (1, 2, 3)}) == 1
 

@@ -32,6 +32,7 @@ def tasks_done(cluster):
         return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
 
+@pytest.mark.slow
 def test_batches_sweeps_and_calibrations_match_the_local_ones(cluster):
     remote = {"scheduler": cluster.scheduler_address, "report": False}
     assert samples_of(abcstable.run(experiment(**MANY_TASKS), **remote).path) == samples_of(

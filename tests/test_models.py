@@ -123,6 +123,7 @@ def test_squared_needs_a_positive_parameter():
     refused(cli("fit", ROOT / "tests/clipped.csv", prior), "priors.beta", "positive")
 
 
+@pytest.mark.slow
 def test_models_on_the_command_line():
     assert cli_json("list")["models"]["student-t"]["parameters"].keys() == {"nu", "gamma", "delta"}
     assert (

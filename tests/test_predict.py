@@ -199,6 +199,7 @@ def own_run(body, x, prior):
     return abcstable.fit(x, overrides=settings, model="own.py", seed=1, report=False, workers=1)
 
 
+@pytest.mark.slow
 def test_a_users_model_of_independent_values():
     x = np.random.default_rng(0).exponential(2, 400)
     run = own_run("rng.exponential(a, n)", x, {"dist": "uniform", "low": 1, "high": 3})

@@ -28,6 +28,7 @@ def test_the_page_is_self_contained_and_opens_with_the_verdict():
     assert figures(folder) >= COMMON
 
 
+@pytest.mark.slow
 def test_diagnose_adds_chain_figures_and_a_reference():
     chains, other = run("mcmc"), run()
     found = cli_json("diagnose", chains.path, "--reference", other.path)
@@ -36,6 +37,7 @@ def test_diagnose_adds_chain_figures_and_a_reference():
     assert "to the reference run" in (chains.path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_one_free_parameter_and_figures_for_papers():
     result = run(priors=TRUTH | {"gamma": STANDARD_PRIORS["gamma"]})
     assert cli("diagnose", result.path, "--figures", "pdf").exit_code == 0

@@ -227,6 +227,7 @@ def test_global_randomness_warns_and_prints_stay_out_of_the_json():
     assert "simulator" in [item["name"] for item in found["checks"] if item["status"] == "warn"]
 
 
+@pytest.mark.slow
 def test_sweeps_and_calibration():
     tiny = {"name": "auto", "simulations": 1000}
     swept = run(MEAN + SUMMARISE, algorithm=tiny, sweep={"seed": [1, 2]})

@@ -109,6 +109,7 @@ def test_residual_checks_judge_the_model_on_its_own_terms():
     assert "outliers" in flagged(np.append(x, 1e5), THETA)
 
 
+@pytest.mark.slow
 def test_the_clustering_warning_leads_to_a_dated_volatility_run():
     first = cli_json("fit", WTI, "--transform", "log-returns", "algorithm.simulations=2000", "--no-report")
     (message,) = [item["message"] for item in first["checks"] if item["name"] == "volatility-clustering"]
