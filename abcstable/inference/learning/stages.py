@@ -58,6 +58,7 @@ def stages_for(sampler: DrawAll) -> list[Stage]:
     )
     # Where the regression holds only near the data, a wide proposal would keep itself wide.
     local = usual._replace(
+        learner=Linear(ridge, within_range),
         widening=1.7,
         has_settled=lambda change, rounds: (
             change.move < 0.25 and change.width > (0.8 if rounds < 5 else 0.65)
