@@ -1,0 +1,75 @@
+"""The network itself: SiLU layers, a linear path from input to output, and the gradient by hand."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.inference.network.components import Components
+
+_DEPTH = 3
+
+
+class Network:
+    """All its weights are views of the one vector `weights`. Each matrix ends in a column of biases."""
+
+    def __init__(self, inputs: int, size: int, components: int, width: int, dtype: type = np.float32) -> None:
+        self.size, self._plan = size, (inputs, size, components, width, dtype)
+        self._shapes = [(width, fed + 1) for fed in (inputs, *[width] * (_DEPTH - 1))]
+        self._shapes.append((components * Components.outputs(size), width + inputs + 1))
+        self.weights: Floats = np.zeros(sum(rows * columns for rows, columns in self._shapes), dtype)
+        self.gradient = np.zeros_like(self.weights)
+        self._layers, self._slopes = self._matrices(self.weights), self._matrices(self.gradient)
+
+    def randomise(self, inputs: Floats, rng: np.random.Generator) -> None:
+        """It starts near a standard normal law whatever the input, so it need only learn what differs."""
+        *hidden, last = self._layers
+        for layer, power in zip(hidden, [np.mean(inputs**2) + 1e-9, *[0.4] * (_DEPTH - 1)], strict=True):
+            layer[:, :-1] = rng.normal(0, (power * (layer.shape[1] - 1)) ** -0.5, layer[:, :-1].shape)
+            layer[:, -1] = rng.normal(0, 0.5, len(layer))
+        last[:, : len(hidden[-1])] = rng.normal(0, 0.004, (len(last), len(hidden[-1])))
+        biases = Components.of(last[:, -1:], self.size)
+        if len(biases.means) > 1:  # equal components would never part
+            spread = rng.normal(0, 0.5 / self.size**0.5, biases.means.shape)
+            biases.means[...] = spread - spread.mean(axis=0)
+            biases.log_scales[...] = (0.15 + np.linspace(-0.3, 0.3, len(spread))[:, None, None]) / self.size
+
+    def copy(self) -> "Network":
+        other = Network(*self._plan)
+        other.weights[:] = self.weights
+        return other
+
+    def __call__(self, inputs: Floats) -> Components:
+        """For inputs (inputs, batch)."""
+        return Components.of(self._layers[-1] @ self._forward(inputs)[0][-1], self.size)
+
+    def loss(self, inputs: Floats, y: Floats) -> float:
+        """The mean negative log density of y (size, batch). It leaves its gradient in `gradient`."""
+        fed, derivatives = self._forward(inputs)
+        outputs = self._layers[-1] @ fed[-1]
+        pull = np.empty_like(outputs)
+        loss = Components.of(outputs, self.size).loss(y, Components.of(pull, self.size))
+        for at in range(_DEPTH, -1, -1):
+            np.matmul(pull, fed[at].T, out=self._slopes[at])
+            if at:
+                pull = self._layers[at][:, : len(derivatives[at - 1])].T @ pull
+                pull *= derivatives[at - 1]
+        return loss
+
+    def _forward(self, inputs: Floats) -> tuple[list[Floats], list[Floats]]:
+        """What each layer is fed, and the derivative of each hidden layer's activation."""
+        fed = [np.empty((layer.shape[1], inputs.shape[1]), layer.dtype) for layer in self._layers]
+        for each in fed:
+            each[-1] = 1
+        fed[0][:-1] = fed[-1][-1 - len(inputs) : -1] = inputs
+        derivatives = []
+        for layer, (below, above) in zip(self._layers, pairwise(fed), strict=False):
+            sums = layer @ below
+            gate = 1 / (1 + np.exp(-sums.clip(-30, 30)))
+            active = np.multiply(sums, gate, out=above[: len(sums)])
+            derivatives.append(gate + active - active * gate)
+        return fed, derivatives
+
+    def _matrices(self, vector: Floats) -> list[Floats]:
+        ends = np.cumsum([rows * columns for rows, columns in self._shapes])[:-1]
+        return [part.reshape(shape) for part, shape in zip(np.split(vector, ends), self._shapes, strict=True)]
