@@ -15,6 +15,7 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.source import Source
 from abcstable.diagnostics.between_chains import mixing
+from abcstable.diagnostics.modes import Mode, modes
 from abcstable.diagnostics.predictive import Predictive
 from abcstable.errors import InputError
 from abcstable.experiment import folder
@@ -32,7 +33,7 @@ PREDICTIVE = "predictive.npz"
 
 _LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
 _HIDDEN_DRAWS = 100
-_EVIDENCE = ("log_marginal_likelihood", "log_marginal_likelihood_error")
+_OF_SOME_ALGORITHMS = ("learner", "log_marginal_likelihood", "log_marginal_likelihood_error")
 
 
 @dataclass
@@ -142,6 +143,18 @@ class Run(JsonResult):
         chains = values.reshape(len(self.chains[self.free[0]]), -1) if self.chains else None
         return self._describe(self.parameters[model.affine[1]], values, chains)
 
+    @cached_property
+    def modes(self) -> dict[str, list[Mode]]:
+        """Of the parameters that have several. A whole number is first spread over its unit interval."""
+        found, rng = {}, np.random.default_rng(0)
+        for name in self.free:
+            x, is_whole = self.samples[name], name in self.whole
+            each = modes(
+                x + is_whole * rng.uniform(-0.5, 0.5, x.size), self.weights, self.summary[name]["ess"]
+            )
+            found[name] = [mode._replace(median=round(mode.median)) if is_whole else mode for mode in each]
+        return {name: each for name, each in found.items() if each}
+
     @property
     def ess(self) -> float:
         return min(self.summary[name]["ess"] for name in self.free)
@@ -158,8 +171,10 @@ class Run(JsonResult):
             "n": len(self.observed),
         }
         results = {"summary": self.summary, "s0_location": self.s0_location, "checks": self.checks}
-        evidence = {key: self.record[key] for key in _EVIDENCE if key in self.record}
-        return {"run_dir": self.path} | counts | setting | evidence | results
+        own = {key: self.record[key] for key in _OF_SOME_ALGORITHMS if key in self.record}
+        if self.modes:
+            own["modes"] = {name: [mode._asdict() for mode in each] for name, each in self.modes.items()}
+        return {"run_dir": self.path} | counts | setting | own | results
 
     def to_arviz(self) -> Any:
         """The posterior and the data for ArviZ. It knows no weights, so a weighted sample is resampled."""

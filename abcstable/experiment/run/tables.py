@@ -64,8 +64,18 @@ def summary_table(run: Run) -> TextTable:
         f"Posterior for {run.config.name} ({', '.join(setting)})",
         ["", *truth, "mean", "sd", "median", "2.5%", "97.5%", "MC error"],
         rows,
-        model.parameterizations.caution if location else "",
+        " ".join(filter(None, [model.parameterizations.caution if location else "", _modes_note(run)])),
     )
+
+
+def _modes_note(run: Run) -> str:
+    def listed(name: str) -> str:
+        sd = run.summary[name]["sd"]
+        each = [f"{to_precision(mode.median, sd)} ({mode.weight:.0%})" for mode in run.modes[name]]
+        return f"{name} near {', '.join(each[:-1])} and {each[-1]}"
+
+    found = "; ".join(map(listed, run.modes))
+    return found and f"A mean and an interval hide several modes, here with their weights: {found}."
 
 
 def _escaped(text: str) -> str:

@@ -30,7 +30,8 @@ def marginals(run: Run) -> Plot:
     figure, grid = panels(run.free, 2.5)
     for axes, marginal in zip(grid, free, strict=True):
         values = run.samples[marginal.name]
-        edges = np.linspace(*central_range(values, run.weights), int(np.clip(run.weights.ess**0.5, 8, 36)))
+        bins = int(np.clip(run.weights.ess**0.5, 8, 90 if marginal.name in run.modes else 36))
+        edges = np.linspace(*central_range(values, run.weights), bins)
         if marginal.is_whole:
             width = np.ceil((edges[-1] - edges[0] + 1) / 60)
             edges = np.arange(edges[0].round() - 0.5, edges[-1].round() + 0.5 + width, width)
@@ -48,7 +49,8 @@ def marginals(run: Run) -> Plot:
 
 
 def pairs(run: Run) -> Plot:
-    names = run.free[:_MOST_PAIRED]
+    telling = sorted(run.free, key=lambda name: name not in run.modes)[:_MOST_PAIRED]
+    names = [name for name in run.free if name in telling]
     rows = run.weights.resample(_SCATTER_POINTS, np.random.default_rng(0))
     size = len(names) - 1
     figure = Figure((WIDTH, np.clip(2.1 * size, 3.5, 8.5)), layout="constrained")
@@ -85,7 +87,7 @@ def pairs(run: Run) -> Plot:
     caption = "Draws from the posterior, two parameters at a time." + " The cross is the truth." * bool(
         run.config.data.truth
     )
-    caption += f" The first {len(names)} of {len(run.free)} are shown." * (len(names) < len(run.free))
+    caption += f" {len(names)} of the {len(run.free)} are shown." * (len(names) < len(run.free))
     return Plot("pairs", "Pairs", caption, figure)
 
 
