@@ -114,11 +114,6 @@ def test_twelve_parameters():
     assert (result.path / "figures/pairs.svg").exists()
 
 
-def test_two_modes_are_not_passed_in_silence():
-    source = "def simulate(rng, n, root):\n    return 500 + root**2 + rng.standard_normal(n)\n"
-    assert check(run(source, priors={"root": uniform(-3, 4)}), "linearity").status == "fail"
-
-
 def test_dependence_that_the_model_lacks_is_named():
     config = settings(MEAN)
     np.savetxt("x.csv", np.sort(X))

@@ -138,14 +138,15 @@ def test_data_without_one_order_are_refused():
 
 def test_exact_zeros_units_and_workers():
     x = np.where(np.arange(300) % 12, SERIES, 0)
-    plain, tiny = (fit(unit * x, algorithm=SMALL) for unit in (1, 1e-6))
+    linear = SMALL | {"learner": "linear"}  # a network's training would magnify the rounding into chance
+    plain, tiny = (fit(unit * x, algorithm=linear) for unit in (1, 1e-6))
     for name, unit in (("phi", 1), ("sigma", 1), ("gamma", 1e-6)):
         assert (
             abs(tiny.summary[name]["mean"] / unit - plain.summary[name]["mean"])
             < 0.5 * plain.summary[name]["sd"]
         )
     assert check(plain, "ties").status == "warn"
-    assert samples_of(fit(x, workers=3, algorithm=SMALL).path) == samples_of(plain.path)
+    assert samples_of(fit(x, workers=3, algorithm=linear).path) == samples_of(plain.path)
 
 
 @pytest.mark.slow

@@ -1,9 +1,11 @@
 """ABC that needs no tuning: learn the statistic, close in on the posterior, adjust.
 
 Pilot rounds move a proposal from the prior to the posterior, and a last, larger round gives the draws.
-The parts of a round are in `inference.learning`, where `stages.py` chooses them for the model.
+A model whose features are known to suit a local regression takes the rounds of `inference.learning`.
+Any other takes those of `inference.pooled`, where a linear learner and a network compete.
 """
 
+import math
 from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -15,6 +17,9 @@ from abcstable.checks import Check, judge
 from abcstable.errors import NoPosterior
 from abcstable.inference.learning.search import Position, Search
 from abcstable.inference.learning.stages import samplers_for
+from abcstable.inference.pooled import rounds
+from abcstable.inference.pooled.learners import LearnerName
+from abcstable.inference.pooled.space import Space
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
@@ -22,6 +27,9 @@ from abcstable.inference.weights import Weights, ess_share
 from abcstable.models.base import Model, default_model
 
 _MAX_PILOTS, _LEAST_LAST_ROUND = 30, 300
+_WITH_A_BUDGET = 50_000  # the last round of a model of unknown kind may grow to this
+# This share of a pooled last round goes ahead, to correct the proposal; again if that moved it.
+_REHEARSED, _MOST_REHEARSALS = 0.35, 3
 _FEW_DRAWS = 800  # kept from fewer than 4,000 simulations
 _CURVED_WARN, _CURVED_FAIL, _FAR_ERROR = 0.2, 0.5, 0.3  # checked against the benchmark `false-alarms`
 
@@ -33,6 +41,9 @@ class State(NamedTuple):
     shared_error: Floats = np.empty(0)
     curved: float = 0.0
     pilots: int = 0
+    course: rounds.Course = rounds.Course()  # pooled rounds use this alone
+    rehearsals: int = 0
+    left: int = 0  # of the last round, once it is being rehearsed
 
 
 class Auto(Algorithm):
@@ -51,6 +62,9 @@ class Auto(Algorithm):
     pilots: int | None = Field(
         None, ge=1, le=100, description="most pilot rounds; by default 30, or what the budget allows"
     )
+    learner: LearnerName | None = Field(
+        None, description="linear or network; by default the one that does better on held-out simulations"
+    )
 
     @property
     def pilot_size(self) -> int:
@@ -58,9 +72,11 @@ class Auto(Algorithm):
         return int(np.clip(self.simulations / 12, min(500, self.simulations / 2), 4000))
 
     def suited_to(self, model: Model, n: int, budget: float, *, by_rank: bool = False) -> Self:
+        wanted, share = model.simulations(n, by_rank=by_rank), 0.6
+        if not model.affine and budget < math.inf:
+            wanted, share = max(wanted, _WITH_A_BUDGET), 0.5
         return self.replace(
-            simulations=self.simulations
-            or int(max(_LEAST_LAST_ROUND, min(model.simulations(n, by_rank=by_rank), 0.6 * budget)))
+            simulations=self.simulations or int(max(_LEAST_LAST_ROUND, min(wanted, share * budget)))
         )
 
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
@@ -76,6 +92,32 @@ class Auto(Algorithm):
         return State()
 
     def step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
+        if self.learner == "network" or problem.features(invariant=False)[0].behaviour == "unknown":
+            return self._pooled_step(problem, state, rng)
+        return self._local_step(problem, state, rng)
+
+    def _pooled_step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
+        """What the pilots leave unspent goes to the last round, up to that round's own size."""
+        assert self.simulations and self.pilots
+        course, for_pilots = state.course, self.pilots * self.pilot_size
+        left, rehearsals = state.left, state.rehearsals
+        spent = course.pool.size + state.pilots * self.pilot_size  # an old checkpoint's rounds kept no pool
+        if rehearsals and (course.settled or rehearsals == _MOST_REHEARSALS):
+            course = rounds.last(problem, course, left, self.learner, rng)
+            info = Info(ess=Weights.of(course.answer.weights).ess, progress=1, stop="the last round is done")
+            return state._replace(course=course), info
+        if rehearsals or course.settled or spent + self.pilot_size > for_pilots:
+            left = left or self.simulations + max(min(for_pilots, self.simulations) - spent, 0)
+            count = math.ceil(_REHEARSED * left)
+            left, rehearsals = left - count, rehearsals + 1
+        else:
+            count = self.pilot_size * (2 if not course.rounds and self.pilots >= 6 else 1)
+        course = rounds.pilot(problem, course, count, self.learner, rng)
+        progress = 0.5 + 0.05 * rehearsals if rehearsals else min(0.07 * course.rounds, 0.5)
+        info = Info("pilot", ess=Weights.of(course.answer.weights).ess, progress=progress)
+        return state._replace(course=course, left=left, rehearsals=rehearsals), info
+
+    def _local_step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
         assert self.simulations and self.pilots
         search = Search(problem, state.position)
         final = search.has_settled or state.pilots >= self.pilots
@@ -111,6 +153,17 @@ class Auto(Algorithm):
         return self.simulations
 
     def posterior(self, problem: Problem, state: State) -> Posterior | None:
+        if (answer := state.course.answer).learner:
+            error = np.zeros(problem.prior.free.size)
+            error[problem.prior.free] = answer.error if answer.error.size else 0
+            return Posterior(
+                Space(problem.prior).theta(answer.reals),
+                Weights.of(answer.weights),
+                checks=answer.checks(),
+                shared_error=error,
+                learner=answer.learner,
+                failing=answer.failing,
+            )
         if not len(state.theta):
             return None
         possible = np.isfinite(state.log_weight)
@@ -123,7 +176,7 @@ class Auto(Algorithm):
             warn=len(state.theta) < _FEW_DRAWS,
         )
         checks = Search(problem, state.position).check(theta, weights), size, *_regression_checks(state)
-        return Posterior(theta, weights, checks=checks, shared_error=state.shared_error)
+        return Posterior(theta, weights, checks=checks, shared_error=state.shared_error, learner="linear")
 
 
 def _regression_checks(state: State) -> list[Check]:
@@ -134,7 +187,7 @@ def _regression_checks(state: State) -> list[Check]:
             f"The features explain {state.curved:.0%} of the size of the regression's errors "
             f"(warns above {_CURVED_WARN:.0%}, fails above {_CURVED_FAIL:.0%}).",
             "The posterior may have several modes or a curved ridge, and is then too wide. "
-            "Narrow the priors to one mode, choose other parameters, or compare with smc-prc.",
+            "Set algorithm.learner to network.",
             fail=state.curved > _CURVED_FAIL,
             warn=state.curved > _CURVED_WARN,
         ),

@@ -27,6 +27,7 @@ _WARN, _FAIL = 1.4, 1.8
 _INSIDE, _SPREAD, _RIDGE = 11, 2, 0.001  # in mean distances from the bound; in posterior sds; on features
 _FEWEST = 100  # in each of the three groups
 _SHARE = 1 / 6  # for each bound that is touched, of the simulations that the model asks of `auto`
+_OF_UNKNOWN_FEATURES = 6000  # their rounds are pooled and so smaller, but they are no fewer to weigh
 
 
 class Touch(NamedTuple):
@@ -52,9 +53,10 @@ def measured(
     touch: Touch, problem: Problem, theta: Floats, weights: Weights, rng: np.random.Generator
 ) -> Touch:
     count = problem.model.simulations(problem.observed.size, by_rank=problem.simulator.by_rank)
-    if (third := int(min(_SHARE * count, problem.simulator.meter.simulations_left) / 3)) < _FEWEST:
-        return touch
     kind, observed = problem.features(invariant=False)
+    wanted = _OF_UNKNOWN_FEATURES if kind.behaviour == "unknown" else _SHARE * count
+    if (third := int(min(wanted, problem.simulator.meter.simulations_left) / 3)) < _FEWEST:
+        return touch
     part = np.arange(3 * third) // third  # inside; at the bound; and at the bound, held out for the ranking
     rows = _moved(touch, problem.prior, theta, weights, part, rng)
     allowed = np.isfinite(problem.prior.log_density(rows))

@@ -20,3 +20,5 @@ class Posterior:
     # A fitted regression moves all the draws alike, so a mean's error is more than sd / √ESS:
     error_factor: float = 1.0  # by this factor,
     shared_error: Floats | None = None  # and by this much in quadrature; (parameters,), in sds
+    learner: str = ""  # for an algorithm that has several
+    failing: float | None = None  # the share of nearby simulations that fail, if the weights allow for it

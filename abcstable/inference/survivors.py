@@ -11,6 +11,7 @@ from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights
 
+HARMLESS = 0.003  # a share of failures
 _MOST_TRIES, _FRUITLESS = 40, 3
 _FEWEST = 50  # draws that must be seen to work, or the budget was too small to tell
 
@@ -20,7 +21,12 @@ def where_it_works(posterior: Posterior, problem: Problem, spare: int) -> Poster
 
     A single try would count a chance of failing twice, since the draws were kept from successes already.
     It leaves `spare` simulations of the budget, and drops any draws that it could not try.
+    A posterior that allows for failures already is only trimmed, if they are common and the budget is ample.
     """
+    if posterior.failing is not None:
+        left = problem.simulator.meter.simulations_left - spare
+        if posterior.failing < HARMLESS or left < 1.5 * len(posterior.theta):
+            return posterior
     works, fruitless = np.zeros(len(posterior.theta), bool), 0
     with contextlib.suppress(BudgetSpent):
         for tries in range(_MOST_TRIES):

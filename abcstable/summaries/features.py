@@ -5,9 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from abcstable.arrays import Floats, Reals
+from abcstable.arrays import Floats, Ints, Reals
 from abcstable.summaries.order import quantiles
-from abcstable.summaries.regression import RIDGE
 
 _LINEAR_SDS = 6.0
 _TAMING_ROWS, _ENOUGH_VALUES = 2000, 800
@@ -17,14 +16,20 @@ class Features:
     """Invariant features begin with each data set's median and spread; the rest are free of those two."""
 
     # How θ depends on them, which decides how `auto` learns. Regular: nearly linearly, with no outliers.
-    # Sharp: some are wild far from the data. Curved: a straight line points the way even from a wide prior,
-    # but fits only close to the data. Unknown: they may also be wild, or nearly always at one value.
-    behaviour: Literal["regular", "sharp", "curved", "unknown"] = "unknown"
-    ridge = RIDGE  # more steadies a regression on many features that are much alike
+    # Sharp: so too near the data, but some are wild far from it. Unknown: in any way at all.
+    behaviour: Literal["regular", "sharp", "unknown"] = "unknown"
 
     def __call__(self, datasets: Floats) -> Floats:
         """(datasets, n) -> (datasets, features). Leave the input as it is."""
         raise NotImplementedError
+
+    def groups(self, count: int) -> list[Ints]:
+        """Sets of the `count` features that may serve alone. With few simulations, a small set does best."""
+        return [np.arange(count)]
+
+    def whole_data(self, count: int) -> Ints:
+        """The features from which all the others follow."""
+        return np.arange(count)
 
     def unlike(self, features: Floats, observed: Floats) -> Reals:
         """Unless they are regular: above 1 for each row too unlike the data to teach anything."""
@@ -48,7 +53,7 @@ class Invariant(Features):
 
     def __init__(self, kind: Callable[[Floats], Features], observed: Floats) -> None:
         self._inner = kind(self._standardised(observed[None])[2][0])
-        self.behaviour, self.ridge = self._inner.behaviour, self._inner.ridge
+        self.behaviour = self._inner.behaviour
 
     def log_remainder(self, theta: Floats) -> Reals:
         return self._inner.log_remainder(theta)

@@ -12,7 +12,7 @@ from itertools import combinations
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
 from abcstable.data.design import Design
 from abcstable.summaries.features import Features
 from abcstable.summaries.generic import Generic
@@ -36,15 +36,45 @@ class Tabular(Features):
             _Column(observed[places], [x[rows[places]] for x in design.inputs.values()], design)
             for places in self._places
         ]
+        # The features begin with the values, if they are few, and then the logs of those that have them.
+        sizes = [
+            [
+                places.size * (column.forms > at)
+                for column, places in zip(self._columns, self._places, strict=True)
+            ]
+            for at in (0, 1)
+        ]
+        spans = np.split(np.arange(np.sum(sizes)), np.cumsum(sizes)[:-1])
+        values, logs = spans[: len(self._columns)], spans[len(self._columns) :]
+        self._values_and_logs = (
+            np.concatenate(values),
+            np.concatenate([log if log.size else value for value, log in zip(values, logs, strict=True)]),
+        )
 
     def __call__(self, datasets: Floats) -> Floats:
         described = [
             column(datasets[:, places]) for column, places in zip(self._columns, self._places, strict=True)
         ]
-        features = [part for parts, _ in described for part in parts]
+        features = [forms[at] for at in (0, 1) for forms, _, _ in described if at < len(forms)]
+        features += [part for _, parts, _ in described for part in parts]
         if len(described) > 1 and self._rows > 2:
-            features += self._relations([residuals for _, residuals in described])
+            features += self._relations([residuals for _, _, residuals in described])
         return np.column_stack(features).astype(np.float32)
+
+    def groups(self, count: int) -> list[Ints]:
+        """All; the values; their logs; both; and all but those."""
+        values, logs = self._values_and_logs
+        parts = (
+            np.arange(count),
+            values,
+            logs,
+            np.union1d(values, logs),
+            np.arange(logs.max(initial=-1) + 1, count),
+        )
+        return [np.array(part) for part in dict.fromkeys(tuple(part) for part in parts if part.size)]
+
+    def whole_data(self, count: int) -> Ints:
+        return self._values_and_logs[1]
 
     def _relations(self, residuals: list[Floats]) -> list[Floats]:
         table = np.zeros((2, len(residuals), len(residuals[0]), self._rows))
@@ -69,27 +99,33 @@ class _Column:
         least, most = float(observed.min()), float(observed.max())
         self._has_logs = (least > 0 or is_count) and most > 3 * (least + is_count)
         self._offset = 0.5 if is_count else 1e-3 * least
-        self._few_logs = self._has_logs and design.size <= _FEW_WITH_LOGS
+        has_few_logs = self._has_logs and design.size <= _FEW_WITH_LOGS
+        self.forms = self._are_few + has_few_logs or 2 * (
+            observed.size < 3
+        )  # of the values, kept as features
         is_long = observed.size >= _LONG_COLUMN and len(design.columns) == 1 and not inputs
         self._has_course = observed.size >= 10 and len(design.inputs) <= 1
         self._generic = Generic(observed) if is_long else None
         self._basis = _basis(inputs, observed.size, lagged=not self._are_few)
 
-    def __call__(self, values: Floats) -> tuple[list[Floats], Floats]:
-        """Its features, and its residuals from the basis."""
+    def __call__(self, values: Floats) -> tuple[list[Floats], list[Floats], Floats]:
+        """The forms of its values that are features, its other features, and its residuals from the basis."""
         z = np.clip((values - self._median) / self._unit, -_LARGEST, _LARGEST)
         forms = [z, np.log(np.clip(values, 0, 1e300) + self._offset) if self._has_logs else _tamed(z)]
-        features = forms[: self._are_few + self._few_logs]
+        kept, features = forms[: self.forms], []
         level = z @ self._basis
         residuals = z - level @ self._basis.T
         if z.shape[1] < 3:
-            return features or forms, residuals
+            return kept, [], residuals
         if not self._are_few:
             features += [level, forms[1] @ self._basis]
         for form in forms[: 1 + self._has_logs]:
             features += self._noise(form)
+        if self._has_logs and self._has_course:  # steps against level: how many events lie behind a count
+            sizes = values.clip(0, 1e150), np.abs(np.diff(values)).clip(0, 1e150)
+            features += [np.log(size.mean(axis=1) + self._offset) for size in sizes]
         features += _change_point(forms[1]) if self._has_course else []
-        return [*features, *([self._generic(values)] if self._generic else _shape(residuals))], residuals
+        return kept, features + ([self._generic(values)] if self._generic else _shape(residuals)), residuals
 
     def _noise(self, form: Floats) -> list[Floats]:
         """Its size about the basis and about a smooth curve, and how that changes along the basis."""

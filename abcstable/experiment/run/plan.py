@@ -68,11 +68,10 @@ class Plan(NamedTuple):
     @property
     def format(self) -> int:
         """The oldest that holds it. A reader of format 1 takes every folder for the default model's."""
-        model = self.config.model
-        is_small = (getattr(self.config.algorithm, "simulations", None) or 1000) < 1000  # once the least
-        if (is_small and self.config.algorithm.name == "auto") or (
-            isinstance(model, UserModel) and not model.is_of_format_2
-        ):
+        model, algorithm = self.config.model, self.config.algorithm
+        is_small = (getattr(algorithm, "simulations", None) or 1000) < 1000  # once the least
+        is_new_auto = algorithm.name == "auto" and (is_small or getattr(algorithm, "learner", None))
+        if is_new_auto or (isinstance(model, UserModel) and not model.is_of_format_2):
             return 3
         return 1 if model.name == DEFAULT_MODEL else 2
 

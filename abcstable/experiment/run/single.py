@@ -83,6 +83,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         "simulating_seconds": spent.simulating_seconds,
         **_simulator(plan, posterior.theta),
         **posterior.figures,
+        **({"learner": posterior.learner} if posterior.learner else {}),
         "error_factor": posterior.error_factor,
         "shared_error": {}
         if posterior.shared_error is None

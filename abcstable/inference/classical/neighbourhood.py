@@ -7,14 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.learning.search import Position, Search
-from abcstable.inference.learning.stages import samplers_for
+from abcstable.inference.pooled.rounds import Course, pilot
+from abcstable.inference.pooled.space import Space
 from abcstable.inference.problem import Problem
-from abcstable.inference.weights import tempered
+from abcstable.inference.weights import Weights
 from abcstable.models.base import Estimate, Model
 
 _REACH = 5.0  # in standard errors
-_MOST_ROUNDS, _ROUND, _KEPT = 30, 2000, 300
+_MOST_ROUNDS, _ROUND = 30, 2500
 
 
 class Neighbourhood(NamedTuple):
@@ -26,17 +26,17 @@ def neighbourhood(problem: Problem, rng: np.random.Generator) -> Neighbourhood:
     """Around the model's own estimate; or, for a model with none, where the pilots of `auto` lead."""
     if estimate := problem.rough_estimate:
         return Neighbourhood(estimate.theta, partial(_around, problem.model, estimate))
-    search = Search(problem, Position(sampler=len(samplers_for(problem)) - 1))
-    for _ in range(_MOST_ROUNDS):
-        draws, whole = search.round(_ROUND, _KEPT, rng)
-        search = Search(problem, search.following(draws, whole))
-        if search.has_settled:
-            break
+    course, settled = Course(), 0
+    while settled < 2 and course.rounds < _MOST_ROUNDS:  # once may only mean that little was learned
+        course = pilot(problem, course, _ROUND, None, rng)
+        settled = settled + 1 if course.settled else 0
     # A draw, unlike a mean, cannot fall between two modes or where the simulator fails.
-    offsets = draws.points - tempered(draws.log_weight).mean(draws.points)
-    distance = np.sum((offsets / (offsets.std(axis=0) + 1e-300)) ** 2, axis=1)
-    centre = draws.theta[np.argmin(np.where(np.isfinite(draws.log_weight), distance, np.inf))]
-    return Neighbourhood(centre, search.propose)
+    space, draws = (
+        Space(problem.prior),
+        course.answer.reals[Weights.of(course.answer.weights).resample(200, rng)],
+    )
+    centre = space.theta(draws[[np.argmax(course.proposal.log_density(draws))]])[0]
+    return Neighbourhood(centre, lambda count, rng: space.theta(space.draw(course.proposal, count, rng)[0]))
 
 
 def _around(model: Model, estimate: Estimate, count: int, rng: np.random.Generator) -> Floats:

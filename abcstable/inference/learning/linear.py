@@ -12,8 +12,6 @@ posterior looks like the data, so the anchor stays among the simulations. The la
 the draws the rest of the way: in an exponential family it is the likelihood ratio of t_obs to a.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +20,7 @@ from abcstable.arrays import Floats, Ints, Reals
 from abcstable.inference.distance import inverse_root, length
 from abcstable.inference.learning.rounds import Draws, Round
 from abcstable.inference.weights import Weights, ess_share, tempered
-from abcstable.summaries.regression import RIDGE, influences, least_squares, shifted
+from abcstable.summaries.regression import influences, least_squares, shifted
 
 # All were tuned on the benchmarks `accuracy`, `corners` and `prior-conflict`.
 _FIRST_FIT_ROWS = 8000
@@ -42,33 +40,15 @@ class _Statistic(NamedTuple):
     covariance: Floats  # of the residuals
 
 
-def every_row(simulated: Round, local: Ints) -> tuple[Round, Ints]:
-    return simulated, local
-
-
-def within_range(simulated: Round, local: Ints) -> tuple[Round, Ints]:
-    """A feature that is rare among the local rows has a wild slope, which could send other rows anywhere."""
-    features, seen = simulated.features, simulated.features[local]
-    kept = np.all((features >= seen.min(axis=0)) & (features <= seen.max(axis=0)), axis=1)
-    return simulated._replace(points=simulated.points[kept], features=features[kept]), np.cumsum(kept)[
-        local
-    ] - 1
-
-
-@dataclass(frozen=True)
 class Linear:
-    ridge: float = RIDGE
-    trusted: Callable[[Round, Ints], tuple[Round, Ints]] = every_row  # the rows that the local fit may judge
-
     def __call__(self, simulated: Round, keep: int, *, final: bool) -> Draws:
         """The second fit uses the rows that the first put nearest, where a straight line fits better."""
         total, regressors = simulated.features.shape
         rows: Ints = np.arange(min(total, _FIRST_FIT_ROWS))
-        _, distance, _ = self._anchored(simulated, _learned(simulated, rows, self.ridge), min(keep, 400))
+        _, distance, _ = self._anchored(simulated, _learned(simulated, rows), min(keep, 400))
         local = min(total // (3 if simulated.searched.size < 4 else 4), _ENOUGH_ROWS)
         rows = _nearest(distance, max(total // 6, local, _ROWS_PER_REGRESSOR * regressors, keep))
-        simulated, rows = self.trusted(simulated, rows)
-        statistic = _learned(simulated, rows, self.ridge)
+        statistic = _learned(simulated, rows)
         draws, distance, anchor = self._anchored(simulated, statistic, keep)
         if not (final and np.isfinite(draws.log_weight).any()):
             return draws
@@ -76,7 +56,7 @@ class Linear:
         near = _nearest(distance, keep)
         features, residuals = simulated.features[rows], simulated.points[rows] - statistic.fitted[rows]
         typical = least_squares(statistic.fitted[near] - anchor, simulated.features[near]).intercept
-        influence = influences(features, simulated.observed - typical, self.ridge)
+        influence = influences(features, simulated.observed - typical)
         log_weight = draws.log_weight
         if regressors <= _MOST_CURVED_FEATURES:
             log_weight = log_weight + self._second_order(
@@ -155,8 +135,8 @@ def _curved(features: Floats, residuals: Floats) -> float:
     return float(np.max(1 - missed / (sizes.var(axis=0) + 1e-300)))
 
 
-def _learned(simulated: Round, rows: Ints, ridge: float) -> _Statistic:
-    fit = least_squares(simulated.features[rows], simulated.points[rows], ridge=ridge)
+def _learned(simulated: Round, rows: Ints) -> _Statistic:
+    fit = least_squares(simulated.features[rows], simulated.points[rows])
     fitted = fit(simulated.features)
     covariance = np.atleast_2d(np.cov(simulated.points[rows] - fitted[rows], rowvar=False))
     return _Statistic(fitted, fit(simulated.observed[None])[0], covariance)

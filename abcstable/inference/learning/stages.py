@@ -1,4 +1,4 @@
-"""The parts of `auto`, put together for each kind of model. They are chosen here, once.
+"""The parts of `auto`'s local rounds, put together for each kind of model. They are chosen here, once.
 
 The constants were tuned on the benchmarks `accuracy` and `model-accuracy`.
 """
@@ -9,8 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.inference.learning import screens
-from abcstable.inference.learning.exact import ExactMatches
-from abcstable.inference.learning.linear import Cautious, Linear, SecondOrder, within_range
+from abcstable.inference.learning.linear import Cautious, Linear, SecondOrder
 from abcstable.inference.learning.proposal import Change
 from abcstable.inference.learning.rounds import Learner
 from abcstable.inference.learning.samplers import DrawAll, SolveScaleAndLocation
@@ -38,40 +37,24 @@ def samplers_for(problem: Problem) -> list[type[DrawAll]]:
 
 def stages_for(sampler: DrawAll) -> list[Stage]:
     # With more parameters no simulation is near the data: so the proposal is narrower, and fewer are kept.
-    searched, free, ridge = sampler.searched.size, int(sampler.prior.free.sum()), sampler.features.ridge
+    searched, free = sampler.searched.size, int(sampler.prior.free.sum())
     usual = Stage(
         screens.tamed,
-        Linear(ridge),
+        Linear(),
         widening=float(np.interp(searched, [2, 4], [3.1, 1.9])),
         has_settled=lambda change, rounds: change.move < 0.25 and change.width > 0.65,
         pilot_draws=250 + 50 * free,
         last_draws=lambda count: np.clip(count // (10 if searched < 4 else 16), 2400, 8000),
     )
-    # Under a wide prior, unknown features can be wild, and the data far from nearly every simulation.
+    # Under a wide prior, sharp features can be wild, and the data far from nearly every simulation.
     on_ranks = usual._replace(
         screen=screens.by_rank,
-        learner=Cautious(ridge),
+        learner=Cautious(),
         widening=1.5,
         has_settled=lambda change, rounds: (
             change.move <= 0.5 and change.width >= 0.65 and change.growth >= -0.06
         ),
     )
-    # Where the regression holds only near the data, a wide proposal would keep itself wide.
-    local = usual._replace(
-        learner=Linear(ridge, within_range),
-        widening=1.7,
-        has_settled=lambda change, rounds: (
-            change.move < 0.25 and change.width > (0.8 if rounds < 5 else 0.65)
-        ),
-        pilot_draws=50 + 50 * free,
-        last_draws=lambda count: max(count // 32, 1320),
-    )
-    return {
-        "regular": [usual._replace(screen=screens.as_they_are, learner=SecondOrder(ridge))],
-        "sharp": [on_ranks, usual],
-        "curved": [local],
-        "unknown": [
-            on_ranks._replace(learner=Cautious(ridge, within_range)),
-            usual._replace(learner=ExactMatches(Linear(ridge, within_range))),
-        ],
-    }[sampler.features.behaviour]
+    if sampler.features.behaviour == "regular":
+        return [usual._replace(screen=screens.as_they_are, learner=SecondOrder())]
+    return [on_ranks, usual]

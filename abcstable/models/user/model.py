@@ -159,6 +159,9 @@ class UserModel(Model):
         """A row may take any time at all, so tasks are small."""
         return super().task_rows(n) if self.batched else (8, 250)
 
+    def simulations(self, n: int, *, by_rank: bool = False) -> int:
+        return 12_000
+
     def check_functions(self) -> set[str]:
         """Those that the file defines. Any that cannot take the arguments it will be given is refused."""
         return self.code.run(Calls.functions)

@@ -85,7 +85,7 @@ class VolatilityModel(Model):
             yield _scaled(rows, noise, float32_normals(bits, noise.shape))
 
     def simulations(self, n: int, *, by_rank: bool = False) -> int:
-        return int(np.clip(36_000 * (1800 / n) ** 0.5, 24_000, 48_000))
+        return 18_000
 
     def idle(self, means: Floats) -> dict[str, str]:
         phi, sigma = means[-2:]

@@ -22,8 +22,6 @@ _DECAYS = (3, 4.5, 7, 10, 15)  # in steps, of the neighbours' weights
 
 
 class LocalScale(Features):
-    behaviour, ridge = "curved", 6e-4
-
     def __init__(self, observed: Floats) -> None:
         x = observed[None].astype(np.float32)
         g = _sizes(x)
