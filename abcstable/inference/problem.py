@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.checks import Check
 from abcstable.errors import NoPosterior
 from abcstable.inference.distance import DistanceName
 from abcstable.inference.kernels import Kernel
@@ -51,6 +52,7 @@ class Problem:
         self.model = self.prior.model
         self.median, self.scale = median_and_half_iqr(self.observed)
         self.training_errors: list[float] = []  # in posterior sds
+        self.training_checks: list[Check] = []
         self.comparison: Comparison | None = None
         self._features: dict[bool, tuple[Features, Floats]] = {}
 

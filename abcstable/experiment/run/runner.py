@@ -115,6 +115,7 @@ class Runner:
         if errors := self.problem.training_errors:
             posterior = replace(posterior, shared_error=np.full(posterior.theta.shape[1], max(errors)))
         checks = (self._completion(posterior, reason, fell_short), *self._validity(), *posterior.checks)
+        checks += tuple(self.problem.training_checks)
         status = "stopped" if fell_short else "complete"
         return Outcome(
             replace(posterior, checks=checks),

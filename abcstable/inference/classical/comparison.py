@@ -7,6 +7,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.errors import InputError, NoPosterior
+from abcstable.inference.classical.blind_spot import linearity_checks
 from abcstable.inference.classical.neighbourhood import Neighbourhood, neighbourhood
 from abcstable.inference.distance import length, whitening
 from abcstable.inference.problem import LARGEST, Comparison, Problem
@@ -52,6 +53,8 @@ def _bound(
         trained = context._replace(train=lambda summary, count: train(rescale(summary), count))
         return rescale(statistic.bind(trained))
     invariant = bool(problem.model.affine)
+    if not invariant and statistic.name == "learned":
+        context = context._replace(train=partial(_checked, problem, train))
     return statistic.bind(
         context._replace(
             observed=problem.as_simulated,
@@ -71,6 +74,14 @@ def _train(
     if finite.sum() < 10:
         raise NoPosterior("The statistic is not finite for simulations near the data. Choose another.")
     return theta[finite], summaries[finite]
+
+
+def _checked(
+    problem: Problem, train: Callable[[Summary, int], tuple[Floats, Floats]], summary: Summary, count: int
+) -> tuple[Floats, Floats]:
+    theta, features = train(summary, count)
+    problem.training_checks += linearity_checks(problem, theta, features)
+    return theta, features
 
 
 def _on_standardised(origin: float, unit: float, summary: Summary) -> Summary:
