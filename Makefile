@@ -27,11 +27,11 @@ wheel: .venv/dev
 	$(BIN)/python -m build --no-isolation
 	PYTHON=$(PYTHON) .ci/try-package "$$PWD"/dist/*.whl
 
-bench: .venv/bench .venv/particles .venv/elfi
+bench: .venv/bench .venv/particles .venv/elfi .venv/sbi
 	$(BIN)/python -m benchmarks $(ONLY)
 
 # These peers pin versions of their own, and so each gets an environment.
-.venv/particles .venv/elfi: .venv/%: | $(BIN)/python
+.venv/particles .venv/elfi .venv/sbi: .venv/%: | $(BIN)/python
 	$(PYTHON) -m venv $@
 	$@/bin/pip install --quiet $*
 

@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 
 from abcstable.execution.executor import available_cores
-from benchmarks import accuracy, alarms, decisions, peers, scaling, simulators, speed, volatility
+from benchmarks import accuracy, alarms, decisions, peers, public, scaling, simulators, speed, volatility
 
 SECTIONS = {
     "parts": speed.parts,
@@ -22,6 +22,8 @@ SECTIONS = {
     "accuracy": accuracy.against_exact,
     "model-accuracy": accuracy.other_models,
     "simulators": simulators.simulators,
+    "public": public.scores,
+    "public-times": public.times,
     "corners": accuracy.corners,
     "prior-conflict": accuracy.prior_conflict,
     "false-alarms": alarms.false_alarms,

@@ -9,7 +9,7 @@ from benchmarks.standard import Case, span, timed
 from benchmarks.timing import ROOT, Rows
 
 FOLDER = ROOT / "tests/simulators"
-NAMES = ("growth", "doses", "logistic", "ordered", "predators", "one_count")
+NAMES = ("growth", "doses", "logistic", "ordered", "predators", "one_count", "two_modes", "epidemic")
 
 
 def simulators() -> Rows:
