@@ -15,7 +15,7 @@ from abcstable.inference.weights import Weights, tempered
 _EDGE = 0.002  # the share of the taught rows that lie where the target fades
 _FADING = 2.0  # the power of their density with which it does
 _BATCH, _MOST_ADAPTATIONS, _LEAST_ESS, _ENOUGH_ESS = 4000, 8, 400, 1500
-_LOWEST, _MARGIN, _STEEPER = 0.02, 1.5, 2.0  # a share of the draws; in log likelihood; a slope
+_LOWEST, _MARGIN, _STEEPER = 0.02, 2.5, 3.0  # a share of the draws; in log likelihood; a slope
 _WIDE_SHARE, _EVEN = 0.12, 0.98
 
 
@@ -42,7 +42,7 @@ class Sample(NamedTuple):
         """A network keeps a faint, wide component, which costs it no score and can double an sd.
 
         So the log likelihood is made to fall faster where it is far below that of nearly all the draws.
-        A normal posterior loses at most 1% of its sd by this.
+        A normal posterior loses under 1% of its sd by this, and one with tails like Student's t on 4 about 5%.
         """
         level = self.weights.quantile(self.log_likelihood, _LOWEST) - _MARGIN
         lowered = _STEEPER * np.minimum(self.log_likelihood - level, 0)
