@@ -158,9 +158,13 @@ def _challenger(lesson: Lesson, linear: Linear, steps: int, *, every: bool) -> t
     for law in networks(lesson, linear, every=every):
         law.teach(steps)
         tried.append((law, contest.mean(contest.marks(law).earned - earned)))
-    # Candidates come from the proposal, so the contest cannot see a posterior network's excess beyond it.
-    favoured = [pair for pair in tried[:1] if pair[1].value > max(_CLEAR_GAIN, tried[-1][1].value / 2)]
-    return favoured[0] if favoured and lesson.few_values.size else max(tried, key=lambda pair: pair[1].value)
+    # The contest cannot see excess weight beyond the proposal. Of few values, the likelihood has the least;
+    # but an unusual statistic falls in its likelihood's widest component, whatever θ is.
+    best = max(tried, key=lambda pair: pair[1].value)
+    favoured, least, share = (
+        (tried[0], _CLEAR_GAIN, 0.5) if lesson.few_values.size else (tried[-1], _FAIR_GAIN, 0.7)
+    )
+    return favoured if favoured[1].value > max(least, share * best[1].value) else best
 
 
 def _name(law: Law) -> LearnerName:
