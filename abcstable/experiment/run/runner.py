@@ -114,7 +114,11 @@ class Runner:
             )
         if errors := self.problem.training_errors:
             posterior = replace(posterior, shared_error=np.full(posterior.theta.shape[1], max(errors)))
-        checks = (self._completion(posterior, reason, fell_short), *self._validity(), *posterior.checks)
+        checks = (
+            self._completion(posterior, reason, fell_short),
+            *self._validity(posterior),
+            *posterior.checks,
+        )
         checks += tuple(self.problem.training_checks)
         status = "stopped" if fell_short else "complete"
         return Outcome(
@@ -224,16 +228,18 @@ class Runner:
             warn=fell_short,
         )
 
-    def _validity(self) -> list[Check]:
+    def _validity(self, posterior: Posterior) -> list[Check]:
         invalid, total = self.meter.invalid, self.meter.simulations
         if not invalid:
             return []
+        share = invalid / total if posterior.failing is None else posterior.failing
+        nearby = "" if posterior.failing is None else f"; around the posterior, {share:.1%}"
         seen = (
             f"{invalid:,} of {total:,} simulations gave a statistic that is not finite, and "
-            "were rejected (warns above 1%)."
+            f"were rejected{nearby} (warns above 1%)."
         )
         advice = (
             "That is harmless far from the data, and distorts the posterior near them. Narrow the "
             "priors, or choose another statistic."
         )
-        return [judge("invalid-simulations", seen, advice, warn=invalid > 0.01 * total)]
+        return [judge("invalid-simulations", seen, advice, warn=share > 0.01)]
