@@ -45,6 +45,7 @@ class Contest:
         self._others = lesson.space.draw(lesson.proposal, candidates, lesson.rng)[0]
 
     def marks(self, law: Law) -> Marks:
+        law.lesson.tick()
         own, others = law.table(self._rows, self._others)
         logs = np.nan_to_num(np.vstack([own, others.T]), nan=-1e30).clip(-1e30, 1e30).astype(np.float32)
         total, chances = log_sum_and_shares(logs)

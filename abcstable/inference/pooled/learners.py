@@ -33,6 +33,7 @@ class Linear(LikelihoodLaw):
 
     def __init__(self, lesson: Lesson, recipe: Recipe, rows: Mask, *, shared: bool = False) -> None:
         """A `shared` statistic is fitted on all rows. Each row's own is that of a fit without it."""
+        lesson.tick()
         self.recipe, self.features = recipe, lesson.ranked if recipe.ranked else lesson.tamed
         self.coordinates = np.asarray if recipe.ranked else lesson.space.points
         self.targets = standardiser(self.coordinates, lesson.reals[lesson.typical])(lesson.reals)
