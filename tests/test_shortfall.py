@@ -46,7 +46,7 @@ def next_log_scales(run, theta, count, rng):
     return np.log(gamma) + h / 2
 
 
-def simulated_shortfall(run, value, draws=600, count=6000):
+def simulated_shortfall(run, value, draws=2400, count=2000):
     rng, totals = np.random.default_rng(0), []
     for theta in run.draws(draws, rng):
         scales = np.exp(next_log_scales(run, theta, count, rng))
