@@ -55,3 +55,18 @@ def test_it_learns_two_branches():
     exact = np.log((stats.norm.pdf(y, 2 + x, 0.3) + stats.norm.pdf(y, -2 - x, 0.3)) / 2)[:, 0]
     lost = exact - Conditional(1, network).log_density(x, y) + np.log(2 * np.pi) / 2
     assert -4 * stats.sem(lost) < lost.mean() < 0.03 + 4 * stats.sem(lost)
+
+
+def test_training_can_be_cancelled_within_a_few_steps():
+    rng, network, seen = RNG(3), Network(1, 1, 2, 8), []
+    rows = Examples(*rng.standard_normal((2, 300, 1), np.float32), np.ones(300))
+    network.randomise(rows.inputs, rng)
+
+    def tick():
+        seen.append(network.weights.copy())
+        if len(seen) == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        train(network, rows, rows, 50, rng, tick)
+    assert not np.array_equal(*seen)

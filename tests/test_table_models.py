@@ -311,9 +311,6 @@ def test_a_built_in_model_takes_one_column():
 
 
 @pytest.mark.slow
-@pytest.mark.xfail(
-    raises=AssertionError, reason="The features blur the choice: its sd is 1.27 times the exact one."
-)
 def test_a_whole_number_chooses_between_two_simulators():
     Path("m.py").write_text(
         re.findall(r"```python\n(.*?)```", (ROOT / "docs/models.md").read_text(), re.DOTALL)[-1]
