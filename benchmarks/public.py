@@ -85,7 +85,7 @@ def times() -> Rows:
     yield "task", "learner", "turns", "seconds", "MB", "least ESS", "sbi's seconds", "ours over sbi's"
     for task in PRIORS if FOLDER.exists() else ():
         file = config(task, 0, 10_000)
-        run, ours = abcstable.run(file, report=False), timed("run", file, "--no-report", rounds=1)
+        run, ours = abcstable.run(file, report=False), timed("run", file, "--no-report", rounds=2)
         rng, observed = np.random.default_rng(0), _observed(task, 0)
         theta = run.config.prior.sample(10_000, rng)
         simulate = import_module(f"benchmarks.tasks.{_model(task)}").simulate
