@@ -42,7 +42,7 @@ class Sample(NamedTuple):
         """A network keeps a faint, wide component, which costs it no score and can double an sd.
 
         So the log likelihood is made to fall faster where it is far below that of nearly all the draws.
-        A normal posterior loses under 1% of its sd by this, and one with tails like Student's t on 4 about 5%.
+        A normal posterior loses under 1% of its sd by this, and one with very heavy tails about 5%.
         """
         level = self.weights.quantile(self.log_likelihood, _LOWEST) - _MARGIN
         lowered = _STEEPER * np.minimum(self.log_likelihood - level, 0)
