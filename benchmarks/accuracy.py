@@ -46,8 +46,9 @@ def prior_conflict() -> Rows:
     """A normal prior on one parameter, five combined sds from where the data put it."""
     yield "prior on", *(f"{tightness} times as wide as the likelihood" for tightness in _TIGHTNESS)
     x = abcstable.sample(1.7, 0, n=1000, seed=3)
-    for name, flat in _fit(x, "likelihood", {}).items():
-        cells = []
+    summary = _fit(x, "likelihood", {})
+    for name in ("beta", "gamma", "delta"):  # `likelihood` takes no normal prior on α
+        cells, flat = [], summary[name]
         for tightness in _TIGHTNESS:
             errors, sd = [], tightness * flat["sd"]
             for side in (-1, 1):
