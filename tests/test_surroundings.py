@@ -63,7 +63,13 @@ def test_a_config_with_accents_in_the_c_locale():
 def test_a_name_that_the_locale_cannot_spell_from_fit_to_report(locale, encoding):
     file, column, out = (word.encode(encoding) for word in ("é.csv", "coût", "été"))
     write_data(file, "coût")
-    stopped = ["algorithm=smc-prc", "algorithm.particles=50", "budget.simulations=10", "--no-report"]
+    stopped = [
+        "algorithm=smc-prc",
+        "algorithm.particles=50",
+        "budget.simulations=10",
+        "seed=1",
+        "--no-report",
+    ]
     failed = command(locale, "fit", file, "--column", column, "--out", out, *stopped, "--json", code=1)
     folder = json.loads(failed.stdout)["run_dir"]
     found = json.loads(command(locale, "resume", folder, "budget.simulations=1e6", "--json").stdout)
