@@ -16,6 +16,7 @@ _EDGE = 0.002  # the share of the taught rows that lie where the target fades
 _FADING = 2.0  # the power of their density with which it does
 _BATCH, _MOST_ADAPTATIONS, _LEAST_ESS, _ENOUGH_ESS = 4000, 8, 400, 1500
 _LOWEST, _MARGIN, _STEEPER = 0.02, 2.5, 3.0  # a share of the draws; in log likelihood; a slope
+_TRUSTED, _LEAST_SHARE = 0.95, 0.01  # of the law's own posterior; of its draws that must count, to find that
 _WIDE_SHARE, _EVEN = 0.12, 0.98
 
 
@@ -70,6 +71,8 @@ class Target:
         taught = self._lesson.reals[Weights.of(law.weights).resample(2000, self._lesson.rng)]
         logs = self._lesson.log_taught(taught, self._lesson.space.log_prior(taught), law.focus)
         self._edge = np.quantile(logs, _EDGE) if self._lesson.proposal.masses.size else -1e300
+        # An outlier's own likelihood must not lift a faint tail of the law, where that is only a guess.
+        self._most_remainder = np.inf
 
     def explored(self, components: int) -> Sample:
         """It starts from the simulated θ themselves, which cover every mode that was ever in reach."""
@@ -110,7 +113,11 @@ class Target:
         reals, log_prior, log_proposal = reals[possible], log_prior[possible], log_proposal[possible]
         with np.errstate(all="ignore"):
             log_likelihood = np.nan_to_num(self._law.log_likelihood(reals), nan=-1e30, neginf=-1e30)
-        log_likelihood += self._lesson.kind.log_remainder(self._lesson.space.theta(reals))
+        remainder = self._lesson.kind.log_remainder(self._lesson.space.theta(reals))
+        if np.ndim(remainder) and self._most_remainder == np.inf:
+            without = tempered(log_prior + log_likelihood - log_proposal, _LEAST_SHARE)
+            self._most_remainder = float(without.quantile(np.asarray(remainder), _TRUSTED))
+        log_likelihood += np.minimum(remainder, self._most_remainder)
         faded = _FADING * np.minimum(
             self._lesson.log_taught(reals, log_prior, self._law.focus) - self._edge, 0
         )
