@@ -48,7 +48,8 @@ def next_log_scales(run, theta, count, rng):
 
 def simulated_shortfall(run, value, draws=2400, count=2000):
     rng, totals = np.random.default_rng(0), []
-    for theta in run.draws(draws, rng):
+    rows = run.draws(draws, rng)
+    for theta in rows[rows[:, 0] >= 1.05]:  # by the definition, since the others have hardly a mean
         scales = np.exp(next_log_scales(run, theta, count, rng))
         power, delta = theta[0], theta[run.parameters.index("delta")]
         if "nu" in run.parameters:

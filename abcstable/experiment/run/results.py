@@ -92,8 +92,12 @@ class Run(JsonResult):
         return self.config.model.hidden(self.observed, theta)
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
-        """Equally weighted rows of `theta`."""
-        return self.theta[self.weights.resample(count, rng)]
+        """Equally weighted rows of `theta`, stratified by the first parameter.
+
+        For the built-in models that is the tail index, whose few lowest draws decide a shortfall.
+        """
+        order = np.argsort(self.theta[:, 0], kind="stable")
+        return self.theta[order[Weights.of(self.weights.values[order]).resample(count, rng)]]
 
     def replicate(self) -> Predictive:
         rng = Stream.CHECKS.rng(self.config.seed)
