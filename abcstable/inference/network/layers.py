@@ -14,7 +14,7 @@ class Network:
     """All its weights are views of the one vector `weights`. Each matrix ends in a column of biases."""
 
     def __init__(self, inputs: int, size: int, components: int, width: int, dtype: type = np.float32) -> None:
-        self.size, self._plan = size, (inputs, size, components, width, dtype)
+        self.size = size
         self._shapes = [(width, fed + 1) for fed in (inputs, *[width] * (_DEPTH - 1))]
         self._shapes.append((components * Components.outputs(size), width + inputs + 1))
         self.weights: Floats = np.zeros(sum(rows * columns for rows, columns in self._shapes), dtype)
@@ -33,11 +33,6 @@ class Network:
             spread = rng.normal(0, 0.5 / self.size**0.5, biases.means.shape)
             biases.means[...] = spread - spread.mean(axis=0)
             biases.log_scales[...] = (0.15 + np.linspace(-0.3, 0.3, len(spread))[:, None, None]) / self.size
-
-    def copy(self) -> "Network":
-        other = Network(*self._plan)
-        other.weights[:] = self.weights
-        return other
 
     def __call__(self, inputs: Floats) -> Components:
         """For inputs (inputs, batch)."""
