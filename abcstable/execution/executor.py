@@ -61,6 +61,9 @@ class Executor:
         """`while_waiting` is called now and then if results may never come. It may raise to give up."""
         return (function(task) for task in tasks)
 
+    def warm_up(self, call: Callable[[], object]) -> None:
+        """A hint that calls like this one will follow: workers that are slow to start may start now."""
+
     def in_processes(self) -> "Executor":
         """The same workers, for tasks that hold the GIL or must not share a process."""
         return self

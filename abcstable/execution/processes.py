@@ -1,6 +1,7 @@
 """Worker processes, for tasks that hold the GIL."""
 
 import contextlib
+import operator
 import pickle
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -20,6 +21,7 @@ class Processes(Executor):
     def __init__(self, workers: int) -> None:
         self._workers, self._threads = workers, ThreadPoolExecutor(workers, "abcstable")
         self._pool, self._is_closed = Pool(), False
+        self._is_warm = False
 
     def map(
         self,
@@ -34,6 +36,12 @@ class Processes(Executor):
                     lambda task: self._threads.submit(self._call, function, task), tasks, 4 * self._workers
                 )
         return super().map(function, tasks)
+
+    def warm_up(self, call: Callable[[], object]) -> None:
+        if not self._is_warm:
+            self._is_warm = True
+            for _ in range(self._workers):
+                self._threads.submit(self._call, operator.call, call)
 
     def close(self) -> None:
         self._is_closed = True

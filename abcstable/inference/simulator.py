@@ -71,6 +71,8 @@ class Simulator:
         function = partial(_estimate, log_likelihood) if noisy else log_likelihood
         # A filter's many short numpy calls would fight for the GIL.
         executor = self.executor.in_processes() if self.model.costly_likelihood else self.executor
+        if len(tasks) == 1 and self.model.costly_likelihood:
+            executor.warm_up(partial(function, tasks[0] if noisy else theta[:1]))
         totals = self._run(executor, function, tasks, lambda result: ~(result < np.inf))
         return np.where(totals < np.inf, totals, -np.inf)
 
