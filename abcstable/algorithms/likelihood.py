@@ -1,4 +1,7 @@
-"""Adaptive Metropolis-Hastings on the exact density. Not ABC: the reference for what ABC loses."""
+"""The posterior by the exact density. Not ABC: the reference for what ABC loses.
+
+It runs adaptive Metropolis-Hastings; or, where each likelihood is costly, adaptive importance sampling.
+"""
 
 from dataclasses import replace
 from functools import partial
@@ -17,6 +20,8 @@ from abcstable.inference.chains.independence import leap
 from abcstable.inference.chains.metropolis import Chains, Path, Target
 from abcstable.inference.chains.starts import starting_chains
 from abcstable.inference.chains.student import Student
+from abcstable.inference.importance.pool import Pool
+from abcstable.inference.importance.rounds import Sample, another
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
@@ -30,6 +35,8 @@ _DISTINCT_PER_PARAMETER = 8
 _EVALUATIONS_PER_STEP = 1000
 _MAX_THIN, _RHAT, _STALL_SHARE = 3, 1.02, 0.05
 _ROUGH_EVIDENCE = 0.2
+# Importance sampling goes on until its effective draws are this share of those asked for, or it gives up.
+_ESS_SHARE, _LEAST_ESS_PER_PARAMETER, _MOST_PER_EFFECTIVE_DRAW = 0.32, 30, 12
 
 
 class State(NamedTuple):
@@ -41,10 +48,11 @@ class State(NamedTuple):
     log_evidence: float = np.nan
     evidence_error: float = np.nan
     stretch: int = 1  # by which the thinning has grown
+    pool: Pool = Pool()  # importance sampling uses this alone
 
 
 class Likelihood(Metropolis):
-    """MCMC on the exact likelihood, and the evidence; each evaluation counts as a simulation."""
+    """Draws by the exact likelihood, and the evidence; each evaluation counts as a simulation."""
 
     reads: ClassVar[tuple[str, ...]] = ()
     simulates: ClassVar[bool] = False
@@ -65,7 +73,7 @@ class Likelihood(Metropolis):
         return self.replace(
             max_thin=self.thin_limit(_MAX_THIN, budget),
             draws=draws,
-            warmup=self.warmup or int(np.clip(budget / 3 / self.chains, 2 * WINDOWS, 300)),
+            warmup=self.warmup or int(np.clip(budget / 3 / self.chains, 2 * WINDOWS, 250)),
         )
 
     def check_model(self, model: Model) -> None:
@@ -85,12 +93,17 @@ class Likelihood(Metropolis):
         return self.replace(warmup=self.warmup or int(np.clip(budget / 3 / self.chains, 2 * WINDOWS, 600)))
 
     def least_budget(self, model: Model) -> tuple[int, int]:
+        if model.costly_likelihood and self.filter != "particle":
+            return 300, 3000
         return 300, 2000 * (len(model.parameters) + 4)  # the search for a start may take most of it
 
     def init(self, problem: Problem) -> State:
         return State()
 
     def step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
+        is_default = self.proposal == "mixed" and self.filter != "particle"
+        if is_default and problem.model.costly_likelihood and not len(state.chains.theta):
+            return self._importance_step(problem, state, rng)
         target = Target(
             problem.prior,
             lambda theta: problem.log_likelihood(theta, state.particles)[:, None],
@@ -119,9 +132,12 @@ class Likelihood(Metropolis):
         return state._replace(chains=chains, path=path), replace(info, stop="")
 
     def posterior(self, problem: Problem, state: State) -> Posterior | None:
-        if not len(state.path.theta):
+        if np.isfinite(state.pool.log_likelihood).any():
+            theta = Sample.of(state.pool, problem.prior).as_chain(self.chains * self.draws)
+        elif len(state.path.theta):
+            theta, _ = state.path.flat()
+        else:
             return None
-        theta, _ = state.path.flat()
         figures = {
             "log_marginal_likelihood": state.log_evidence,
             "log_marginal_likelihood_error": state.evidence_error,
@@ -129,6 +145,20 @@ class Likelihood(Metropolis):
         figures |= {"particles": state.particles} if state.particles else {}
         checks = () if np.isnan(state.evidence_error) else _evidence_checks(state.evidence_error)
         return Posterior(theta, Weights.equal(len(theta)), None, self.chains, figures, checks)
+
+    def _importance_step(
+        self, problem: Problem, state: State, rng: np.random.Generator
+    ) -> tuple[State, Info]:
+        assert self.warmup
+        size = self.chains * self.draws * self.thin
+        wanted = max(_ESS_SHARE * size, _LEAST_ESS_PER_PARAMETER * problem.prior.free.sum())
+        pool = another(problem, state.pool, max(self.chains * self.warmup // 2, 100), wanted, rng)
+        sample = Sample.of(pool, problem.prior)
+        (estimate, error), ess = sample.log_evidence, sample.ess
+        done = min(max(ess, len(pool.theta) / _MOST_PER_EFFECTIVE_DRAW) / wanted, 1)
+        stop = f"every chain has {self.draws:,} draws" if done == 1 else ""
+        info = Info(ess=ess, progress=0.2 + 0.8 * done, stop=stop)
+        return State(pool=pool, log_evidence=estimate, evidence_error=error), info
 
     def _start(self, problem: Problem, rng: np.random.Generator) -> State:
         chains, rough = starting_chains(problem, self.chains, rng)

@@ -47,6 +47,7 @@ class Problem:
     distance: DistanceName
     kernel: Kernel
     schedule: Schedule
+    start: Floats | None = None  # draws from the posterior of nearly the same data
 
     def __post_init__(self) -> None:
         self.model = self.prior.model

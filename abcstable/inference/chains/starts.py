@@ -15,11 +15,15 @@ from abcstable.models.base import Estimate
 
 _CANDIDATES_PER_CHAIN = 25
 _DRAWS_PER_PARAMETER, _MOST_ROUNDS = 50, 40
-_NOWHERE = "The data have zero likelihood wherever the prior was tried. Widen the priors."
+NOWHERE = "The data have zero likelihood wherever the prior was tried. Widen the priors."
 
 
 def starting_chains(problem: Problem, count: int, rng: np.random.Generator) -> tuple[Chains, Floats]:
     """The chains, and rough posterior draws if the search for a start gave any."""
+    if problem.start is not None:
+        theta, points = rng.choice(problem.start, count), problem.start[:, problem.prior.free]
+        outcome = problem.log_likelihood(theta)[:, None]
+        return Chains(theta, outcome, Proposal().learned_from(points)), problem.start
     if estimate := problem.rough_estimate:
         return _near_estimate(problem, estimate, count, rng), np.empty((0, 0))
     return _annealed(problem, count, rng)
@@ -42,7 +46,7 @@ def _near_estimate(problem: Problem, estimate: Estimate, chains: int, rng: np.ra
     log_posterior = outcome + prior.log_density(candidates)
     best = np.argsort(-log_posterior)[: min(chains, np.isfinite(log_posterior).sum())]
     if not best.size:
-        raise NoPosterior(_NOWHERE)
+        raise NoPosterior(NOWHERE)
     best = np.resize(best, chains)
     spread = np.minimum(estimate.errors, candidates.std(axis=0))[prior.free]
     proposal = Proposal(candidates[best].mean(axis=0)[prior.free], np.diag(spread**2))
@@ -60,7 +64,7 @@ def _annealed(problem: Problem, chains: int, rng: np.random.Generator) -> tuple[
         outcome = problem.log_likelihood(theta)
         log_weight = outcome + log_ratio
         if not np.isfinite(log_weight).any():
-            raise NoPosterior(_NOWHERE)
+            raise NoPosterior(NOWHERE)
         weights = tempered(log_weight, 0.15)
         student = Student.fitted(transform, theta, weights)
         # Several modes stop the narrowing. Going on would lose all but one, and R-hat could not tell.

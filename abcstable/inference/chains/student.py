@@ -24,13 +24,14 @@ class Student(NamedTuple):
     @classmethod
     def fitted(cls, transform: Transform, theta: Floats, weights: Weights) -> "Student":
         possible = weights.values > 0
-        reals, weights = (
-            transform.unconstrained(transform.points(theta[possible])),
-            Weights.of(weights.values[possible]),
-        )
-        funnel, affine = Funnel(), transform.prior.model.affine
-        if affine and affine[0] in transform.columns and transform.columns.size > 1:
-            funnel = Funnel.fitted(reals, weights, transform.columns.tolist().index(affine[0]))
+        reals = transform.unconstrained(transform.points(theta[possible]))
+        return cls.of_reals(transform, reals, Weights.of(weights.values[possible]))
+
+    @classmethod
+    def of_reals(cls, transform: Transform, reals: Floats, weights: Weights) -> "Student":
+        funnel = Funnel()
+        if transform.scale_column is not None and transform.columns.size > 1:
+            funnel = Funnel.fitted(reals, weights, transform.scale_column)
         reals = funnel.stretched(reals, -1)
         return cls(transform, weights.mean(reals), root(weights.covariance(reals)), funnel)
 
@@ -52,18 +53,20 @@ class Student(NamedTuple):
             self.transform.constrained(self.funnel.stretched(self.centre + steps @ self.root.T, 1))
         )
 
-    def log_prior_ratio(self, theta: Floats) -> Floats:
-        """log prior − log proposal, both normalised."""
+    def log_density(self, reals: Floats) -> Floats:
         size = self.centre.size
         constant = math.lgamma((_DEGREES + size) / 2) - math.lgamma(_DEGREES / 2)
-        constant -= size / 2 * math.log(_DEGREES * math.pi) + np.log(np.diag(self.root)).sum()
+        constant -= size / 2 * math.log(_DEGREES * math.pi) + np.log(np.abs(np.diag(self.root))).sum()
+        offsets = self.funnel.stretched(reals, -1) - self.centre
+        squares = np.sum((offsets @ np.linalg.inv(self.root).T) ** 2, axis=1)
+        return (
+            constant - (_DEGREES + size) / 2 * np.log1p(squares / _DEGREES) - self.funnel.log_stretch(reals)
+        )
+
+    def log_prior_ratio(self, theta: Floats) -> Floats:
+        """log prior − log proposal, both normalised."""
         with np.errstate(all="ignore"):
             reals = self.transform.unconstrained(self.transform.points(theta))
-            offsets = self.funnel.stretched(reals, -1) - self.centre
-            squares = np.sum((offsets @ np.linalg.inv(self.root).T) ** 2, axis=1)
-            log_proposal = constant - (_DEGREES + size) / 2 * np.log1p(squares / _DEGREES)
-            log_proposal -= self.funnel.log_stretch(reals)
-            ratio = (
-                self.transform.log_prior(theta) + self.transform.log_constraining_slopes(reals) - log_proposal
-            )
+            log_prior = self.transform.log_prior(theta) + self.transform.log_constraining_slopes(reals)
+            ratio = log_prior - self.log_density(reals)
         return np.where(np.isfinite(ratio), ratio, -np.inf)

@@ -8,6 +8,8 @@ pin down δ₀ = δ₁ + βγ tan(πα/2), which near α = 1 is a sharply curved
 a transform may take δ₀ as a coordinate in place of δ₁, or of α or β, which is then solved from it.
 """
 
+import copy
+
 import numpy as np
 
 from abcstable.arrays import Floats
@@ -42,6 +44,12 @@ class Transform:
         """With the working location itself, if that is free and stated otherwise."""
         restated = prior.stated_in != WORKING and prior.location is not None and prior.free[prior.location]
         return cls(prior, prior.location if restated and prior.location is not None else OWN)
+
+    def open_in_logs(self) -> "Transform":
+        """With no bounds on the coordinates that are logs: a link would stretch a tail that a prior cuts off."""
+        opened, is_log = copy.copy(self), ~np.isnan(self._poles)
+        opened.low, opened.high = np.where(is_log, -np.inf, self.low), np.where(is_log, np.inf, self.high)
+        return opened
 
     @classmethod
     def candidates(cls, prior: Prior) -> list["Transform"]:
@@ -96,6 +104,15 @@ class Transform:
             return np.nan_to_num(
                 self.prior.log_density(theta) + self._log_jacobian(theta), nan=-np.inf, neginf=-np.inf
             )
+
+    def log_prior_of_reals(self, reals: Floats) -> Floats:
+        return self.log_prior(self.theta(self.constrained(reals))) + self.log_constraining_slopes(reals)
+
+    @property
+    def scale_column(self) -> int | None:
+        """Where a point has the model's scale, if that is free."""
+        affine, columns = self.prior.model.affine, self.columns.tolist()
+        return columns.index(affine[0]) if affine and affine[0] in columns else None
 
     def prior_precisions(self) -> Floats:
         """One over each coordinate's prior variance; zero where the prior is flat."""

@@ -1,0 +1,1 @@
+"""Adaptive importance sampling on an exact likelihood, starting from the mode."""
