@@ -70,6 +70,7 @@ NAMES = (
     ("models.parameterizations", "Frames=Parameterizations", "models.parameterizations"),
     ("models.predictive", "Outlook=OneStepPredictive", "models.predictive"),
     ("models.user", "UserModel", "models.user.model"),
+    ("models.volatility.filters", "Particles particle_likelihood", "models.volatility.particles"),
     ("models.stable", "StableFrames=StableParameterizations", "models.stable"),
 )
 

@@ -101,7 +101,7 @@ def bound_check(found: Sequence[Touch], theta: Floats, weights: Weights, prior: 
 def _movable_bounds(marginal: Marginal) -> Iterator[float]:
     parameter = marginal.parameter
     for bound in (marginal.low, marginal.high):
-        natural = bound in (parameter.low, parameter.high) or bound >= parameter.plateau
+        natural = bound in (parameter.low, parameter.high) or abs(bound) >= parameter.plateau
         if marginal.distribution and bound in marginal.distribution.chosen_ends and not natural:
             yield bound
 

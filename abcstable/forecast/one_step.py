@@ -1,6 +1,7 @@
 """Forecasts of each later value from those before it. The filter goes on, and θ is not refitted."""
 
 from collections.abc import Callable, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -8,11 +9,11 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.forecast.levels import Level
 from abcstable.forecast.tails import Tail
-from abcstable.models.predictive import OneStepPredictive
+from abcstable.models.predictive import OneStepPredictive, Onward
 from abcstable.sequential import grid_filter
 
 _POINTS = 160  # at which the predictive tail is found, for each level
-_TIMES_AT_ONCE = 200
+_TIMES_AT_ONCE = 100
 _FLOOR = 1e-200  # of a state's density over the best state's, so that no outlier ends the filter
 
 
@@ -27,12 +28,14 @@ def one_step(
     levels: Sequence[Level],
     advance: Callable[[int], None] = lambda times: None,
 ) -> OneStep:
+    onward = [each.for_filtering() for each in predictives]
+    predictives = [each.predictive for each in onward]
     draws, weights = sum(len(each.theta) for each in predictives), [each.weights for each in predictives]
     ladders = {level: _Ladder(predictives, level) for level in levels}
     log_density, quantiles = np.empty(later.size), {level: np.empty(later.size) for level in levels}
     for first in range(0, later.size, _TIMES_AT_ONCE):
         times = slice(first, first + _TIMES_AT_ONCE)
-        found = [_filtered(*each, later[times]) for each in zip(predictives, weights, strict=True)]
+        found = [_filtered(*each, later[times]) for each in zip(onward, weights, strict=True)]
         predicted, logs, weights = map(list, zip(*found, strict=True))
         log_density[times] = np.logaddexp.reduce(np.hstack(logs), axis=1) - np.log(draws)
         pooled = np.hstack(predicted) / draws
@@ -42,11 +45,9 @@ def one_step(
     return OneStep(log_density, quantiles)
 
 
-def _filtered(
-    predictive: OneStepPredictive, weights: Floats, values: Floats
-) -> tuple[Floats, Floats, Floats]:
+def _filtered(onward: Onward, weights: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
     """The states' chances (times, rows · states), the log densities (times, rows), and the next weights."""
-    rows, states = weights.shape
+    (predictive, moves), (rows, states) = onward, weights.shape
     z = (values[:, None] - predictive.theta[:, -1, None, None]) * np.exp(-predictive.log_scales[:, None])
     logs = (
         predictive.noise.standard_logpdf(z.reshape(rows, -1), predictive.theta)
@@ -54,13 +55,13 @@ def _filtered(
         .swapaxes(0, 1)
     )
     logs = logs - predictive.log_scales
-    if predictive.transition is None:
+    if moves is None:
         return np.tile(weights.ravel(), (values.size, 1)), logs[:, :, 0], weights
 
-    peaks, transition = np.maximum(logs.max(axis=2), -1e300), predictive.transition.astype(float)
+    peaks, transition = np.maximum(logs.max(axis=2), -1e300), list(islice(moves(z), values.size))
     steps = list(grid_filter(weights, transition, np.exp(logs - peaks[:, :, None]) + _FLOOR))
     predicted = np.array([step.predicted for step in steps]).reshape(-1, rows * states)
-    following = (steps[-1].filtered[:, None] @ transition)[:, 0]
+    following = transition[-1].forward(steps[-1].filtered)
     return predicted, peaks + np.log([step.density for step in steps]), following
 
 

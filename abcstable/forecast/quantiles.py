@@ -91,6 +91,8 @@ def _pooled(tails: Sequence[Tail], p: float, quantiles: Floats) -> float:
 def _summed(
     predictive: OneStepPredictive, horizon: int, rng: np.random.Generator, on_step: Callable[[], None]
 ) -> Mixture:
+    if predictive.summed:
+        return predictive.summed(horizon, rng, on_step)
     exact = predictive.noise.exact_sums and not predictive.move
     paths = 1 if exact else int(np.clip(_PATH_STEPS / horizon, *_PATHS)) // 2 * 2
 

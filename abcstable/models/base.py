@@ -44,6 +44,7 @@ class Model(Plugin):
     continuous: ClassVar[bool] = False  # ties are a fault of the data
     ordered: ClassVar[bool] = False  # it makes no sense unless the data are one series in time order
     costly_likelihood: ClassVar[bool] = False  # and cheap only in large batches
+    with_leverage: ClassVar[str] = ""  # the model to suggest if its residuals show leverage
     takes_tables: ClassVar[bool] = False  # see `for_design`
     default_statistic: ClassVar[str] = "learned"
     thread_safe: ClassVar[bool] = True  # and its time goes in numpy; otherwise it runs in processes
@@ -120,6 +121,10 @@ class Model(Plugin):
     def simulations(self, n: int, *, by_rank: bool = False) -> int:
         """For the last round of `auto`."""
         return 36_000
+
+    def forecast_draws(self, n: int, horizon: int) -> int:
+        """How many posterior draws `predictives` is asked for."""
+        return 2000
 
     def estimate(self, data: Floats) -> Estimate | None:
         """A quick point estimate. Without one, algorithms find the data's neighbourhood by searching."""

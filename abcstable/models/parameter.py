@@ -17,7 +17,7 @@ class Parameter(NamedTuple):
     high: float = math.inf
     role: Literal["shape", "scale", "location"] = "shape"
     pole: float | None = None  # an end that is never reached; regressions take the log of the distance to it
-    plateau: float = math.inf  # above it all values give much the same data, so a prior may end there
+    plateau: float = math.inf  # above this size all values give much the same data, so a prior may end there
     default: float | None = None  # for `abcstable sample`
 
     @property

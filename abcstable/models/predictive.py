@@ -1,11 +1,13 @@
 """What a model says of the values to come, for some rows of parameters."""
 
 from collections.abc import Callable, Iterable
+from itertools import repeat
 from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.sequential.grid import Matrix, Move
 
 
 class StandardLaw(Protocol):
@@ -30,11 +32,28 @@ class OneStepPredictive(NamedTuple):
     # If the scale moves: between the states (rows, from, to), and freely, for log scales (rows, paths).
     transition: Floats | None = None
     move: Callable[[Floats, np.random.Generator], Floats] | None = None
+    # In place of those two, for a model that does better: see `for_filtering`; and the law of a sum, given
+    # the horizon, a generator, and a function to call at each step.
+    onward: "Callable[[], Onward] | None" = None
+    summed: "Callable[[int, np.random.Generator, Callable[[], None]], Mixture] | None" = None
+
+    def for_filtering(self) -> "Onward":
+        if self.onward:
+            return self.onward()
+        chances = self.transition
+        return Onward(self, None if chances is None else lambda z: repeat(Matrix(chances)))
 
     @property
     def next_value(self) -> "Mixture":
         locations = np.broadcast_to(self.theta[:, -1:], self.weights.shape)
         return Mixture(self.noise, self.theta, self.weights, locations, np.exp(self.log_scales))
+
+
+class Onward(NamedTuple):
+    """What a filter needs to go on through later values."""
+
+    predictive: OneStepPredictive
+    moves: Callable[[Floats], Iterable[Move]] | None  # from each value's noise, (rows, times, states)
 
 
 class Mixture(NamedTuple):

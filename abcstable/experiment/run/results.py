@@ -32,7 +32,7 @@ SAMPLES, HISTORY, DIAGNOSTICS = "samples.csv", "history.csv", "diagnostics.json"
 PREDICTIVE = "predictive.npz"
 
 _LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
-_HIDDEN_DRAWS = 100
+_HIDDEN_DRAWS, _HIDDEN_VALUES = (10, 100), 100_000  # a long series leaves little doubt about θ
 _OF_SOME_ALGORITHMS = ("learner", "log_marginal_likelihood", "log_marginal_likelihood_error")
 
 
@@ -88,7 +88,8 @@ class Run(JsonResult):
 
     @cached_property
     def hidden(self) -> Hidden | None:
-        theta = self.draws(_HIDDEN_DRAWS, Stream.CHECKS.rng(self.config.seed, 1))
+        count = int(np.clip(_HIDDEN_VALUES / self.observed.size, *_HIDDEN_DRAWS))
+        theta = self.draws(count, Stream.CHECKS.rng(self.config.seed, 1))
         return self.config.model.hidden(self.observed, theta)
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:

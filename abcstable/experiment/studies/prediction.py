@@ -30,8 +30,7 @@ from abcstable.forecast.simulated import simulated_quantiles
 from abcstable.models.user.model import UserModel
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
-_DRAWS, _COSTLY_DRAWS, _SIMULATED_DRAWS, _PIECES = 2000, 500, 200, 20
-_FILTERED_VALUES = 1_000_000
+_SIMULATED_DRAWS, _PIECES = 200, 20
 _MOST_WITHOUT_MEAN = 0.025
 _UNITS = {
     "log-returns": "log-returns (-0.01 is a fall of about 1%)",
@@ -122,9 +121,7 @@ def _from_predictives(
     observer: Observer,
 ) -> dict[Level, Quantile]:
     model = run.config.model
-    # A short series is cheap to filter, and after a crash its draws disagree most about tomorrow.
-    affordable = int(np.clip(_FILTERED_VALUES / run.observed.size, _COSTLY_DRAWS, _DRAWS))
-    theta = run.draws(affordable if model.costly_likelihood else _DRAWS, rng)
+    theta = run.draws(model.forecast_draws(run.observed.size, horizon), rng)
     advance, predictives = counter(observer, "forecasting", 2 * len(theta)), []
     for rows in [theta] if model.costly_likelihood else np.array_split(theta, _PIECES):
         for predictive in model.predictives(run.observed, rows):

@@ -2,13 +2,13 @@
 
     y_t = δ + γ exp(h_t / 2) z_t,    h_t = φ h_{t−1} + σ e_t,
 
-with z_t standard noise, e_t standard normal, and h_1 from the stationary law.
+with z_t standard noise, e_t standard normal, and h_1 from the stationary law. With leverage, e_t has
+correlation ρ with the normal score of z_{t−1}, so for ρ < 0 a fall raises the next scale.
 """
 
-from collections import deque
 from collections.abc import Iterator
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,14 +19,18 @@ from abcstable.models.parameter import Parameter
 from abcstable.models.predictive import OneStepPredictive
 from abcstable.models.stable import Stable, StableNoise
 from abcstable.models.student_t import StudentT
-from abcstable.models.volatility import filters, scales
-from abcstable.models.volatility.features import LocalScale
+from abcstable.models.volatility import filters, forecasts, scales
+from abcstable.models.volatility.dynamics import Dynamics, of_noise
+from abcstable.models.volatility.features import LeveredScale, LocalScale
+from abcstable.models.volatility.particles import particle_likelihood
 from abcstable.models.volatility.paths import autoregression, float32_normals
-from abcstable.sequential import grid_filter
+from abcstable.models.volatility.scores import NormalScores
+from abcstable.stable.density import MIN_DENSITY_ALPHA
 from abcstable.summaries.features import Features, Invariant
 
 PERSISTENCE = Parameter("phi", -0.999, 1.0, pole=1.0, plateau=0.995, default=0.95)
 INNOVATION = Parameter("sigma", 0.0, pole=0.0, default=0.3)
+LEVERAGE = Parameter("rho", -0.999, 0.999, plateau=0.985, default=-0.5)
 
 _SPELL, _FAINT = 5, 0.2  # steps; and the sd of the part of h that outlasts them, below which it is idle
 
@@ -44,8 +48,8 @@ class VolatilityModel(Model):
         return *self.noise.parameters, PERSISTENCE, INNOVATION
 
     def simulate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
-        noise = self.noise.simulate(self.noise.standard(theta[:, :-2]), n, rng)
-        return _scaled(theta, noise, rng.standard_normal(noise.shape))
+        noise = self.noise.simulate(self.noise.standard(of_noise(self.noise, theta)), n, rng)
+        return self._scaled(theta, noise, rng.standard_normal(noise.shape))
 
     def default_priors(self, data: Floats) -> Priors:
         return self.noise.default_priors(data) | {
@@ -60,66 +64,91 @@ class VolatilityModel(Model):
         return partial(filters.grid_likelihood, self.noise, observed)
 
     def particle_likelihood(self, observed: Floats, particles: int) -> NoisyLogLikelihood:
-        return partial(filters.particle_likelihood, self.noise, observed, particles)
+        return partial(particle_likelihood, self.noise, observed, particles)
 
     def hidden(self, observed: Floats, theta: Floats) -> Hidden:
         return scales.hidden_scale(self.noise, observed, theta)
 
     def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
-        for _, grid in filters.grids(self.noise, observed, theta):
-            (last,) = deque(grid_filter(grid.initial, grid.transition, grid.emissions()), maxlen=1)
-            weights = (last.filtered[:, None] @ grid.transition)[:, 0].astype(float)
-            weights /= weights.sum(axis=1, keepdims=True)
-            yield OneStepPredictive(
-                self.noise,
-                grid.theta[:, :-2],
-                grid.log_scales,
-                weights,
-                grid.transition,
-                partial(_moved, grid.theta),
-            )
+        return forecasts.predictives(self.noise, observed, theta)
+
+    def forecast_draws(self, n: int, horizon: int) -> int:
+        """A short series is cheap to filter, and after a crash its draws disagree most about tomorrow."""
+        return int(np.clip(1_000_000 / n, 500, super().forecast_draws(n, horizon)))
 
     def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
         for rows in in_blocks(theta, n):
-            (noise,) = self.noise.blocks(self.noise.standard(rows[:, :-2]), n, bits)
-            yield _scaled(rows, noise, float32_normals(bits, noise.shape))
+            (noise,) = self.noise.blocks(self.noise.standard(of_noise(self.noise, rows)), n, bits)
+            yield self._scaled(rows, noise, float32_normals(bits, noise.shape))
 
     def simulations(self, n: int, *, by_rank: bool = False) -> int:
         return 18_000
 
     def idle(self, means: Floats) -> dict[str, str]:
-        phi, sigma = means[-2:]
+        phi, sigma = means[len(self.noise.parameters) :][:2]
         lasting = sigma * np.sqrt(abs(phi) ** _SPELL / (1 - phi**2))
         reason = (
-            "Hardly any move of the scale lasts, so phi has little effect. The model "
+            "Hardly any move of the scale lasts, so {} has little effect. The model "
             f"{self.noise.name} would serve."
         )
-        return self.noise.idle(means) | ({"phi": reason} if lasting < _FAINT else {})
+        slow = self.parameter_names[len(self.noise.parameters) :: 2]  # φ, and any ρ
+        return self.noise.idle(means) | {name: reason.format(name) for name in slow if lasting < _FAINT}
+
+    def _scaled(self, theta: Floats, noise: Floats, shocks: Floats) -> Floats:
+        """It overwrites the noise and the shocks."""
+        gamma, delta, phi, sigma, rho = Dynamics.of(self.noise, theta)
+        if rho is not None:
+            shocks[:, 1:] *= np.sqrt(1 - rho**2)
+            shocks[:, 1:] += rho * NormalScores(self.noise, theta)(noise[:, :-1])
+        half_h = autoregression(shocks, phi[:, 0], sigma[:, 0] / 2)
+        noise *= np.exp(np.clip(half_h, -30, 30, out=half_h), out=half_h)
+        noise *= gamma.astype(noise.dtype)
+        noise += delta.astype(noise.dtype)
+        return noise
+
+
+class LeverageModel(VolatilityModel):
+    """Its parameters are those of the volatility model, then ρ."""
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return *super().parameters, LEVERAGE
+
+    def default_priors(self, data: Floats) -> Priors:
+        return super().default_priors(data) | {"rho": {"dist": "uniform", "low": -0.99, "high": 0.99}}
+
+    def features(self, observed: Floats, *, invariant: bool) -> Features:
+        return Invariant(LeveredScale, observed) if invariant else LeveredScale(observed)
+
+    def forecast_draws(self, n: int, horizon: int) -> int:
+        """A sum is simulated, and each draw needs many paths."""
+        return super().forecast_draws(n, horizon) if horizon == 1 else 200
 
 
 class Volatility(VolatilityModel, StableNoise):
     """Stable noise whose log variance is an autoregression: calm and wild spells."""
 
     noise: ClassVar[Noise] = Stable(name="stable")
+    with_leverage: ClassVar[str] = "leverage"
 
 
 class VolatilityT(VolatilityModel):
     """The same with Student's t for the noise."""
 
     noise: ClassVar[Noise] = StudentT(name="student-t")
+    with_leverage: ClassVar[str] = "leverage-t"
 
 
-def _moved(theta: Floats, log_scales: Floats, rng: np.random.Generator) -> Floats:
-    gamma, _, phi, sigma = theta.T[-4:, :, None]
-    shocks = float32_normals(rng.bit_generator, log_scales.shape)
-    return (1 - phi) * np.log(gamma) + phi * log_scales + sigma / 2 * shocks
+class Leverage(LeverageModel, StableNoise):
+    """The volatility model, in which a fall raises the next scale more than a rise does."""
+
+    noise: ClassVar[Noise] = Stable(name="stable")
+
+    def floors(self, algorithm: Any) -> dict[str, float]:
+        return {"alpha": max(algorithm.min_alpha, MIN_DENSITY_ALPHA)}  # the normal scores need the density
 
 
-def _scaled(theta: Floats, noise: Floats, shocks: Floats) -> Floats:
-    """It overwrites the noise and the shocks."""
-    gamma, delta = theta.T[-4:-2, :, None].astype(noise.dtype)
-    half_h = autoregression(shocks, theta[:, -2], theta[:, -1] / 2)
-    noise *= np.exp(np.clip(half_h, -30, 30, out=half_h), out=half_h)
-    noise *= gamma
-    noise += delta
-    return noise
+class LeverageT(LeverageModel):
+    """The same with Student's t for the noise."""
+
+    noise: ClassVar[Noise] = StudentT(name="student-t")

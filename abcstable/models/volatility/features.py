@@ -19,6 +19,7 @@ _MOST_POWER = 3.5  # of the residuals' tails: a burst of volatility leaves them 
 _REACH = 32  # neighbours on each side
 _DEGREES = (1.5, 3.0, 5.0, 8.0)  # of the Student law whose score reads the scale
 _DECAYS = (3, 4.5, 7, 10, 15)  # in steps, of the neighbours' weights
+_MEMORIES = (2, 8, 30)  # likewise, of the earlier residuals' weights
 
 
 class LocalScale(Features):
@@ -52,7 +53,11 @@ class LocalScale(Features):
             log_scale[:, 0] + log_scale[:, -1],
         )
         parts = [described[:, 0], np.log(described[:, 1]), described[:, 2:], centre, *levels]
-        return np.column_stack([*parts, self._powers(reading), self._powers(sharper)[:, ::2]])
+        powers = self._powers(reading), self._powers(sharper)[:, ::2]
+        return np.column_stack([*parts, *powers, *self._responses(pull, sharper)])
+
+    def _responses(self, pull: Floats, reading: Floats) -> list[Floats]:
+        return []
 
     def _parts(self, x: Floats) -> tuple[Floats, Floats, Floats]:
         """g, the local log scale, and the residuals."""
@@ -69,6 +74,21 @@ class LocalScale(Features):
         spectrum = np.fft.rfft(centred[:, 1::2] + centred[:, :-1:2], _fast_length(series.shape[1] // 2))
         powers = (spectrum.real**2 + spectrum.imag**2) @ self._bands
         return np.log(np.column_stack([np.vecdot(centred, centred), powers]) + np.float32(1e-12))
+
+
+class LeveredScale(LocalScale):
+    """With features for ρ: how the reading of the scale follows the signed residuals before it."""
+
+    def __init__(self, observed: Floats) -> None:
+        super().__init__(observed)
+        self._pasts = [_Smoother(observed.size, decay, past_only=True) for decay in _MEMORIES]
+
+    def _responses(self, pull: Floats, reading: Floats) -> list[Floats]:
+        pull = pull - pull.mean(axis=1, keepdims=True)
+        level = reading - reading.mean(axis=1, keepdims=True)
+        surprise = level - self._pasts[1](level)
+        pasts = [past(pull) for past in self._pasts]
+        return [np.vecdot(past, each) / np.vecdot(past, past) for past in pasts for each in (surprise, level)]
 
 
 def _sizes(x: Floats) -> Floats:
@@ -98,12 +118,14 @@ def _fitted_degrees(residuals: Floats) -> float:
 class _Smoother:
     """The weighted mean of each point's neighbours, as matrix products over pieces of the series."""
 
-    def __init__(self, n: int, decay: float) -> None:
-        lags = np.abs(np.arange(-_REACH, 2 * _REACH)[:, None] - np.arange(_REACH))
+    def __init__(self, n: int, decay: float, *, past_only: bool = False) -> None:
+        lags = np.arange(_REACH) - np.arange(-_REACH, 2 * _REACH)[:, None]
+        lags = np.maximum(lags, 0) if past_only else np.abs(lags)
         weights = np.exp(-lags / decay) * (lags > 0) * (lags <= _REACH)
         self._before, self._own, self._after = np.split(weights.astype(np.float32), 3)
         self._totals: Reals = 1.0
-        self._totals = self(np.ones((1, n), np.float32))
+        totals = self(np.ones((1, n), np.float32))
+        self._totals = totals.max() if past_only else totals
 
     def __call__(self, series: Floats) -> Floats:
         rows, n = series.shape

@@ -9,21 +9,22 @@ from abcstable.models.volatility.filters import Grid, grids
 from abcstable.sequential import grid_filter, grid_smoother
 
 _LEVELS = 96  # of the log scale, on which the draws' smoothed laws are pooled
-_HELD_VALUES = 40_000  # times by rows
+_HELD_VALUES = 6_000_000  # times by rows by points
 
 
 def hidden_scale(noise: Noise, observed: Floats, theta: Floats) -> Hidden:
     """For equally weighted rows. The scale is γ exp(h/2); its means are taken in logs."""
     filtered_mean, smoothed_mean, below = np.zeros((3, observed.size))
     levels, pooled = np.empty(0), np.zeros((observed.size, _LEVELS), np.float32)
-    for _, grid in grids(noise, observed, theta, _HELD_VALUES // observed.size):
+    for _, grid in grids(noise, observed, theta, most_values=_HELD_VALUES):
         predicted, filtered = np.empty((2, observed.size, *grid.h.shape), np.float32)
+        beyond = np.empty((observed.size, len(grid.h)))
         for time, (step, tail) in enumerate(
             zip(grid_filter(grid.initial, grid.transition, grid.emissions()), grid.tails(), strict=True)
         ):
             predicted[time], filtered[time] = step.predicted, step.filtered
-            beyond = np.vecdot(step.predicted, tail).astype(float)
-            below[time] += np.where(grid.negative[:, time], beyond, 1 - beyond).sum()
+            beyond[time] = np.vecdot(step.predicted, tail)
+        below += np.where(grid.negative.T, beyond, 1 - beyond).sum(axis=1)
         smoothed = grid_smoother(predicted, filtered, grid.transition).reshape(observed.size, -1)
         log_scales = grid.log_scales.ravel().astype(np.float32)
         filtered_mean += filtered.reshape(observed.size, -1) @ log_scales
