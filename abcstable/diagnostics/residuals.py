@@ -3,6 +3,7 @@
 Under the right model they are independent and uniform (Rosenblatt 1952).
 """
 
+import math
 from itertools import pairwise
 
 import numpy as np
@@ -11,10 +12,12 @@ from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
 from abcstable.diagnostics.extremes import OUTLIER_P, outlier_check
 from abcstable.diagnostics.series import ljung_box
+from abcstable.inference.chains.rhat import normal_scores
 
 _EDGES = (0, 0.01, 0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95, 0.99, 1)
 _Z_WARN, _Z_FAIL = 3.5, 5.5
-_P_WARN = 0.001
+_P_WARN, _P_LEVERAGE = 0.001, 0.01
+_FADING, _LARGEST_SCORE = 0.85, 2.5  # a filter makes up for a push in about a week of days
 
 
 def residual_checks(data: Floats, below: Floats, rows: Ints | None) -> list[Check]:
@@ -37,6 +40,22 @@ def residual_checks(data: Floats, below: Floats, rows: Ints | None) -> list[Chec
             "Check the priors on its persistence, or fit a shorter period.",
         ),
     ]
+
+
+def leverage_check(below: Floats, command: str) -> Check:
+    """A score test: with leverage, the last few residuals' normal scores foretell the size of the next."""
+    scores = np.clip(normal_scores(below), -_LARGEST_SCORE, _LARGEST_SCORE)
+    past = np.convolve(scores, _FADING ** np.arange(-1, 40) * (np.arange(41) > 0))[: below.size]
+    sizes = scores**2 - np.mean(scores**2)
+    z = float(past @ sizes / (np.sqrt(past @ past * np.mean(sizes**2)) + 1e-300))
+    p, moves = math.erfc(abs(z) / math.sqrt(2)), ("falls", "rises") if z < 0 else ("rises", "falls")
+    return judge(
+        "leverage",
+        f"The residuals are larger after {moves[0]} than after {moves[1]} by {abs(z):.1f} sds, p = {p:.2g} "
+        f"(warns below {_P_LEVERAGE}).",
+        f"This model treats both alike, so its forecasts lag after {moves[0]}. Model it: {command}",
+        warn=p < _P_LEVERAGE,
+    )
 
 
 def _uniformity(below: Floats) -> Check:

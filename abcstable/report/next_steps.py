@@ -35,12 +35,14 @@ def after_run(run: Run, *, diagnosed: bool = False) -> str:
             if diagnosed
             else hint("for every check", f"diagnose {here}")
         )
-    if run.source.groups is None and any(
-        check.name == "volatility-clustering" and check.status != "pass" for check in run.checks
-    ):
+    doubts = {check.name for check in run.checks if check.status != "pass"}
+    if run.source.groups is None and "volatility-clustering" in doubts:
         return hint(
             "to model the calm and wild spells", f"fit {quoted(run.path / OBSERVED)} --model volatility"
         )
+    if "leverage" in doubts:
+        richer = run.config.model.with_leverage
+        return hint("to let falls and rises differ", f"fit {quoted(run.path / OBSERVED)} --model {richer}")
     if run.config.data.file and run.config.model.provides("predictives"):
         return hint("for quantiles of the next value", f"predict {here}")
     return hint(
