@@ -18,7 +18,9 @@ def choose(
     reading: Reading,
     models: Annotated[
         str | None,
-        Option(metavar="A,B", help="By default normal, stable, student-t, volatility and volatility-t."),
+        Option(
+            metavar="A,B", help="By default normal, stable, student-t, volatility, volatility-t and leverage."
+        ),
     ] = None,
     new: NewFolder,
     machines: Machines,

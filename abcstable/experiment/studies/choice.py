@@ -23,7 +23,7 @@ from abcstable.models.stable import NORMAL
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 KIND = "choice of models"
-DEFAULT_MODELS = ("normal", "stable", "student-t", "volatility", "volatility-t")
+DEFAULT_MODELS = ("normal", "stable", "student-t", "volatility", "volatility-t", "leverage")
 
 _SPECIAL_CASES = {"normal": ("stable", NORMAL)}
 _UNSOUND = ("evidence", "r-hat", "ess")  # checks that cast doubt on a marginal likelihood
