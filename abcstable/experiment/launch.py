@@ -24,6 +24,7 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.allowance import refuse_too_small
+from abcstable.experiment.run.assessment import approximation_check
 from abcstable.experiment.run.plan import expected_by, load_series, new_seed, with_design
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.results import Run
@@ -63,6 +64,8 @@ def start(
     configs = sweep.expand(document) if swept else [document.with_value("sweep", None, "").validate()]
     _warn_of_ignored(document, configs, observer)
     members = [_rehearsed(member) for member in _with_data(configs, values, observer)]
+    if not swept and (check := approximation_check(configs[0])):
+        observer.note(check.message)
     name, series, plan = members[0].config.name, members[0].series, members[0].plan
     if swept:
         name, fill = str(document.values["name"]), partial(sweep.set_up, document=document, members=members)

@@ -152,6 +152,11 @@ class Model(Plugin):
         return self.provides("likelihood")
 
     @property
+    def exact_by_default(self) -> bool:
+        """No features tell all of a hidden state, so ABC is left to those who ask for it."""
+        return self.has_likelihood and self.provides("hidden")
+
+    @property
     def parameter_names(self) -> tuple[str, ...]:
         return tuple(parameter.name for parameter in self.parameters)
 

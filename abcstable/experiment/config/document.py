@@ -15,7 +15,7 @@ from abcstable import limits
 from abcstable.data.encoding import decode
 from abcstable.errors import InputError
 from abcstable.experiment.config import text_keys, yaml_text
-from abcstable.experiment.config.schema import Config
+from abcstable.experiment.config.schema import Config, are_autos
 from abcstable.experiment.config.yaml_text import KeyPath
 from abcstable.text import readable, system_name
 
@@ -79,7 +79,8 @@ class Document:
                 others = [text for text in child if str(text).partition("=")[0].strip() != path[-1]]
                 return self.with_value("data.where", [*others, f"{path[-1]}={value}"], origin)
             if part in _NAMED_KEYS and not isinstance(child, dict | list):
-                child = {"name": child or _NAMED_KEYS[part]}
+                is_open = part == "algorithm" and not child and not are_autos(path[-1:])  # the model decides
+                child = {} if is_open else {"name": child or _NAMED_KEYS[part]}
             node[part] = child if isinstance(child, dict) else {}
             node = node[part]
         current = node.get(path[-1])

@@ -1,7 +1,9 @@
 """Every setting of a config file."""
 
+import contextlib
 import math
 import os
+from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -19,6 +21,7 @@ from abcstable.inference.priors.distributions import FixedWhole, Integer
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
+from abcstable.models.parameter import Parameter
 from abcstable.models.user.model import UserModel
 from abcstable.options import Lowercase, Options, Plugin, key_error
 from abcstable.summaries.base import Statistic
@@ -82,6 +85,19 @@ class Config(Options):
     simulator: Annotated[Literal["cms", "order-statistics"] | None, Lowercase] = None
     sweep: None = None  # expanded into members before validation
 
+    @model_validator(mode="before")
+    @classmethod
+    def _name_the_algorithm(cls, given: Any) -> Any:
+        """Options with no name are those of `auto`, unless the model is fitted exactly and they are not."""
+        options = given.get("algorithm") if isinstance(given, dict) else None
+        if not (isinstance(options, dict) and options) or "name" in options:
+            return given
+        name = "auto"
+        with contextlib.suppress(InputError, ValueError):  # the model's own check reports it
+            if model_from(given.get("model", DEFAULT_MODEL)).exact_by_default and not are_autos(options):
+                name = "likelihood"
+        return given | {"algorithm": {"name": name} | options}
+
     @field_validator("algorithm", mode="plain")
     @classmethod
     def _algorithm(cls, given: Any) -> Algorithm:
@@ -139,13 +155,16 @@ class Config(Options):
         priors, truth = self.priors.for_model(model), self.data.truth and self.data.truth.for_model(model)
         for name in (name for name in whole if truth and dict(truth)[name] % 1):
             raise key_error(f"data.truth.{name}", "its prior is integer, so give a whole number.")
-        for parameter, (name, spec) in zip(model.parameters, priors, strict=True):
-            least = model.floors(self.algorithm).get(name, -math.inf)
-            if spec is not None and Marginal(parameter, spec).low < least:
-                reach = f"from {least} to {parameter.high:g}"
-                raise key_error(
-                    f"priors.{name}", f"{self.algorithm.name} supports {name} {reach}. Start the prior there."
-                )
+        if "algorithm" not in self.model_fields_set and model.exact_by_default:
+            exact = _plugin(Algorithm, "likelihood")
+            is_affordable = (self.budget.simulations or math.inf) >= exact.least_budget(model)[1]
+            if is_affordable and not _below_floors(model, priors, exact):
+                self.__dict__.update(algorithm=exact)
+        for parameter, least in _below_floors(model, priors, self.algorithm):
+            reach = f"{parameter.name} from {least} to {parameter.high:g}"
+            raise key_error(
+                f"priors.{parameter.name}", f"{self.algorithm.name} supports {reach}. Start the prior there."
+            )
         self.__dict__.update(model=model, priors=priors, data=self.data.replace(truth=truth))  # it is frozen
         return self
 
@@ -186,6 +205,20 @@ class Config(Options):
         if self.data.file is None:
             del settings["data"]["transform"]
         return settings
+
+
+def are_autos(options: Iterable[str]) -> bool:
+    return any(key in Algorithm.named("auto").model_fields for key in options)
+
+
+def _below_floors(model: Model, priors: Priors, algorithm: Algorithm) -> list[tuple[Parameter, float]]:
+    """The parameters whose priors reach lower than the algorithm can go, each with that floor."""
+    floors = model.floors(algorithm)
+    return [
+        (parameter, floors[name])
+        for parameter, (name, spec) in zip(model.parameters, priors, strict=True)
+        if spec is not None and Marginal(parameter, spec).low < floors.get(name, -math.inf)
+    ]
 
 
 def _plain(value: Any) -> Any:

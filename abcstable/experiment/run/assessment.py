@@ -13,9 +13,10 @@ from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.extremes import clipping_checks
 from abcstable.diagnostics.prior_bounds import Touch
-from abcstable.diagnostics.residuals import residual_checks
+from abcstable.diagnostics.residuals import leverage_check, residual_checks
 from abcstable.diagnostics.series import has_spells, series_checks
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
+from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import OBSERVED
 from abcstable.experiment.run.rehearsal import UNCHECKED
 from abcstable.experiment.run.results import PREDICTIVE, Run
@@ -42,9 +43,10 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         run.observed,
         continuous=model.continuous,
         independent=model.independent,
-        next_command=_volatility_command(run),
+        next_command=refit_command(run, "volatility"),
     )
     checks += [Check(**check) for check in run.record["runner_checks"]]
+    checks += filter(None, [approximation_check(run.config)])
     theta = np.column_stack([*_spread(run, dict(zip(run.parameters, run.theta.T, strict=True))).values()])
     figures: dict[str, Any]
     if run.chains:
@@ -70,11 +72,23 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         return Diagnosis([*checks, Check("fit-body", "warn", seen)], figures | {"predictive_quantiles": []})
     if run.hidden:
         checks += residual_checks(run.observed, run.hidden.below, run.source.rows)
+        if model.with_leverage:
+            checks.append(leverage_check(run.hidden.below, refit_command(run, model.with_leverage)))
     elif not any(check.name == UNCHECKED for check in checks):
         checks += run.predictive.outlier_checks(run.observed, run.source.rows) + run.predictive.checks(
             run.values, run.source.rows, model.design
         )
     return Diagnosis(checks, figures | {"predictive_quantiles": run.predictive.quantile_table()})
+
+
+def approximation_check(config: Config) -> Check | None:
+    if config.algorithm.name != "auto" or not config.model.exact_by_default:
+        return None
+    message = (
+        f"auto only approximates the posterior of {config.model.name}. The exact one is sharper, and as quick: "
+        "set algorithm=likelihood."
+    )
+    return Check("approximation", "pass", message)
 
 
 def _spread(run: Run, draws: dict[str, Floats]) -> dict[str, Floats]:
@@ -85,8 +99,8 @@ def _spread(run: Run, draws: dict[str, Floats]) -> dict[str, Floats]:
     }
 
 
-def _volatility_command(run: Run) -> str:
+def refit_command(run: Run, model: str) -> str:
     """The folder's own copy of the data needs no flags, and brings its dates along."""
     if run.source.groups is not None:
         return ""
-    return f"abcstable fit {quoted(os.path.relpath(run.path / OBSERVED))} --model volatility"
+    return f"abcstable fit {quoted(os.path.relpath(run.path / OBSERVED))} --model {model}"

@@ -1,4 +1,4 @@
-"""Proposals for importance sampling: mixtures of Student laws, first at the modes, then fitted to the pool."""
+"""Proposals for importance sampling: mixtures of Student laws, at the modes and then fitted to the pool."""
 
 from typing import NamedTuple
 

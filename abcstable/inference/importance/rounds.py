@@ -39,7 +39,7 @@ class Sample(NamedTuple):
 
     @property
     def log_evidence(self) -> tuple[float, float]:
-        """And its error. That includes a small bias: each proposal is fitted to points that it then weighs."""
+        """And its error, which includes a small bias: a proposal is fitted to points that it then weighs."""
         (estimate, error), size = evidence_from(self.log_weight), self.prior.free.sum()
         bias = _OVERFIT * size * (size + 3) / len(self.theta)
         return estimate, float(np.linalg.norm([error, bias, self.prior.normalising_error]))

@@ -46,7 +46,7 @@ class Transform:
         return cls(prior, prior.location if restated and prior.location is not None else OWN)
 
     def open_in_logs(self) -> "Transform":
-        """With no bounds on the coordinates that are logs: a link would stretch a tail that a prior cuts off."""
+        """With no bounds on the logs: a link would stretch out a tail that the prior cuts off."""
         opened, is_log = copy.copy(self), ~np.isnan(self._poles)
         opened.low, opened.high = np.where(is_log, -np.inf, self.low), np.where(is_log, np.inf, self.high)
         return opened

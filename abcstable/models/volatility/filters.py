@@ -84,7 +84,7 @@ class Grid:
 
     @cached_property
     def _places(self) -> tuple[Ints, Floats]:
-        """For each time and row: where its values start in a table laid out by phase, and the share of a node."""
+        """(times, rows): where the values start in a table laid out by phase, and the share of a node."""
         (rows, nodes), phases = self._u.shape, self._phases
         spacing = self._u[:, 1:2] - self._u[:, :1]
         position = np.maximum(self.log_sizes - self.log_scales[:, :1] - self._u[:, :1], 0) / spacing
