@@ -30,6 +30,7 @@ Overrides: TypeAlias = (
 )  # ["algorithm.particles=500"], or a mapping of such keys
 Columns: TypeAlias = str | int | Sequence[str | int] | None
 Where: TypeAlias = Mapping[str, Any] | str | Sequence[str]  # {"symbol": "BBB"}, or ["Volume>0"]
+PortfolioWeights: TypeAlias = Mapping[str, float] | str  # {"AAA": 0.6, "BBB": 0.4}, or "AAA=0.6,BBB=0.4"
 
 
 class Execution(TypedDict, total=False):
@@ -67,6 +68,7 @@ def fit(
     inputs: str | Sequence[str] | Mapping[str, ArrayLike] | None = None,
     where: Where | None = None,
     group: str | int | Sequence[str | int] | None = None,
+    weights: PortfolioWeights | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
@@ -74,7 +76,8 @@ def fit(
     """Fit a file ("-" is standard input), an array, or a pandas or polars Series or DataFrame.
 
     `where` keeps the rows that match, as in {"symbol": "BBB"} or ["Volume>0"]. `group` names a column:
-    each of its groups is ordered and transformed alone, and then they are pooled.
+    each of its groups is ordered and transformed alone, and then they are pooled. `weights`, such as
+    {"AAA": 0.6, "BBB": 0.4}, makes one series of a portfolio of columns, or of keys in a long table.
 
     A model of your own also takes several columns, as a list or an array (n, d), and `inputs`: the names of
     known columns, or beside an array a mapping such as {"dose": doses}.
@@ -83,7 +86,7 @@ def fit(
         data, column, inputs = table
     elif isinstance(inputs, Mapping):
         raise InputError("inputs: with a file or a frame, give the names of its columns, not arrays.")
-    document, values = data_document(data, column, transform, where, group)
+    document, values = data_document(data, column, transform, where, group, weights)
     if inputs:
         document = document.with_value(
             "data.inputs", inputs if isinstance(inputs, str) else [*inputs], "inputs"
@@ -125,6 +128,7 @@ def data_document(
     transform: str,
     where: Where | None,
     group: str | int | Sequence[str | int] | None,
+    weights: PortfolioWeights | None = None,
 ) -> tuple[Document, np.ndarray | Grid | None]:
     """The settings that read the data; and the data themselves, if they are in memory."""
     values: np.ndarray | Grid | None
@@ -137,7 +141,8 @@ def data_document(
         values = np.asanyarray(data) if values is None else values
     settings = {"file": file, "column": column, "transform": transform, "group": group}
     conditions = dict(where) if isinstance(where, Mapping) else [where] if isinstance(where, str) else where
-    return Document({"name": name, "data": settings | {"where": conditions or None}}), values
+    document = Document({"name": name, "data": settings | {"where": conditions or None}})
+    return document if weights is None else document.with_value("data.weights", weights, "--weights"), values
 
 
 def valid_seed(seed: int | None, default: int | None = None) -> int:

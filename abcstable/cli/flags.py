@@ -118,6 +118,10 @@ class Reading:
         list[str] | None,
         Option(metavar="NAME", help="Order and transform within each value of this column, then pool."),
     ] = None
+    weights: Annotated[
+        list[str] | None,
+        Option(metavar="A=X,B=Y", help="Fit a portfolio of these columns, or of these keys of a long table."),
+    ] = None
 
     def keywords(self) -> dict[str, Any]:
         equal: dict[str, str] = {}
@@ -133,7 +137,8 @@ class Reading:
                     f"--where gives '{name}' two values, and no row has both. Give one, or use --group."
                 )
         return vars(self) | {
-            "column": self.column[0] if self.column and len(self.column) == 1 else self.column
+            "column": self.column[0] if self.column and len(self.column) == 1 else self.column,
+            "weights": self.weights and ",".join(self.weights),
         }
 
 

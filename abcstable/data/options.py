@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, field_validator
 
 from abcstable import limits
+from abcstable.data.holdings import weights_from
 from abcstable.options import Lowercase, Options
 from abcstable.text import readable
 
@@ -35,6 +36,7 @@ class FileOptions(Options):
     where: dict[str, str] | tuple[str, ...] | None = None
     group: tuple[str, ...] | None = None
     inputs: tuple[str, ...] | None = Field(default=None, max_length=limits.COLUMNS)
+    weights: dict[str, float] | None = None
 
     @property
     def columns(self) -> tuple[int | str | None, ...]:
@@ -51,7 +53,7 @@ class FileOptions(Options):
         column = [str(name) for name in (*self.columns, *(self.inputs or ())) if name is not None]
         where = chain(*self.where.items()) if isinstance(self.where, dict) else self.where or ()
         words = (word.strip() for text in where for word in re.split("[<>=!]+", text))
-        return [*column, *words, *(self.group or ())]
+        return [*column, *words, *(self.group or ()), *(self.weights or ())]
 
     @field_validator("column", "sheet", mode="before")
     @classmethod
@@ -83,6 +85,11 @@ class FileOptions(Options):
         if any(isinstance(name, dict | list) for name in names):
             raise ValueError("give a column's name, or a list of names")
         return tuple(readable(str(name)) for name in names if name is not None) or None
+
+    @field_validator("weights", mode="before")
+    @classmethod
+    def _weights_by_name(cls, given: Any) -> Any:
+        return None if given is None else weights_from(given)
 
     @field_validator("separator", "decimal", mode="before")
     @classmethod

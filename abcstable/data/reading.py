@@ -15,17 +15,15 @@ from abcstable.data.layout.table import Table
 from abcstable.data.observations import Expected, Observations
 from abcstable.data.options import FileOptions
 from abcstable.data.order.arrangement import arrange
+from abcstable.data.portfolio import portfolio
 from abcstable.data.readers.formats import read_grids
 from abcstable.data.selection import selection
 from abcstable.data.source import Source
-from abcstable.data.transforms import transformed, warning_about
+from abcstable.data.transforms import WHAT, transformed, warning_about
 from abcstable.data.values.date_codes import are_dates
 from abcstable.data.values.grid import Grid, TextGrid
 from abcstable.errors import InputError
 from abcstable.text import readable
-
-_WHAT = {"none": "values", "diff": "differences"}
-
 
 _PLAIN = Expected()
 
@@ -68,7 +66,7 @@ def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) 
     design = Design((PLAIN_COLUMN,), is_present[:, None]) if keeps_gaps else Design.plain(series.size)
     return Observations(
         series,
-        f"{series.size:,} {_WHAT.get(transform, transform)} from an array; {values.size - present.size:,} "
+        f"{series.size:,} {WHAT.get(transform, transform)} from an array; {values.size - present.size:,} "
         + ("gaps kept in place" if keeps_gaps else "missing skipped"),
         warning_about(series, transform, independent=expected.independent),
         tuple(artefact_checks(levels, transform, continuous=expected.continuous)),
@@ -80,6 +78,8 @@ def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) 
 def _series(
     grid: Grid, options: FileOptions, source: str, notes: list[str], expected: Expected
 ) -> Observations:
+    if options.weights:
+        return portfolio(grid, options, source, notes, expected)
     whole, transform = Table(grid, options.header, options.columns[0]), options.transform
     keeps_gaps = expected.table and transform == "none"
     table, columns, inputs, keys, values, groups, skipped, more_notes = selection(
@@ -159,7 +159,7 @@ def _series(
     notes += [f"{skipped:,} empty or missing rows skipped"] * bool(skipped or not keeps_gaps)
     notes += [order.note, *dict.fromkeys(more_notes), *_layout_notes(whole, columns[0])]
     flat, labels = fitted[~np.isnan(fitted)], ", ".join(f"'{column.label}'" for column in columns)
-    what = f"{flat.size:,} {_WHAT.get(transform, transform)} from column{'s' * (len(columns) > 1)} {labels}"
+    what = f"{flat.size:,} {WHAT.get(transform, transform)} from column{'s' * (len(columns) > 1)} {labels}"
     return Observations(
         flat, f"{what} of {source}; {'; '.join(notes)}", warning, tuple(checks), origin, order.doubt, design
     )

@@ -6,6 +6,8 @@ from abcstable import limits
 from abcstable.arrays import Floats, Ints
 from abcstable.errors import InputError
 
+WHAT = {"none": "values", "diff": "differences"}  # any other transform gives what it is called
+
 _MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999)
 
 

@@ -147,9 +147,9 @@ def _with_data(
 def _from_memory(values: np.ndarray | Grid, config: Config) -> Observations:
     if isinstance(values, Grid):
         return from_frame(values, config.data, expected_by(config.model))
-    if config.data.key_names or config.data.inputs:
+    if config.data.key_names or config.data.inputs or config.data.weights:
         raise InputError(
-            "where, group and the names of inputs need columns, and an array has none. Give a file "
+            "where, group, weights and the names of inputs need columns, and an array has none. Give a file "
             "or a DataFrame."
         )
     return from_array(values, config.data.transform, expected_by(config.model))

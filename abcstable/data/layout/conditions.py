@@ -65,14 +65,14 @@ def _parsed(table: Table, text: str) -> Condition:
 def _meets(table: Table, column: Column, condition: Condition, options: FileOptions) -> Mask:
     if condition.operator not in ("=", "!="):
         return _compared(table, column, condition, options)
-    same = _has_label(table, column, condition.value)
+    same = has_label(table, column, condition.value)
     if not same.any() and column.kind != "text":  # a number or a date may be spelled another way
         with contextlib.suppress(InputError):
             same = _compared(table, column, condition._replace(operator="="), options)
     return same if condition.operator == "=" else ~same
 
 
-def _has_label(table: Table, column: Column, value: str) -> Mask:
+def has_label(table: Table, column: Column, value: str) -> Mask:
     _, codes, labels = Key.of(table, column)
     found = [at for at, label in enumerate(labels) if label == value] or [
         at for at, label in enumerate(labels) if _loosely(label) == _loosely(value)

@@ -20,7 +20,7 @@ from abcstable.experiment.config.yaml_text import KeyPath
 from abcstable.text import readable, system_name
 
 _NAMED_KEYS = {"algorithm": "auto", "statistic": "mcculloch", "model": "stable"}  # a bare name is {name: ...}
-_DOTTED_KEYS = (("sweep",), ("data", "where"))  # the keys under these may hold dots
+_DOTTED_KEYS = (("sweep",), ("data", "where"), ("data", "weights"))  # the keys under these may hold dots
 _MAX_ERRORS_SHOWN = 5
 
 

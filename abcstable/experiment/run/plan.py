@@ -125,7 +125,7 @@ def load_series(config: Config) -> Observations:
     if data.file is None:
         return _simulated(config)
     file, record = Path(data.file), copied_record(Path(data.file))
-    is_copy = file.name == OBSERVED and data.transform == "none" and not data.order
+    is_copy = file.name == OBSERVED and data.transform == "none" and not (data.order or data.weights)
     series = (
         is_copy and record.get("format", 0) >= 3 and config.model.takes_tables and _stored_table(file, data)
     )
