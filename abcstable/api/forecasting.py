@@ -11,6 +11,7 @@ from abcstable.api.running import (
     Execution,
     Overrides,
     PathLike,
+    PortfolioWeights,
     Where,
     data_document,
     means_of,
@@ -54,14 +55,19 @@ def backtest(
     last: int | None = None,
     levels: Levels = (0.01, 0.05),
     *,
+    refit: int | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
 ) -> backtesting.Backtest:
-    """Refit without the `last` values, by default a quarter, and forecast each from those before it."""
+    """Refit without the `last` values, by default a quarter, and forecast each from those before it.
+
+    With `refit`, it fits again after every so many of them.
+    """
     wanted, run = levels_from(levels), opened(run)
     seed = valid_seed(seed, run.config.seed)
-    return reported(backtesting.backtest(run, last, wanted, seed, Path(out), *means_of(execution)), execution)
+    result = backtesting.backtest(run, last, wanted, seed, Path(out), *means_of(execution), refit)
+    return reported(result, execution)
 
 
 def choose(
@@ -73,13 +79,14 @@ def choose(
     models: str | Sequence[str] | None = None,
     where: Where | None = None,
     group: str | int | Sequence[str | int] | None = None,
+    weights: PortfolioWeights | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
 ) -> Choice:
     """Rank models by their marginal likelihoods. The data are given as to `fit`."""
     names = models.replace(",", " ").split() if isinstance(models, str) else models
-    document, values = data_document(data, column, transform, where, group)
+    document, values = data_document(data, column, transform, where, group, weights)
     document = document.overridden({"algorithm": {"name": "likelihood"}}).overridden(overrides)
     document = document.overridden({} if seed is None else {"seed": seed})
     names = DEFAULT_MODELS if names is None else names

@@ -66,6 +66,7 @@ def backtest(
     ] = None,
     levels: flags.Levels = "0.01,0.05",
     *,
+    refit: Annotated[int | None, Option(metavar="N", help="Fit again after every N values.")] = None,
     new: NewFolder,
     machines: Machines,
     output: Output,
@@ -79,7 +80,9 @@ def backtest(
     """
     with output.session() as session:
         session.present(
-            abcstable.backtest(run, last, levels, **vars(new), **output.execution(session, machines))
+            abcstable.backtest(
+                run, last, levels, refit=refit, **vars(new), **output.execution(session, machines)
+            )
         )
 
 

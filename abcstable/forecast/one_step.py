@@ -21,6 +21,11 @@ class OneStep(NamedTuple):
     log_density: Floats  # (times,)
     quantiles: Mapping[Level, Floats]
 
+    @classmethod
+    def joined(cls, spans: Sequence["OneStep"]) -> "OneStep":
+        quantiles = {p: np.concatenate([span.quantiles[p] for span in spans]) for p in spans[0].quantiles}
+        return cls(np.concatenate([span.log_density for span in spans]), quantiles)
+
 
 def one_step(
     predictives: Sequence[OneStepPredictive],

@@ -72,6 +72,11 @@ class Problem:
         assert self.rough_estimate is not None
         return self.rough_estimate.theta
 
+    def start_from(self, theta: Floats) -> None:
+        """Unless too few of them lie inside this prior to show a shape."""
+        inside = theta[np.isfinite(self.prior.log_density(theta))]
+        self.start = inside if len(np.unique(inside, axis=0)) > 10 * self.prior.free.sum() else None
+
     def simulate(self, theta: Floats) -> Floats:
         """Simulated less observed statistic (rows, k), scaled so that its `length` is the distance."""
         assert self.comparison is not None, "the runner calls prepare for algorithms that read a statistic"

@@ -40,12 +40,13 @@ def backtest_table(backtest: Backtest) -> TextTable:
         for level, found in backtest.exceedances.items()
     ]
     config = backtest.fit.config
+    refits = f", with a new fit after every {backtest.refit:,}" if backtest.refits else ""
     return TextTable(
         f"Backtest of {config.name} ({config.model.name})",
         ["values", "expected", "observed", "coverage p", "independence p"],
         rows,
         f"Fitted to {backtest.fit.observed.size:,} values, then forecast one step ahead for the last "
-        f"{backtest.later.size:,}. Log score {backtest.log_score:.3f}: higher is better, for the same "
+        f"{backtest.later.size:,}{refits}. Log score {backtest.log_score:.3f}: higher is better, for the same "
         "values.",
     )
 

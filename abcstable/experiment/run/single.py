@@ -41,11 +41,15 @@ def set_up(path: Path, plan: Plan, data_description: str, series: Observations |
     folder.start_record(path, "run", plan.config.name, **fields)
 
 
-def carry_on(path: Path, executor: Executor, observer: Observer, label: str = "") -> Run:
-    """From the last checkpoint, or from the start if there is none."""
+def carry_on(
+    path: Path, executor: Executor, observer: Observer, label: str = "", start: Floats | None = None
+) -> Run:
+    """From the last checkpoint, if there is one. `start` has draws from a fit to nearly the same data."""
     plan = Plan.load(path)
     checkpoint = Checkpoint(path, plan)
     runner: Runner = Runner(plan, executor, lambda: _show_progress(runner, observer, label))
+    if start is not None:
+        runner.problem.start_from(start)
     runner.snapshot = checkpoint.load(runner.snapshot)
     with folder.running(path):
         try:

@@ -1,6 +1,6 @@
 """Fit the earlier values again, and forecast each later one from those before it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.arrays import Floats, Mask
-from abcstable.checks import Check
+from abcstable.checks import Check, worst
 from abcstable.data.observations import Observations
 from abcstable.data.source import Source
 from abcstable.data.transforms import transformed
@@ -22,14 +22,14 @@ from abcstable.experiment.run import single
 from abcstable.experiment.run.hidden import date_texts
 from abcstable.experiment.run.plan import OBSERVED, Plan, Stream, resolve
 from abcstable.experiment.run.results import Run
-from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder
+from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder, whole_number
 from abcstable.forecast.exceedances import Exceedances
 from abcstable.forecast.levels import Level
 from abcstable.forecast.one_step import OneStep, one_step
 from abcstable.inference.priors.prior import model_priors
 from abcstable.storage import JsonResult, write_columns, write_json
 
-_DRAWS = 200
+_DRAWS, _START_DRAWS = 200, 1000
 
 
 @dataclass
@@ -38,6 +38,8 @@ class Backtest(JsonResult):
     run: Run  # the one that was read
     fit: Run  # of the earlier values
     forecasts: OneStep
+    refit: int | None = None  # values between fits
+    refits: Sequence[Run] = ()
 
     @property
     def later(self) -> Floats:
@@ -62,7 +64,11 @@ class Backtest(JsonResult):
     @property
     def checks(self) -> list[Check]:
         tests = [check for level, found in self.exceedances.items() for check in found.checks(level)]
-        return [*tests, inherited_check(self.fit, "posterior", "The fit to the earlier values")]
+        checks = [*tests, inherited_check(self.fit, "posterior", "The fit to the earlier values")]
+        if self.refits:
+            run = max(self.refits, key=lambda run: ("pass", "warn", "fail").index(worst(run.checks)))
+            checks.append(inherited_check(run, "refits", f"The least sound of {len(self.refits):,} refits"))
+        return checks
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -72,6 +78,8 @@ class Backtest(JsonResult):
             "model": self.run.config.model.name,
             "seed": self.fit.config.seed,
             "last": self.later.size,
+            "refit": self.refit,
+            "refit_dirs": [run.path for run in self.refits],
             "log_score": self.log_score,
             "levels": self.levels,
             "checks": self.checks,
@@ -98,6 +106,7 @@ def backtest(
     out: Path,
     machines: Machines,
     observer: Observer,
+    refit: int | None = None,
 ) -> Backtest:
     model = run.config.model
     if not model.provides("predictives"):
@@ -111,16 +120,22 @@ def backtest(
         )
     if (n := run.observed.size) <= limits.MIN_VALUES:
         raise InputError(f"{run.path} has {n} values, which leaves none for --last. Fit a longer series.")
-    series = _earlier(run, min(n // 4, n - limits.MIN_VALUES) if last is None else last)
-    plan = _plan(run, series.values, seed)
+    first = _earlier(run, min(n // 4, n - limits.MIN_VALUES) if last is None else last).values.size
+    every = n if refit is None else whole_number("refit", refit, 1, limits.MAX_VALUES)
+    fits: list[Run] = []
+    spans, rng = [], Stream.FORECAST.rng(seed)
     with machines.executor() as executor, new_folder(out, "backtest", run.config.name, run) as path:
-        (path / "fit").mkdir()
-        single.set_up(path / "fit", plan, series.description, series)
-        fit = single.carry_on(path / "fit", executor, observer)
-        later = run.observed[fit.observed.size :]
-        predictives = list(model.predictives(fit.observed, fit.draws(_DRAWS, Stream.FORECAST.rng(seed))))
+        for kept in range(first, n, every):
+            series, here = _earlier(run, n - kept), path / (f"refit-{kept}" if fits else "fit")
+            here.mkdir()
+            single.set_up(here, _plan(run, series.values, seed), series.description, series)
+            start, label = (fits[-1].draws(_START_DRAWS, rng), f"refit at {kept:,}: ") if fits else (None, "")
+            fits.append(fit := single.carry_on(here, executor, observer, label, start))
+            later = run.observed[kept : kept + every]
+            predictives = list(model.predictives(fit.observed, fit.draws(_DRAWS, rng)))
+            spans.append(one_step(predictives, later, levels, counter(observer, "forecasting", later.size)))
         result = Backtest(
-            path, run, fit, one_step(predictives, later, levels, counter(observer, "forecasting", later.size))
+            path, run, fits[0], OneStep.joined(spans), None if refit is None else every, fits[1:]
         )
         write_columns(path / "forecasts.csv", result.columns())
         write_json(path / SUMMARY, result.as_json())

@@ -32,8 +32,8 @@ class Peak(NamedTuple):
 
 def climbed(log_density: Callable[[Floats], Floats], starts: list[Peak]) -> list[Peak]:
     """The peak above each start. A start that comes near a higher one, or stays far below it, is dropped."""
-    climbing, reached = starts, []
-    stencil = _stencil(starts[0].centre.size)
+    reached: list[Peak] = []
+    climbing, stencil = starts, _stencil(starts[0].centre.size)
     for _ in range(_MOST_ITERATIONS):
         around = log_density(np.vstack([peak.centre + stencil @ peak.root.T for peak in climbing]))
         around = around.reshape(len(climbing), -1)

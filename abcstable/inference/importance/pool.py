@@ -23,7 +23,7 @@ class Pool(NamedTuple):
 
     def with_draws(self, students: list[Student], counts: Ints, theta: Floats, logs: Floats) -> "Pool":
         more = Pool(theta, logs, np.array([_packed(student) for student in students]), counts)
-        return Pool(*map(np.concatenate, zip(self, more, strict=True))) if self.counts.size else more
+        return Pool._make(map(np.concatenate, zip(self, more, strict=True))) if self.counts.size else more
 
     def log_weight(self, transform: Transform) -> Floats:
         """log (prior · likelihood / mixture), whose mean is the evidence."""

@@ -40,6 +40,13 @@ class Search:
         self.transform, self._stages = self.sampler.transform(at.replaced), stages_for(self.sampler)
         self.has_settled = at.stage >= len(self._stages)
         self.stage = self._stages[-1 if self.has_settled else at.stage]
+        if (
+            problem.start is not None
+            and at.sampler == at.stage == at.rounds == 0
+            and self.sampler.searched.size
+        ):
+            points, equal = self.transform.points(problem.start), Weights.equal(len(problem.start))
+            self.at = at._replace(proposal=self._around(self.transform, points, equal, self.stage.widening))
 
     def propose(self, count: int, rng: np.random.Generator) -> Floats:
         if not self.at.proposal.centre.size:
