@@ -195,7 +195,7 @@ def test_classical_abc_with_the_learned_statistic(algorithm):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["simulated_volatility", "cac40_volatility"])
 def test_against_exact_posteriors(name):
-    near, _, shift, _ = against_reference(name)
+    near, _, shift, _ = against_reference(name, algorithm="auto")
     assert shift.max() < 0.6
     exact, entry, shift, ratio = against_reference(name, algorithm="likelihood")
     assert shift.max() < 0.2
