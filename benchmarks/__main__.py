@@ -7,7 +7,7 @@ import tempfile
 from importlib.metadata import version
 
 from abcstable.execution.executor import available_cores
-from benchmarks import accuracy, alarms, decisions, peers, public, scaling, simulators, speed, volatility
+from benchmarks import accuracy, alarms, decisions, garch, peers, public, scaling, simulators, speed, volatility
 
 SECTIONS = {
     "parts": speed.parts,
@@ -33,6 +33,7 @@ SECTIONS = {
     "quantiles": decisions.quantiles,
     "forecasts": decisions.forecasts,
     "tomorrow": decisions.tomorrow,
+    "garch": garch.against_arch,
     "choices": decisions.choices,
     "rare": decisions.rare_paths,
     "pairs": accuracy.fifteen_pairs,
