@@ -25,6 +25,7 @@ class Sample(NamedTuple):
     log_weights: Floats
     log_likelihood: Floats
     faded: Floats  # the log factor by which the target was lowered
+    remainder: Floats  # the part of the log likelihood that no law has learned
 
     @property
     def weights(self) -> Weights:
@@ -117,13 +118,13 @@ class Target:
         if np.ndim(remainder) and self._most_remainder == np.inf:
             without = tempered(log_prior + log_likelihood - log_proposal, _LEAST_SHARE)
             self._most_remainder = float(without.quantile(np.asarray(remainder), _TRUSTED))
-        log_likelihood += np.minimum(remainder, self._most_remainder)
+        remainder = np.minimum(remainder, self._most_remainder) + np.zeros(len(reals))
+        log_likelihood += remainder
         faded = _FADING * np.minimum(
             self._lesson.log_taught(reals, log_prior, self._law.focus) - self._edge, 0
         )
-        return Sample(
-            reals, log_prior + self._power * log_likelihood + faded - log_proposal, log_likelihood, faded
-        )
+        log_weights = log_prior + self._power * log_likelihood + faded - log_proposal
+        return Sample(reals, log_weights, log_likelihood, faded, remainder)
 
 
 def covering(sample: Sample, components: int, rng: np.random.Generator) -> Mixture:
