@@ -71,6 +71,7 @@ NAMES = (
     ("models.predictive", "Outlook=OneStepPredictive", "models.predictive"),
     ("models.user", "UserModel", "models.user.model"),
     ("models.volatility.filters", "Particles particle_likelihood", "models.volatility.particles"),
+    ("models.volatility.paths", "float32_normals", "stable.blocks"),
     ("models.stable", "StableFrames=StableParameterizations", "models.stable"),
 )
 

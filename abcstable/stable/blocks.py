@@ -86,6 +86,14 @@ def float32_uniforms(bits: np.random.BitGenerator, shape: tuple[int, ...]) -> Fl
     return uniforms.reshape(2, *shape)
 
 
+def float32_normals(bits: np.random.BitGenerator, shape: tuple[int, ...]) -> Floats:
+    """By Box and Muller, which is all vector arithmetic. They reach 5.8 sds."""
+    radius, angle = float32_uniforms(bits, (shape[0], (shape[1] + 1) // 2))
+    radius = np.sqrt(np.float32(-2) * np.log(radius))
+    angle *= np.float32(2 * np.pi)
+    return np.hstack([radius * np.cos(angle), radius * np.sin(angle)])[:, : shape[1]]
+
+
 def _in_float64(theta: Floats, n: int, bits: np.random.BitGenerator) -> Floats:
     alpha, beta, gamma, delta = theta.T[:, :, None]
     rng, shape = np.random.Generator(bits), (len(theta), n)

@@ -1,5 +1,6 @@
 """The standard log density for many (α, β) at once, from the tables: what a likelihood needs."""
 
+from collections.abc import Iterator
 from functools import cache
 
 import numpy as np
@@ -8,7 +9,7 @@ from abcstable.arrays import Floats
 from abcstable.stable.density import standard_logpdf
 from abcstable.stable.tables import Band, asinh, band, by_band
 
-_LEVEL = 2
+_LEVEL, _ROWS_AT_ONCE = 2, 300
 _FLOOR = 4e-6  # of a scaled density: below it, the table's absolute error could reach 0.1%
 _MOST_ERROR = 0.005  # in the log density, against Zolotarev's integral
 
@@ -19,7 +20,8 @@ def standard_logpdfs(x: Floats, alpha: Floats, beta: Floats) -> Floats:
     normal = alpha == 2
     for index, rows in by_band(np.where(normal, 0, alpha)):
         if index >= 0 and (table := _checked(index)):
-            result[rows] = _looked_up(table, x[rows], alpha[rows], beta[rows])
+            for some in np.array_split(rows, -(-rows.size // _ROWS_AT_ONCE)):
+                result[some] = _looked_up(table, x[some], alpha[some], beta[some])
     if normal.any():
         result[normal] = standard_logpdf(x[normal], 2, 0)
     for row in np.flatnonzero(np.isnan(result.sum(axis=1))):
@@ -44,20 +46,31 @@ def _checked(index: int) -> Band | None:
 def _looked_up(table: Band, x: Floats, alpha: Floats, beta: Floats) -> Floats:
     """By local cubics; NaN in a light tail, where the table has too few digits."""
     scaled, power = table.scaled(alpha, np.abs(beta)), table.power(alpha)[:, None]
-    logs = np.log(np.where(scaled > _FLOOR, scaled, np.nan)) - power * table.log_sizes
-    before, at, after, last = (logs[:, first : first + table.y.size - 3] for first in range(4))
-    cubic, quadratic = (last - before) / 6 + (at - after) / 2, (before + after) / 2 - at
-    coefficients = cubic, quadratic, after - at - quadratic - cubic, at
-
     z = (x - table.origin(alpha, beta)[:, None]) * (np.where(beta < 0, -1, 1) / table.width)[:, None]
     y = asinh(z)
     inside = np.clip(y, table.y[1], table.y[-3])
     position = (inside - table.y[1]) / table.step
     cell = position.astype(np.intp)
     position -= cell
-    cell += (table.y.size - 3) * np.arange(len(alpha))[:, None]
-    result = coefficients[0].take(cell)
-    for coefficient in coefficients[1:]:
+
+    def logs(values: Floats, log_sizes: Floats) -> Floats:
+        return np.log(np.where(values > _FLOOR, values, np.nan)) - power * log_sizes
+
+    if 4 * x.shape[1] < table.y.size:  # so few points that only their own cells are worth the logs
+        nodes = (cell + at for at in range(4))
+        terms = _cubic(*(logs(np.take_along_axis(scaled, at, 1), table.log_sizes[at]) for at in nodes))
+    else:
+        whole, cells = logs(scaled, table.log_sizes), table.y.size - 3
+        cell += cells * np.arange(len(alpha))[:, None]
+        terms = (term.take(cell) for term in _cubic(*(whole[:, at : at + cells] for at in range(4))))
+    result = next(terms)
+    for term in terms:
         result *= position
-        result += coefficient.take(cell)
+        result += term
     return result - power * np.abs(y - inside)
+
+
+def _cubic(before: Floats, at: Floats, after: Floats, last: Floats) -> Iterator[Floats]:
+    """Its coefficients, highest power first, through values at −1, 0, 1 and 2."""
+    cubic, quadratic = (last - before) / 6 + (at - after) / 2, (before + after) / 2 - at
+    return iter((cubic, quadratic, after - at - quadratic - cubic, at))

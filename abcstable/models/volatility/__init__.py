@@ -23,8 +23,9 @@ from abcstable.models.volatility import filters, forecasts, scales
 from abcstable.models.volatility.dynamics import Dynamics, of_noise
 from abcstable.models.volatility.features import LeveredScale, LocalScale
 from abcstable.models.volatility.particles import particle_likelihood
-from abcstable.models.volatility.paths import autoregression, float32_normals
+from abcstable.models.volatility.paths import autoregression
 from abcstable.models.volatility.scores import NormalScores
+from abcstable.stable.blocks import float32_normals
 from abcstable.stable.density import MIN_DENSITY_ALPHA
 from abcstable.summaries.features import Features, Invariant
 

@@ -11,10 +11,10 @@ from abcstable.models.predictive import Mixture, OneStepPredictive, Onward
 from abcstable.models.volatility.dynamics import Dynamics, of_noise
 from abcstable.models.volatility.filters import grids
 from abcstable.models.volatility.lattice import Lattice
-from abcstable.models.volatility.paths import float32_normals
 from abcstable.models.volatility.scores import NormalScores
 from abcstable.sequential.grid import Move, grid_forecast
 from abcstable.sequential.resampling import ancestors
+from abcstable.stable.blocks import float32_normals
 
 _PATHS, _PATH_STEPS = (1000, 8000), 80_000  # for each draw; a long sum varies less, and gets fewer
 _MOST_ROWS = 50

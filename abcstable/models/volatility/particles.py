@@ -9,9 +9,9 @@ from abcstable.models.base import in_blocks
 from abcstable.models.noise import Noise
 from abcstable.models.volatility.dynamics import Dynamics
 from abcstable.models.volatility.filters import FLAT_BELOW, TABLE_STEP, log_g
-from abcstable.models.volatility.paths import float32_normals
 from abcstable.models.volatility.scores import NormalScores
 from abcstable.sequential import smc
+from abcstable.stable.blocks import float32_normals
 
 
 class Particles:

@@ -3,17 +3,8 @@
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.stable.blocks import float32_uniforms
 
 _PIECE = 16
-
-
-def float32_normals(bits: np.random.BitGenerator, shape: tuple[int, ...]) -> Floats:
-    """By Box and Muller, which is all vector arithmetic. They reach 5.8 sds."""
-    radius, angle = float32_uniforms(bits, (shape[0], (shape[1] + 1) // 2))
-    radius = np.sqrt(np.float32(-2) * np.log(radius))
-    angle *= np.float32(2 * np.pi)
-    return np.hstack([radius * np.cos(angle), radius * np.sin(angle)])[:, : shape[1]]
 
 
 def autoregression(shocks: Floats, phi: Floats, sigma: Floats) -> Floats:

@@ -1,0 +1,66 @@
+"""The density of the isotropic stable law in d dimensions, as a function of the radius R.
+
+R's moments have a closed form, E Rˢ = 2ˢ Γ(1 − s/α) Γ((d + s)/2) / (Γ(1 − s/2) Γ(d/2)), so the density of
+log R is one Fourier transform along a line Re s = c. Each point takes the line on which it keeps the most
+digits. Far out it is the first term of the tail's series. Tables at fixed α are built when first needed.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from abcstable.arrays import Floats
+
+_FIRST, _STEP, _NODES = -12.0, 0.02, 2000  # in log r; below the first the density is flat
+_LENGTH, _TERMS = 2**14, 2600  # of the transform; later terms vanish
+_PURE_POWER = 14.0  # in α log r
+_ALPHA_STEP, _NEAREST_TWO = 0.125, 1e-8  # in log((2 − α) / α), in which the log density is smooth
+
+
+def radial_logpdf(squares: Floats, alpha: Floats, d: int) -> Floats:
+    """At squared radii (rows, points), for α (rows,) from 0.3 to 2."""
+    position = np.log(np.clip(squares, math.exp(2 * _FIRST), 1e300))
+    position -= 2 * _FIRST
+    position /= 2 * _STEP
+    node = np.minimum(position, _NODES - 2).astype(np.intp)  # past the end, the last slope goes on
+    position -= node
+    first, last = node.min(), node.max() + 2
+    table = _between_tables(alpha, d, slice(first, last))
+    node += (last - first) * np.arange(len(alpha))[:, None] - first
+    result = table.take(node) + position * np.diff(table, append=table[:, -1:]).take(node)
+    normal = alpha == 2
+    result[normal] = -squares[normal] / 4 - d / 2 * math.log(4 * math.pi)
+    return result
+
+
+def _between_tables(alpha: Floats, d: int, nodes: slice) -> Floats:
+    """By the cubic through the four nearest."""
+    place = np.log(np.maximum(2 - alpha, _NEAREST_TWO) / alpha) / _ALPHA_STEP
+    below = np.floor(place).astype(int)
+    shares = np.vander(place - below, 4) @ np.linalg.inv(np.vander(np.arange(-1.0, 3)))
+    needed, columns = np.unique(below[:, None] + np.arange(-1, 3), return_inverse=True)
+    weights = np.zeros((len(alpha), needed.size))
+    np.put_along_axis(weights, columns.reshape(-1, 4), shares, axis=1)
+    return weights @ np.array([_table(index, d)[nodes] for index in needed.tolist()])
+
+
+@cache
+def _table(index: int, d: int) -> Floats:
+    from scipy.special import loggamma
+
+    alpha, y = 2 / (1 + math.exp(index * _ALPHA_STEP)), _FIRST + _STEP * np.arange(_NODES)
+    lines = np.array([0.5 - d, -d / 2, -0.25, alpha / 2])[:, None]
+    s = lines + 2j * np.pi / (_LENGTH * _STEP) * np.arange(_TERMS)
+    moments = s * math.log(2) + loggamma(1 - s / alpha) + loggamma((d + s) / 2) - loggamma(1 - s / 2)
+    peaks = moments[:, :1].real
+    tilted = np.fft.irfft(np.exp(moments - peaks - 1j * s.imag * _FIRST).conj(), _LENGTH)[:, :_NODES] / _STEP
+    bounds = peaks - lines * y
+    best = bounds.argmin(axis=0), np.arange(_NODES)
+    logs = np.log(np.maximum(tilted[best], 1e-300)) + bounds[best] - math.log(2) - d / 2 * math.log(math.pi)
+
+    power = math.lgamma(alpha / 2 + 1) + math.lgamma((alpha + d) / 2) - (d / 2 + 1) * math.log(math.pi)
+    power += math.log(math.sin(math.pi * (2 - alpha) / 2)) + alpha * math.log(2)
+    logs = np.where(alpha * y > _PURE_POWER, power - alpha * y, logs) - d * y
+    logs[1:-1] -= np.diff(logs, 2) / 12  # so that straight lines between nodes are right on average
+    return logs
