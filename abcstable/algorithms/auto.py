@@ -100,6 +100,8 @@ class Auto(Algorithm):
         """What the pilots leave unspent goes to the last round, up to that round's own size."""
         assert self.simulations and self.pilots
         course, for_pilots = state.course, self.pilots * self.pilot_size
+        if not course.rounds:
+            course = rounds.first(problem, rng)
         left, rehearsals = state.left, state.rehearsals
         spent = course.pool.size + state.pilots * self.pilot_size  # an old checkpoint's rounds kept no pool
         if rehearsals and (course.settled or rehearsals == _MOST_REHEARSALS):

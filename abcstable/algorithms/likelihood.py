@@ -1,6 +1,7 @@
 """The posterior by the exact density. Not ABC: the reference for what ABC loses.
 
-It runs adaptive Metropolis-Hastings; or, where each likelihood is costly, adaptive importance sampling.
+It runs adaptive Metropolis-Hastings; or, where each likelihood is costly or the parameters are many,
+adaptive importance sampling.
 """
 
 from dataclasses import replace
@@ -102,7 +103,8 @@ class Likelihood(Metropolis):
 
     def step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
         is_default = self.proposal == "mixed" and self.filter != "particle"
-        if is_default and problem.model.costly_likelihood and not len(state.chains.theta):
+        suits = problem.model.costly_likelihood or problem.model.provides("guesses")
+        if is_default and suits and not len(state.chains.theta):
             return self._importance_step(problem, state, rng)
         target = Target(
             problem.prior,

@@ -110,6 +110,11 @@ class Problem:
 
     def plausible_draws(self, count: int, rng: np.random.Generator, *, close: bool = False) -> Floats:
         """Rows from the prior, less any vast reaches of it that lie far from the data."""
+        if self.model.provides("guesses"):
+            bounds = np.array([(marginal.low, marginal.high) for marginal in self.prior.marginals], float).T
+            theta = self.prior.brought_inside(self.model.guesses(self.observed, bounds, count, rng), rng)
+            if len(theta) > 0.1 * count:
+                return theta
         if not self.model.affine:
             return self.prior.sample(count, rng)
         (scale, location), reach = self.model.affine, _REACH * self.scale

@@ -1,6 +1,6 @@
 """What a model provides. Only `parameters` and `simulate` are required."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -46,6 +46,8 @@ class Model(Plugin):
     costly_likelihood: ClassVar[bool] = False  # and cheap only in large batches
     with_leverage: ClassVar[str] = ""  # the model to suggest if its residuals show leverage
     takes_tables: ClassVar[bool] = False  # see `for_design`
+    keeps_gaps: ClassVar[bool] = True  # in a table; otherwise a row with a gap is dropped
+    constraint_remedy: ClassVar[str] = "Change them."  # for values that `constraint` refuses
     default_statistic: ClassVar[str] = "learned"
     thread_safe: ClassVar[bool] = True  # and its time goes in numpy; otherwise it runs in processes
     parameterizations: ClassVar[Parameterizations] = Parameterizations()
@@ -72,6 +74,10 @@ class Model(Plugin):
 
     def constraint(self) -> Callable[[Floats], Mask] | None:
         """Which rows are allowed, if not all that the priors give. It must be picklable."""
+        return None
+
+    def log_allowed_share(self, flat_ranges: Mapping[str, tuple[float, float]]) -> float | None:
+        """Of the prior's mass, given the ranges of its uniform marginals. None leaves it to Monte Carlo."""
         return None
 
     def features(self, observed: Floats, *, invariant: bool) -> Features:
@@ -130,6 +136,13 @@ class Model(Plugin):
         """A quick point estimate. Without one, algorithms find the data's neighbourhood by searching."""
         return None
 
+    def guesses(self, observed: Floats, bounds: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Rows scattered widely around a quick estimate, for where one hump lies among many parameters.
+
+        Searches start from them. `bounds` (2, parameters) are the priors'; rows beyond them are brought in.
+        """
+        raise NotImplementedError
+
     def floors(self, algorithm: Any) -> dict[str, float]:
         """The least value of each parameter that an algorithm supports."""
         return {}
@@ -162,11 +175,10 @@ class Model(Plugin):
 
     @property
     def affine(self) -> tuple[int, int] | None:
-        """The columns of the scale and the location, if it has both. `auto` may solve for them."""
+        """The columns of the scale and the location, if it has one of each. `auto` may solve for them."""
         roles: list[str] = [parameter.role for parameter in self.parameters]
-        return (
-            (roles.index("scale"), roles.index("location")) if {"scale", "location"} <= set(roles) else None
-        )
+        is_affine = roles.count("scale") == roles.count("location") == 1
+        return (roles.index("scale"), roles.index("location")) if is_affine else None
 
     def convert(self, theta: Floats, source: str, target: str) -> Floats:
         """A copy of the rows in another parameterization."""

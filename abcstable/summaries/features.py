@@ -35,6 +35,10 @@ class Features:
         """Unless they are regular: above 1 for each row too unlike the data to teach anything."""
         return 0.0
 
+    def coordinates(self, theta: Floats) -> Floats | None:
+        """(rows, parameters): any terms in which the features are more nearly linear than in θ."""
+        return None
+
     def log_remainder(self, theta: Floats) -> Reals:
         """The log likelihood of any part of the observed data that the features leave out."""
         return 0.0

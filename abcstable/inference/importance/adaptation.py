@@ -8,6 +8,7 @@ from abcstable.arrays import Floats
 from abcstable.errors import NoPosterior
 from abcstable.inference.chains.starts import NOWHERE
 from abcstable.inference.chains.student import Student
+from abcstable.inference.distance import root
 from abcstable.inference.importance.mode import Peak, climbed
 from abcstable.inference.importance.pool import Pool
 from abcstable.inference.priors.transform import Transform
@@ -48,7 +49,10 @@ def near_the_modes(problem: Problem, rng: np.random.Generator) -> Floats:
     apart = np.linalg.norm((reals - reals[heights.argmax()]) / spread, axis=1)
     other = np.where(apart > np.median(apart), heights, -np.inf)
     starts = [reals[each.argmax()] for each in (heights, other) if np.isfinite(each).any()]
-    peaks = climbed(log_posterior, [Peak(start, np.diag(spread / 3)) for start in starts])
+    peaks = climbed(
+        log_posterior,
+        [Peak(start, root(Weights.equal(len(reals)).covariance(reals)) / 3) for start in starts],
+    )
     masses = Weights(np.array([peak.log_mass for peak in peaks]) / 2)  # halved, as they are rough
     steps = rng.standard_normal((_MODE_DRAWS, spread.size))
     draws = [
@@ -59,7 +63,9 @@ def near_the_modes(problem: Problem, rng: np.random.Generator) -> Floats:
 
 
 def _candidates(problem: Problem, transform: Transform, rng: np.random.Generator) -> Floats:
-    """Plausible draws, moved halfway to a usual point, which comes first."""
+    """The model's guesses; or else plausible draws, moved halfway to a usual point, which comes first."""
+    if problem.model.provides("guesses"):
+        return transform.unconstrained(transform.points(problem.plausible_draws(_MODE_DRAWS, rng)))
     theta = problem.plausible_draws(_CANDIDATES, rng, close=True)
     usual = np.median(theta, axis=0)
     for at, marginal in enumerate(problem.prior.marginals):

@@ -35,7 +35,7 @@ class Linear(LikelihoodLaw):
         """A `shared` statistic is fitted on all rows. Each row's own is that of a fit without it."""
         lesson.tick()
         self.recipe, self.features = recipe, lesson.ranked if recipe.ranked else lesson.tamed
-        self.coordinates = np.asarray if recipe.ranked else lesson.space.points
+        self.coordinates = np.asarray if recipe.ranked else lesson.points
         self.targets = standardiser(self.coordinates, lesson.reals[lesson.typical])(lesson.reals)
         weights = lesson.weights**recipe.focus * (rows | shared)
         groups = [lesson.few_values] if recipe.plain else lesson.kind.groups(self.features.shape[1])
@@ -70,7 +70,7 @@ def networks(lesson: Lesson, linear: Linear, *, every: bool) -> list[Law]:
     used = lesson.tamed[np.ix_(some := np.unique(lesson.typical), linear.statistic.columns)]
     if lesson.few_values.size and _are_continuous(lesson.tamed[np.ix_(some, lesson.few_values)]):
         values = lesson.tamed[:, lesson.few_values].astype(float)
-        laws.append(LikelihoodLaw(lesson, values, lesson.space.points, _VALUES_FOCUS, taught))
+        laws.append(LikelihoodLaw(lesson, values, lesson.points, _VALUES_FOCUS, taught))
     elif every and _are_continuous(used @ lesson.rng.random((used.shape[1], 1))):
         laws.append(LikelihoodLaw(lesson, statistic, linear.coordinates, linear.focus, taught))
     if every or not laws:

@@ -45,6 +45,11 @@ class Lesson:
         self.held_out: Mask = self._rows % (_HELD_OUT if self.ess > _FEW else _HELD_OUT_OF_FEW) == 0
         self.typical: Ints = Weights.of(self.weights).resample(2000, rng)
 
+    def points(self, reals: Floats) -> Floats:
+        """What the features are taken to be linear in."""
+        better = self.kind.coordinates(self.space.theta(reals)) if self.space.prior.free.all() else None
+        return self.space.points(reals) if better is None else better
+
     def raw(self, rows: Ints) -> Floats:
         return self.pool.features[self._rows[rows]]
 

@@ -15,6 +15,7 @@ from abcstable.inference.pooled.learners import LearnerName, Linear, best_linear
 from abcstable.inference.pooled.lesson import Lesson
 from abcstable.inference.pooled.mixture import Mixture
 from abcstable.inference.pooled.pool import Pool
+from abcstable.inference.pooled.space import Space
 from abcstable.inference.pooled.verdict import Answer
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights, tempered
@@ -37,6 +38,18 @@ class Course(NamedTuple):
     settled: bool = False  # whether the latest round left the proposal where it was
     leads: bool = False  # whether the proposal has a shape that only a network could give
     answer: Answer = Answer()
+
+
+def first(problem: Problem, rng: np.random.Generator) -> Course:
+    """From the prior; or from around an earlier posterior or the model's guesses, if there are any."""
+    space = Space(problem.prior)
+    if problem.start is not None:
+        reals, widening = space.reals(problem.start), 2.0
+    elif problem.model.provides("guesses"):
+        reals, widening = space.reals(problem.plausible_draws(_PILOT_DRAWS, rng)), 1.0
+    else:
+        return Course()
+    return Course(proposal=Mixture.normal(reals, Weights.equal(len(reals))).widened(widening))
 
 
 def pilot(
@@ -120,9 +133,8 @@ def _learned(lesson: Lesson, learner: LearnerName | None, leader: str) -> Answer
     sample = Target(law, power).draws(16 if gain.value > _CLEAR_GAIN else 2, _DRAWS)
     if not isinstance(law, Linear):
         sample = sample.without_floor()
-    other = Weights(
-        sample.log_weights + power * (second.log_likelihood(sample.reals) - sample.log_likelihood)
-    )
+    change = second.log_likelihood(sample.reals) + sample.remainder - sample.log_likelihood
+    other = Weights(sample.log_weights + power * change)
     error, misplaced = _chance_errors(sample, other, linear.statistic.leverage, law)
     return Answer(
         sample.reals,

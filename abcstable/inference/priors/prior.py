@@ -119,14 +119,26 @@ class Prior:
         self.parameterization = self.stated_in = (
             parameterization if self.model.parameterizations.several else WORKING
         )
-        if self.model.parameterizations.several and self.location is not None:
-            stated = self.marginals[self.location].distribution
-            self.stated_in = (stated and stated.parameterization) or parameterization
+        self._restated = np.zeros(self.free.size, bool)  # the locations whose priors are not in working terms
+        if self.model.parameterizations.several:
+            stated = [
+                ((m.distribution and m.distribution.parameterization) or parameterization)
+                if m.parameter.role == "location"
+                else WORKING
+                for m in self.marginals
+            ]
+            self._restated = np.array(stated) != WORKING
+            self.stated_in = stated[self._restated.argmax()]
 
     def cut_by_model(self) -> "Prior":
         """Restricted to what the model allows, and normalised again. This may run a user's code."""
         if not (allowed := self.model.constraint()):
             return self
+        cut = copy.copy(self)
+        ranges = {m.name: (m.low, m.high) for m in self.marginals if m.flat}
+        if (known := self.model.log_allowed_share(ranges)) is not None:
+            cut._allowed, cut._log_allowed_share = allowed, known
+            return cut
         rng, hits, tried = np.random.default_rng(0), 0, 0
         while hits < _ENOUGH_ALLOWED and tried < _MOST_DRAWS // 8:
             size = max(tried, 2 * _ENOUGH_ALLOWED)
@@ -137,7 +149,6 @@ class Prior:
                 "priors. Narrow "
                 "the priors to where it holds, or choose parameters that meet it by themselves."
             )
-        cut = copy.copy(self)
         cut._allowed, cut._log_allowed_share = allowed, float(np.log(hits / tried))
         cut.normalising_error = (1 / hits - 1 / tried) ** 0.5
         return cut
@@ -148,10 +159,10 @@ class Prior:
 
     def own(self, theta: Floats) -> Floats:
         """Rows in the coordinates that the marginals are about."""
-        return self.model.convert(theta, WORKING, self.stated_in)
+        return np.where(self._restated, self.model.convert(theta, WORKING, self.stated_in), theta)
 
     def from_own(self, values: Floats) -> Floats:
-        return self.model.convert(values, self.stated_in, WORKING)
+        return np.where(self._restated, self.model.convert(values, self.stated_in, WORKING), values)
 
     def for_user(self, theta: Floats) -> Floats:
         """Rows in the user's parameterization, with whole numbers rounded and fixed values exact."""
@@ -164,7 +175,7 @@ class Prior:
         """Full rows from their free columns (rows, free)."""
         theta = np.tile(np.array([marginal.low for marginal in self.marginals], float), (len(points), 1))
         theta[:, self.free] = points
-        return theta if self.location is None or self.free[self.location] else self.from_own(theta)
+        return np.where(self.free, theta, self.from_own(theta)) if self._restated[~self.free].any() else theta
 
     def log_density(self, theta: Floats) -> Floats:
         columns = self.own(theta).T
@@ -194,11 +205,22 @@ class Prior:
         levels = open_uniform(rng, (self.free.size, count))
         theta, at = self.quantiles(levels, low, high), self.location
         if at is None:
-            return theta, self._cut(theta, np.zeros(count))
+            return (theta := self.from_own(theta)), self._cut(theta, np.zeros(count))
         shift = self.model.parameterizations.shift(theta, self.stated_in)
         ends = low[at] - shift, high[at] - shift
         theta[:, at] = self.marginals[at].quantile(levels[at], *ends) + shift
         return theta, self._cut(theta, np.zeros(count) + self.marginals[at].log_mass(*ends))
+
+    def brought_inside(self, theta: Floats, rng: np.random.Generator) -> Floats:
+        """Values beyond a bound are reflected in it, or put just inside. Rows not allowed are dropped."""
+        own = self.own(theta)
+        for marginal, x in zip(self.marginals, own.T, strict=True):
+            levels = 0.1 * open_uniform(rng, x.shape)
+            near = marginal.quantile(np.where(x <= marginal.low, levels, 1 - levels))
+            x[:] = 2 * marginal.clip(x) - x
+            x[:] = np.where((marginal.low < x) & (x < marginal.high), x, near)
+        theta = self.from_own(own)
+        return theta[np.isfinite(self.log_density(theta))]
 
     def _cut(self, theta: Floats, logs: Floats) -> Floats:
         if self._allowed and (possible := np.flatnonzero(np.isfinite(logs))).size:
