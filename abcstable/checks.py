@@ -14,6 +14,10 @@ class Check:
     status: Status
     message: str
 
+    def about(self, subject: str) -> "Check":
+        """Said of one series among several; as it is, if there is no subject."""
+        return Check(self.name, self.status, f"In {subject}: {self.message}") if subject else self
+
 
 def judge(name: str, seen: str, advice: str, *, fail: bool = False, warn: bool = False) -> Check:
     """`seen` gives the figure and its threshold; `advice`, why it matters and what to change."""
@@ -25,3 +29,12 @@ def judge(name: str, seen: str, advice: str, *, fail: bool = False, warn: bool =
 def worst(checks: Iterable[Check]) -> Status:
     statuses: list[Status] = [check.status for check in checks]
     return max(statuses, key=lambda status: SEVERITY[status], default="pass")
+
+
+def gravest(checks: Iterable[Check]) -> list[Check]:
+    """Of each name, the first with the worst status."""
+    found: dict[str, Check] = {}
+    for check in checks:
+        if check.name not in found or SEVERITY[check.status] > SEVERITY[found[check.name].status]:
+            found[check.name] = check
+    return [*found.values()]

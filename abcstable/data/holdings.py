@@ -32,7 +32,7 @@ def weights_from(given: Any) -> dict[str, float]:
 
 
 def in_words(weights: Mapping[str, float]) -> str:
-    return ", ".join(f"{weight:g} × '{name}'" for name, weight in weights.items())
+    return " + ".join(f"{weight:g} × '{name}'" for name, weight in weights.items())
 
 
 def sum_note(weights: Mapping[str, float]) -> str:

@@ -25,7 +25,11 @@ class Expected(NamedTuple):
     continuous: bool = True
     independent: bool = True
     table: bool = False  # several columns, inputs, gaps that keep their place, and from one value up
+    whole_rows: bool = False  # but several columns and no inputs, from which rows with a gap are dropped
 
     @property
     def least(self) -> int:
-        return 1 if self.table else limits.MIN_VALUES
+        return 1 if self.table and not self.whole_rows else limits.MIN_VALUES
+
+    def keeps_gaps(self, transform: str) -> bool:
+        return self.table and not self.whole_rows and transform == "none"

@@ -1,6 +1,5 @@
 """Several series as one: the returns of a portfolio that is rebalanced to its weights at each row."""
 
-from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
@@ -156,17 +155,17 @@ def _changes(holding: _Holding, places: np.ndarray, transform: str) -> Floats:
 def _logs(returns: Floats, rows: np.ndarray) -> Floats:
     for at in np.flatnonzero(returns <= -1)[:1]:
         raise InputError(
-            f"row {rows[at]}: the portfolio loses {-returns[at]:.0%}, which has no log. Give weights as shares, "
-            "such as 0.6, or use the transform returns."
+            f"row {rows[at]}: the portfolio loses {-returns[at]:.0%}, which has no log. Give weights as "
+            "shares, such as 0.6, or use the transform returns."
         )
     return np.log1p(returns)
 
 
 def _checks(holdings: list[_Holding], transform: str, expected: Expected) -> tuple[Check, ...]:
-    """Of each series on its own, where a split or a stale price shows best. Cash never moves, and is sound."""
+    """Of each series alone, where a split or a stale price shows best. Cash never moves, and is sound."""
     found: dict[str, Check] = {}
     for each in (each for each in holdings if np.ptp(each.levels.values)):
         artefacts = artefact_checks(each.levels, transform, continuous=expected.continuous)
         for check in (*each.arranged.checks, *artefacts):
-            found.setdefault(check.message, replace(check, message=f"In '{each.name}': {check.message}"))
+            found.setdefault(check.message, check.about(f"'{each.name}'"))
     return tuple(found.values())

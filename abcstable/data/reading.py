@@ -7,6 +7,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.artefacts import Levels, artefact_checks
+from abcstable.data.collinearity import refuse_collinear
 from abcstable.data.design import PLAIN_COLUMN, Design
 from abcstable.data.known_columns import input_values, places_among_lines, spacing_checks
 from abcstable.data.layout.columns import Column
@@ -62,7 +63,7 @@ def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) 
         )
     except InputError as error:
         raise InputError(f"The array: {error}") from None
-    keeps_gaps = expected.table and transform == "none"
+    keeps_gaps = expected.keeps_gaps(transform)
     design = Design((PLAIN_COLUMN,), is_present[:, None]) if keeps_gaps else Design.plain(series.size)
     return Observations(
         series,
@@ -81,7 +82,7 @@ def _series(
     if options.weights:
         return portfolio(grid, options, source, notes, expected)
     whole, transform = Table(grid, options.header, options.columns[0]), options.transform
-    keeps_gaps = expected.table and transform == "none"
+    keeps_gaps = expected.keeps_gaps(transform)
     table, columns, inputs, keys, values, groups, skipped, more_notes = selection(
         whole, options, expected, keeps_gaps
     )
@@ -118,17 +119,24 @@ def _series(
             None if keeps_gaps else times,
             arranged.time_name,
         )
-        series = transformed(
-            levels.values,
-            transform,
-            levels.rows,
-            groups[here],
-            continuous=expected.continuous,
-            least=expected.least,
-        )
+        whose = f"column '{columns[at].label}'" if len(columns) > 1 else ""
+        try:
+            series = transformed(
+                levels.values,
+                transform,
+                levels.rows,
+                groups[here],
+                continuous=expected.continuous,
+                least=expected.least,
+            )
+        except InputError as error:
+            raise InputError(f"{whose}: {error}".removeprefix(": ")) from None
         fitted[here[gives_value], at] = series
         warning = warning or warning_about(series, transform, independent=expected.independent)
-        checks += [] if is_mixed else artefact_checks(levels, transform, continuous=expected.continuous)
+        found = [] if is_mixed else artefact_checks(levels, transform, continuous=expected.continuous)
+        checks += [check.about(whose) for check in found]
+    if expected.whole_rows:
+        refuse_collinear(fitted, [column.label for column in columns])
 
     sizes = np.bincount(groups[gives_value])
     sizes = sizes[sizes > 0]
@@ -145,7 +153,7 @@ def _series(
         needed = np.asarray(~np.isnan(values).all(axis=1))
         known = [x[kept] for x in input_values(table, inputs, needed, options)]
         design = Design(
-            _names(columns, options.columns),
+            _names(columns, options.columns if options.column else [None] * len(columns)),
             ~np.isnan(fitted),
             dict(zip(_names(inputs, options.inputs or ()), known, strict=True)),
         )
@@ -156,7 +164,10 @@ def _series(
         )
     notes += [f"with the inputs {', '.join(column.label for column in inputs)}"] * bool(inputs)
     notes += [f"{len(fitted):,} rows, with {np.isnan(fitted).sum():,} gaps kept in place"] * keeps_gaps
-    notes += [f"{skipped:,} empty or missing rows skipped"] * bool(skipped or not keeps_gaps)
+    if expected.whole_rows:
+        notes.append(f"{len(fitted):,} whole rows, and {skipped:,} with a gap dropped")
+    elif skipped or not keeps_gaps:
+        notes.append(f"{skipped:,} empty or missing rows skipped")
     notes += [order.note, *dict.fromkeys(more_notes), *_layout_notes(whole, columns[0])]
     flat, labels = fitted[~np.isnan(fitted)], ", ".join(f"'{column.label}'" for column in columns)
     what = f"{flat.size:,} {WHAT.get(transform, transform)} from column{'s' * (len(columns) > 1)} {labels}"

@@ -31,14 +31,21 @@ class Selection(NamedTuple):
 def selection(whole: Table, options: FileOptions, expected: Expected, keeps_gaps: bool) -> Selection:
     if not expected.table and (options.inputs or len(options.columns) > 1):
         raise InputError(
-            "this model takes one column and no inputs. Give one --column, or use a model file of your own."
+            "this model takes one column and no inputs. Give one --column, or join several with --weights; "
+            "or fit them with the model elliptical, or a model file of your own."
         )
+    if expected.whole_rows and options.inputs:
+        raise InputError("this model takes no inputs. Remove --input, or use a model file of your own.")
     conditions, group_keys = conditions_in(whole, options.where), key_columns(whole, [*(options.group or ())])
     keys = [
         c for name, sign, _ in conditions if sign == "=" for c in matches(whole.columns, name)
     ] + group_keys
     inputs = key_columns(whole, [*(options.inputs or ())])
-    columns = [whole.choose(name, besides=[*keys, *inputs]) for name in options.columns]
+    numeric = [column for column in whole.of_kind("number") if column not in keys]
+    if expected.whole_rows and options.column is None and numeric:
+        columns = numeric
+    else:
+        columns = [whole.choose(name, besides=[*keys, *inputs]) for name in options.columns]
     for column in (column for column in columns + inputs if (columns + inputs).count(column) > 1):
         raise InputError(f"column '{column.label}' is named twice. Give it once, as data or as an input.")
     nearby = [*columns, *beside(whole, columns[0])]
