@@ -160,6 +160,24 @@ class Predictive:
         ]
 
 
+class Column:
+    """The same summaries for one column of a table of independent rows, which is replicated as a whole."""
+
+    def __init__(self, data: Floats) -> None:
+        self.origin, self.unit = median_and_half_iqr(data)
+        self._size, self._levels = data.size, _levels(data.size)
+        self._edges = (np.quantile(data, _EDGES) - self.origin) / self.unit
+
+    def describe(self, standardised: Floats) -> Floats:
+        return _describe(self._levels, self._edges, np.empty(0, int), standardised)
+
+    def predictive(self, described: Floats) -> Predictive:
+        values, below = np.split(described, [self._levels.size], axis=1)
+        below = np.column_stack([below, np.full(len(below), self._size)])
+        arrays = {"levels": self._levels, "quantiles": self.origin + self.unit * values, "below": below}
+        return Predictive.stored(arrays | {"dependence": below[:, :0]})
+
+
 def _levels(n: int) -> Floats:
     """From 0 to 1, dense in both tails."""
     tail = np.unique(np.round(np.geomspace(1, 0.1 * n, 25))) / (n - 1)
