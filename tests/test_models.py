@@ -24,7 +24,7 @@ FILES = {"g-and-k": ROOT / "configs/models/g_and_k.py", "ma2": ROOT / "configs/m
 def against_reference(name, seed=1, **settings):
     entry = (reference("models")["posteriors"] | reference("joint")["posteriors"])[name]
     config = {
-        "model": str(FILES.get(entry["model"], entry["model"])),
+        "model": str(FILES[entry["model"]]) if str(entry["model"]) in FILES else entry["model"],
         "data": entry["data"] | {"file": str(shared(f"data/{entry['data']['file']}"))},
         "priors": entry["priors"],
         "parameterization": "S0",

@@ -18,6 +18,7 @@ from abcstable.api.running import (
     reported,
     valid_seed,
 )
+from abcstable.data.holdings import weights_from
 from abcstable.errors import InputError
 from abcstable.experiment import launch
 from abcstable.experiment.run.results import Run, load_run
@@ -36,17 +37,25 @@ def predict(
     levels: Levels = (0.01, 0.05),
     horizon: int = 1,
     *,
+    weights: PortfolioWeights | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
 ) -> prediction.Prediction:
-    """Quantiles and expected shortfalls of the sum of the next `horizon` values. The seed is the run's."""
+    """Quantiles and expected shortfalls of the sum of the next `horizon` values. The seed is the run's.
+
+    A run of several columns gives them for each column, or with `weights` for that weighted sum.
+    """
+    try:
+        named = None if weights is None else weights_from(weights)
+    except InputError as error:
+        raise InputError(f"--weights: {error}") from None
     wanted, run = levels_from(levels), opened(run)
     (machines, observer), seed = means_of(execution), valid_seed(seed, run.config.seed)
     if machines.scheduler:
         raise InputError("predict is quick, and uses no cluster. Remove the scheduler.")
     with machines.executor() as executor:
-        result = prediction.predict(run, wanted, horizon, seed, Path(out), executor, observer)
+        result = prediction.predict(run, wanted, horizon, seed, Path(out), executor, observer, named)
     return reported(result, execution)
 
 

@@ -19,6 +19,7 @@ from abcstable.integration.integrands import Integrand, named_integrand
 from abcstable.integration.sampling import sobol_draws
 from abcstable.integration.study import Study
 from abcstable.models.base import DEFAULT_MODEL, Model
+from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameterizations import WORKING
 from abcstable.models.user.isolation import releasing_workers
 from abcstable.models.user.model import UserModel
@@ -63,7 +64,12 @@ def model_table(
     method: str,
 ) -> tuple[tuple[str, ...], Floats]:
     """The columns' names, and their draws: (n,) of one column, and (n, d) of several."""
-    if not isinstance(model := model_from(named), UserModel):
+    if isinstance(model := model_from(named), Multivariate):
+        model = model.for_parameters([*given])
+        return model.columns, model.table(
+            _draws(model, given, n, parameterization, seed, method, len(model.columns))
+        )
+    if not isinstance(model, UserModel):
         return (PLAIN_COLUMN,), model_draws(model, given, n, parameterization, seed, method)
     inputs = {name: np.asarray(x, float) for name, x in given.items() if np.ndim(x)}
     values = {name: float(x) for name, x in given.items() if name not in inputs}
@@ -108,8 +114,20 @@ def model_draws(
     method: str,
 ) -> Floats:
     model = model_from(named)
-    if isinstance(model, UserModel):
+    if isinstance(model, UserModel | Multivariate):
         return model_table(model, given, n, parameterization, seed, method)[1]
+    return _draws(model, given, n, parameterization, seed, method)
+
+
+def _draws(
+    model: Model,
+    given: Mapping[str, float],
+    n: int,
+    parameterization: Parameterization,
+    seed: int | np.random.Generator | None,
+    method: str,
+    columns: int = 1,
+) -> Floats:
     if unknown := [name for name in given if name not in model.parameter_names]:
         raise InputError(
             f"The model {model.name} has no parameter '{unknown[0]}'. "
@@ -130,7 +148,11 @@ def model_draws(
     if method == "rqmc":
         return sobol_draws(StableLaw(**values, parameterization=parameterization), n, rng)
     theta = model.convert(np.array([list(values.values())]), parameterization, WORKING)
-    return model.simulate(theta, n, rng)[0]
+    if (allowed := model.constraint()) and not allowed(theta)[0]:
+        raise InputError(
+            f"The model {model.name} does not allow these values together. {model.constraint_remedy}"
+        )
+    return model.simulate(theta, _checked_size(n * columns, method, _METHODS, model.name), rng)[0]
 
 
 def compare_methods(

@@ -79,11 +79,16 @@ def fit(
     each of its groups is ordered and transformed alone, and then they are pooled. `weights`, such as
     {"AAA": 0.6, "BBB": 0.4}, makes one series of a portfolio of columns, or of keys in a long table.
 
-    A model of your own also takes several columns, as a list or an array (n, d), and `inputs`: the names of
+    Several columns, as a list or an array (n, d), get the model `elliptical` unless another is named.
+    A model of your own also takes `inputs`: the names of
     known columns, or beside an array a mapping such as {"dose": doses}.
     """
     if not isinstance(data, str | os.PathLike) and (table := array_table(data, column, inputs)):
-        data, column, inputs = table
+        data, column, inputs = (
+            table[0],
+            None if weights is not None and column is None else table[1],
+            table[2],
+        )
     elif isinstance(inputs, Mapping):
         raise InputError("inputs: with a file or a frame, give the names of its columns, not arrays.")
     document, values = data_document(data, column, transform, where, group, weights)

@@ -44,6 +44,9 @@ def predict(
     levels: flags.Levels = "0.01,0.05",
     horizon: Annotated[int, Option(metavar="N", help="Forecast the sum of the next N values.")] = 1,
     *,
+    weights: Annotated[
+        list[str] | None, Option(metavar="A=X,B=Y", help="For a run of several columns: this weighted sum.")
+    ] = None,
     new: NewFolder,
     workers: flags.Workers = None,
     output: Output,
@@ -55,7 +58,9 @@ def predict(
     """
     with output.session() as session:
         options = vars(new) | output.execution(session, Machines(workers))
-        session.present(abcstable.predict(run, levels, horizon, **options))
+        session.present(
+            abcstable.predict(run, levels, horizon, weights=",".join(weights) if weights else None, **options)
+        )
 
 
 @spread

@@ -97,7 +97,7 @@ Parameterization = Annotated[
 class Reading:
     column: Annotated[
         list[str] | None,
-        Option(metavar="NAME", help="Its name, or number from 1. Repeatable, for a model of your own."),
+        Option(metavar="NAME", help="Its name, or number from 1. Repeat it to fit several together."),
     ] = None
     transform: Annotated[
         str,

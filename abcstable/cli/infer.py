@@ -16,7 +16,7 @@ def fit(
     overrides: flags.Overrides = None,
     *,
     reading: Reading,
-    model: flags.Model = "stable",
+    model: flags.Model = "",
     inputs: Annotated[
         list[str] | None, Option("--input", metavar="NAME", help="A known column for your model. Repeatable.")
     ] = None,
@@ -24,14 +24,18 @@ def fit(
     machines: Machines,
     output: Output,
 ) -> None:
-    """Fit a model to a column of data, with no tuning.
+    """Fit a model to data, with no tuning.
+
+    By default the model is stable for one column, and elliptical for several.
 
     \b
     abcstable fit prices.csv --column Close --transform log-returns
     """
     with output.session() as session:
         options = reading.keywords() | vars(new) | output.execution(session, machines)
-        session.present(abcstable.fit(file, overrides=overrides or (), model=model, inputs=inputs, **options))
+        session.present(
+            abcstable.fit(file, overrides=overrides or (), model=model or None, inputs=inputs, **options)
+        )
 
 
 @spread

@@ -25,7 +25,7 @@ from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.allowance import refuse_too_small
 from abcstable.experiment.run.assessment import approximation_check
-from abcstable.experiment.run.plan import expected_by, load_series, new_seed, with_design
+from abcstable.experiment.run.plan import expected_by, load_series, new_seed
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.runner import SLOW_REMEDY
@@ -130,7 +130,7 @@ def _with_data(
     spent = Spent()
     for config in configs:
         simulated = () if config.data.file else (config.model, config.seed, config.parameterization)
-        key = repr((config.data, config.model.takes_tables, *simulated))
+        key = repr((config.data, config.model.takes_tables, config.model.keeps_gaps, *simulated))
         refuse_too_small(config)
         if key not in read:
             with _within_budget(config, Spent()) as meter:
@@ -140,7 +140,7 @@ def _with_data(
                 observer.note(f"Data: {series.description}.")
             if series.warning:
                 observer.warn(series.warning)
-        members.append(sweep.Member(with_design(config, read[key].design), read[key], spent))
+        members.append(sweep.Member(config.for_design(read[key].design), read[key], spent))
     return members
 
 

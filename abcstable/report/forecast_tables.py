@@ -13,17 +13,18 @@ from abcstable.sequential.rare.estimates import Estimate
 
 def prediction_table(prediction: Prediction) -> TextTable:
     rows = []
-    for level, found in prediction.results.items():
-        error = min((found.high - found.low) / 4 or math.inf, abs(found.value) / 20 or math.inf)
-        value, low, high, *shortfall = (to_precision(each, error) for each in found)
-        band = "" if math.isnan(found.expected_shortfall) else " to ".join(shortfall[1:])
-        rows.append([level.percent, value, f"{low} to {high}", shortfall[0], band])
-    config, (first, *_) = prediction.run.config, prediction.results
+    for name, results in prediction.by_subject.items():
+        for level, found in results.items():
+            error = min((found.high - found.low) / 4 or math.inf, abs(found.value) / 20 or math.inf)
+            value, low, high, *shortfall = (to_precision(each, error) for each in found)
+            band = "" if math.isnan(found.expected_shortfall) else " to ".join(shortfall[1:])
+            rows.append([f"{name} {level.percent}".strip(), value, f"{low} to {high}", shortfall[0], band])
+    config, (name, (first, *_)) = prediction.run.config, next(iter(prediction.by_subject.items()))
     return TextTable(
         f"Forecast for {config.name} ({config.model.name})",
         ["level", "quantile", "95% band", "expected shortfall", "95% band"],
         rows,
-        f"{prediction.units} The chance that it falls {first.beyond} {rows[0][1]} is "
+        f"{prediction.units} The chance that {name or 'it'} falls {first.beyond} {rows[0][1]} is "
         f"{'' if config.model.continuous else 'at most '}{100 * first.tail:.12g}%; the expected shortfall "
         "is its mean in that tail.",
     )
@@ -46,8 +47,8 @@ def backtest_table(backtest: Backtest) -> TextTable:
         ["values", "expected", "observed", "coverage p", "independence p"],
         rows,
         f"Fitted to {backtest.fit.observed.size:,} values, then forecast one step ahead for the last "
-        f"{backtest.later.size:,}{refits}. Log score {backtest.log_score:.3f}: higher is better, for the same "
-        "values.",
+        f"{backtest.later.size:,}{refits}. Log score {backtest.log_score:.3f}: higher is better, for the "
+        "same values.",
     )
 
 

@@ -12,6 +12,7 @@ from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
+from abcstable.models.multivariate import Multivariate
 from abcstable.text import quoted
 
 
@@ -36,7 +37,10 @@ def after_run(run: Run, *, diagnosed: bool = False) -> str:
             else hint("for every check", f"diagnose {here}")
         )
     doubts = {check.name for check in run.checks if check.status != "pass"}
-    if run.source.groups is None and "volatility-clustering" in doubts:
+    if isinstance(model := run.config.model, Multivariate) and run.config.data.file:
+        shares = ",".join(f"{name}={1 / len(model.columns):.2g}" for name in model.columns)
+        return hint("for quantiles of a weighted sum", f"predict {here} --weights {quoted(shares)}")
+    if run.source.groups is None and run.observed.ndim == 1 and "volatility-clustering" in doubts:
         return hint(
             "to model the calm and wild spells", f"fit {quoted(run.path / OBSERVED)} --model volatility"
         )

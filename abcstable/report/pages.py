@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any, TypeVar
 
 import abcstable.report.plots.plotting  # noqa: F401 - it must be the first to import matplotlib
@@ -20,7 +21,14 @@ from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
 from abcstable.report import tables, text
 from abcstable.report.page import Page
-from abcstable.report.plots import fit_plots, forecast_plots, posterior_plots, series_plots, study_plots
+from abcstable.report.plots import (
+    fit_plots,
+    forecast_plots,
+    joint_plots,
+    posterior_plots,
+    series_plots,
+    study_plots,
+)
 from abcstable.report.plots.canvas import Plot
 from abcstable.report.plots.chain_plots import chain_plots
 from abcstable.storage import read_json
@@ -45,7 +53,11 @@ def write_reports(result: Any, observer: Observer) -> None:
 def run_page(run: Run, reference: Mapping[str, Floats] | None = None) -> Page:
     figures = read_json(run.path / DIAGNOSTICS)
     quantiles = figures["predictive_quantiles"]
-    shown = [summary_table(run), *([tables.predictive_table(quantiles)] if quantiles else [])]
+    shown = [
+        summary_table(run),
+        *tables.correlation_tables(run),
+        *([tables.predictive_table(quantiles)] if quantiles else []),
+    ]
     if run.chains:
         shown.append(tables.chains_table(figures))
     lines = [f"{run.record['data']}.", tables.cost(run)]
@@ -101,7 +113,8 @@ def expectation_page(result: Expectation) -> Page:
 
 
 def prediction_page(prediction: Prediction) -> Page:
-    return _study_page(prediction, prediction.run.config.name, prediction.run, forecast_plots.forecast)
+    plots = [partial(forecast_plots.forecast, column=name) for name in prediction.by_subject]
+    return _study_page(prediction, prediction.run.config.name, prediction.run, *plots)
 
 
 def backtest_page(backtest: Backtest) -> Page:
@@ -124,6 +137,8 @@ def _study_page(result: Any, title: str, run: Run | None, *plots: Callable[[Any]
 
 def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plot]:
     bands = run.predictive.bands if run.predictive and not run.hidden else None
+    if run.joint:
+        yield from joint_plots.plots(run)
     if bands:
         yield series_plots.against_bands(run, bands)
     if run.hidden:

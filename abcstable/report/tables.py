@@ -14,6 +14,7 @@ from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
+from abcstable.models.elliptical import Elliptical
 from abcstable.report import forecast_tables
 
 _AGAINST_EXACT = {"shift": "shift", "sd_ratio": "sd ratio", "wasserstein": "W1"}
@@ -28,6 +29,28 @@ def cost(run: Run) -> str:
         f"{run.config.algorithm.name}{learner}, seed {run.config.seed}: {run.record['simulations']:,} {work} "
         f"in {run.record['seconds']:.1f} s, ESS {figure(run.ess, 1)}.{evidence}"
     )
+
+
+def correlation_tables(run: Run) -> list[TextTable]:
+    """One, for a model that has correlations."""
+    if not isinstance(model := run.config.model, Elliptical):
+        return []
+
+    def cell(first: str, second: str) -> str:
+        row = run.summary[f"rho_{first}_{second}"]
+        mean, low, high = (to_precision(row[key], row["sd"]) for key in ("mean", "low", "high"))
+        return f"{mean} ({low} to {high})" if row["sd"] else f"{mean} (fixed)"
+
+    names = model.columns
+    rows = [
+        [second, *(cell(first, second) for first in names[:at]), *[""] * (len(names) - 1 - at)]
+        for at, second in enumerate(names[1:], start=1)
+    ]
+    note = (
+        "Means and 95% intervals. They are those of the normal vector behind the rows, which have no "
+        "variance."
+    )
+    return [TextTable("Correlations", ["", *names[:-1]], rows, note)]
 
 
 def sweep_table(comparison: Comparison) -> TextTable:
@@ -146,10 +169,10 @@ def chains_table(figures: Mapping[str, Any]) -> TextTable:
     return TextTable("Chains", ["", "R-hat", "PSRF", "bulk ESS", "tail ESS", "MC error"], rows, note)
 
 
-def predictive_table(quantiles: Sequence[Mapping[str, float]]) -> TextTable:
+def predictive_table(quantiles: Sequence[Mapping[str, Any]]) -> TextTable:
     rows = [
         [
-            f"{row['level']:.0%}",
+            f"{row.get('column', '')} {row['level']:.0%}".strip(),
             *(
                 to_precision(row[key], (row["high"] - row["low"]) / 4)
                 for key in ("observed", "median", "low", "high")

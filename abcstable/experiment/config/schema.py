@@ -9,9 +9,11 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
+from pydantic_core import PydanticCustomError
 
 from abcstable import limits
 from abcstable.algorithms.base import ABC_SETTINGS, Algorithm
+from abcstable.data.design import Design
 from abcstable.data.options import FileOptions
 from abcstable.errors import InputError
 from abcstable.experiment.config.parameters import Priors, Truth
@@ -21,6 +23,7 @@ from abcstable.inference.priors.distributions import FixedWhole, Integer
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
+from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameter import Parameter
 from abcstable.models.user.model import UserModel
 from abcstable.options import Lowercase, Options, Plugin, key_error
@@ -130,6 +133,40 @@ class Config(Options):
 
     @model_validator(mode="after")
     def _suit_the_model(self) -> Self:
+        """A model whose parameters are named after a file's columns waits for them; see `for_design`."""
+        data, model = self.data, self.model
+        if (
+            "model" not in self.model_fields_set
+            and len(data.columns) > 1
+            and not (data.inputs or data.weights)
+        ):
+            model = model_from("elliptical")
+        if isinstance(model, Multivariate):
+            try:
+                if data.file is None:
+                    names = [name for name, _ in data.truth or ()]
+                    model = (
+                        model.for_columns([*map(str, data.columns)])
+                        if data.column
+                        else model.for_parameters(names)
+                    )
+                elif data.column is not None:
+                    model.for_columns([str(at) for at, _ in enumerate(data.columns)])  # their number will do
+            except InputError as error:
+                raise key_error("data.column" if data.column else "data.truth", str(error)) from None
+            self.__dict__.update(model=model)
+        return self if isinstance(model, Multivariate) and data.file else self._suited()
+
+    def for_design(self, design: Design | None) -> Self:
+        if not (design and self.model.takes_tables):
+            return self
+        config = self.replace(model=self.model.for_design(design))
+        try:
+            return config._suited() if isinstance(self.model, Multivariate) else config
+        except PydanticCustomError as error:
+            raise InputError(f"{(error.context or {})['key']}: {error}") from None
+
+    def _suited(self) -> Self:
         model, whole = (
             self.model,
             [name for name, spec in self.priors if isinstance(spec, Integer | FixedWhole)],
@@ -141,8 +178,8 @@ class Config(Options):
                 raise key_error("priors", str(error)) from None
         elif whole:
             raise key_error(f"priors.{whole[0]}", f"{model.name} has no whole-number parameter. Use uniform.")
-        if self.data.file is None and not model.takes_tables:
-            if self.data.column is not None:
+        if self.data.file is None and not (model.takes_tables and model.keeps_gaps):
+            if self.data.column is not None and not model.takes_tables:
                 raise key_error(
                     "data.column", "it applies to a file, but these data are simulated. Remove it."
                 )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.checks import Check
+from abcstable.checks import Check, gravest
 from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.extremes import clipping_checks
@@ -20,6 +20,7 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import OBSERVED
 from abcstable.experiment.run.rehearsal import UNCHECKED
 from abcstable.experiment.run.results import PREDICTIVE, Run
+from abcstable.models.multivariate import Multivariate
 from abcstable.storage import JsonResult
 from abcstable.text import quoted
 
@@ -38,13 +39,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     model = run.config.model
     # Faults of the data come first, since they are the usual cause of the others.
     checks = [Check(**check) for check in run.record.get("data_checks", ())]
-    checks += clipping_checks(run.observed) if model.continuous else []
-    checks += series_checks(
-        run.observed,
-        continuous=model.continuous,
-        independent=model.independent,
-        next_command=refit_command(run, "volatility"),
-    )
+    checks += _series_checks(run)
     checks += [Check(**check) for check in run.record["runner_checks"]]
     checks += filter(None, [approximation_check(run.config)])
     theta = np.column_stack([*_spread(run, dict(zip(run.parameters, run.theta.T, strict=True))).values()])
@@ -67,6 +62,9 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     checks += prior_checks(
         theta, run.weights, run.config.prior, touched, spells=not run.hidden or has_spells(run.observed)
     )
+    if run.joint:
+        checks += run.joint.checks(run.source.rows)
+        return Diagnosis(checks, figures | {"predictive_quantiles": run.joint.quantile_table()})
     if not run.predictive:
         seen = f"The fit is not checked: {PREDICTIVE} is missing. Restore it, or run config.yaml again."
         return Diagnosis([*checks, Check("fit-body", "warn", seen)], figures | {"predictive_quantiles": []})
@@ -81,12 +79,31 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     return Diagnosis(checks, figures | {"predictive_quantiles": run.predictive.quantile_table()})
 
 
+def _series_checks(run: Run) -> list[Check]:
+    model = run.config.model
+
+    def of(values: Floats, flags: str = "") -> list[Check]:
+        command = refit_command(run, f"volatility{flags}")
+        found = series_checks(
+            values, continuous=model.continuous, independent=model.independent, next_command=command
+        )
+        return [*(clipping_checks(values) if model.continuous else ()), *found]
+
+    if not isinstance(model, Multivariate):
+        return of(run.observed)
+    return gravest(
+        check.about(f"column '{name}'")
+        for name, values in zip(model.columns, run.observed.T, strict=True)
+        for check in of(values, f" --column {quoted(name)}")
+    )
+
+
 def approximation_check(config: Config) -> Check | None:
     if config.algorithm.name != "auto" or not config.model.exact_by_default:
         return None
     message = (
-        f"auto only approximates the posterior of {config.model.name}. The exact one is sharper, and as quick: "
-        "set algorithm=likelihood."
+        f"auto only approximates the posterior of {config.model.name}. The exact one is sharper, and as "
+        "quick: set algorithm=likelihood."
     )
     return Check("approximation", "pass", message)
 

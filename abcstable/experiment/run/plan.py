@@ -27,6 +27,7 @@ from abcstable.experiment.run.stored_data import OBSERVED as OBSERVED
 from abcstable.experiment.run.stored_data import load_data, save_data
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import DEFAULT_MODEL, Model
+from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameterizations import WORKING
 from abcstable.models.user.model import UserModel
 from abcstable.storage import write_text
@@ -71,7 +72,11 @@ class Plan(NamedTuple):
         model, algorithm = self.config.model, self.config.algorithm
         is_small = (getattr(algorithm, "simulations", None) or 1000) < 1000  # once the least
         is_new_auto = algorithm.name == "auto" and (is_small or getattr(algorithm, "learner", None))
-        if is_new_auto or (isinstance(model, UserModel) and not model.is_of_format_2):
+        if (
+            is_new_auto
+            or isinstance(model, Multivariate)
+            or (isinstance(model, UserModel) and not model.is_of_format_2)
+        ):
             return 3
         return 1 if model.name == DEFAULT_MODEL else 2
 
@@ -105,19 +110,11 @@ class Plan(NamedTuple):
         config = Document.read(folder / CONFIG).validate()
         observed, design = load_data(folder, config.data)
         overhead = Spent(*read_record(folder).get("overhead", ()))
-        return resolve(with_design(config, design), observed)._replace(overhead=overhead)
-
-
-def with_design(config: Config, design: Design | None) -> Config:
-    return (
-        config.replace(model=config.model.for_design(design))
-        if design and config.model.takes_tables
-        else config
-    )
+        return resolve(config.for_design(design), observed)._replace(overhead=overhead)
 
 
 def expected_by(model: Model) -> Expected:
-    return Expected(model.continuous, model.independent, model.takes_tables)
+    return Expected(model.continuous, model.independent, model.takes_tables, not model.keeps_gaps)
 
 
 def load_series(config: Config) -> Observations:
@@ -126,9 +123,8 @@ def load_series(config: Config) -> Observations:
         return _simulated(config)
     file, record = Path(data.file), copied_record(Path(data.file))
     is_copy = file.name == OBSERVED and data.transform == "none" and not (data.order or data.weights)
-    series = (
-        is_copy and record.get("format", 0) >= 3 and config.model.takes_tables and _stored_table(file, data)
-    )
+    keeps_gaps = expected_by(config.model).keeps_gaps(data.transform)
+    series = is_copy and record.get("format", 0) >= 3 and keeps_gaps and _stored_table(file, data)
     series = series or read_series(data.file, data, expected_by(config.model))
     if not is_copy:
         return series
@@ -165,7 +161,7 @@ def _simulated(config: Config) -> Observations:
     assert data.truth and data.n
     truth = np.array([[value for _, value in data.truth]])
     if (allowed := model.constraint()) and not allowed(truth)[0]:
-        raise InputError(f"data.truth: {model.name} does not allow these values. Change them.")
+        raise InputError(f"data.truth: {model.name} does not allow these values. {model.constraint_remedy}")
     if isinstance(model, UserModel):
         names, table = model.draw_table(truth[0], data.n, rng)
         wanted = names if data.column is None else tuple(map(str, data.columns))
@@ -175,15 +171,18 @@ def _simulated(config: Config) -> Observations:
             raise InputError(f"data.column: simulate gives {', '.join(names)}. Choose from those.")
         values, design = table.ravel(), Design(wanted, np.ones(table.shape, bool))
     else:
-        values = model.simulate(model.convert(truth, config.parameterization, WORKING), data.n, rng)[0]
+        if isinstance(model, Multivariate):
+            design = Design(model.columns, np.ones((data.n, len(model.columns)), bool))
+        theta = model.convert(truth, config.parameterization, WORKING)
+        values = model.simulate(theta, design.size if design else data.n, rng)[0]
     try:
         rows, expected = np.arange(values.size) // (values.size // data.n) + 1, expected_by(model)
         values = transformed(values, "none", rows, continuous=expected.continuous, least=expected.least)
     except InputError as error:
         raise InputError(f"data.truth: {error}") from None
-    theta = ", ".join(f"{value:g}" for value in truth[0])
+    stated = ", ".join(f"{value:g}" for value in truth[0])
     frame = f" in {config.parameterization}" * model.parameterizations.several
-    return Observations(values, f"{values.size:,} values simulated at θ = ({theta}){frame}", design=design)
+    return Observations(values, f"{values.size:,} values simulated at θ = ({stated}){frame}", design=design)
 
 
 def _own_data(config: Config) -> Data:

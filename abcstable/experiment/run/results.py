@@ -15,6 +15,7 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.source import Source
 from abcstable.diagnostics.between_chains import mixing
+from abcstable.diagnostics.joint import Joint
 from abcstable.diagnostics.modes import Mode, modes
 from abcstable.diagnostics.predictive import Predictive
 from abcstable.errors import InputError
@@ -23,8 +24,8 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Hidden
+from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameterizations import WORKING
-from abcstable.models.user.model import UserModel
 from abcstable.storage import JsonResult, read_columns, read_json, reading
 from abcstable.text import quoted
 
@@ -84,7 +85,14 @@ class Run(JsonResult):
                 np.load(self.path / PREDICTIVE, allow_pickle=False) as archive,
             ):
                 return Predictive.stored(dict(archive))
-        return None if isinstance(self.config.model, UserModel) else self.replicate()
+        return None if self.config.model.takes_tables else self.replicate()
+
+    @cached_property
+    def joint(self) -> Joint | None:
+        """In place of `predictive`, for a built-in model of several columns."""
+        if not isinstance(model := self.config.model, Multivariate):
+            return None
+        return Joint(model, self.observed, self.theta, self.weights, Stream.CHECKS.rng(self.config.seed))
 
     @cached_property
     def hidden(self) -> Hidden | None:
@@ -136,13 +144,17 @@ class Run(JsonResult):
         }
 
     @cached_property
+    def location_misleads(self) -> bool:
+        if not (parameterizations := self.config.model.parameterizations).several:
+            return False
+        intervals = np.column_stack([self.weights.quantile(x, [0.025, 0.975]) for x in self.theta.T])
+        return parameterizations.misleads(intervals, self.config.parameterization)
+
+    @cached_property
     def s0_location(self) -> dict[str, float] | None:
         """The working location, when the stated one means little."""
         model = self.config.model
-        if not (model.parameterizations.several and model.affine):
-            return None
-        intervals = np.column_stack([self.weights.quantile(x, [0.025, 0.975]) for x in self.theta.T])
-        if not model.parameterizations.misleads(intervals, self.config.parameterization):
+        if not (model.affine and self.location_misleads):
             return None
         values = self.theta[:, model.affine[1]]
         chains = values.reshape(len(self.chains[self.free[0]]), -1) if self.chains else None

@@ -108,7 +108,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         list(outcome.snapshot.history),
         folder.read_record(path) | fields,
     )
-    run.predictive = predictive = outcome.predictive or run.replicate()
+    run.predictive = predictive = None if run.joint else outcome.predictive or run.replicate()
     diagnosis = assess(run, thorough=False)
     run.checks = diagnosis.checks
 
@@ -116,7 +116,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     write_columns(path / SAMPLES, samples)
     if run.hidden:
         write_hidden(path, run.hidden, run.source.times)
-    if config.model.name != DEFAULT_MODEL:
+    if predictive and config.model.name != DEFAULT_MODEL:
         with replacing(path / PREDICTIVE) as file:
             np.savez(file, allow_pickle=False, **predictive.arrays)
     write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))

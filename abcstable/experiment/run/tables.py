@@ -64,7 +64,7 @@ def summary_table(run: Run) -> TextTable:
         f"Posterior for {run.config.name} ({', '.join(setting)})",
         ["", *truth, "mean", "sd", "median", "2.5%", "97.5%", "MC error"],
         rows,
-        " ".join(filter(None, [model.parameterizations.caution if location else "", _modes_note(run)])),
+        " ".join(filter(None, [model.parameterizations.caution * run.location_misleads, _modes_note(run)])),
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.arrays import Floats, Mask
-from abcstable.checks import Check, worst
+from abcstable.checks import SEVERITY, Check, worst
 from abcstable.data.observations import Observations
 from abcstable.data.source import Source
 from abcstable.data.transforms import transformed
@@ -27,6 +27,7 @@ from abcstable.forecast.exceedances import Exceedances
 from abcstable.forecast.levels import Level
 from abcstable.forecast.one_step import OneStep, one_step
 from abcstable.inference.priors.prior import model_priors
+from abcstable.models.multivariate import Multivariate
 from abcstable.storage import JsonResult, write_columns, write_json
 
 _DRAWS, _START_DRAWS = 200, 1000
@@ -66,7 +67,7 @@ class Backtest(JsonResult):
         tests = [check for level, found in self.exceedances.items() for check in found.checks(level)]
         checks = [*tests, inherited_check(self.fit, "posterior", "The fit to the earlier values")]
         if self.refits:
-            run = max(self.refits, key=lambda run: ("pass", "warn", "fail").index(worst(run.checks)))
+            run = max(self.refits, key=lambda run: SEVERITY[worst(run.checks)])
             checks.append(inherited_check(run, "refits", f"The least sound of {len(self.refits):,} refits"))
         return checks
 
@@ -109,6 +110,11 @@ def backtest(
     refit: int | None = None,
 ) -> Backtest:
     model = run.config.model
+    if isinstance(model, Multivariate):
+        raise InputError(
+            f"A backtest follows one series, and the model {model.name} has several. Fit one column, or a "
+            "portfolio of them with --weights, and backtest that."
+        )
     if not model.provides("predictives"):
         raise InputError(
             f"The model {model.name} gives no law for a value from the earlier ones, so it cannot be "

@@ -86,7 +86,8 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
     def save() -> None:
         checkpoint.write({"replicates": done}, {})
 
-    executor = executor if plan.config.model.thread_safe else executor.in_processes()
+    holds_the_gil = plan.config.model.costly_likelihood or not plan.config.model.thread_safe
+    executor = executor.in_processes() if holds_the_gil else executor
     with folder.running(path), stopping(executor) as on_tick:
         task = partial(_supervised_replicate, plan.config, plan.observed.size, on_tick)
         save_now_and_then = Pacer(save)

@@ -113,6 +113,11 @@ def configs(document: Document, names: Sequence[str]) -> list[Config]:
     found = []
     for name in dict.fromkeys(map(_canonical, names)):
         model, special = _SPECIAL_CASES.get(name, (name, {}))
+        if not model_from(model).keeps_gaps:
+            raise InputError(
+                f"--models: {name} is for several columns, and choose ranks models of one series. Leave it "
+                "out."
+            )
         own = {key: spec for key, spec in priors.items() if key in model_from(model).parameter_names}
         settings = own | special
         if len(settings) == len(model_from(model).parameters) and all(

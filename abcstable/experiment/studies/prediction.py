@@ -2,14 +2,17 @@
 
 import contextlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from abcstable import limits
+from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
+from abcstable.data.holdings import in_words, sum_note
 from abcstable.errors import InputError
 from abcstable.execution.executor import Executor, stopping
 from abcstable.experiment.observer import Observer
@@ -27,6 +30,8 @@ from abcstable.experiment.studies.study import (
 from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive_quantile
 from abcstable.forecast.simulated import simulated_quantiles
+from abcstable.models.base import Model, default_model
+from abcstable.models.multivariate import Multivariate
 from abcstable.models.user.model import UserModel
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
@@ -48,22 +53,26 @@ class Prediction(JsonResult):
     seed: int
     results: dict[Level, Quantile]
     checks: list[Check]
+    weights: dict[str, float] | None = None  # of the columns, if the results are for their weighted sum
+    columns: dict[str, dict[Level, Quantile]] = field(default_factory=dict)  # or else, for each of several
 
     @property
     def quantiles(self) -> dict[str, dict[str, float | None]]:
-        return {
-            level.key: {
-                key: value if math.isfinite(value) else None for key, value in found._asdict().items()
-            }
-            for level, found in self.results.items()
-        }
+        return _as_json(self.results)
+
+    @property
+    def by_subject(self) -> dict[str, dict[Level, Quantile]]:
+        """The results of each column; or the only ones, under no name."""
+        return self.columns or {"": self.results}
 
     @property
     def units(self) -> str:
         what = "the next value" if self.horizon == 1 else f"the sum of the next {self.horizon:,} values"
+        what += " of each column" if self.columns else f" of {in_words(self.weights)}" if self.weights else ""
         return f"The figures are for {what}, in {_UNITS[self.run.quantity]}."
 
     def as_json(self) -> dict[str, Any]:
+        columns = {name: {"quantiles": _as_json(results)} for name, results in self.columns.items()}
         return {
             "run_dir": self.path,
             "source": self.run.path,
@@ -72,59 +81,104 @@ class Prediction(JsonResult):
             "seed": self.seed,
             "units": self.units,
             "quantiles": self.quantiles,
+            **({"weights": self.weights} if self.weights else {}),
+            **({"columns": columns} if columns else {}),
             "checks": self.checks,
         }
 
 
 def predict(
-    run: Run, levels: list[Level], horizon: int, seed: int, out: Path, executor: Executor, observer: Observer
+    run: Run,
+    levels: list[Level],
+    horizon: int,
+    seed: int,
+    out: Path,
+    executor: Executor,
+    observer: Observer,
+    weights: dict[str, float] | None = None,
 ) -> Prediction:
     """Everything is computed before a folder is made."""
     horizon = whole_number("horizon", horizon, 1, limits.HORIZON)
     check_outside(out, run)
-    if (design := run.config.model.design) and (design.inputs or len(design.columns) > 1):
-        cause = "needs inputs, whose next values are unknown" if design.inputs else "gives several columns"
-        raise InputError(
-            f"The model {run.config.model.name} {cause}, so there is no one next value to forecast. Call its "
-            "simulate at the draws in samples.csv."
-        )
     model, rng = run.config.model, Stream.FORECAST.rng(seed)
-    if model.provides("predictives"):
-        results = _from_predictives(run, levels, horizon, rng, executor, observer)
-        shortfall = _mean_check(run)
-        if shortfall.status != "pass":
-            results = {level: found.without_shortfall() for level, found in results.items()}
+    forecast = partial(_from_predictives, run.observed, levels, horizon, rng, executor, observer)
+    if isinstance(model, Multivariate):
+        theta = run.draws(model.forecast_draws(run.observed.size, horizon), rng)
+        sums = (
+            {"": model.in_order(weights)}
+            if weights
+            else dict(zip(model.columns, np.eye(len(model.columns)), strict=True))
+        )
+        found = {
+            name: forecast(default_model(), model.projection(theta, each)) for name, each in sums.items()
+        }
+        if weights and (note := sum_note(weights)):
+            observer.note(f"Note: {note}.")
+    elif weights:
+        raise InputError(
+            "--weights sums the columns of an elliptical or spectral run, and this one has the model "
+            f"{model.name}. Remove it; or give it to `abcstable fit`, for a portfolio as one series."
+        )
+    elif model.provides("predictives"):
+        found = {"": forecast(model, run.draws(model.forecast_draws(run.observed.size, horizon), rng))}
     else:
-        if isinstance(model, UserModel):
-            model.check_functions()
-        theta = run.draws(_SIMULATED_DRAWS, rng)
-        advance = counter(observer, "simulating", len(theta))
-        results = simulated_quantiles(model, theta, run.observed.size, levels, horizon, rng, advance)
-        shortfall = _settling_check(results)
+        found = {"": _by_simulation(run, levels, horizon, rng, observer)}
 
+    is_exact = isinstance(model, Multivariate) or model.provides("predictives")
+    shortfall = _mean_check(run) if is_exact else _settling_check(found[""])
+    if is_exact and shortfall.status != "pass":
+        found = {name: {p: q.without_shortfall() for p, q in each.items()} for name, each in found.items()}
     checks = [inherited_check(run, "posterior", "The fit"), shortfall, _reach_check(run, levels)]
     checks += sum_checks(run, horizon)
     with new_folder(out, "forecast", run.config.name, run) as path:
-        prediction = Prediction(path, run, horizon, seed, results, checks)
-        rows = [{"level": level.p, "horizon": horizon} | found._asdict() for level, found in results.items()]
+        prediction = Prediction(path, run, horizon, seed, found.pop("", {}), checks, weights, found)
+        rows = [
+            ({"column": name} if name else {}) | {"level": level.p, "horizon": horizon} | quantile._asdict()
+            for name, results in prediction.by_subject.items()
+            for level, quantile in results.items()
+        ]
         write_text(path / "quantiles.csv", to_csv(rows))
         write_json(path / SUMMARY, prediction.as_json())
     return prediction
 
 
+def _as_json(results: dict[Level, Quantile]) -> dict[str, dict[str, float | None]]:
+    return {
+        level.key: {key: value if math.isfinite(value) else None for key, value in found._asdict().items()}
+        for level, found in results.items()
+    }
+
+
+def _by_simulation(
+    run: Run, levels: list[Level], horizon: int, rng: np.random.Generator, observer: Observer
+) -> dict[Level, Quantile]:
+    model = run.config.model
+    if (design := model.design) and (design.inputs or len(design.columns) > 1):
+        cause = "needs inputs, whose next values are unknown" if design.inputs else "gives several columns"
+        raise InputError(
+            f"The model {model.name} {cause}, so there is no one next value to forecast. Call its "
+            "simulate at the draws in samples.csv."
+        )
+    if isinstance(model, UserModel):
+        model.check_functions()
+    theta = run.draws(_SIMULATED_DRAWS, rng)
+    advance = counter(observer, "simulating", len(theta))
+    return simulated_quantiles(model, theta, run.observed.size, levels, horizon, rng, advance)
+
+
 def _from_predictives(
-    run: Run,
+    observed: Floats,
     levels: list[Level],
     horizon: int,
     rng: np.random.Generator,
     executor: Executor,
     observer: Observer,
+    model: Model,
+    theta: Floats,
 ) -> dict[Level, Quantile]:
-    model = run.config.model
-    theta = run.draws(model.forecast_draws(run.observed.size, horizon), rng)
     advance, predictives = counter(observer, "forecasting", 2 * len(theta)), []
     for rows in [theta] if model.costly_likelihood else np.array_split(theta, _PIECES):
-        for predictive in model.predictives(run.observed, rows):
+        for predictive in model.predictives(observed, rows):
             predictives.append(predictive)
             advance(len(predictive.theta))
     tasks, parts = list(zip(predictives, rng.spawn(len(predictives)), strict=True)), []
@@ -161,10 +215,10 @@ def _settling_check(results: dict[Level, Quantile]) -> Check:
 
 def _reach_check(run: Run, levels: list[Level]) -> Check:
     farthest = min(levels, key=lambda level: level.tail)
-    expected = farthest.tail * run.observed.size
+    expected = farthest.tail * len(run.observed)
     return judge(
         "reach",
-        f"{expected:.3g} of the {run.observed.size:,} fitted values are expected beyond the "
+        f"{expected:.3g} of the {len(run.observed):,} fitted values are expected beyond the "
         f"{farthest.percent} quantile (warns below 1).",
         "So the figure rests on the model's form of tail, and its band leaves that doubt out. Compare with "
         "another model's.",

@@ -10,6 +10,7 @@ from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
 from abcstable.inference.weights import Weights
+from abcstable.models.multivariate import Multivariate
 from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, WIDTH, Plot, label, log_scale, panels
 from abcstable.report.plots.fit_plots import tail_band
 from abcstable.report.plots.series_plots import MOST_POINTS, draw_series, time_axis
@@ -17,20 +18,24 @@ from abcstable.report.plots.series_plots import MOST_POINTS, draw_series, time_a
 _RECENT, _PATHS = 250, 12
 
 
-def forecast(prediction: Prediction) -> Plot:
-    run, horizon = prediction.run, prediction.horizon
+def forecast(prediction: Prediction, column: str = "") -> Plot:
+    run, horizon, results = prediction.run, prediction.horizon, prediction.by_subject[column]
+    series, model, file = run.observed, run.config.model, "forecast"
+    if isinstance(model, Multivariate):
+        series = series @ model.in_order(prediction.weights or {column: 1})
+        file += f"-{model.columns.index(column) + 1}" if column else ""
     figure = Figure((WIDTH, 3.6), layout="constrained")
     past, ahead = figure.subplots(1, 2, sharey=True, width_ratios=[5, 2])
-    totals = np.cumsum(np.append(0, run.observed))
+    totals = np.cumsum(np.append(0, series))
     sums = (totals[horizon:] - totals[:-horizon])[-max(_RECENT, 5 * horizon) :]
-    shown = slice(run.observed.size - sums.size, None)
+    shown = slice(series.size - sums.size, None)
     times = None if run.source.times is None or run.source.groups is not None else run.source.times[shown]
     if sums.size > 1:
-        draw_series(past, time_axis(past, times, np.arange(1, run.observed.size + 1)[shown]), sums)
+        draw_series(past, time_axis(past, times, np.arange(1, series.size + 1)[shown]), sums)
     past.set(
         title="the latest data", ylabel=run.quantity if horizon == 1 else f"sum of {horizon:,} {run.quantity}"
     )
-    for at, found in enumerate(prediction.results.values()):
+    for at, found in enumerate(results.values()):
         past.axhline(found.value, color=BLUE, linewidth=0.6, linestyle=":")
         for offset, colour, name, (value, *band) in (
             (-0.12, BLUE, "quantile", found[:3]),
@@ -38,13 +43,12 @@ def forecast(prediction: Prediction) -> Plot:
         ):
             ahead.plot([at + offset] * 2, band, color=colour)
             ahead.plot(at + offset, value, "o", color=colour, markersize=4, label=None if at else name)
-    levels = [level.percent for level in prediction.results]
+    levels = [level.percent for level in results]
     ahead.set_xticks(range(len(levels)), levels, rotation=90 * (len(levels) > 5))
     ahead.set(title="the forecast", xlabel="level", xlim=(-0.6, len(levels) - 0.4))
     ahead.legend()
-    return Plot(
-        "forecast", "The forecast", "Each quantile and expected shortfall, with its 95% band.", figure
-    )
+    title = "The forecast" + f" for {column}" * bool(column)
+    return Plot(file, title, "Each quantile and expected shortfall, with its 95% band.", figure)
 
 
 def exceedances(backtest: Backtest) -> Plot:

@@ -140,8 +140,10 @@ def weights(run: Run) -> Plot:
 
 def _prior_density(run: Run, marginal: Marginal, x: Floats) -> Floats:
     prior = run.config.prior
-    if marginal.parameter.role == "location" and prior.stated_in != prior.parameterization:
-        x = x + np.median(prior.own(run.theta)[:, prior.location] - run.samples[marginal.name])
+    if marginal.parameter.role == "location":
+        x = x + np.median(
+            prior.own(run.theta)[:, prior.names.index(marginal.name)] - run.samples[marginal.name]
+        )
     return np.exp(marginal.log_density(x))
 
 
