@@ -7,7 +7,18 @@ import tempfile
 from importlib.metadata import version
 
 from abcstable.execution.executor import available_cores
-from benchmarks import accuracy, alarms, decisions, garch, peers, public, scaling, simulators, speed, volatility
+from benchmarks import (
+    accuracy,
+    alarms,
+    decisions,
+    garch,
+    peers,
+    public,
+    scaling,
+    simulators,
+    speed,
+    volatility,
+)
 
 SECTIONS = {
     "parts": speed.parts,

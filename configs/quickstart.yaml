@@ -2,7 +2,7 @@
 # WTI spot prices, 2015 to 2018, from the US Energy Information Administration (public domain).
 name: wti
 seed: 1
-model: volatility
+model: leverage  # which `abcstable choose` ranks first for these data
 data:
   file: data/wti.csv
   column: WTI
