@@ -167,7 +167,7 @@ class Model(Plugin):
     @property
     def exact_by_default(self) -> bool:
         """No features tell all of a hidden state, so ABC is left to those who ask for it."""
-        return self.has_likelihood and self.provides("hidden")
+        return self.provides("hidden") and self.has_likelihood
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
