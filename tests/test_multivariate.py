@@ -13,7 +13,7 @@ from scipy import integrate, special, stats
 from test_models import against_reference
 
 import abcstable
-from abcstable.diagnostics.joint import Joint
+from abcstable.diagnostics.joint.replicates import Joint
 from abcstable.experiment.config.schema import model_from
 from abcstable.experiment.observer import Observer
 from abcstable.inference.weights import Weights

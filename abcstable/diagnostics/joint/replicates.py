@@ -7,14 +7,14 @@ import numpy as np
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, gravest, judge
 from abcstable.diagnostics.bands import Z_FAIL, Z_WARN
+from abcstable.diagnostics.joint.directions import SHARES, sds_off, sector_counts
 from abcstable.diagnostics.predictive import Column
 from abcstable.inference.weights import Weights
 from abcstable.models.multivariate import Multivariate
 from abcstable.summaries.joint import Whitening, index_and_scale
 
 _REPLICATES, _REPLICATED_CELLS = (60, 200), 3e6
-_SHARES, _FEWEST_ROWS, _HARMONICS = (0.05, 0.25), 12, 6  # of the rows, the farthest, whose directions count
-_SECTORS, _SCATTER_ROWS = 24, 3000
+_SCATTER_ROWS = 3000
 _LIMITS = f"(warns above {Z_WARN}, fails above {Z_FAIL:g})"
 
 
@@ -37,7 +37,9 @@ class Joint:
         for block in chain([data[None]], blocks):
             described.append([each.describe(block[:, at]) for at, each in enumerate(marginals)])
             indices.append(index_and_scale(block.reshape(-1, len(table)))[0].reshape(len(block), -1))
-            sectors.append(np.stack([_sectors(plane, block[:, pair]) for pair, plane in planes.items()], 1))
+            sectors.append(
+                np.stack([sector_counts(plane, block[:, pair]) for pair, plane in planes.items()], 1)
+            )
         self.drawn = origin + units * block[-1, :, :_SCATTER_ROWS].T  # one table, for the report
         self.columns = {
             name: marginal.predictive(np.vstack(parts))
@@ -77,44 +79,14 @@ class Joint:
         )
 
     def _joint_tails(self) -> Check:
-        """Two χ² statistics for each pair and share: one sees many rows drift, and the other a few stray.
-
-        Their cube roots are near normal (Wilson and Hilferty 1931).
-        """
-        shares, waves = self._sectors / self._sectors.sum(axis=-1, keepdims=True), _waves()
-        harmonics, expected = shares @ waves, shares[1:].mean(axis=0) + 0.02 / _SECTORS
-        scores = (harmonics - harmonics[1:].mean(axis=0)) / (harmonics[1:].std(axis=0) + 1e-3)
-        divergence = np.sum(shares * np.log(shares / expected + 1e-300), axis=-1) + 0.02
-        roots = np.cbrt(np.stack([np.sum(scores**2, axis=-1), divergence], axis=-1))
-        z = (roots[0] - roots[1:].mean(axis=0)) / (roots[1:].std(axis=0) + 1e-9)
+        z = sds_off(self._sectors)
         pair, share, _ = np.unravel_index(z.argmax(), z.shape)
         names = " and ".join(f"'{self._model.columns[at]}'" for at in self._pairs[pair])
         return judge(
             "joint-tails",
-            f"The directions of the farthest {_SHARES[share]:.0%} of the rows of {names} are "
+            f"The directions of the farthest {SHARES[share]:.0%} of the rows of {names} are "
             f"{max(z.max(), 0):.1f} sds from the fit's {_LIMITS}.",
             f"So it misjudges how the columns' extremes come together. {self._model.misfit_advice}",
             fail=z.max() > Z_FAIL,
             warn=z.max() > Z_WARN,
         )
-
-
-def _sectors(plane: Whitening, tables: Floats) -> Floats:
-    """(tables, 2, n) -> (tables, shares, sectors): how many of the farthest rows lie in each direction."""
-    x, y = (plane.matrix @ (tables - plane.origin[:, None])).swapaxes(0, 1)
-    n = x.shape[1]
-    counts = [min(max(int(share * n), _FEWEST_ROWS), n - 1) for share in _SHARES]
-    order = np.argsort(-(x * x + y * y), axis=1)[:, : counts[-1]]
-    angles = np.arctan2(*(np.take_along_axis(each, order, 1) for each in (y, x)))
-    cells = (
-        np.rint(angles * _SECTORS / (2 * np.pi)).astype(int) % _SECTORS
-        + _SECTORS * np.arange(len(x))[:, None]
-    )
-    found = [np.bincount(cells[:, :count].ravel(), minlength=len(x) * _SECTORS) for count in counts]
-    return np.stack([each.reshape(-1, _SECTORS) for each in found], axis=1).astype(float)
-
-
-def _waves() -> Floats:
-    """(sectors, terms): cos kφ and sin kφ."""
-    phases = np.outer(2 * np.pi * np.arange(_SECTORS) / _SECTORS, np.arange(1, _HARMONICS + 1))
-    return np.hstack([np.cos(phases), np.sin(phases)])
