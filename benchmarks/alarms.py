@@ -22,8 +22,16 @@ _RANGES = {
     "student-t": {"nu": (1, 15)} | _SCALE,
     "volatility": {"alpha": (1.5, 2), "beta": (-1, 1)} | _SCALE | _SPELLS,
     "volatility-t": {"nu": (3, 20)} | _SCALE | _SPELLS,
+    "leverage": {"alpha": (1.5, 2), "beta": (-1, 1)} | _SCALE | _SPELLS | {"rho": (-0.8, 0.2)},
+    "elliptical": {"alpha": (0.8, 2)}
+    | {f"{name}_{column}": ends for name, ends in _SCALE.items() for column in "ABC"}
+    | {f"rho_{pair}": (-0.2, 0.6) for pair in ("A_B", "A_C", "B_C")},
+    "spectral": {"alpha": (0.8, 1.8), "delta_x": (-1, 1), "delta_y": (-1, 1)}
+    | {f"gamma_{at}": (0.5, 2) for at in (1, 2, 3)}
+    | {f"angle_{at}": (2 * at - 2, 2 * at - 0.7) for at in (1, 2, 3)},
 }
-MODELS = (*_RANGES, "ma2", "g-and-k")
+_FILES = ("ma2", "g-and-k")
+MODELS = (*[*_RANGES][:4], *_FILES, *[*_RANGES][4:])  # the order is part of the seeds
 
 
 def sound_config(model: str, seed: int) -> dict[str, Any]:

@@ -18,6 +18,7 @@ _DISTINCT = {
     "student-t": {"nu": 4},
     "volatility": {"alpha": 1.6, "beta": 0.5, "phi": 0.95, "sigma": 0.3},
     "volatility-t": {"nu": 5, "phi": 0.95, "sigma": 0.3},
+    "leverage": {"alpha": 1.8, "phi": 0.95, "sigma": 0.3, "rho": -0.5},
 }
 
 
@@ -51,7 +52,7 @@ def quantiles() -> Rows:
 
 def tomorrow() -> Rows:
     yield "data", "largest error after `auto`", "after `likelihood`"
-    for name, case in model_cases().items():
+    for name, case in (model_cases() | model_cases("joint")).items():
         if exact := case.next_quantiles:
             errors = []
             for algorithm in ("auto", "likelihood"):

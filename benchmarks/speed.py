@@ -74,7 +74,6 @@ def models() -> Rows:
         ("dax_student-t", "auto"),
         ("dax_student-t", "likelihood"),
         ("dax_volatility", "auto"),
-        ("dax_volatility", "likelihood"),
     ]:
         if name in known:
             yield (

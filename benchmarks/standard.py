@@ -23,6 +23,7 @@ class Case(NamedTuple):
     model: str = "stable"
     parameterization: str = "S1"
     next_quantiles: dict[str, float] | None = None
+    log_evidence: float = np.nan
 
     def config(self, **settings: Any) -> str:
         own = {key: getattr(self, key) for key in ("data", "priors", "model", "parameterization")}
@@ -45,15 +46,15 @@ def cases() -> dict[str, Case]:
     return _from_reference(json.loads((SHARED / "reference/posteriors.json").read_text()))
 
 
-def model_cases() -> dict[str, Case]:
+def model_cases(reference: str = "models") -> dict[str, Case]:
     """Those of the other models. There are none without the reference material."""
-    file = SHARED / "reference/models.json"
+    file = SHARED / f"reference/{reference}.json"
     return _from_reference(json.loads(file.read_text())["posteriors"]) if file.exists() else {}
 
 
 def _from_reference(entries: dict[str, Any]) -> dict[str, Case]:
-    def model(name: str) -> str:
-        return str(ROOT / "configs/models" / _MODEL_FILES[name]) if name in _MODEL_FILES else name
+    def model(name: Any) -> Any:
+        return str(ROOT / "configs/models" / _MODEL_FILES[name]) if str(name) in _MODEL_FILES else name
 
     return {
         name: Case(
@@ -63,6 +64,7 @@ def _from_reference(entries: dict[str, Any]) -> dict[str, Case]:
             model(entry.get("model", "stable")),
             entry.get("parameterization", "S1"),
             entry.get("next_quantiles"),
+            entry.get("log_evidence", np.nan),
         )
         for name, entry in entries.items()
     }

@@ -8,7 +8,7 @@ import numpy as np
 import abcstable
 from abcstable.models.base import Model
 from benchmarks.standard import SHARED
-from benchmarks.timing import ROOT, Rows, command, in_turns
+from benchmarks.timing import ROOT, Rows, in_turns
 
 _GAMMA, _PHI, _SIGMA = 0.45, 0.978, 0.158
 _PUBLISHED = {"phi": 0.97779, "sigma": 0.15850, "gamma": 0.64733 / 2**0.5}
@@ -44,21 +44,6 @@ def published() -> Rows:
             f"{run.summary[name]['mean']:.4f}",
             f"{run.summary[name]['mcse']:.4f}",
         )
-
-
-def length() -> Rows:
-    yield "algorithm", "n = 500", "n = 5,000", "times", "MB at 5,000"
-    for n in (500, 5000):
-        command("sample", "--model", "volatility", "-n", n, "--seed", 1, "--output", f"{n}.csv")
-    for name in ("auto", "likelihood"):
-        short, long = (
-            command(
-                "fit", f"{n}.csv", "--model", "volatility", f"algorithm={name}", "--seed", 1, "--no-report"
-            )
-            for n in (500, 5000)
-        )
-        ratio = f"{long.seconds / short.seconds:.1f}"
-        yield f"`{name}`", f"{short.seconds:.1f} s", f"{long.seconds:.1f} s", ratio, f"{long.megabytes:.0f}"
 
 
 def _pound() -> np.ndarray:
