@@ -52,8 +52,9 @@ def test_the_filter_goes_on_through_the_later_values():
 def test_changing_a_later_value_changes_no_earlier_forecast(model):
     x = abcstable.sample(model="volatility", n=200, seed=1)
     changed = np.where(np.arange(200) == 170, -80 * np.sign(x[170]), x)  # it moves the default priors too
+    algorithm = SMALL if model == "stable" else {"draws": 100}
     first, second = (
-        abcstable.backtest(fit(each, model=model, algorithm=SMALL), 60, report=False).forecasts
+        abcstable.backtest(fit(each, model=model, algorithm=algorithm), 60, report=False).forecasts
         for each in (x, changed)
     )
     assert np.array_equal(first.log_density[:30], second.log_density[:30])

@@ -19,7 +19,7 @@ SHORTER = {
     r"--replicates \d+": "--replicates 4",
     r"(abcstable choose .*?log-returns)": r"\1 algorithm.draws=150",
     r"(algorithm=likelihood)": r"\1 algorithm.draws=150",
-    r"(abcstable fit .*--model volatility)(?=\s*(#|--|$))": r"\1 algorithm.simulations=8000",
+    r"(abcstable fit .*--model (volatility|leverage)(-t)?)(?=\s*(#|--|$))": r"\1 algorithm.draws=150",
     r"(abcstable run configs/table.yaml)": r"\1 budget.simulations=20000",
 }
 

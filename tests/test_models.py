@@ -40,7 +40,10 @@ def against_reference(name, seed=1, **settings):
     )
 
 
-@pytest.mark.parametrize("name", Model.names())
+WITH_A_LIKELIHOOD = [name for name in Model.names() if Model.named(name)(name=name).has_likelihood]
+
+
+@pytest.mark.parametrize("name", WITH_A_LIKELIHOOD)
 def test_simulator_and_likelihood_describe_one_law(name):
     """The true score has mean zero, for data from the plain simulator and from the tuned one."""
     model, n, count = Model.named(name)(name=name), 40, 100
@@ -55,7 +58,7 @@ def test_simulator_and_likelihood_describe_one_law(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", Model.names())
+@pytest.mark.parametrize("name", WITH_A_LIKELIHOOD)
 def test_auto_agrees_with_the_likelihood(name):
     x = abcstable.sample(model=name, n=1200, seed=1)  # a hidden scale takes so many to pin down
     near, exact = (

@@ -307,7 +307,10 @@ def test_refusals(name, override, phrases):
 
 def test_a_built_in_model_takes_one_column():
     shutil.copy(SIMULATORS / "ordered.csv", ".")
-    refused(cli("fit", "ordered.csv", "--column", "treated", "--column", "control"), "one column")
+    refused(
+        cli("fit", "ordered.csv", "--column", "treated", "--column", "control", "--model", "stable"),
+        "one column",
+    )
 
 
 @pytest.mark.slow
