@@ -12,6 +12,7 @@ from benchmarks import (
     alarms,
     decisions,
     garch,
+    joint,
     peers,
     public,
     scaling,
