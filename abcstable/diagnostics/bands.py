@@ -11,6 +11,7 @@ import numpy as np
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
 from abcstable.data.design import Design
+from abcstable.normal import normal_quantile
 
 MOST_POSITIONS = 2000
 Z_WARN, Z_FAIL = 3.3, 5.0
@@ -103,13 +104,11 @@ def sds_off(statistics: Floats) -> Floats:
     A statistic may be far from normal, as when some epidemics die out. So unless the first row exceeds
     them all, its rank decides.
     """
-    from scipy.special import ndtri
-
     observed, others = statistics[0], statistics[1:]
     middle, upper = np.quantile(others, [0.5, 0.975], axis=0)
     above = np.sum(others >= observed, axis=0)
     sd = np.maximum((upper - middle) / 1.96, others.std(axis=0)) + 1e-9
-    by_rank = -ndtri((above + 0.5) / (len(others) + 1))
+    by_rank = -normal_quantile((above + 0.5) / (len(others) + 1))
     return np.clip(
         np.where(
             above > 0,

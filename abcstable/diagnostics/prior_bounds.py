@@ -16,6 +16,7 @@ from abcstable.checks import Check, judge
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights
+from abcstable.normal import normal_quantile
 from abcstable.summaries.features import Taming
 from abcstable.summaries.regression import least_squares
 
@@ -137,8 +138,6 @@ def _moved(
 
 def _sds_below(value: float, others: Floats) -> float:
     """By its rank, since the score of a rare event is far from normal; beyond them all, by their sd."""
-    from scipy.special import ndtri
-
     below = np.sum(others <= value + 1e-6)
-    by_rank = -float(ndtri((below + 0.5) / (others.size + 1)))
+    by_rank = -float(normal_quantile((below + 0.5) / (others.size + 1)))
     return by_rank if below else max(by_rank, min(float((others.mean() - value) / (others.std() + 1e-9)), 99))

@@ -6,6 +6,7 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.diagnostics.within_chain import autocorrelation
 from abcstable.inference.chains.rhat import midranks
+from abcstable.normal import chi_square_tail
 
 _LAGS = 10
 _P_WARN = 0.001
@@ -67,9 +68,7 @@ def has_spells(data: Floats) -> bool:
 
 def ljung_box(data: Floats) -> tuple[float, float, float]:
     """Lag-1 autocorrelation, variance inflation and p. On ranks, since the values may have no variance."""
-    from scipy.special import chdtrc
-
     n, lags = data.size, min(_LAGS, data.size // 5)
     correlations = autocorrelation(midranks(data), lags)[1:]
     statistic = n * (n + 2) * np.sum(correlations**2 / (n - np.arange(1, lags + 1)))
-    return float(correlations[0]), float(1 + 2 * correlations.sum()), float(chdtrc(lags, statistic))
+    return float(correlations[0]), float(1 + 2 * correlations.sum()), float(chi_square_tail(lags, statistic))

@@ -129,13 +129,10 @@ class Worker:
 
 
 class Pool:
-    """Workers that are started when none is idle. Each first makes the call `set_up`.
+    """Workers that are started when none is idle. Each first makes the call `set_up`."""
 
-    While one starts, this process has time to spare for `meanwhile`.
-    """
-
-    def __init__(self, set_up: Callable[[], Any] = int, meanwhile: Callable[[], Any] = int) -> None:
-        self._set_up, self._meanwhile, self._is_closed = set_up, meanwhile, False
+    def __init__(self, set_up: Callable[[], Any] = int) -> None:
+        self._set_up, self._is_closed = set_up, False
         self._idle: list[Worker] = []
 
     @contextlib.contextmanager
@@ -146,7 +143,6 @@ class Pool:
             worker, is_ready = Worker(), False
         try:
             if not is_ready:
-                self._meanwhile()
                 worker.call(self._set_up)
                 is_ready = True
             yield worker

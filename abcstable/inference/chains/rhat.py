@@ -3,6 +3,7 @@
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.normal import normal_quantile
 
 
 def rank_rhat(draws: Floats) -> float:
@@ -23,9 +24,7 @@ def midranks(values: Floats) -> Floats:
 
 
 def normal_scores(draws: Floats) -> Floats:
-    from scipy.special import ndtri
-
-    return ndtri((midranks(draws) + 1 / 8) / (draws.size + 1 / 4))
+    return normal_quantile((midranks(draws) + 1 / 8) / (draws.size + 1 / 4))
 
 
 def _rhat(draws: Floats) -> float:

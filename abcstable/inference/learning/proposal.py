@@ -8,6 +8,7 @@ from abcstable.arrays import Floats, Reals
 from abcstable.inference.distance import root
 from abcstable.inference.uniforms import open_uniform
 from abcstable.inference.weights import Weights
+from abcstable.normal import normal_cdf, normal_quantile
 
 # A wider share keeps the weights bounded where a posterior has a long tail, as it does beside a bound.
 # Tuned on the benchmark `corners`.
@@ -52,14 +53,12 @@ class NormalProposal(NamedTuple):
         return cls(weights.mean(points), root(wide @ wide.T), low, high)
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
-        from scipy.special import ndtri
-
         steps = open_uniform(rng, (count, self.centre.size))
         scales = np.where(rng.random(count) < _WIDE_SHARE, _WIDE, _NARROW)
         for column in range(self.centre.size):
             sign, start, mass = self._room(steps, column, scales)
             steps[:, column] = (
-                scales * sign * ndtri(np.clip(start + mass * steps[:, column], 1e-300, 1 - 1e-16))
+                scales * sign * normal_quantile(np.clip(start + mass * steps[:, column], 1e-300, 1 - 1e-16))
             )
         inside = np.nextafter(self.low, self.high), np.nextafter(self.high, self.low)
         return np.clip(self.centre + steps @ self.root.T, *inside)
@@ -85,12 +84,10 @@ class NormalProposal(NamedTuple):
 
     def _room(self, steps: Floats, column: int, scale: Reals) -> tuple[Floats, Floats, Floats]:
         """Φ at one bound, and the mass up to the other: mirrored into the lower tail, where Φ is accurate."""
-        from scipy.special import ndtr
-
         mean = self.centre[column] + steps[:, :column] @ self.root[column, :column]
         low, high = (
             (end[column] - mean) / (scale * self.root[column, column]) for end in (self.low, self.high)
         )
         sign = np.where(low > 0, -1.0, 1.0)
-        start, end = ndtr(np.where(low > 0, -high, low)), ndtr(np.where(low > 0, -low, high))
+        start, end = normal_cdf(np.where(low > 0, -high, low)), normal_cdf(np.where(low > 0, -low, high))
         return sign, start, end - start

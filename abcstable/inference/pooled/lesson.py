@@ -12,6 +12,7 @@ from abcstable.inference.pooled.space import Space
 from abcstable.inference.problem import Problem
 from abcstable.inference.survivors import HARMLESS
 from abcstable.inference.weights import Weights
+from abcstable.normal import normal_quantile
 from abcstable.summaries.features import Taming
 
 _NEGLIGIBLE = -9.0  # a log weight, against the largest
@@ -64,10 +65,8 @@ class Lesson:
     @cached_property
     def ranked(self) -> Floats:
         """The same as normal scores. Under a wide prior, features can span many orders of magnitude."""
-        from scipy.special import ndtri
-
         features, marks = self._with_observed(), np.sort(self.raw(self.typical[:500]), axis=0).T
-        scores = ndtri((np.arange(2 * marks.shape[1] + 1) + 1) / (2 * marks.shape[1] + 2))
+        scores = normal_quantile((np.arange(2 * marks.shape[1] + 1) + 1) / (2 * marks.shape[1] + 2))
         for x, sample in zip(features.T, marks, strict=True):
             x[:] = scores[np.searchsorted(sample, x) + np.searchsorted(sample, x, "right")]
         return features

@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.normal import normal_cdf, normal_quantile
 
 
 class Bounded(Protocol):
@@ -24,22 +25,18 @@ def unconstrained(x: Floats, marginal: Bounded) -> Floats:
 
     The logit's long tails make draws near a bound too influential: sds came out a tenth too small.
     """
-    from scipy.special import ndtri
-
     low, high = marginal.low, marginal.high
     if np.isfinite(low) and np.isfinite(high):
-        return ndtri(np.clip((x - low) / (high - low), 1e-300, 1 - 1e-16))
+        return normal_quantile(np.clip((x - low) / (high - low), 1e-300, 1 - 1e-16))
     if np.isfinite(high):
         return -np.log(np.maximum(high - x, 1e-300))
     return np.log(np.maximum(x - low, 1e-300)) if np.isfinite(low) else x
 
 
 def constrained(real: Floats, marginal: Bounded) -> Floats:
-    from scipy.special import ndtr
-
     low, high = marginal.low, marginal.high
     if np.isfinite(low) and np.isfinite(high):
-        x = low + (high - low) * ndtr(real)
+        x = low + (high - low) * normal_cdf(real)
     elif np.isfinite(high):
         x = high - np.exp(np.minimum(-real, 700))
     elif np.isfinite(low):

@@ -148,10 +148,5 @@ def _pool(files: ModelFiles) -> Pool:
         if key not in _pools:
             if len(own := [each for each in _pools if each[1] == key[1]]) >= _MOST_POOLS:
                 _pools.pop(own[0]).close()
-            _pools[key] = Pool(partial(load, files), _import_for_inference)
+            _pools[key] = Pool(partial(load, files))
         return _pools[key]
-
-
-def _import_for_inference() -> None:
-    """Nearly every run needs it, and it takes as long to load as a worker takes to start."""
-    import scipy.special  # noqa: F401

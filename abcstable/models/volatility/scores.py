@@ -4,6 +4,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.models.noise import Noise
+from abcstable.normal import normal_quantile
 from abcstable.stable.tables import asinh
 
 _HALF, _BEND = 128, 3.0  # nodes on each side; and the asinh z beyond which they spread out
@@ -14,8 +15,6 @@ class NormalScores:
     """The density is integrated from each end, so that both tails keep their digits."""
 
     def __init__(self, noise: Noise, theta: Floats) -> None:
-        from scipy.special import ndtri
-
         self._origin, self._width = (each[:, None] for each in noise.peak(theta))
         reach = np.maximum(_LOG_TAIL / theta[:, :1], 4) - np.log(self._width)
         self._step = np.arcsinh(reach / _BEND) / _HALF
@@ -26,7 +25,7 @@ class NormalScores:
         cells = np.exp(np.maximum(logs[:, 1:], logs[:, :-1])) * -np.expm1(-drops) / drops * np.diff(y)
         cells = np.pad(cells / cells.sum(axis=1, keepdims=True), ((0, 0), (1, 1)))
         below, above = cells.cumsum(axis=1)[:, :-1], cells[:, ::-1].cumsum(axis=1)[:, -2::-1]
-        scores = np.copysign(np.maximum(ndtri(np.minimum(below, above)), -_LARGEST), below - above)
+        scores = np.copysign(np.maximum(normal_quantile(np.minimum(below, above)), -_LARGEST), below - above)
         self._scores, self._slopes = scores.ravel(), np.diff(scores, append=scores[:, -1:]).ravel()
 
     def __call__(self, z: Floats) -> Floats:

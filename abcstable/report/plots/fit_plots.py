@@ -2,11 +2,11 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.special import ndtr
 
 from abcstable.arrays import Floats
 from abcstable.diagnostics.predictive import Predictive
 from abcstable.experiment.run.results import Run
+from abcstable.normal import normal_cdf
 from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, Plot, log_scale, panels
 from abcstable.stable.law import StableLaw
 from abcstable.summaries.order import median_and_half_iqr
@@ -42,7 +42,7 @@ def tails(run: Run) -> Plot:
         if not share.size:
             continue
         x = np.geomspace(observed.min(), 1.5 * observed.max(), _CURVE_POINTS)
-        normal = np.maximum(ndtr(side * (data.mean() - median - side * x) / data.std()), 1e-30)
+        normal = np.maximum(normal_cdf(side * (data.mean() - median - side * x) / data.std()), 1e-30)
         axes.fill_betweenx(share, *np.maximum(ends, observed.min() / 2), color=BLUE, alpha=0.15, linewidth=0)
         axes.plot(observed, share, ".", color="black", markersize=4, label="data")
         axes.plot(fitted, share, color=BLUE, label="fit")
