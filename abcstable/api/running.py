@@ -185,8 +185,10 @@ def means_of(execution: Execution) -> tuple[Machines, Observer]:
 
 
 def reported(result: AnyResult, execution: Execution) -> AnyResult:
+    observer = execution.get("observer", Observer())
+    observer.finished(result)
     if execution.get("report", True):
         from abcstable.report.pages import write_reports  # matplotlib is slow to import
 
-        write_reports(result, execution.get("observer", Observer()))
+        write_reports(result, observer)
     return result

@@ -29,6 +29,7 @@ class Session(Observer):
     def __init__(self, *, as_json: bool = False, quiet: bool = False, strict: bool = False) -> None:
         self.as_json, self._quiet, self._strict = as_json, quiet, strict
         self._folder: Path | None = None
+        self._shown: object = None
         self._bar: Progress | None = None
         self._signal, self._signalled_at = int(signal.SIGINT), -math.inf
         self._show_bar = not quiet and sys.stderr is not None and sys.stderr.isatty()
@@ -106,16 +107,24 @@ class Session(Observer):
 
         self.write(to_json(value) + "\n")
 
+    def finished(self, result: Any) -> None:
+        """JSON waits for the report, since a script that reads it may open that next."""
+        from abcstable.report import terminal
+
+        if not self.as_json and result is not self._shown:
+            self.show(terminal.results(result))
+            self.caution(terminal.cautions(result))
+            self._shown = result
+
     def present(self, result: Any) -> None:
         """A result with a folder, checks and JSON. It ends the command if the exit code is not 0."""
         from abcstable.report import terminal
         from abcstable.report.next_steps import next_step
 
+        self.finished(result)
         if self.as_json:
             self.json(result.as_json())
-        else:
-            self.show(terminal.results(result))
-        self.caution(terminal.cautions(result))
+            self.caution(terminal.cautions(result))
         self.sign_off(result.path, next_step(result))
         if getattr(result, "failures", None):
             raise typer.Exit(1)

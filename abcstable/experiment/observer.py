@@ -16,5 +16,8 @@ class Observer:
     def resumable(self, folder: Path) -> None:
         """From now on, an interrupt leaves work in this folder for `resume`."""
 
+    def finished(self, result: object) -> None:
+        """The result is saved, and its report is yet to be written."""
+
     def progress(self, label: str, share: float, detail: str) -> None:
         """`share` is NaN if unknown."""
