@@ -12,7 +12,7 @@ from abcstable.report import posterior_plots
 from abcstable.report.plots import fit_plots
 
 MARKUP = "=<b>[red]$x^$[/] |\x1b[31m"
-COMMON = {"marginals", "pairs", "boxes", "fit", "tails", "history"}
+COMMON = {"marginals", "pairs", "fit", "tails", "history"}
 FOR_CHAINS = {"traces", "running-means", "autocorrelation", "cusum", "geweke", "psrf", "distance"}
 
 

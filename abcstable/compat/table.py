@@ -73,6 +73,7 @@ NAMES = (
     ("models.volatility.filters", "Particles particle_likelihood", "models.volatility.particles"),
     ("models.volatility.paths", "float32_normals", "stable.blocks"),
     ("models.stable", "StableFrames=StableParameterizations", "models.stable"),
+    ("report.plots.posterior_plots", "boxes", "compat.plots"),
 )
 
 # Members that a module's classes no longer have: the module, and the function of `members` that adds them.

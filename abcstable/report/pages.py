@@ -146,7 +146,6 @@ def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plo
     yield posterior_plots.marginals(run)
     if len(run.free) > 1:
         yield posterior_plots.pairs(run)
-    yield posterior_plots.boxes(run)
     if run.predictive and run.predictive.has_quantiles:
         yield fit_plots.body(run)
         yield fit_plots.tails(run)

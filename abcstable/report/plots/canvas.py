@@ -4,10 +4,12 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
 
 from abcstable.arrays import Floats
@@ -41,6 +43,17 @@ STYLE: dict[Any, Any] = {
 }
 
 
+class Margins(NamedTuple):
+    """In inches: around the panels, and between them."""
+
+    left: float = 0.85
+    right: float = 0.3
+    bottom: float = 0.5
+    top: float = 0.32
+    across: float = 0.8
+    down: float = 0.82
+
+
 class Plot(NamedTuple):
     name: str  # of its file
     title: str
@@ -49,19 +62,43 @@ class Plot(NamedTuple):
 
 
 def panels(
-    titles: Sequence[str], height: float = 2.3, columns: int = 4, **options: Any
+    titles: Sequence[str],
+    height: float = 2.3,
+    columns: int = 4,
+    *,
+    margins: Margins | None = None,
+    width_ratios: Sequence[float] | None = None,
+    **options: Any,
 ) -> tuple[Figure, list[Axes]]:
     """A titled panel for each title, in as many rows as they need."""
     columns = min(columns, max(len(titles), 2))
     rows = math.ceil(len(titles) / columns)
-    figure = Figure((WIDTH, height * rows), layout="constrained")
-    grid = figure.subplots(rows, columns, squeeze=False, **options).ravel().tolist()
+    figure, cells = laid_out(height * rows, rows, columns, margins)
+    cells.set_width_ratios(width_ratios)
+    grid = np.ravel(cells.subplots(squeeze=False, **options)).tolist()
     for unused in grid[len(titles) :]:
         unused.remove()
     for axes, title in zip(grid, titles, strict=False):
-        axes.set_title(label(title))
+        axes.set_title(label(title, 100 // columns), y=1)  # a height that is given is not searched for
         few_ticks(axes)
     return figure, grid[: len(titles)]
+
+
+def laid_out(height: float, rows: int, columns: int, margins: Margins | None) -> tuple[Figure, GridSpec]:
+    """Without margins the labels are measured to fit, which takes longer than drawing them."""
+    if margins is None:
+        figure = Figure((WIDTH, height), layout="constrained")
+        return figure, figure.add_gridspec(rows, columns)
+    figure, (left, right, bottom, top, across, down) = Figure((WIDTH, height)), margins
+    wide = (WIDTH - left - right - (columns - 1) * across) / columns
+    tall = (height - bottom - top - (rows - 1) * down) / rows
+    edges = {
+        "left": left / WIDTH,
+        "right": 1 - right / WIDTH,
+        "bottom": bottom / height,
+        "top": 1 - top / height,
+    }
+    return figure, figure.add_gridspec(rows, columns, wspace=across / wide, hspace=down / tall, **edges)
 
 
 def few_ticks(axes: Axes) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.diagnostics.between_chains import distance_course, psrf_course
 from abcstable.diagnostics.within_chain import autocorrelation, cusum, geweke_course, running_mean
-from abcstable.report.plots.canvas import GREY, Plot, panels
+from abcstable.report.plots.canvas import GREY, Margins, Plot, panels
 
 _MAX_CHAINS, _MAX_PARAMETERS, _MAX_POINTS = 4, 12, 500
 
@@ -32,7 +32,7 @@ def chain_plots(draws: Mapping[str, Floats], reference: Mapping[str, Floats] | N
         guides: tuple[float, ...] = (),
         x: str = "draw",
     ) -> Plot:
-        figure, grid = panels(names, 2.0)
+        figure, grid = panels(names, 2.1, margins=Margins())
         for axes, parameter in zip(grid, names, strict=True):
             for curve in curves(parameter):
                 axes.plot(*curve, linewidth=0.5 if name == "traces" else 1, alpha=0.8)

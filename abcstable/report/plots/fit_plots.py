@@ -7,7 +7,7 @@ from abcstable.arrays import Floats
 from abcstable.diagnostics.predictive import Predictive
 from abcstable.experiment.run.results import Run
 from abcstable.normal import normal_cdf
-from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, Plot, log_scale, panels
+from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, Margins, Plot, log_scale, panels
 from abcstable.stable.law import StableLaw
 from abcstable.summaries.order import median_and_half_iqr
 
@@ -23,7 +23,9 @@ def fitted_law(run: Run) -> StableLaw:
 def body(run: Run) -> Plot:
     assert run.predictive
     data = np.sort(run.observed)
-    figure, (left, right) = panels(["density", "stabilised P-P plot"], 3.4, width_ratios=[3, 2])
+    figure, (left, right) = panels(
+        ["density", "stabilised P-P plot"], 3.4, margins=Margins(), width_ratios=[3, 2]
+    )
     _density(left, run.predictive, data)
     _stabilised_pp(right, run.predictive, data.size)
     caption = (
@@ -36,7 +38,7 @@ def body(run: Run) -> Plot:
 def tails(run: Run) -> Plot:
     data = run.observed
     median = np.median(data)
-    figure, grid = panels(["lower tail", "upper tail"], 3.4, sharey=True)
+    figure, grid = panels(["lower tail", "upper tail"], 3.4, margins=Margins(across=0.4), sharey=True)
     for axes, side in zip(grid, (-1, 1), strict=True):
         share, (observed, fitted, *ends) = tail_band(run, side)
         if not share.size:
@@ -51,7 +53,7 @@ def tails(run: Run) -> Plot:
         log_scale(axes, "xy")
     grid[0].set_ylabel("share of values beyond")
     if grid[1].lines:
-        grid[1].legend(loc="lower left")
+        grid[1].legend(loc="upper right")
     caption = (
         "On these log-log axes a power tail is straight. 95% of data sets drawn from the fit lie in the band."
     )

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from abcstable.arrays import Floats
 from abcstable.experiment.run.results import Run
 from abcstable.models.spectral import Spectral
-from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, WIDTH, Plot, label, panels
+from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, WIDTH, Margins, Plot, label, panels
 from abcstable.summaries.order import median_and_half_iqr
 
 _MOST_PAIRS, _RAY_DRAWS = 6, 300
@@ -30,11 +30,16 @@ def scatter(run: Run) -> Plot:
     origin, units = np.array([median_and_half_iqr(column) for column in run.observed.T]).T
     shown = run.observed[np.linspace(0, len(run.observed) - 1, len(drawn)).astype(int)]
     titles = ["data", "drawn from the fit"] * len(pairs)
-    figure, grid = panels(titles, 4.2 if len(pairs) == 1 else 2.5, sharex=True, sharey=True)
+    figure, grid = panels(
+        titles, 4.2 if len(pairs) == 1 else 2.6, margins=Margins(left=0.4, bottom=0.3, across=0.4, down=0.6)
+    )
+    points = [(each - origin) / units for each in (shown, drawn)]
+    reach = 1.05 * np.arcsinh(max(100, 1.42 * np.abs(points[0]).max(), 1.42 * np.abs(points[1]).max()))
     for at, axes in enumerate(grid):
         pair = list(pairs[at // 2])
-        _tamed(axes, (((shown, drawn)[at % 2] - origin) / units)[:, pair], ("black", BLUE)[at % 2])
+        _tamed(axes, points[at % 2][:, pair], ("black", BLUE)[at % 2])
         axes.set(xlabel=label(names[pair[0]], 24), ylabel=label(names[pair[1]], 24), aspect="equal")
+        axes.set(xlim=(-reach, reach), ylim=(-reach, reach))
     caption = (
         "Each column is less its median and over its half-IQR. A row at distance r from the centre is "
         "drawn at asinh r in the same direction, so that rays stay straight; the rings are at 1, 10 and 100."
@@ -60,6 +65,9 @@ def masses(run: Run, model: Spectral) -> Plot:
         np.arange(4) * np.pi / 2, [f"0: +{first}", f"π/2: +{second}", f"π: −{first}", f"3π/2: −{second}"]
     )
     axes.tick_params(axis="x", pad=16)
+    around = np.sort(np.median(angles, axis=0) % (2 * np.pi))
+    gaps = np.diff(around, append=around[0] + 2 * np.pi)
+    axes.set_rlabel_position(np.degrees((around + gaps / 2)[gaps.argmax()]))  # type: ignore[attr-defined]
     axes.set_ylim(0, 1.1 * shares.max())
     caption = (
         "Each ray at its angle, as long as its share of the spectral mass γ^α. The dots are posterior draws."

@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from abcstable.arrays import Floats
@@ -12,22 +11,26 @@ from abcstable.report.plots.canvas import (
     BLUE,
     GREY,
     ORANGE,
-    WIDTH,
+    Margins,
     Plot,
     central_range,
     few_ticks,
+    label,
+    laid_out,
     log_scale,
     panels,
 )
 
-_SCATTER_POINTS = 1500
+_SCATTER_POINTS = 700
 _MOST_PAIRED = 6
 
 
 def marginals(run: Run) -> Plot:
     prior = run.config.prior
     free = [marginal for marginal in prior.marginals if not marginal.fixed]
-    figure, grid = panels(run.free, 2.5)
+    figure, grid = panels(
+        run.free, 2.5, margins=Margins(left=0.3, bottom=0.45, top=0.6, across=0.55, down=0.7)
+    )
     for axes, marginal in zip(grid, free, strict=True):
         values = run.samples[marginal.name]
         bins = int(np.clip(run.weights.ess**0.5, 8, 90 if marginal.name in run.modes else 36))
@@ -41,10 +44,14 @@ def marginals(run: Run) -> Plot:
         inside = edges + 1e-6 * marginal.is_whole * (edges.mean() - edges)
         axes.plot(edges, _prior_density(run, marginal, inside), color="black", linestyle="--", label="prior")
         _mark_truth(axes, run, marginal.name)
+        _box(axes, run.weights.quantile(values, [0.025, 0.25, 0.5, 0.75, 0.975]))
         axes.set_yticks([])
         axes.spines["left"].set_visible(False)
-    figure.legend(*grid[0].get_legend_handles_labels(), loc="outside upper right", ncols=3)
-    caption = "Each parameter's posterior against its prior. A wide prior lies almost on the axis."
+    figure.legend(*grid[0].get_legend_handles_labels(), loc="upper right", ncols=3)
+    caption = (
+        "Each parameter's posterior against its prior; a wide prior lies almost on the axis. The box plot "
+        "above it has the median, the central 50% and the central 95%."
+    )
     return Plot("marginals", "Marginals", caption, figure)
 
 
@@ -53,19 +60,16 @@ def pairs(run: Run) -> Plot:
     names = [name for name in run.free if name in telling]
     rows = run.weights.resample(_SCATTER_POINTS, np.random.default_rng(0))
     size = len(names) - 1
-    figure = Figure((WIDTH, np.clip(2.1 * size, 3.5, 8.5)), layout="constrained")
-    grid = figure.subplots(size, size, sharex="col", sharey="row", squeeze=False)
-    for (row, column), axes in np.ndenumerate(grid):
-        if column > row:
-            axes.remove()
-            continue
-        x, y = names[column], names[row + 1]
+    margins = Margins(left=1.0, bottom=0.65, top=0.25, across=0.3, down=0.25)
+    figure, cells = laid_out(float(np.clip(2.1 * size, 3.5, 8.5)), size, size, margins)
+    for row, column in zip(*np.tril_indices(size), strict=True):
+        axes, x, y = figure.add_subplot(cells[row, column]), names[column], names[row + 1]
         axes.plot(
             run.samples[x][rows],
             run.samples[y][rows],
             ".",
-            markersize=3,
-            alpha=0.3,
+            markersize=4,
+            alpha=0.35,
             markeredgewidth=0,
             rasterized=True,
         )
@@ -80,10 +84,12 @@ def pairs(run: Run) -> Plot:
             )
         if run.s0_location and run.parameters.index(y) == run.config.prior.location:
             axes.set_ylim(central_range(run.samples[y], run.weights))
-        axes.set(xlabel=x if row == size - 1 else "", ylabel="" if column else y)
+        axes.set(xlabel=label(x, 24) if row == size - 1 else "", ylabel="" if column else label(y, 20))
         few_ticks(axes)
         for axis in (axis for name, axis in ((x, axes.xaxis), (y, axes.yaxis)) if name in run.whole):
             axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+        axes.xaxis.set_visible(row == size - 1)  # the panels of a column or a row have one range
+        axes.yaxis.set_visible(not column)
     caption = "Draws from the posterior, two parameters at a time." + " The cross is the truth." * bool(
         run.config.data.truth
     )
@@ -91,29 +97,11 @@ def pairs(run: Run) -> Plot:
     return Plot("pairs", "Pairs", caption, figure)
 
 
-def boxes(run: Run) -> Plot:
-    figure, grid = panels(run.free, 1.2)
-    for axes, name in zip(grid, run.free, strict=True):
-        ends = run.weights.quantile(run.samples[name], [0.025, 0.25, 0.5, 0.75, 0.975])
-        statistics = dict(zip(("whislo", "q1", "med", "q3", "whishi"), ends, strict=True))
-        axes.bxp(
-            [statistics],
-            orientation="horizontal",
-            showfliers=False,
-            widths=0.5,
-            medianprops={"color": BLUE, "linewidth": 2},
-        )
-        _mark_truth(axes, run, name)
-        axes.set_yticks([])
-        axes.spines["left"].set_visible(False)
-    return Plot("boxes", "Box plots", "Median, central 50% and central 95%.", figure)
-
-
 def history(run: Run) -> Plot:
     titles = {"epsilon": "ε", "acceptance": "acceptance rate", "ess": "effective sample size"}
     columns = {key: np.array([row[key] for row in run.history]) for key in ("simulations", *titles)}
     shown = [key for key in titles if np.any(columns[key] > 0)] or ["acceptance"]
-    figure, grid = panels([titles[key] for key in shown])
+    figure, grid = panels([titles[key] for key in shown], margins=Margins())
     for axes, key in zip(grid, shown, strict=True):
         axes.plot(
             columns["simulations"] / 1000,
@@ -130,7 +118,7 @@ def history(run: Run) -> Plot:
 
 
 def weights(run: Run) -> Plot:
-    figure, (axes,) = panels(["cumulative weight"])
+    figure, (axes,) = panels(["cumulative weight"], margins=Margins())
     ordered = np.append(0, np.cumsum(np.sort(run.weights.values)[::-1]))
     axes.plot([0, 1], [0, 1], color=GREY, linestyle="--")
     axes.plot(np.linspace(0, 1, ordered.size), ordered)
@@ -145,6 +133,14 @@ def _prior_density(run: Run, marginal: Marginal, x: Floats) -> Floats:
             prior.own(run.theta)[:, prior.names.index(marginal.name)] - run.samples[marginal.name]
         )
     return np.exp(marginal.log_density(x))
+
+
+def _box(axes: Axes, ends: Floats) -> None:
+    top = axes.get_ylim()[1]
+    for x, width in ((ends[::4], 1), (ends[1::2], 5)):
+        axes.plot(x, [1.04 * top] * 2, color=GREY, linewidth=width, solid_capstyle="butt", scalex=False)
+    axes.plot(ends[2], 1.04 * top, "|", color="black", markersize=9, scalex=False)
+    axes.set_ylim(0, 1.1 * top)
 
 
 def _mark_truth(axes: Axes, run: Run, name: str) -> None:

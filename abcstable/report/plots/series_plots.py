@@ -10,7 +10,7 @@ from abcstable.arrays import Floats
 from abcstable.data.design import PLAIN_COLUMN, Design
 from abcstable.diagnostics.bands import Bands
 from abcstable.experiment.run.results import Run
-from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, WIDTH, Plot, label
+from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, WIDTH, Margins, Plot, label, laid_out
 
 MOST_POINTS = 4000
 
@@ -19,8 +19,8 @@ _MOST_COLUMNS = 8
 
 def over_time(run: Run) -> Plot:
     hidden = run.hidden
-    figure = Figure((WIDTH, 4.6 if hidden else 2.6), layout="constrained")
-    *above, bottom = figure.subplots(1 + bool(hidden), sharex=True, squeeze=False)[:, 0]
+    figure, cells = laid_out(4.6 if hidden else 2.6, 1 + bool(hidden), 1, Margins(top=0.2, down=0.2))
+    *above, bottom = np.ravel(cells.subplots(sharex=True, squeeze=False))
     x = time_axis(bottom, run.source.times, np.arange(1, run.observed.size + 1))
     draw_series(bottom, x, run.observed)
     bottom.set_ylabel("value")
