@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 from helpers import ROOT, cli, cli_json
-from scipy import stats
+from scipy import linalg, special, stats
 
 import abcstable
 from abcstable.experiment.observer import Observer
@@ -67,11 +67,23 @@ def test_a_later_checkpoint_goes_on_from_its_last_step(name):
         abcstable.load_run(FOLDERS / f"format-{name}"),
     )
     assert json.dumps(resumed.history[: len(steps)]) == json.dumps(steps)
-    if name != "2-ma2":  # whose 100 values are now features themselves, so that its pilots differ
-        assert len(resumed.history) <= len(whole.history) + 1
-    gaps = [
-        abs(resumed.summary[key]["median"] - row["median"]) / row["sd"] for key, row in whole.summary.items()
-    ]
-    if name == "2-ma2" and 1 <= max(gaps) < 1.2:
-        pytest.xfail("3,000 simulations are too few for the features of 100 values: a median is 1.1 sds off.")
-    assert max(gaps) < 1
+    if name == "2-ma2":  # whose finished run warns that it is too small, and so is no yardstick
+        for key, mean in exact_ma2_means(resumed.observed).items():
+            assert abs(resumed.summary[key]["mean"] - mean) < 4 * resumed.summary[key]["mcse"]
+        return
+    assert len(resumed.history) <= len(whole.history) + 1
+    for key, row in whole.summary.items():
+        assert abs(resumed.summary[key]["median"] - row["median"]) < row["sd"]
+
+
+def exact_ma2_means(x):
+    grid = np.reshape(np.meshgrid(np.linspace(0.2, 1, 17), np.linspace(0.025, 0.875, 18)), (2, -1))
+    logs = []
+    for first, second in grid.T:
+        lags = np.pad([1 + first**2 + second**2, first * (1 + second), second], (0, x.size - 3))
+        logs.append(
+            stats.multivariate_normal.logpdf(
+                x, cov=stats.Covariance.from_cholesky(np.linalg.cholesky(linalg.toeplitz(lags)))
+            )
+        )
+    return dict(zip(("first", "second"), grid @ special.softmax(logs), strict=True))
