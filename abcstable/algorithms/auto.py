@@ -146,13 +146,15 @@ class Auto(Algorithm):
         return state._replace(position=following, pilots=pilots), info
 
     def _last_round(self, problem: Problem, search: Search, rng: np.random.Generator) -> int:
-        """The default for order statistics would take far too long if they fell back on whole data sets."""
+        """The default for order statistics is for awkward data and priors, and for tables that serve."""
         assert self.simulations
         model, n = problem.model, problem.observed.size
-        if problem.simulator.by_rank and self.simulations == model.simulations(n, by_rank=True):
-            direct = model.drawn_directly(search.propose(200, rng), n).mean()
-            return min(self.simulations, int(model.simulations(n) / max(1 - direct, 1e-9)))
-        return self.simulations
+        if not (problem.simulator.by_rank and self.simulations == model.simulations(n, by_rank=True)):
+            return self.simulations
+        direct = model.drawn_directly(search.propose(200, rng), n).mean()
+        return min(
+            self.simulations // (1 + search.is_plain(rng)), int(model.simulations(n) / max(1 - direct, 1e-9))
+        )
 
     def posterior(self, problem: Problem, state: State) -> Posterior | None:
         if (answer := state.course.answer).learner:

@@ -29,7 +29,7 @@ _ENOUGH_ROWS = 24_000  # for the local fit; with more at hand, it is made more l
 _ANCHOR_SHARE = 1 / 40  # of the kept draws: the nearest, whose mean is the anchor
 _ANCHOR_MOVES, _EVEN_ENOUGH = 6, 0.6  # it stays once the ESS for each draw is this
 _CAP_LEVEL, _CAP_MARGIN = 0.995, 2.0  # no log weight is more than this above that quantile
-_BEND_REACH, _MOST_BEND, _MOST_LOG_BEND = 3.0, 0.4, 1.0  # a quadratic is trusted only so far
+_BEND_REACH, _MOST_BEND, _MOST_LOG_BEND = 3.0, 0.4, 0.4  # a quadratic is trusted only so far
 _MOST_CURVED_FEATURES = 36  # with more, the curvature is mostly noise
 _OTHER_ERROR = 0.018  # in posterior sds: what the sandwich leaves out, as measured over seeds
 

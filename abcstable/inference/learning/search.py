@@ -12,8 +12,10 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.errors import NoPosterior
+from abcstable.inference.distance import inverse_root, length
 from abcstable.inference.learning.proposal import Change, NormalProposal
 from abcstable.inference.learning.rounds import Draws, Round
+from abcstable.inference.learning.samplers import SolveScaleAndLocation
 from abcstable.inference.learning.stages import samplers_for, stages_for
 from abcstable.inference.priors.prior import topped_up
 from abcstable.inference.priors.transform import LOYALTY, OWN, Transform
@@ -21,6 +23,8 @@ from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights, tempered
 
 _ROWS_A_FEATURE = 4
+# Values, simulations, and a share of those; tuned on the benchmark `accuracy`.
+_NEARLY_NORMAL, _PROBES, _TYPICAL = 800, 500, 0.95
 
 
 class Position(NamedTuple):
@@ -100,6 +104,20 @@ class Search:
             return at
         widening = self._stages[min(at.stage + 1, len(self._stages) - 1)].widening
         return at._replace(stage=at.stage + 1, rounds=0, proposal=around(widening))
+
+    def is_plain(self, rng: np.random.Generator) -> bool:
+        """Long data that look like the simulations, under priors that only set bounds, need fewer."""
+        problem, sampler = self.problem, self.sampler
+        only_bounds = all(
+            not m.distribution or "uniform" in m.distribution.dist for m in problem.prior.marginals
+        )
+        is_easy = sampler.features.behaviour == "regular" and isinstance(sampler, SolveScaleAndLocation)
+        if not (only_bounds and is_easy and problem.observed.size >= _NEARLY_NORMAL):
+            return False
+        _, features, observed = sampler.simulate(self.propose(_PROBES, rng))
+        offsets = np.vstack([observed, features]) - features.mean(axis=0)
+        distances = length(offsets @ inverse_root(np.cov(offsets, rowvar=False), 1e-12))
+        return bool(distances[0] < np.quantile(distances, _TYPICAL))
 
     def check(self, theta: Floats, weights: Weights) -> Check:
         """Did the round that gave these draws look in the right place, and closely enough?"""
