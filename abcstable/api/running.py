@@ -21,6 +21,7 @@ from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.models.user.isolation import releasing_workers
+from abcstable.report import writing
 from abcstable.text import readable
 
 AnyResult = TypeVar("AnyResult")
@@ -187,8 +188,6 @@ def means_of(execution: Execution) -> tuple[Machines, Observer]:
 def reported(result: AnyResult, execution: Execution) -> AnyResult:
     observer = execution.get("observer", Observer())
     observer.finished(result)
-    if execution.get("report", True):
-        from abcstable.report.pages import write_reports  # matplotlib is slow to import
-
-        write_reports(result, observer)
+    if execution.get("report", True) and not observer.took_report(result):
+        writing.write(result, observer)
     return result

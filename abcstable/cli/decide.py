@@ -33,7 +33,7 @@ def choose(
     \b
     abcstable choose prices.csv --column Close --transform log-returns
     """
-    with output.session() as session:
+    with output.session(machines) as session:
         options = reading.keywords() | vars(new) | output.execution(session, machines)
         session.present(abcstable.choose(file, overrides=overrides or (), models=models, **options))
 
@@ -56,8 +56,8 @@ def predict(
     \b
     abcstable predict runs/x --levels 0.01,0.99 --horizon 10
     """
-    with output.session() as session:
-        options = vars(new) | output.execution(session, Machines(workers))
+    with output.session(machines := Machines(workers)) as session:
+        options = vars(new) | output.execution(session, machines)
         session.present(
             abcstable.predict(run, levels, horizon, weights=",".join(weights) if weights else None, **options)
         )
@@ -83,7 +83,7 @@ def backtest(
     \b
     abcstable backtest runs/x --last 500 --strict
     """
-    with output.session() as session:
+    with output.session(machines) as session:
         session.present(
             abcstable.backtest(
                 run, last, levels, refit=refit, **vars(new), **output.execution(session, machines)
@@ -139,7 +139,7 @@ def rare(
     \b
     abcstable rare --alpha 1.7 --phi 0.9 --low -2 --high 2 --steps 60
     """
-    with output.session() as session:
+    with output.session(machines) as session:
         frame: Any = parameterization and parameterization.upper()
         result = abcstable.rare(
             *(alpha, beta, gamma, delta),

@@ -161,8 +161,10 @@ class Output:
     no_report: NoReport = False
     quiet: Quiet = False
 
-    def session(self) -> Session:
-        return Session(as_json=self.as_json, quiet=self.quiet, strict=self.strict)
+    def session(self, machines: Machines | None = None) -> Session:
+        """With `machines`, it is for a command that ends by writing a report through the API."""
+        draws = bool(machines and machines.workers != 1 and not self.no_report)
+        return Session(as_json=self.as_json, quiet=self.quiet, strict=self.strict, draws=draws)
 
     def execution(self, session: Session, machines: Machines) -> "Execution":
         return {

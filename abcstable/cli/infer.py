@@ -31,7 +31,7 @@ def fit(
     \b
     abcstable fit prices.csv --column Close --transform log-returns
     """
-    with output.session() as session:
+    with output.session(machines) as session:
         options = reading.keywords() | vars(new) | output.execution(session, machines)
         session.present(
             abcstable.fit(file, overrides=overrides or (), model=model or None, inputs=inputs, **options)
@@ -52,7 +52,7 @@ def run(
     \b
     abcstable run config.yaml algorithm=smc-prc algorithm.particles=500
     """
-    with output.session() as session:
+    with output.session(machines) as session:
         session.present(
             abcstable.run(config, overrides or (), **vars(new), **output.execution(session, machines))
         )
@@ -75,7 +75,7 @@ def resume(
     After an interrupt or a crash, the samples are those of an uninterrupted run.
     A run that its budget stopped goes on if you give a larger one.
     """
-    with output.session() as session:
+    with output.session(machines) as session:
         session.present(abcstable.resume(folder, overrides or (), **output.execution(session, machines)))
 
 
@@ -94,6 +94,6 @@ def calibrate(
     Draws parameters from the prior, simulates data of the config's size, infers, and repeats.
     Intervals that are too narrow fail; ones that are merely wide give a warning.
     """
-    with output.session() as session:
+    with output.session(machines) as session:
         options = vars(new) | output.execution(session, machines)
         session.present(abcstable.calibrate(config, overrides or (), replicates=replicates, **options))

@@ -14,7 +14,9 @@ import typer
 
 from abcstable.checks import Check, worst
 from abcstable.cli import streams
+from abcstable.cli.draughtsman import Draughtsman
 from abcstable.errors import AbcStableError, NoPosterior, StorageError
+from abcstable.execution.executor import available_cores
 from abcstable.experiment.observer import Observer
 from abcstable.text import one_line, printable, quoted, spelled
 
@@ -26,7 +28,13 @@ _CLEAN_UP_SECONDS = 2  # further signals in this time are ignored, so that the c
 
 
 class Session(Observer):
-    def __init__(self, *, as_json: bool = False, quiet: bool = False, strict: bool = False) -> None:
+    def __init__(
+        self, *, as_json: bool = False, quiet: bool = False, strict: bool = False, draws: bool = False
+    ) -> None:
+        """`draws`: a report will be wanted, and a second process may write it."""
+        self._draughtsman = (
+            Draughtsman() if draws and "matplotlib" not in sys.modules and available_cores() > 1 else None
+        )
         self.as_json, self._quiet, self._strict = as_json, quiet, strict
         self._folder: Path | None = None
         self._shown: object = None
@@ -45,6 +53,8 @@ class Session(Observer):
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
         self._close_bar()
+        if self._draughtsman:
+            self._draughtsman.close()
         try:
             if isinstance(error, KeyboardInterrupt):
                 self._tell(f"Interrupted.{self._how_to_resume()}")
@@ -115,6 +125,10 @@ class Session(Observer):
             self.show(terminal.results(result))
             self.caution(terminal.cautions(result))
             self._shown = result
+
+    def took_report(self, result: object) -> bool:
+        self.progress("writing the report", math.nan, "")
+        return bool(self._draughtsman and self._draughtsman.write(result))
 
     def present(self, result: Any) -> None:
         """A result with a folder, checks and JSON. It ends the command if the exit code is not 0."""

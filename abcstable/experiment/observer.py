@@ -19,5 +19,9 @@ class Observer:
     def finished(self, result: object) -> None:
         """The result is saved, and its report is yet to be written."""
 
+    def took_report(self, result: object) -> bool:
+        """Whether it has had the report written elsewhere."""
+        return False
+
     def progress(self, label: str, share: float, detail: str) -> None:
         """`share` is NaN if unknown."""

@@ -59,7 +59,7 @@ def _save(plot: Plot, folder: Path, figure_format: str) -> str:
     rendered = {kind: io.BytesIO() for kind in ("svg", figure_format)}
     for kind, buffer in rendered.items():
         undated = {"Date": None} if kind == "svg" else None  # the same results give the same file
-        plot.figure.savefig(buffer, format=kind, dpi=200, metadata=undated)
+        plot.figure.savefig(buffer, format=kind, dpi=130 if kind == "svg" else 200, metadata=undated)
         with replacing(folder / f"{plot.name}.{kind}") as file:
             file.write(buffer.getvalue())
     return base64.b64encode(rendered["svg"].getvalue()).decode()

@@ -1,0 +1,34 @@
+"""A second process for the report. It imports matplotlib while the command is still at work."""
+
+import contextlib
+import gc
+import pickle
+import threading
+from functools import partial
+
+from abcstable.execution.worker import Crashed, Worker
+from abcstable.report import writing
+
+
+class Draughtsman:
+    def __init__(self) -> None:
+        self._worker = Worker()
+        self._preparing = threading.Thread(target=self._prepare, daemon=True)
+        self._preparing.start()
+
+    def write(self, result: object) -> bool:
+        """False if it cannot, and the command must write the report itself."""
+        self._preparing.join()
+        try:
+            self._worker.call(partial(writing.write, result))
+        except (Crashed, pickle.PickleError, AttributeError, TypeError, ImportError):
+            return False
+        return True
+
+    def close(self) -> None:
+        self._worker.close()
+
+    def _prepare(self) -> None:
+        with contextlib.suppress(Exception):  # any fault comes up again when the report is written
+            self._worker.call(partial(gc.set_threshold, 50_000))  # as in `main`
+            self._worker.call(writing.prepare)
