@@ -68,7 +68,7 @@ class Backtest(JsonResult):
         checks = [*tests, inherited_check(self.fit, "posterior", "The fit to the earlier values")]
         if self.refits:
             run = max(self.refits, key=lambda run: SEVERITY[worst(run.checks)])
-            checks.append(inherited_check(run, "refits", f"The least sound of {len(self.refits):,} refits"))
+            checks.append(inherited_check(run, "refits", "The least sound refit"))
         return checks
 
     def as_json(self) -> dict[str, Any]:
