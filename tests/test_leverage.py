@@ -210,3 +210,12 @@ def test_against_exact_posteriors(name):
     assert {p: found["value"] for p, found in quantiles.items()} == pytest.approx(
         entry["next_quantiles"], rel=0.015
     )
+
+
+@pytest.mark.slow
+def test_chains_take_over_where_no_mixture_fits():
+    """Near α = 1, a fixed S1 location leaves a thin, curved sheet."""
+    x = abcstable.sample(1.05, 0.7, model="volatility", n=250, seed=1)
+    run = abcstable.fit(x, overrides={"priors.delta": 0}, model="volatility", seed=1, report=False)
+    assert "warm-up" in {row["phase"] for row in run.history}
+    assert abs(run.summary["alpha"]["mean"] - 1.05) < 4 * run.summary["alpha"]["sd"] < 0.1

@@ -36,8 +36,8 @@ _DISTINCT_PER_PARAMETER = 8
 _EVALUATIONS_PER_STEP = 1000
 _MAX_THIN, _RHAT, _STALL_SHARE = 3, 1.02, 0.05
 _ROUGH_EVIDENCE = 0.2
-# Importance sampling goes on until its effective draws are this share of those asked for, or it gives up.
-_ESS_SHARE, _LEAST_ESS_PER_PARAMETER, _MOST_PER_EFFECTIVE_DRAW = 0.32, 30, 12
+# Importance sampling goes on until its effective draws are this share of those asked for, or it hands over.
+_ESS_SHARE, _LEAST_ESS_PER_PARAMETER, _MOST_PER_EFFECTIVE_DRAW = 0.32, 30, 20
 
 
 class State(NamedTuple):
@@ -49,7 +49,7 @@ class State(NamedTuple):
     log_evidence: float = np.nan
     evidence_error: float = np.nan
     stretch: int = 1  # by which the thinning has grown
-    pool: Pool = Pool()  # importance sampling uses this alone
+    pool: Pool = Pool()  # of importance sampling; the rest is for Metropolis
 
 
 class Likelihood(Metropolis):
@@ -134,10 +134,10 @@ class Likelihood(Metropolis):
         return state._replace(chains=chains, path=path), replace(info, stop="")
 
     def posterior(self, problem: Problem, state: State) -> Posterior | None:
-        if np.isfinite(state.pool.log_likelihood).any():
-            theta = Sample.of(state.pool, problem.prior).as_chain(self.chains * self.draws)
-        elif len(state.path.theta):
+        if len(state.path.theta):
             theta, _ = state.path.flat()
+        elif np.isfinite(state.pool.log_likelihood).any():
+            theta = Sample.of(state.pool, problem.prior).as_chain(self.chains * self.draws)
         else:
             return None
         figures = {
@@ -157,7 +157,9 @@ class Likelihood(Metropolis):
         pool = another(problem, state.pool, max(self.chains * self.warmup // 2, 100), wanted, rng)
         sample = Sample.of(pool, problem.prior)
         (estimate, error), ess = sample.log_evidence, sample.ess
-        done = min(max(ess, len(pool.theta) / _MOST_PER_EFFECTIVE_DRAW) / wanted, 1)
+        if len(pool.theta) > _MOST_PER_EFFECTIVE_DRAW * max(ess, wanted / 4):  # no mixture fits: use chains
+            return self._start(problem, rng)._replace(pool=pool), Info("start", ess=ess)
+        done = min(ess / wanted, 1)
         stop = f"every chain has {self.draws:,} draws" if done == 1 else ""
         info = Info(ess=ess, progress=0.2 + 0.8 * done, stop=stop)
         return State(pool=pool, log_evidence=estimate, evidence_error=error), info
