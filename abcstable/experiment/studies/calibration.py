@@ -100,7 +100,8 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
         finally:
             save()
 
-        calibration = Calibration(path, plan.config, plan.observed.size, done)
+        n = plan.observed.size if plan.config.model.keeps_gaps else len(plan.as_given)
+        calibration = Calibration(path, plan.config, n, done)
         rows = [
             {
                 "replicate": index,
