@@ -56,7 +56,10 @@ class Search:
         if not self.at.proposal.centre.size:
             return self.problem.plausible_draws(count, rng)
         draw = partial(self._drawn, rng=rng)
-        return topped_up(draw, count) if self.problem.prior.is_cut else draw(count)
+        if self.problem.prior.is_cut:
+            return topped_up(draw, count)
+        theta = draw(count)  # in a stand-in's transform, most may fall outside the prior
+        return theta if len(theta) > count // 4 else topped_up(draw, count)
 
     def _drawn(self, count: int, rng: np.random.Generator) -> Floats:
         points = np.zeros((count, self.transform.columns.size))

@@ -41,7 +41,7 @@ def stages_for(sampler: DrawAll) -> list[Stage]:
     usual = Stage(
         screens.tamed,
         Linear(),
-        widening=float(np.interp(searched, [2, 4], [3.7, 1.9])),
+        widening=float(np.interp(searched, [2, 4], [3.1, 1.9])),
         has_settled=lambda change, rounds: change.move < 0.25 and change.width > 0.65,
         pilot_draws=250 + 50 * free,
         last_draws=lambda count: np.clip(count // (10 if searched < 4 else 16), 2400, 8000),
@@ -56,5 +56,7 @@ def stages_for(sampler: DrawAll) -> list[Stage]:
         ),
     )
     if sampler.features.behaviour == "regular":
-        return [usual._replace(screen=screens.as_they_are, learner=SecondOrder())]
+        # A line holds farther here, and a wider proposal evens out the weights in a long tail.
+        wider = float(np.interp(searched, [2, 4], [3.7, 1.9]))
+        return [usual._replace(screen=screens.as_they_are, learner=SecondOrder(), widening=wider)]
     return [on_ranks, usual]
