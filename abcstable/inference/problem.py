@@ -23,7 +23,7 @@ from abcstable.summaries.order import median_and_half_iqr
 _REACH = 10  # half-IQRs, or standard errors
 _CLOSE_SCALES, _CLOSE_LOCATIONS = np.array([0.25, 2.5]), np.array([-0.5, 0.5])  # in half-IQRs
 _UNLIKELY = -8.0  # a log mass
-_LONG = 5000  # values; for more, a start from the whole prior costs more than a point estimate
+_LONG = 800  # values; for more, a start from the whole prior costs more than a point estimate
 LARGEST = 1e30  # sums and differences of such values stay finite in float32
 
 
