@@ -1,7 +1,6 @@
 """The posterior by the exact density. Not ABC: the reference for what ABC loses.
 
-It runs adaptive Metropolis-Hastings; or, where each likelihood is costly or the parameters are many,
-adaptive importance sampling.
+It runs adaptive importance sampling where it can, and otherwise adaptive Metropolis-Hastings.
 """
 
 from dataclasses import replace
@@ -103,8 +102,7 @@ class Likelihood(Metropolis):
 
     def step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
         is_default = self.proposal == "mixed" and self.filter != "particle"
-        suits = problem.model.costly_likelihood or problem.model.provides("guesses")
-        if is_default and suits and not len(state.chains.theta):
+        if is_default and not len(state.chains.theta) and _suits_importance_sampling(problem):
             return self._importance_step(problem, state, rng)
         target = Target(
             problem.prior,
@@ -225,6 +223,17 @@ class Likelihood(Metropolis):
         )
         info = Info("evidence", progress=1.0, stop=f"every chain has {self.draws:,} draws")
         return state._replace(log_evidence=estimate, evidence_error=error), info
+
+
+def _suits_importance_sampling(problem: Problem) -> bool:
+    """A model that can say where its one hump lies; but a prior on a misleading location bends that."""
+    model = problem.model
+    if model.costly_likelihood or model.provides("guesses"):
+        return True
+    if not (estimate := problem.rough_estimate):
+        return False
+    intervals = estimate.theta + np.outer([-5, 5], estimate.errors)
+    return not model.parameterizations.misleads(intervals, problem.prior.stated_in)
 
 
 def _enough_particles(problem: Problem, theta: Floats) -> int:

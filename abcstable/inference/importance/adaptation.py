@@ -66,11 +66,12 @@ def _candidates(problem: Problem, transform: Transform, rng: np.random.Generator
     """The model's guesses; or else plausible draws, moved halfway to a usual point, which comes first."""
     if problem.model.provides("guesses"):
         return transform.unconstrained(transform.points(problem.plausible_draws(_MODE_DRAWS, rng)))
-    theta = problem.plausible_draws(_CANDIDATES, rng, close=True)
+    theta, estimate = problem.plausible_draws(_CANDIDATES, rng, close=True), problem.rough_estimate
     usual = np.median(theta, axis=0)
     for at, marginal in enumerate(problem.prior.marginals):
-        if marginal.parameter.role == "shape" and (default := marginal.parameter.default) is not None:
-            usual[at] = np.clip(default, *marginal.quantile(np.array([0.03, 0.97])))
+        likely = estimate.theta[at] if estimate else marginal.parameter.default
+        if marginal.parameter.role == "shape" and likely is not None:
+            usual[at] = np.clip(likely, *marginal.quantile(np.array([0.03, 0.97])))
     reals = transform.unconstrained(transform.points(np.vstack([usual, theta])))
     return (reals + reals[0]) / 2
 
