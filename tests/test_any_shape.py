@@ -30,6 +30,7 @@ def alarms(result):
     return {found.name: found.status for found in result.checks if found.status != "pass"}
 
 
+@pytest.mark.slow
 def test_two_modes_get_their_weights_and_widths():
     result = run(SQUARE, priors=ROOT_PRIOR, algorithm="auto")
     grid = np.linspace(-3, 3, 6001)
@@ -61,6 +62,7 @@ def test_a_thousand_simulations_give_a_smooth_and_honest_posterior():
     assert 0.85 < row["sd"] / EXACT[1] < 1.25
 
 
+@pytest.mark.slow
 def test_the_network_can_be_asked_for_on_a_built_in_model():
     x = stats.t.rvs(3, size=400, random_state=0)
     fits = [
@@ -71,6 +73,7 @@ def test_the_network_can_be_asked_for_on_a_built_in_model():
     assert_near(fits[0], {name: fits[1].summary[name] for name in ("gamma", "delta")}, 0.6, (0.8, 1.3))
 
 
+@pytest.mark.slow
 def test_a_network_is_the_same_for_any_workers_and_after_a_stop():
     class Stopper(Observer):
         def progress(self, *_):

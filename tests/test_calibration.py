@@ -54,6 +54,7 @@ def test_an_overconfident_sampler_fails(monkeypatch):
     assert calibrate("--no-report", code=3)["status"]["coverage-gamma"] == "fail"
 
 
+@pytest.mark.slow
 def test_a_sampler_that_is_merely_wide_warns(monkeypatch):
     rescale_gamma(monkeypatch, 3)
     assert calibrate("--no-report", "parameterization=S0")["status"]["coverage-gamma"] == "warn"

@@ -138,6 +138,7 @@ def uniform(low, high):
     return {"dist": "uniform", "low": low, "high": high}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("sds", "status"), [(-1, "pass"), (0, "pass"), (0.5, "pass"), (3, "fail")])
 def test_a_posterior_may_touch_a_bound_but_not_be_cut_off(sds, status):
     values = RNG(0).normal(size=400)

@@ -54,6 +54,7 @@ def test_batches_sweeps_and_calibrations_match_the_local_ones(cluster):
     )
 
 
+@pytest.mark.slow
 def test_a_worker_killed_midway(cluster):
     class Killer(Observer):
         ticks = 0

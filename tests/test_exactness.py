@@ -62,6 +62,7 @@ def test_auto_with_default_priors(alpha, beta):
     assert_near_exact(fit(scipy_sample(alpha, beta, 2, 5, n=400)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fixed", [{"delta": 0}, {"delta": 0, "beta": 0.5}])
 def test_auto_with_a_fixed_s1_location_near_alpha_one(fixed):
     result = fit(scipy_sample(1.06, 0.5, n=200), priors=fixed)

@@ -316,6 +316,7 @@ def test_any_json_gives_values_or_a_message(document):
         assert str(error).startswith("data: ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["a record", "the document"])
 def test_one_long_json_key_is_not_repeated_for_all_under_it(place):
     key, many = "k" * 100_000, range(2000)

@@ -84,6 +84,7 @@ def interrupted_beside(**model):
     return samples_of(whole.path)
 
 
+@pytest.mark.slow
 def test_files_beside_the_model_are_the_same_throughout():
     expected = interrupted_beside()
     Path("home/helper.py").write_text("raise SystemExit")
@@ -97,6 +98,7 @@ def test_files_beside_the_model_are_the_same_throughout():
     assert samples_of(abcstable.resume(only_folder(), report=False, workers=2).path) == expected
 
 
+@pytest.mark.slow
 def test_a_folder_that_keeps_them_needs_no_home():
     expected = interrupted_beside(**{"with": ["offset.txt"]})
     shutil.rmtree("home")
@@ -221,6 +223,7 @@ def test_nothing_is_left_running(number, workers):
     assert eventually(lambda: not any(map(is_running, Path("pids").read_text().split())), 5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("nothing", "changes"),
     [

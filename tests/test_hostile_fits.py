@@ -112,6 +112,7 @@ def test_clipping_on_one_side_but_not_rounding(values, statuses):
     assert [found.status for found in clipping_checks(values)] == statuses
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fixed", [{"delta": 0}, {"delta": 0, "beta": 0.5}])
 def test_adjustment_with_a_fixed_s1_location_near_alpha_one(fixed):
     settings = {"algorithm": "smc-prc", "statistic": "learned", "adjust": "linear"}

@@ -31,6 +31,7 @@ def test_a_narrow_mode_is_found_between_two_wide_ones():
     assert masses == pytest.approx(shares, abs=4 * 0.5 / weights.ess**0.5)
 
 
+@pytest.mark.slow
 def test_the_table_the_report_and_the_json_name_them():
     printed = cli("run", write_config(settings(SQUARE, priors=ROOT_PRIOR)), "--workers", 1).output
     result = abcstable.load_run(next(Path("runs").iterdir()))

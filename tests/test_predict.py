@@ -218,6 +218,7 @@ def test_a_users_model_of_independent_values():
     assert abcstable.predict(heavy, 0.05, report=False).quantiles["0.05"]["expected_shortfall"] is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "body",
     [

@@ -33,6 +33,7 @@ def test_a_star_import_gives_the_api():
     assert {"calibrate", "compare_runs", "fit", "load_run", "predict", "rare", "sample"} <= names.keys()
 
 
+@pytest.mark.slow
 def test_the_python_examples_run_unchanged(capsys):
     shutil.copytree(ROOT / "configs", "configs")
     for block in re.findall(r"```python\n(.*?)```", (RELEASED / "0.1/examples.md").read_text(), re.DOTALL):

@@ -125,6 +125,7 @@ def test_columns_are_transformed_together_and_inputs_are_not():
     assert found.design.inputs["u"].tolist() == [7, 8]
 
 
+@pytest.mark.slow
 def test_files_frames_and_arrays_give_the_same_samples():
     frame = pd.read_csv(SIMULATORS / "logistic.csv")
     settings = {"priors.level": uniform(-5, 5), "priors.slope": uniform(-5, 5), "algorithm.simulations": 1500}
@@ -245,6 +246,7 @@ def test_whole_numbers_and_a_constraint_under_every_algorithm(algorithm, adjust)
         )
 
 
+@pytest.mark.slow
 def test_sweeps_calibration_and_reports_of_a_table():
     swept = run("predators", {"algorithm.simulations": 1500, "sweep": {"seed": [1, 2]}})
     assert (swept.path / "observed.csv").read_text().startswith("prey,hunters\n")

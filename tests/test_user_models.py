@@ -55,6 +55,7 @@ def assert_exact(result):
     assert row["sd"] == pytest.approx(EXACT[1], rel=0.06 + 4 / np.sqrt(2 * row["ess"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", QUICK)
 def test_every_algorithm_gives_the_conjugate_posterior(algorithm):
     result = run(MEAN + SUMMARISE + LIKELIHOOD, algorithm=QUICK[algorithm])
@@ -88,6 +89,7 @@ def test_counts_that_are_mostly_zero():
     assert {found.status for found in result.checks} == {"pass"}
 
 
+@pytest.mark.slow
 def test_a_prior_a_million_times_too_wide():
     source = "def simulate(rng, n, mean, sd):\n    return mean + sd * rng.standard_normal(n)\n"
     result = run(source, priors={"mean": uniform(-1e5, 1e5), "sd": uniform(0, 1e4)}, algorithm=QUICK["auto"])

@@ -136,6 +136,7 @@ def test_data_without_one_order_are_refused():
     refused(cli("fit", "sorted.csv", "--model", "volatility-t"), "sorted")
 
 
+@pytest.mark.slow
 def test_exact_zeros_units_and_workers():
     x = np.where(np.arange(300) % 12, SERIES, 0)
     linear = SMALL | {"learner": "linear"}  # a network's training would magnify the rounding into chance
