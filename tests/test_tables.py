@@ -5,10 +5,11 @@ import pytest
 from exact import errors_against_exact
 from helpers import QUICK, cli, experiment, fit, refused, run, samples_of, write_config
 from scipy import integrate, stats
+from threadpoolctl import threadpool_limits
 from yardsticks import assert_cdf, scipy_sample
 
 import abcstable
-from abcstable.stable import log_table, order_statistics
+from abcstable.stable import log_table, order_statistics, tables
 from abcstable.stable.blocks import draw_blocks
 from abcstable.stable.density import standard_logpdf, standard_survival
 from abcstable.stable.log_table import standard_logpdfs
@@ -138,3 +139,11 @@ def test_auto_in_the_one_sided_corner(alpha, beta):
     shift, ratio = errors_against_exact(result, draws=8000)
     assert np.abs(shift).max() < 0.7
     assert np.all((ratio > 0.75) & (ratio < 1.3))
+
+
+def test_a_table_does_not_depend_on_the_callers_blas_threads():
+    built = []
+    for threads in (1, 2):
+        with threadpool_limits(threads, "blas"):
+            built.append(tables._band.__wrapped__("density", 8, 2).scaled(np.array([1.7]), np.array([0.5])))
+    assert np.array_equal(*built)

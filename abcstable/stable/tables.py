@@ -91,7 +91,12 @@ def band(kind: Kind, index: int, level: int) -> Band:
         return _band(kind, index, level)
 
 
-_band = cache(Band)
+@cache
+def _band(kind: Kind, index: int, level: int) -> Band:
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1, "blas"):  # more threads round otherwise, and a table outlives its caller
+        return Band(kind, index, level)
 
 
 def by_band(alpha: Floats) -> Iterator[tuple[int, Ints]]:
