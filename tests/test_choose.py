@@ -107,6 +107,7 @@ def test_bad_input():
 def test_the_order_on_dax():
     found = abcstable.choose(shared("data/EuStockMarkets.csv"), "DAX", "log-returns", seed=1, report=False)
     assert [row["model"] for row in found.models] == [
+        "leverage",
         "volatility",
         "volatility-t",
         "student-t",

@@ -44,9 +44,9 @@ def test_the_shell_completes(typed, completed):
 @pytest.mark.slow
 def test_the_hints_lead_from_prices_to_a_tested_quantile():
     words, seen = ["fit", ROOT / "configs/data/wti.csv", "--transform", "log-returns", "--out", "my runs"], []
-    for _ in range(4):
+    for _ in range(5):
         result = cli(*words, "--seed", 1, "--no-report")
         assert result.exit_code == 0, result.stderr
         seen.append(words[0])
         _, *words = shlex.split(result.stdout.splitlines()[-1])
-    assert seen == ["fit", "fit", "predict", "backtest"]
+    assert seen == ["fit", "fit", "fit", "predict", "backtest"]
