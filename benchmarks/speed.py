@@ -14,7 +14,7 @@ from abcstable.summaries.base import Summary
 from abcstable.summaries.mcculloch import McCulloch
 from abcstable.summaries.shape import Shape
 from benchmarks.standard import TURNS, cases, model_cases, scipy_loop, timed
-from benchmarks.timing import Rows, command, in_turns
+from benchmarks.timing import Rows, command, in_turns, until_printed
 
 _DATASETS = 10_000
 
@@ -59,6 +59,10 @@ def commands() -> Rows:
     Path("bad.yaml").write_text("data: {file: x.csv}\nalgorithm: {name: smc-prc, partciles: 5}")
     yield "`fit`", *timed("fit", file, "--no-report")
     yield "`fit`, with its report", *timed("fit", file)
+    waits: list[float] = []
+    loop, _ = in_turns(scipy_loop, lambda: waits.append(until_printed("MC error", "fit", file)), rounds=5)
+    wait = float(np.median(waits[1:]))
+    yield "the same, until its table is printed", f"{wait * TURNS / loop:,.0f}", f"{wait:.1f}", "", ""
     yield "`fit algorithm=likelihood`", *timed("fit", file, "algorithm=likelihood", "--no-report")
     yield "the same, for data with α = 1", *timed("fit", "one.csv", "algorithm=likelihood", "--no-report")
     yield "`compare rqmc mc`", *timed("compare", "rqmc", "mc", "--no-report")

@@ -46,13 +46,9 @@ def in_turns(*functions: Callable[[], object], rounds: int = 7) -> list[float]:
 
 
 def python(*words: object, expect: int = 0) -> Process:
-    # An installed package has its bytecode compiled.
-    environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
     with tempfile.NamedTemporaryFile("r") as figures:
         command = [sys.executable, "-c", _LAUNCHER, figures.name, sys.executable, *map(str, words)]
-        done = subprocess.run(
-            command, capture_output=True, text=True, env=environment | {"PYTHONPATH": str(ROOT)}
-        )
+        done = subprocess.run(command, capture_output=True, text=True, env=_environment())
         if done.returncode != expect:
             raise RuntimeError(done.stderr)
         seconds, megabytes = map(float, figures.read().split())
@@ -61,3 +57,22 @@ def python(*words: object, expect: int = 0) -> Process:
 
 def command(*words: object, expect: int = 0) -> Process:
     return python("-m", "abcstable", *words, expect=expect)
+
+
+def until_printed(text: str, *words: object) -> float:
+    """The seconds after which a command's output first holds that text."""
+    started, environment = time.perf_counter(), _environment()
+    line = [sys.executable, "-m", "abcstable", *map(str, words)]
+    with subprocess.Popen(
+        line, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True, env=environment
+    ) as process:
+        next(each for each in process.stdout or () if text in each)
+        seconds = time.perf_counter() - started
+        process.communicate()
+    return seconds
+
+
+def _environment() -> dict[str, str]:
+    """An installed package has its bytecode compiled."""
+    kept = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
+    return kept | {"PYTHONPATH": str(ROOT)}
