@@ -2,6 +2,7 @@
 
 import contextlib
 import gc
+import os
 import pickle
 import threading
 from functools import partial
@@ -30,5 +31,11 @@ class Draughtsman:
 
     def _prepare(self) -> None:
         with contextlib.suppress(Exception):  # any fault comes up again when the report is written
-            self._worker.call(partial(gc.set_threshold, 50_000))  # as in `main`
+            self._worker.call(_settle_in)
             self._worker.call(writing.prepare)
+
+
+def _settle_in() -> None:
+    gc.set_threshold(50_000)  # as in `main`
+    if hasattr(os, "nice"):
+        os.nice(5)  # the result comes first
