@@ -85,7 +85,7 @@ def start_choice(
     observer: Observer,
     values: np.ndarray | Grid | None = None,
 ) -> Choice:
-    """A model that does not suit the data is left out. The slowest start first."""
+    """A model that does not suit the data is left out. On a cluster, the slowest start first."""
     configs = sorted(
         choice.configs(_seeded(document), models), key=lambda each: not each.model.costly_likelihood
     )

@@ -155,7 +155,7 @@ def set_up(path: Path, name: str, members: list[sweep.Member], left_out: dict[st
 def carry_on(path: Path, executor: Executor, observer: Observer) -> Choice:
     members, left_out = sweep.members_of(path), folder.read_record(path)["left_out"]
     with folder.running(path):
-        sweep.run_members(members, executor.in_processes() if len(members) > 1 else executor, observer)
+        sweep.run_members(members, executor, observer)
         runs, failed = (
             [],
             [{"model": name, "run_dir": None, "stop_reason": why} for name, why in left_out.items()],
