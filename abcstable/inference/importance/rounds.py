@@ -34,7 +34,7 @@ class Sample(NamedTuple):
             return 0.0
         weights = Weights(self.log_weight[possible])
         return min(
-            weights.ess, *(_bulk_ess(x, weights.values) for x in self.theta[possible].T[self.prior.free])
+            weights.ess, *(_least_ess(x, weights.values) for x in self.theta[possible].T[self.prior.free])
         )
 
     @property
@@ -66,11 +66,16 @@ def another(problem: Problem, pool: Pool, first: int, wanted: float, rng: np.ran
     return fitted(transform, sample.theta, sample.log_weight).added_to(pool, problem, int(count), rng)
 
 
-def _bulk_ess(x: Floats, weights: Floats) -> float:
-    """Of the mean of the normal scores of its ranks, as the chains' diagnostics will judge it."""
+def _least_ess(x: Floats, weights: Floats) -> float:
+    """As the chains' diagnostics will judge it: by the ranks' normal scores, and by the 5% and 95% quantiles.
+
+    The quantiles' counts double, since half as many serve there.
+    """
     ordered = weights[np.argsort(x)]
-    scores = unconstrained(np.cumsum(ordered) - ordered / 2, Interval(0, 1))
-    return float(1 / (ordered**2 @ scores**2 + 1e-300))
+    levels = np.cumsum(ordered) - ordered / 2
+    tails = [((side < 0.05) - 0.05) ** 2 / (2 * 0.05 * 0.95) for side in (levels, 1 - levels)]
+    squares = np.array([unconstrained(levels, Interval(0, 1)) ** 2, *tails])
+    return float(1 / (np.max(squares @ ordered**2) + 1e-300))
 
 
 def _coordinates(prior: Prior) -> Transform:
