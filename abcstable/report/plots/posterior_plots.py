@@ -62,7 +62,7 @@ def pairs(run: Run) -> Plot:
     size = len(names) - 1
     margins = Margins(left=1.0, bottom=0.65, top=0.25, across=0.3, down=0.25)
     figure, cells = laid_out(float(np.clip(2.1 * size, 3.5, 8.5)), size, size, margins)
-    for row, column in zip(*np.tril_indices(size), strict=True):
+    for row, column in np.transpose(np.tril_indices(size)).tolist():
         axes, x, y = figure.add_subplot(cells[row, column]), names[column], names[row + 1]
         axes.plot(
             run.samples[x][rows],
