@@ -27,8 +27,7 @@ class Space:
         return np.where(self.prior.whole[self.prior.free], points.round(), points)
 
     def log_prior(self, reals: Floats) -> Floats:
-        transform = self._transform
-        return transform.log_prior(self.theta(reals)) + transform.log_constraining_slopes(reals)
+        return self._transform.log_prior_of_reals(reals)
 
     def log_density(self, proposal: Mixture, reals: Floats) -> Floats:
         return proposal.log_density(reals) if proposal.masses.size else self.log_prior(reals)
