@@ -14,7 +14,7 @@ def refuse_collinear(table: Floats, names: Sequence[str]) -> None:
     """On the directions of the differences between rows, which no location or outlier can sway."""
     steps = np.diff(table[:100_000], axis=0)
     steps /= np.quantile(np.abs(steps), 0.75, axis=0) + 1e-300
-    steps = np.clip(steps / (np.abs(steps).max(axis=1, keepdims=True) + 1e-300), -1, 1)
+    steps /= np.abs(steps).max(axis=1, keepdims=True) + 1e-300
     for count in range(2, len(names) + 1):
         _, widths, axes = np.linalg.svd(steps[:, :count], full_matrices=False)
         if widths[-1] < _THINNEST * widths[0]:

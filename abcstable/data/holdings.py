@@ -15,7 +15,7 @@ def weights_from(given: Any) -> dict[str, float]:
     pairs: Iterable[tuple[Any, Any]]
     if isinstance(given, str):
         pairs = [piece.rpartition("=")[::2] for piece in given.split(",") if piece.strip()]
-    elif isinstance(given, Mapping) or hasattr(given, "items"):  # a pandas Series is no Mapping
+    elif hasattr(given, "items"):  # a mapping, or a pandas Series
         pairs = given.items()
     else:
         raise InputError(f"give names with their weights, such as {_EXAMPLE}.")
