@@ -55,9 +55,10 @@ def test_fixed_parameters(algorithm, fixed):
     assert all(set(result.samples[name]) == {TRUTH[name]} for name in fixed)
 
 
-@pytest.mark.parametrize("algorithm", ["auto", "smc-prc"])
+@pytest.mark.parametrize("algorithm", ["auto", QUICK["smc-prc"]], ids=["auto", "smc-prc"])
 def test_negated_data_mirror_the_posterior(algorithm):
-    plain, negated = (fit(sign * DATA, algorithm=QUICK[algorithm]) for sign in (1, -1))
+    # At its full size, so that the error of auto's regression is small beside the tolerance.
+    plain, negated = (fit(sign * DATA, algorithm=algorithm) for sign in (1, -1))
     assert_same_posterior(negated, column(plain, "mean") * [1, -1, 1, -1], column(plain, "sd"))
 
 
