@@ -17,6 +17,7 @@ from abcstable.stable.tables import LEVELS, Band, band, by_band, sinh
 TOLERANCE = 0.05  # the table's largest error, in sampling sds of the order statistic there
 
 _FARTHEST = 60.0  # in logits; no table gets so far
+_WORTH_A_TABLE = 50_000  # values; the stray rows of a proposal's tail are quicker drawn whole
 _VALUES_AT_ONCE = 1_000_000  # with smaller arrays, threads queue for the GIL
 
 
@@ -24,7 +25,7 @@ def draw_order_statistics(theta: Floats, ranks: Ints, n: int, bits: np.random.Bi
     """float32 (rows, ranks) for S0 rows theta (rows, 4), and rising ranks that count from 0."""
     rng, values = np.random.Generator(bits), np.empty((len(theta), ranks.size), np.float32)
     for index, rows in by_band(theta[:, 0]):
-        if (table := _table(index, n)) is None:
+        if rows.size * n < _WORTH_A_TABLE or (table := _table(index, n)) is None:
             values[rows] = np.concatenate(
                 [np.sort(block, axis=1)[:, ranks] for block in draw_blocks(theta[rows], n, bits)]
             )
