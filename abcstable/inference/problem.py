@@ -20,7 +20,8 @@ from abcstable.summaries.base import Statistic, Summary
 from abcstable.summaries.features import Features
 from abcstable.summaries.order import median_and_half_iqr
 
-_REACH = 10  # half-IQRs, or standard errors
+_REACH = 10  # half-IQRs
+_SHAPE_REACH = 5  # standard errors; later rounds can go farther, and each band of α costs a table
 _CLOSE_SCALES, _CLOSE_LOCATIONS = np.array([0.25, 2.5]), np.array([-0.5, 0.5])  # in half-IQRs
 _UNLIKELY = -8.0  # a log mass
 _LONG = 800  # values; for more, a start from the whole prior costs more than a point estimate
@@ -127,7 +128,7 @@ class Problem:
                 low[at], high[at] = self.scale * ends
         if self.observed.size > _LONG and (estimate := self.rough_estimate):
             for at, marginal in enumerate(self.prior.marginals):
-                ends = estimate.theta[at] + np.array([-1, 1]) * (_REACH * estimate.errors[at] + 0.1)
+                ends = estimate.theta[at] + np.array([-1, 1]) * (_SHAPE_REACH * estimate.errors[at] + 0.1)
                 if marginal.parameter.role == "shape" and np.ptp(marginal.clip(ends)):
                     low[at], high[at] = ends
         theta, log_weight = self.prior.sample_between(low, high, count, rng)
