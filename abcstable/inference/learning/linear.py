@@ -31,7 +31,8 @@ _ANCHOR_MOVES, _EVEN_ENOUGH = 6, 0.6  # it stays once the ESS for each draw is t
 _CAP_LEVEL, _CAP_MARGIN = 0.995, 2.0  # no log weight is more than this above that quantile
 _BEND_REACH, _MOST_BEND, _MOST_LOG_BEND = 3.0, 0.4, 0.4  # a quadratic is trusted only so far
 _MOST_CURVED_FEATURES = 36  # with more, the curvature is mostly noise
-_OTHER_ERROR = 0.018  # in posterior sds: what the sandwich leaves out, as measured over seeds
+# In posterior sds: what the sandwich leaves out, as measured over seeds; and for each unit of skewness.
+_OTHER_ERROR, _SKEW_ERROR = 0.018, 0.035
 
 
 class _Statistic(NamedTuple):
@@ -64,9 +65,14 @@ class Linear:
             )
 
         # An error in the observed statistic tilts the posterior like any other move of it (White's sandwich).
-        whitening, posterior = _whitening(statistic.covariance), Weights(log_weight).covariance(draws.points)
+        weights = Weights(log_weight)
+        whitening, posterior = _whitening(statistic.covariance), weights.covariance(draws.points)
         pulls = residuals @ whitening @ whitening.T @ posterior
-        error = np.hypot(np.sqrt(influence**2 @ pulls**2 / (np.diag(posterior) + 1e-300)), _OTHER_ERROR)
+        variance = np.diag(posterior) + 1e-300
+        # Where a posterior is skewed, as at a bound, the best line depends on where the proposal lay.
+        standard = (draws.points - weights.mean(draws.points)) / np.sqrt(variance)
+        skew = weights.mean(np.clip(standard, -4, 4) ** 3)
+        error = np.sqrt(influence**2 @ pulls**2 / variance + _OTHER_ERROR**2 + (_SKEW_ERROR * skew) ** 2)
         return draws._replace(log_weight=log_weight, shared_error=error, curved=_curved(features, residuals))
 
     def _second_order(self, residuals: Floats, influence: Floats, points: Floats, moved: Floats) -> Reals:
