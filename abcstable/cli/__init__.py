@@ -1,6 +1,7 @@
 """The command line. Each command parses, calls the API and prints; heavy imports wait until it runs."""
 
 import gc
+import os
 from importlib import import_module
 from typing import Annotated
 
@@ -52,7 +53,8 @@ def _root(
 
 def main() -> None:
     # Imports make many objects and no garbage; collecting among them, or at exit, only costs time.
-    gc.set_threshold(50_000)
+    gc.set_threshold(200_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # it would start threads that we never use
     try:
         app(prog_name="abcstable")
     finally:
