@@ -7,6 +7,7 @@ import pickle
 import threading
 from functools import partial
 
+from abcstable.execution import forks
 from abcstable.execution.worker import Crashed, Worker
 from abcstable.report import writing
 
@@ -36,6 +37,7 @@ class Draughtsman:
 
 
 def _settle_in() -> None:
-    gc.set_threshold(50_000)  # as in `main`
+    gc.set_threshold(200_000)  # as in `main`
+    forks.allow()
     if hasattr(os, "nice"):
         os.nice(5)  # the result comes first

@@ -2,10 +2,10 @@
 
 import base64
 import contextlib
-import io
 import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
 
@@ -13,6 +13,7 @@ import jinja2
 from markupsafe import Markup
 
 from abcstable.checks import Check, worst
+from abcstable.execution.forks import aside
 from abcstable.experiment.run.tables import TextTable
 from abcstable.report.plots.canvas import STYLE, Plot
 from abcstable.report.plots.plotting import only_style
@@ -32,18 +33,24 @@ class Page:
     settings: str = ""
 
     def write(self, folder: Path, figure_format: str = "svg") -> None:
+        figures = folder / "figures"
         with contextlib.suppress(OSError):  # writing the first figure reports the cause
-            (folder / "figures").mkdir(exist_ok=True)
+            figures.mkdir(exist_ok=True)
         with only_style(STYLE), warnings.catch_warnings():
             warnings.filterwarnings(
                 "ignore", "Glyph .* missing"
             )  # the browser draws the text, with its own fonts
-            images = [(plot, _save(plot, folder / "figures", figure_format)) for plot in self.plots]
+            saving = [(plot, aside(partial(_save, plot, figures, figure_format))) for plot in self.plots]
+            template = _template()
+            for _, wait in saving:
+                wait()
 
-        environment = jinja2.Environment(autoescape=True, finalize=_as_text, trim_blocks=True)
-        html = environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8")).render(
+        html = template.render(
             page=self,
-            images=images,
+            images=[
+                (plot, base64.b64encode((figures / f"{plot.name}.svg").read_bytes()).decode())
+                for plot, _ in saving
+            ],
             status=worst(self.checks),
             verdict=verdict(self.checks),
             concerns=concerns(self.checks),
@@ -54,15 +61,17 @@ class Page:
         write_text(folder / "report.html", html.lstrip())
 
 
-def _save(plot: Plot, folder: Path, figure_format: str) -> str:
-    """Save the figure, and give its SVG in base 64."""
-    rendered = {kind: io.BytesIO() for kind in ("svg", figure_format)}
-    for kind, buffer in rendered.items():
+@cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(autoescape=True, finalize=_as_text, trim_blocks=True)
+    return environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
+
+
+def _save(plot: Plot, folder: Path, figure_format: str) -> None:
+    for kind in {"svg", figure_format}:
         undated = {"Date": None} if kind == "svg" else None  # the same results give the same file
-        plot.figure.savefig(buffer, format=kind, dpi=130 if kind == "svg" else 200, metadata=undated)
         with replacing(folder / f"{plot.name}.{kind}") as file:
-            file.write(buffer.getvalue())
-    return base64.b64encode(rendered["svg"].getvalue()).decode()
+            plot.figure.savefig(file, format=kind, dpi=130 if kind == "svg" else 200, metadata=undated)
 
 
 def _as_text(value: object) -> object:

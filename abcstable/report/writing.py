@@ -6,7 +6,12 @@ from abcstable.experiment.observer import Observer
 
 
 def prepare() -> None:
-    import_module("abcstable.report.pages")
+    for module in (
+        "abcstable.report.pages",
+        "matplotlib.backends.backend_svg",
+        "matplotlib.backends.backend_agg",
+    ):
+        import_module(module)
 
 
 def write(result: object, observer: Observer | None = None) -> None:
