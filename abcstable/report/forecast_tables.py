@@ -100,7 +100,7 @@ def rare_table(result: RarePaths) -> TextTable:
     where = f"({event.low[0]:g}, {event.high[0]:g})" if constant else "its bounds"
     return TextTable(
         f"The chance that X stays within {where} for {event.steps:,} step{'s' * (event.steps > 1)}",
-        ["method", "probability", "standard error", "core seconds", "for 1% error"],
+        ["method", "probability", "standard error", "core seconds", "seconds for 1% error"],
         rows,
         note,
     )

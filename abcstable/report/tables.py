@@ -89,10 +89,12 @@ def comparison_tables(comparison: Comparison) -> list[TextTable]:
         for label, run in labelled
     ]
     note = "Shift of the mean and W1, the Wasserstein distance, are in sds of the likelihood run."
-    exact = any(comparison.exact_for(run) for run in comparison.runs)
+    note *= any(comparison.exact_for(run) for run in comparison.runs)
+    if any(run.config.data.truth for run in comparison.runs):
+        note = f"Error is the mean less the truth. {note}".strip()
     return [
         *tables,
-        TextTable("Cost", ["run", "ESS", "simulations", "seconds", "status", "checks"], costs, note * exact),
+        TextTable("Cost", ["run", "ESS", "simulations", "seconds", "status", "checks"], costs, note),
     ]
 
 

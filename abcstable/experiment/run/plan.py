@@ -182,7 +182,8 @@ def _simulated(config: Config) -> Observations:
         raise InputError(f"data.truth: {error}") from None
     stated = ", ".join(f"{value:g}" for value in truth[0])
     frame = f" in {config.parameterization}" * model.parameterizations.several
-    return Observations(values, f"{values.size:,} values simulated at θ = ({stated}){frame}", design=design)
+    size = f"{data.n:,} rows" if values.size > data.n else f"{values.size:,} values"
+    return Observations(values, f"{size} simulated at θ = ({stated}){frame}", design=design)
 
 
 def _own_data(config: Config) -> Data:
