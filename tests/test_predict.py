@@ -173,6 +173,15 @@ def test_the_command_says_its_units_and_leaves_the_run_unchanged():
     assert contents(path) == before
 
 
+def test_an_output_folder_stands_for_its_only_run():
+    run = fit(scipy_sample(1.6, 0, n=200), algorithm="likelihood")
+    assert abcstable.diagnose("runs", report=False).path == run.path
+    assert abcstable.predict("runs", out="forecasts", report=False).run.path == run.path
+    assert abcstable.resume("runs", report=False).path == run.path
+    newest = fit(scipy_sample(1.6, 0, n=200), algorithm="likelihood")
+    refused(cli("diagnose", "runs"), "holds run folders", newest.path.name)
+
+
 def test_no_shortfall_without_a_mean():
     run = fit(scipy_sample(0.9, 0.2, n=200), algorithm=QUICK["auto"])
     found = abcstable.predict(run, [0.05, 1e-4])

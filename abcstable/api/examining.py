@@ -58,7 +58,7 @@ def diagnose(
     if not path.is_dir():
         return _diagnose_files(paths, reference, Path(out), report, figures)
 
-    run = load_run(path)
+    run = load_run(path := folder.located(path))
     target = _reference(reference, run.chains, run.config.parameterization)
     diagnosis = assess(run, thorough=True)
     if report or os.access(path, os.W_OK):
@@ -76,7 +76,7 @@ def compare_runs(
     paths: Sequence[PathLike] | PathLike, *, out: PathLike = "runs", report: bool = True
 ) -> Comparison:
     """Finished runs side by side, written to a new folder in `out`."""
-    runs = load_runs(_paths(paths))
+    runs = load_runs([folder.located(path) for path in _paths(paths)])
     sources = [run.path.resolve() for run in runs]
     path = folder.create(
         Path(out), "compare", lambda draft: folder.start_record(draft, "comparison", "compare", runs=sources)

@@ -13,7 +13,7 @@ from abcstable.data.readers.frames import array_table, frame_grid
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
 from abcstable.execution.machines import Machines
-from abcstable.experiment import launch, resumption
+from abcstable.experiment import folder, launch, resumption
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import copied_record, new_seed
@@ -125,7 +125,7 @@ def calibrate(
 @releasing_workers
 def resume(path: PathLike, overrides: Overrides = (), **execution: Unpack[Execution]) -> launch.Result:
     """Go on from the last checkpoint. The overrides may change the budget, and nothing else."""
-    return reported(resumption.resume(Path(path), overrides, *means_of(execution)), execution)
+    return reported(resumption.resume(folder.located(Path(path)), overrides, *means_of(execution)), execution)
 
 
 def data_document(

@@ -89,9 +89,19 @@ def start_record(folder: Path, kind: str, name: str, **fields: Any) -> None:
     write_json(folder / RECORD, record | fields)
 
 
+def located(given: Path) -> Path:
+    """An output folder that holds just one run folder stands for it."""
+    inside = [] if (given / RECORD).is_file() else _inside(given)
+    return inside[0] if len(inside) == 1 else given
+
+
+def _inside(folder: Path) -> list[Path]:
+    return sorted(record.parent for record in folder.glob(f"[!.]*/{RECORD}"))
+
+
 def read_record(folder: Path) -> dict[str, Any]:
     if not (folder / RECORD).is_file():
-        if inside := sorted(record.parent for record in folder.glob(f"[!.]*/{RECORD}")):
+        if inside := _inside(folder):
             raise InputError(f"{folder} holds run folders. Name one of them; the newest is {inside[-1]}")
         raise InputError(
             f"{folder} is not a run folder: it has no {RECORD}. Give a folder that abcstable wrote."

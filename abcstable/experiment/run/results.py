@@ -226,7 +226,7 @@ class Run(JsonResult):
 
 def load_run(path: str | os.PathLike[str]) -> Run:
     """Open a finished run's folder."""
-    path = Path(path)
+    path = folder.located(Path(path))
     record = folder.read_record(path)
     if record["kind"] != "run":
         hint = "Give one of the folders inside it." if "members" in record else "Give the run it came from."
