@@ -182,6 +182,16 @@ def test_an_output_folder_stands_for_its_only_run():
     refused(cli("diagnose", "runs"), "holds run folders", newest.path.name)
 
 
+@pytest.mark.parametrize(("algorithm", "status"), [("likelihood", "pass"), (QUICK["auto"], "warn")])
+def test_an_idle_parameter_casts_no_doubt_on_an_exact_forecast(algorithm, status):
+    run = fit(
+        stats.norm.ppf(np.random.default_rng(0).permutation(np.arange(1, 300)) / 300), algorithm=algorithm
+    )
+    assert check(run, "learning").status == "warn"
+    inherited = check(abcstable.predict(run, out="forecasts", report=False), "posterior")
+    assert (inherited.status, "learning" in inherited.message) == (status, True)
+
+
 def test_no_shortfall_without_a_mean():
     run = fit(scipy_sample(0.9, 0.2, n=200), algorithm=QUICK["auto"])
     found = abcstable.predict(run, [0.05, 1e-4])

@@ -43,6 +43,9 @@ def inherited_check(run: Run, name: str, subject: str) -> Check:
     doubts = [check for check in run.checks if check.status != "pass"]
     if not doubts:
         return Check(name, "pass", f"{subject} passed all its {len(run.checks)} checks.")
+    # An exact posterior that stays near its prior is still right, and the result carries its width.
+    if not run.config.algorithm.simulates and [(c.name, c.status) for c in doubts] == [("learning", "warn")]:
+        return Check(name, "pass", f"{subject} is sound, though it rests in part on its priors (`learning`).")
     names = ", ".join(f"{check.name} ({check.status})" for check in doubts)
     advice = f"This result rests on it. The reasons and remedies: abcstable diagnose {quoted(run.path)}"
     return Check(name, worst(doubts), f"{subject} did not pass these checks: {names}. {advice}")
