@@ -58,7 +58,8 @@ def diagnose(
     if not path.is_dir():
         return _diagnose_files(paths, reference, Path(out), report, figures)
 
-    run = load_run(path := folder.located(path))
+    run = load_run(path)
+    path = run.path
     target = _reference(reference, run.chains, run.config.parameterization)
     diagnosis = assess(run, thorough=True)
     if report or os.access(path, os.W_OK):
