@@ -60,7 +60,7 @@ def test_links_lead_somewhere(path):
         "tests/released/0.1/plugins.md",
         *(
             pytest.param(f"{place}/plugins.md", marks=pytest.mark.slow)
-            for place in ("tests/released/0.2", "docs")
+            for place in ("tests/released/0.2", "tests/released/0.3", "docs")
         ),
     ],
 )

@@ -57,7 +57,9 @@ def test_an_old_run_gives_a_forecast():
     assert row["low"] < stats.levy_stable.ppf(0.25, 1.6, 0.3, 1, 2) < row["high"]
 
 
-@pytest.mark.parametrize("name", ["2-ma2", "2-student-t", "2-likelihood", "3-nests"])
+@pytest.mark.parametrize(
+    "name", ["2-ma2", "2-student-t", "2-likelihood", "2-leverage", "3-nests", "3-pooled", "3-stable"]
+)
 def test_a_later_checkpoint_goes_on_from_its_last_step(name):
     path = shutil.copytree(FOLDERS / f"format-{name}-interrupted", "old")
     with np.load(f"{path}/checkpoint.npz") as saved:
@@ -73,6 +75,14 @@ def test_a_later_checkpoint_goes_on_from_its_last_step(name):
         return
     assert len(resumed.history) <= len(whole.history) + 1
     for key, row in whole.summary.items():
+        assert abs(resumed.summary[key]["median"] - row["median"]) < row["sd"]
+
+
+def test_interrupted_pooled_rounds_of_several_columns_go_on_to_the_exact_posterior():
+    path = shutil.copytree(FOLDERS / "format-3-columns-interrupted", "old")
+    resumed = abcstable.resume(path, report=False, workers=1, observer=Quiet())
+    assert resumed.status == "complete"
+    for key, row in abcstable.load_run(FOLDERS / "format-3-columns").summary.items():
         assert abs(resumed.summary[key]["median"] - row["median"]) < row["sd"]
 
 

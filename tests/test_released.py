@@ -1,20 +1,64 @@
 """Programs written against a release keep working. See also test_docs and test_old_folders."""
 
+import inspect
 import re
 import shutil
 from importlib import import_module
+from operator import attrgetter
 
 import numpy as np
 import pytest
+import typer.main
 from helpers import ROOT
+
+import abcstable
+from abcstable.algorithms.base import Algorithm
+from abcstable.cli import app
+from abcstable.experiment.config.schema import Budget, Config, Data
+from abcstable.summaries.base import Statistic
 
 RELEASED = ROOT / "tests/released"
 
 
-@pytest.mark.parametrize("version", ["0.1", "0.2"])
+def lines(file):
+    return map(str.split, (RELEASED / file).read_text().splitlines())
+
+
+@pytest.mark.parametrize("version", ["0.1", "0.2", "0.3"])
 def test_every_module_and_public_name_still_imports(version):
-    for module, *names in map(str.split, (RELEASED / version / "names.txt").read_text().splitlines()):
-        assert [name for name in names if not hasattr(import_module(module), name)] == [], module
+    for module, *names in lines(f"{version}/names.txt"):
+        assert [name for name in names if not has(import_module(module), name)] == [], module
+
+
+def has(module, dotted_name):
+    try:
+        attrgetter(dotted_name)(module)
+    except AttributeError:
+        return False
+    return True
+
+
+def test_the_functions_keep_their_arguments_in_order():
+    """A star marks an argument that was given by keyword only."""
+    for function, *released in lines("0.3/arguments.txt"):
+        today = [*inspect.signature(getattr(abcstable, function)).parameters]
+        positional = [name for name in released if not name.startswith("*")]
+        assert today[: len(positional)] == positional
+        assert {name.lstrip("*") for name in released} <= {*today}
+
+
+def test_the_commands_keep_their_flags():
+    commands = typer.main.get_command(app).commands
+    for command, *flags in lines("0.3/flags.txt"):
+        assert {*flags} <= {flag for each in commands[command].params for flag in each.opts}
+
+
+def test_a_config_keeps_its_keys():
+    owners = {"": Config, "data": Data, "budget": Budget}
+    owners |= {name: kind.named(name) for kind in (Algorithm, Statistic) for name in kind.names()}
+    for (key,) in lines("0.3/keys.txt"):
+        owner, _, field = key.rpartition(".")
+        assert field in owners[owner].model_fields, key
 
 
 def test_a_moved_module_is_the_same_module():
@@ -46,9 +90,11 @@ def test_the_python_examples_run_unchanged(capsys):
 
 
 @pytest.mark.slow
-def test_the_python_examples_of_the_second_release_run_unchanged(capsys):
+@pytest.mark.parametrize("version", ["0.2", "0.3"])
+def test_the_python_examples_of_later_releases_run_unchanged(version, capsys):
     shutil.copytree(ROOT / "configs", "configs")
-    for block in re.findall(r"```python\n(.*?)```", (RELEASED / "0.2/examples.md").read_text(), re.DOTALL):
+    examples = (RELEASED / version / "examples.md").read_text()
+    for block in re.findall(r"```python\n(.*?)```", examples, re.DOTALL):
         exec(block, {})
     assert 1.5 < float(capsys.readouterr().out.split()[0]) < 1.9
 
