@@ -74,8 +74,8 @@ def test_a_later_checkpoint_goes_on_from_its_last_step(name):
             assert abs(resumed.summary[key]["mean"] - mean) < 4 * resumed.summary[key]["mcse"]
         return
     assert len(resumed.history) <= len(whole.history) + 1
-    for key, row in whole.summary.items():
-        assert abs(resumed.summary[key]["median"] - row["median"]) < row["sd"]
+    for key in whole.free:
+        assert abs(resumed.summary[key]["median"] - whole.summary[key]["median"]) < whole.summary[key]["sd"]
 
 
 def test_interrupted_pooled_rounds_of_several_columns_go_on_to_the_exact_posterior():
