@@ -16,6 +16,7 @@ from abcstable.stable.law import PARAMETERS
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "abcstable"]
+DEADLINE = 240  # seconds for any child process, so that a hang fails its test
 
 TRUTH = {"alpha": 1.7, "beta": 0.9, "gamma": 10, "delta": 10}
 STANDARD_PRIORS = {

@@ -7,7 +7,9 @@ from typing import Annotated
 
 import typer
 
+from abcstable.cli import streams
 from abcstable.cli.help import Grouped, Plain
+from abcstable.execution.groups import notice_children
 from abcstable.version import __version__
 
 _COMMANDS = {
@@ -55,6 +57,8 @@ def main() -> None:
     # Imports make many objects and no garbage; collecting among them, or at exit, only costs time.
     gc.set_threshold(200_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # it would start threads that we never use
+    streams.make_harmless()
+    notice_children()
     try:
         app(prog_name="abcstable")
     finally:

@@ -9,7 +9,7 @@ import stat
 import sys
 import textwrap
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, TextIO
+from typing import TYPE_CHECKING, Any, TextIO
 
 from abcstable.text import spelled
 
@@ -17,6 +17,27 @@ if TYPE_CHECKING:
     from rich.console import RenderableType
 
 _PIPED_WIDTH = 120
+
+
+class _ErrorFile(io.FileIO):
+    """Standard error. A message that cannot be shown is no reason to stop the work."""
+
+    def write(self, content: Any) -> int:
+        with contextlib.suppress(OSError):
+            if (written := super().write(content)) is not None:
+                return written
+        return len(content)
+
+
+def make_harmless() -> None:
+    """Let the command outlive its standard error: closed, full, or a terminal that has gone."""
+    # The next file that we open would take the place of a closed stream, and receive its messages.
+    while (descriptor := os.open(os.devnull, os.O_RDWR)) <= 2:
+        os.set_inheritable(descriptor, True)
+    os.close(descriptor)
+    if (plain := sys.__stderr__) and plain is sys.stderr and os.name == "posix":
+        file = io.BufferedWriter(_ErrorFile(2, "w", closefd=False))
+        sys.stderr = io.TextIOWrapper(file, plain.encoding, plain.errors, line_buffering=True)
 
 
 def wrapped(text: str) -> str:
@@ -54,8 +75,8 @@ def write(stream: TextIO | None, text: str) -> bool:
         stream.write(spelled(text, stream.encoding))
         stream.flush()
     except OSError as error:
-        # Windows reports a closed pipe as EINVAL.
-        closed = isinstance(error, BrokenPipeError) or (error.errno == errno.EINVAL and not _is_file(stream))
+        # A terminal that has gone gives EIO, and on Windows a closed pipe gives EINVAL.
+        closed = error.errno in (errno.EPIPE, errno.EIO, errno.EINVAL) and not _is_file(stream)
         with contextlib.suppress(OSError):  # Python flushes again at exit, and would complain then
             descriptor = stream.fileno()
             os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)

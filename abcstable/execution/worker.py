@@ -11,7 +11,6 @@ import mmap
 import os
 import pickle
 import queue
-import select
 import signal
 import subprocess
 import sys
@@ -21,12 +20,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from abcstable.execution import groups
 from abcstable.execution.executor import keep_freed_memory
 
 _READY = b"abcstable worker ready\n"
 _TICK_SECONDS = 0.05
+_LAST_WORDS_SECONDS = 1.0  # for a worker that has ended to be seen to have, and for its output to arrive
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 SUPERVISORS: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("supervisors", default=())
@@ -53,22 +54,20 @@ def supervised(*checks: Callable[[], None]) -> Iterator[None]:
 
 class Worker:
     def __init__(self) -> None:
-        with tempfile.NamedTemporaryFile(prefix="abcstable-", delete=False) as file:
-            file.truncate(8)
-            self._position = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
-        self._position_file = Path(file.name)
-        self._process = subprocess.Popen(
-            [sys.executable, "-P", "-u", "-c", f"from {__name__} import serve; serve({file.name!r})"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ
-            | _ONE_THREAD
-            | {"PYTHONPATH": os.pathsep.join(str(path) or "." for path in sys.path)},
-            start_new_session=True,  # Ctrl-C is for the parent, which saves and then ends them
-        )
         self._replies: queue.SimpleQueue[tuple[bool, Any] | None] = queue.SimpleQueue()
+        with contextlib.ExitStack() as resources:  # whatever was made is undone if the rest cannot be
+            with tempfile.NamedTemporaryFile(prefix="abcstable-", delete=False) as file:
+                resources.callback(Path(file.name).unlink, missing_ok=True)
+                file.truncate(8)
+                self._position = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
+            self._process = process = _started(file.name, resources)
+            relay = threading.Thread(target=_relay, args=[process.stderr], daemon=True)
+            resources.callback(lambda: relay.join(_LAST_WORDS_SECONDS) if relay.is_alive() else None)
+            resources.callback(groups.end_group, process)
+            relay.start()
+            threading.Thread(target=self._listen, name="abcstable-worker", daemon=True).start()
+            self._resources = resources.pop_all()
         self.is_alive = True
-        threading.Thread(target=self._listen, name="abcstable-worker", daemon=True).start()
 
     @property
     def position(self) -> int:
@@ -92,40 +91,85 @@ class Worker:
     def close(self) -> None:
         if self.is_alive:
             self.is_alive = False
-            with contextlib.suppress(OSError):
-                os.killpg(self._process.pid, signal.SIGKILL) if os.name == "posix" else self._process.kill()
-            self._process.wait()
-            for release in (self._position_file.unlink, self._process.stdin.close):  # type: ignore[union-attr]
-                with contextlib.suppress(OSError):
-                    release()
+            with contextlib.suppress(OSError):  # such as a request that could not be sent
+                self._resources.close()
 
     def _reply(self, deadline: float) -> tuple[bool, Any]:
         while True:
             with contextlib.suppress(queue.Empty):
-                if reply := self._replies.get(
-                    timeout=max(min(deadline - time.monotonic(), _TICK_SECONDS), 0)
-                ):
+                wait = max(min(deadline - time.monotonic(), _TICK_SECONDS), 0)
+                if reply := self._replies.get(timeout=wait):
                     return reply
-            if (code := self._process.poll()) is not None:
-                raise Crashed(signal.strsignal(-code) if code < 0 else f"exit code {code}")
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    self._process.wait(_LAST_WORDS_SECONDS)
+                raise self._crash()
+            if self._process.poll() is not None:  # a program that it started may keep its pipes open
+                raise self._crash()
             for check in SUPERVISORS.get():
                 check()
             if time.monotonic() > deadline:
                 raise TimedOut
 
+    def _crash(self) -> Crashed:
+        if (code := self._process.returncode) is None:
+            return Crashed("its replies cannot be read")
+        return Crashed(signal.strsignal(-code) if code < 0 else f"exit code {code}")
+
     def _listen(self) -> None:
+        """However this thread ends, its last act is to wake whoever waits for a reply."""
         assert self._process.stdout
-        with self._process.stdout as stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
-            for line in stream:  # Python may print as it starts
-                os.write(2, line.removesuffix(_READY))
-                if line.endswith(_READY):
-                    break
-            while True:
-                content = pickle.load(stream)
-                try:
-                    self._replies.put(pickle.loads(content))
-                except Exception as error:  # such as an exception that cannot be rebuilt
-                    self._replies.put((True, error))
+        try:
+            with self._process.stdout as stream, contextlib.suppress(Exception):
+                for line in stream:  # Python may print as it starts
+                    _show(line.removesuffix(_READY))
+                    if line.endswith(_READY):
+                        break
+                while True:
+                    content = pickle.load(stream)
+                    try:
+                        self._replies.put(pickle.loads(content))
+                    except Exception as error:  # such as an exception that cannot be rebuilt
+                        self._replies.put((True, error))
+        finally:
+            self._replies.put(None)
+
+
+def _started(position_file: str, resources: contextlib.ExitStack) -> subprocess.Popen[bytes]:
+    """Nothing is ever written to the lifeline. The worker only watches for our end of it to close."""
+    lifeline, our_end = os.pipe()
+    resources.callback(os.close, our_end)
+    try:
+        code = f"from {__name__} import serve; serve({position_file!r}, {lifeline})"
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-u", "-c", code],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.PIPE,
+            pass_fds=[lifeline] if os.name == "posix" else [],
+            env=os.environ
+            | _ONE_THREAD
+            | {"PYTHONPATH": os.pathsep.join(str(path) or "." for path in sys.path)},
+            start_new_session=True,  # Ctrl-C is for the parent, which saves and then ends them
+        )
+    finally:
+        os.close(lifeline)
+    assert process.stdin
+    resources.enter_context(process.stdin)
+    return process
+
+
+def _relay(output: IO[bytes]) -> None:
+    """What a worker prints goes through us, so that a broken standard error is no fault of the model's."""
+    with output:
+        while text := os.read(output.fileno(), 2**16):
+            _show(text)
+
+
+def _show(text: bytes) -> None:
+    # If standard error was closed when Python started, descriptor 2 now belongs to some other file.
+    with contextlib.suppress(OSError):
+        while text and sys.__stderr__ is not None:
+            text = text[os.write(2, text) :]
 
 
 class Pool:
@@ -159,13 +203,15 @@ class Pool:
                 self._idle.pop().close()
 
 
-def serve(position_file: str) -> None:
+def serve(position_file: str, lifeline: int) -> None:
     global position
     with Path(position_file).open("r+b") as file:
         position = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")  # type: ignore[assignment]
     with contextlib.suppress(OSError):
         Path(position_file).unlink()
-    _end_with_parent()
+    if os.name == "posix":
+        groups.end_with_parent(lifeline)
+    groups.notice_children()
     keep_freed_memory()
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -180,13 +226,3 @@ def serve(position_file: str) -> None:
                 reply = pickle.dumps((True, error))
             pickle.dump(reply, replies)
             replies.flush()
-
-
-def _end_with_parent() -> None:
-    """A forked watcher kills the whole group once the parent's pipe closes."""
-    if hasattr(os, "fork") and not os.fork():
-        os.close(1)
-        hang_up = select.poll()
-        hang_up.register(0, select.POLLHUP)
-        hang_up.poll()
-        os.killpg(0, signal.SIGKILL)

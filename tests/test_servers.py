@@ -1,0 +1,108 @@
+"""What CI machines and shared servers do to a process: broken streams, limits and signals."""
+
+import json
+import os
+import select
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import COMMAND, DEADLINE, write_config
+from test_fragile_code import TINY, with_line
+from test_user_models import settings
+
+from abcstable.execution import worker
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it sets up Linux's limits and signals")
+
+TALKATIVE = with_line(
+    "rng.random() < 0.01 and (print('word'), os.system('echo word') and 1 / 0)", "import os"
+)
+
+
+def model_run(source=TALKATIVE, **changes):
+    return [
+        *COMMAND,
+        "run",
+        write_config(settings(source, **{"algorithm": TINY} | changes)),
+        "--workers",
+        "2",
+    ]
+
+
+def stable_fit():
+    np.savetxt("y.csv", np.random.default_rng(0).normal(2, 1, 30))
+    return [*COMMAND, "fit", "y.csv", "algorithm.simulations=2000", "--seed", "1"]
+
+
+def finished(words, **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True} | options
+    return subprocess.run(words, timeout=DEADLINE, **options)
+
+
+def assert_whole():
+    (folder,) = Path("runs").iterdir()
+    assert json.loads((folder / "run.json").read_text())["status"] == "complete"
+    assert (folder / "report.html").exists()
+
+
+@pytest.mark.parametrize(
+    ("command", "redirection"),
+    [
+        (model_run, "2>/dev/full"),
+        pytest.param(model_run, "2>&- <&-", marks=pytest.mark.slow),
+        pytest.param(stable_fit, "2>&-", marks=pytest.mark.slow),
+        pytest.param(stable_fit, "2>/dev/full", marks=pytest.mark.slow),
+    ],
+)
+def test_a_broken_standard_error_stops_nothing(command, redirection):
+    done = finished(["sh", "-c", f'exec "$@" --json {redirection}', "sh", *command()])
+    assert (done.returncode, json.loads(done.stdout)["status"]) == (0, "complete")
+    assert_whole()
+
+
+@pytest.mark.slow
+def test_a_terminal_that_has_gone_stops_nothing():
+    ours, theirs = os.openpty()
+    process = subprocess.Popen(model_run(), stdout=theirs, stderr=theirs, start_new_session=True)
+    os.close(theirs)
+    try:
+        assert select.select([ours], [], [], DEADLINE)[0]
+        os.close(ours)
+        assert process.wait(DEADLINE) == 0
+    finally:
+        process.kill()
+    assert_whole()
+
+
+def test_a_listener_that_dies_wakes_its_caller(monkeypatch):
+    monkeypatch.setattr(worker, "_show", lambda text: 1 / 0)
+    with pytest.raises(worker.Crashed):
+        worker.Worker().call(int, timeout=DEADLINE)
+
+
+@pytest.mark.slow
+def test_a_parent_that_ignores_its_children():
+    done = finished(model_run(), preexec_fn=lambda: signal.signal(signal.SIGCHLD, signal.SIG_IGN))
+    assert (done.returncode, "Traceback" in done.stderr) == (0, False)
+    assert_whole()
+
+
+LIKE_PROCESS_ONE = """
+import ctypes, os, subprocess, sys
+ctypes.CDLL(None).prctl(36, 1, 0, 0, 0)  # orphans now come to this process
+subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
+try:
+    print("an orphan", os.waitpid(-1, os.WNOHANG))
+except ChildProcessError:
+    print("no orphan")
+"""
+
+
+@pytest.mark.slow
+def test_no_zombie_is_left_for_a_first_process_that_does_not_reap():
+    source = with_line("pass", "import subprocess\nHELPER = subprocess.Popen(['sleep', '100'])")
+    assert finished([sys.executable, "-c", LIKE_PROCESS_ONE, *model_run(source)]).stdout == "no orphan\n"
