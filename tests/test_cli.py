@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 from helpers import (
     COMMAND,
+    DEADLINE,
     QUICK,
     ROOT,
     TRUTH,
@@ -132,7 +133,7 @@ def test_list_and_version():
 
 def test_help_imports_nothing_heavy():
     code = "import sys, abcstable.cli; print({'numpy', 'pydantic', 'matplotlib'} & sys.modules.keys())"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True, timeout=DEADLINE) == "set()\n"
 
 
 def test_a_closed_pipe_is_a_quiet_exit():
@@ -141,7 +142,7 @@ def test_a_closed_pipe_is_a_quiet_exit():
     ) as process:
         process.stdout.readline()
         process.stdout.close()
-        assert (process.stderr.read(), process.wait()) == (b"", 0)
+        assert (process.communicate(timeout=DEADLINE)[1], process.returncode) == (b"", 0)
 
 
 def test_a_sweep_goes_on_past_a_failed_member():

@@ -4,6 +4,7 @@ import contextlib
 import json
 import logging
 import os
+import select
 import signal
 import socket
 import subprocess
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import distributed  # noqa: F401 - it sets up its loggers on import
 import pytest
-from helpers import cli, experiment, refused, run, samples_of, write_config
+from helpers import DEADLINE, cli, experiment, refused, run, samples_of, write_config
 
 import abcstable
 from abcstable.errors import ClusterError, InputError
@@ -48,6 +49,7 @@ class Cluster(contextlib.ExitStack):
             subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True)
         )
         self.callback(process.kill)
+        assert select.select([process.stdout], [], [], DEADLINE)[0]
         return process, process.stdout.readline().strip()
 
     def add_worker(self, prelude=""):

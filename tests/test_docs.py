@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from helpers import COMMAND, ROOT
+from helpers import COMMAND, DEADLINE, ROOT
 
 from abcstable.experiment.config.catalogue import catalogue
 from abcstable.experiment.config.schema import Budget, Config, Data
@@ -75,11 +75,15 @@ def test_the_plugin_guide_installs_and_runs(guide):
         Path(name).write_text(blocks[language], encoding="utf-8")
     offline = ["--no-index", "--no-build-isolation", "--no-deps", "--quiet"]
     subprocess.run(
-        [sys.executable, "-m", "pip", "install", *offline, "--target", "site", "./package"], check=True
+        [sys.executable, "-m", "pip", "install", *offline, "--target", "site", "./package"],
+        check=True,
+        timeout=DEADLINE,
     )
 
     environment = os.environ | {"PYTHONPATH": str(Path("site").resolve())}
-    found = json.loads(subprocess.check_output([*COMMAND, "run", "c.yaml", "--json"], env=environment))
+    found = json.loads(
+        subprocess.check_output([*COMMAND, "run", "c.yaml", "--json"], env=environment, timeout=DEADLINE)
+    )
     delta = found["summary"]["delta"]
     assert found["stop_reason"] == "enough draws were kept"
     assert abs(delta["mean"] - 3) < 4 * delta["sd"] < 2

@@ -2,6 +2,7 @@ import subprocess
 import sys
 
 import pytest
+from helpers import DEADLINE
 
 SCRIPT = """
 import os, pathlib
@@ -15,7 +16,7 @@ print(pathlib.Path({name!r}).read_text() == str(os.getpid()))
 
 def script(first, name):
     code = SCRIPT.format(first=first, name=str(name))
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=DEADLINE)
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")

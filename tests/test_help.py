@@ -6,7 +6,7 @@ import shlex
 import subprocess
 
 import pytest
-from helpers import COMMAND, ROOT, cli
+from helpers import COMMAND, DEADLINE, ROOT, cli
 
 NAMES = re.findall(r"^  ([a-z]+)  ", cli("--help").stdout, re.MULTILINE)
 
@@ -38,7 +38,9 @@ def test_the_shell_completes(typed, completed):
         "COMP_WORDS": f"abcstable {typed}",
         "COMP_CWORD": str(len(typed.split())),
     }
-    assert subprocess.check_output(COMMAND, env=os.environ | asked, text=True).split() == [completed]
+    assert subprocess.check_output(COMMAND, env=os.environ | asked, text=True, timeout=DEADLINE).split() == [
+        completed
+    ]
 
 
 @pytest.mark.slow

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, ROOT, cli, cli_json, refused
+from helpers import COMMAND, DEADLINE, ROOT, cli, cli_json, refused
 from scipy import stats
 from yardsticks import assert_cdf, reference, shared
 
@@ -187,9 +187,10 @@ def test_a_model_in_another_package_is_found_and_fitted():
         "--json",
         "--no-report",
     ]
-    width = json.loads(subprocess.check_output([*COMMAND, *words], env=os.environ | {"PYTHONPATH": paths}))[
-        "summary"
-    ]["width"]
+    printed = subprocess.check_output(
+        [*COMMAND, *words], env=os.environ | {"PYTHONPATH": paths}, timeout=DEADLINE
+    )
+    width = json.loads(printed)["summary"]["width"]
     estimate = np.abs(x - np.median(x)).mean()
     assert abs(width["mean"] - estimate) < 0.5 * width["sd"]
     assert width["sd"] == pytest.approx(estimate / 300**0.5, rel=0.15)

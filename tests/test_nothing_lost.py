@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, cli, cli_json, experiment, refused, run, samples_of, spawn, write_config
+from helpers import DEADLINE, QUICK, cli, cli_json, experiment, refused, run, samples_of, spawn, write_config
 
 import abcstable
 from abcstable.experiment import folder
@@ -20,7 +20,7 @@ ENDLESS = experiment("smc-prc", epsilon=1e-9, algorithm_options={"min_acceptance
 def wait_for(pattern, process):
     deadline = time.monotonic() + 60
     while not (found := list(Path().glob(pattern))):
-        assert process.poll() is None or list(Path().glob(pattern)), process.communicate()
+        assert process.poll() is None or list(Path().glob(pattern)), process.communicate(timeout=DEADLINE)
         assert time.monotonic() < deadline
         time.sleep(0.002)
     return found[0]
@@ -61,12 +61,12 @@ def test_killed_at_random_moments_and_resumed_in_a_new_process(algorithm):
     )
     path = wait_for("killed/2*/checkpoint.npz", process).parent
     time.sleep(delays[0])
-    process.kill(), process.communicate()
+    process.kill(), process.communicate(timeout=DEADLINE)
 
     process = spawn("resume", path, "--no-report", "--workers", 1)
     time.sleep(0.5 + delays[1])
-    process.kill(), process.communicate()
-    assert spawn("resume", path, "--no-report").communicate()[0].count("Run folder") == 1
+    process.kill(), process.communicate(timeout=DEADLINE)
+    assert spawn("resume", path, "--no-report").communicate(timeout=DEADLINE)[0].count("Run folder") == 1
     assert samples_of(path) == samples_of(whole.path)
 
 

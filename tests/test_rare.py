@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, ROOT, check, cli, cli_json, fit, refused
+from helpers import DEADLINE, QUICK, ROOT, check, cli, cli_json, fit, refused
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special, stats
@@ -243,6 +243,8 @@ def test_any_bounds_are_read_back(rows):
 )
 def test_the_example_counts_self_avoiding_walks(lattice, steps, count, constant):
     script = ROOT / "docs/examples/self_avoiding_walks.py"
-    words = subprocess.check_output([sys.executable, script, lattice, str(steps)], text=True).split()
+    words = subprocess.check_output(
+        [sys.executable, script, lattice, str(steps)], text=True, timeout=DEADLINE
+    ).split()
     assert abs(float(words[0]) - count) < min(4 * float(words[4]) + 1, 0.01 * count)
     assert float(words[-1]) == pytest.approx(constant, rel=0.01)

@@ -12,7 +12,7 @@ from xml.etree import ElementTree
 import matplotlib
 import numpy as np
 import pytest
-from helpers import COMMAND, cli, cli_json, refused
+from helpers import COMMAND, DEADLINE, cli, cli_json, refused
 
 import abcstable
 from abcstable.cli import app
@@ -37,7 +37,9 @@ def write_data(name, header="x"):
 
 
 def command(environment, *words, code=0):
-    done = subprocess.run([*COMMAND, *words], env=os.environ | environment, capture_output=True)
+    done = subprocess.run(
+        [*COMMAND, *words], env=os.environ | environment, capture_output=True, timeout=DEADLINE
+    )
     assert done.returncode == code, done.stderr
     return done
 
@@ -127,9 +129,9 @@ def test_the_user_s_backend_is_left_to_them(backend, kept):
         "print(os.environ['MPLBACKEND'], matplotlib.get_backend(auto_select=False))"
     )
     environment = os.environ | {"MPLBACKEND": backend}
-    assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True).startswith(
-        f"{backend} {kept}"
-    )
+    assert subprocess.check_output(
+        [sys.executable, "-c", code], env=environment, text=True, timeout=DEADLINE
+    ).startswith(f"{backend} {kept}")
 
 
 @pytest.mark.parametrize("text", ["1.10", "007", "1e3", "1_000", "+5", "True", "0x1F", "12"])
@@ -245,4 +247,4 @@ def test_a_suggested_path_survives_an_ascii_stream(monkeypatch, shell):
     monkeypatch.setattr(sys, "stdout", stream)
     app(["fit", write_data("x.csv"), "--out", "α 5%", TINY, "--no-report"], standalone_mode=False)
     word = stream.buffer.getvalue().decode().splitlines()[-1].split(maxsplit=2)[2]
-    assert subprocess.run([shell, "-c", f"test -f {word}/run.json"]).returncode == 0
+    assert subprocess.run([shell, "-c", f"test -f {word}/run.json"], timeout=DEADLINE).returncode == 0

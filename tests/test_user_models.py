@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import QUICK, ROOT, check, cli, cli_json, refused, samples_of, spawn, write_config
+from helpers import DEADLINE, QUICK, ROOT, check, cli, cli_json, refused, samples_of, spawn, write_config
 from scipy import stats
 
 import abcstable
@@ -147,7 +147,7 @@ def test_a_killed_run_resumes_from_its_copy():
     while not list(Path("killed").glob("*/checkpoint.npz")) and process.poll() is None:
         time.sleep(0.02)
     process.kill()
-    process.communicate()  # returns only once the workers have let go of its pipes
+    process.communicate(timeout=DEADLINE)  # returns only once the workers have let go of its pipes
     (folder,) = Path("killed").iterdir()
     assert not (folder / "samples.csv").exists()
     Path("mine.py").write_text("raise SystemExit")
