@@ -28,6 +28,10 @@ class StorageError(AbcStableError):
     """A result could not be written."""
 
 
+class LimitReached(AbcStableError):
+    """The system allows no more processes, threads or open files."""
+
+
 class ClusterError(AbcStableError):
     """The cluster went away while it had work."""
 

@@ -3,6 +3,7 @@
 import json
 import os
 import select
+import shutil
 import signal
 import subprocess
 import sys
@@ -106,3 +107,41 @@ except ChildProcessError:
 def test_no_zombie_is_left_for_a_first_process_that_does_not_reap():
     source = with_line("pass", "import subprocess\nHELPER = subprocess.Popen(['sleep', '100'])")
     assert finished([sys.executable, "-c", LIKE_PROCESS_ONE, *model_run(source)]).stdout == "no orphan\n"
+
+
+def under_limit(name, value, words):
+    """Root is exempt from the limit on processes, so it becomes a user who has none, with its file access."""
+    scratch, stranger = Path("scratch").absolute(), []
+    scratch.mkdir()
+    if name == "nproc" and os.geteuid() == 0:
+        rights = "-all,+dac_override"
+        stranger = ["setpriv", f"--reuid={40_000 + os.getpid() % 20_000}", f"--inh-caps={rights}"]
+        stranger += [f"--ambient-caps={rights}", "--securebits=+no_setuid_fixup"]
+    elif name == "nproc":
+        pytest.skip("this user's other processes count towards the limit")
+    words = ["prlimit", f"--{name}={value}", *stranger, *words]
+    if finished([*words[: 2 + len(stranger)], "true"]).returncode:
+        pytest.skip("this machine does not let a test set the limit")
+    surroundings = {"TMPDIR": str(scratch), "MPLCONFIGDIR": str(Path("matplotlib").absolute())}
+    done = finished(words, env=os.environ | surroundings)
+    assert [*scratch.iterdir(), *Path("runs").rglob(".*.tmp"), *Path("runs").glob(".new-*")] == []
+    return done
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not (shutil.which("prlimit") and shutil.which("setpriv")), reason="it needs util-linux")
+@pytest.mark.parametrize(
+    "command", [stable_fit, lambda: model_run(with_line("pass"))], ids=["stable", "file"]
+)
+@pytest.mark.parametrize(
+    ("name", "value"), [("nproc", 2), ("nproc", 7), ("nproc", 13), ("nofile", 8), ("nofile", 16)]
+)
+def test_a_low_limit_is_lived_with_or_named(command, name, value):
+    done = under_limit(name, value, command())
+    assert "Traceback" not in done.stderr
+    if done.returncode:
+        (error,) = [line for line in done.stderr.splitlines() if line.startswith("Error")]
+        assert f"(ulimit -{'u' if name == 'nproc' else 'n'} is {value})" in error
+        assert all('"interrupted"' in record.read_text() for record in Path("runs").glob("*/run.json"))
+    else:
+        assert_whole()

@@ -16,14 +16,18 @@ class Draughtsman:
     def __init__(self) -> None:
         self._worker = Worker()
         self._preparing = threading.Thread(target=self._prepare, daemon=True)
-        self._preparing.start()
+        try:
+            self._preparing.start()
+        except RuntimeError:
+            self.close()
+            raise
 
     def write(self, result: object) -> bool:
         """False if it cannot, and the command must write the report itself."""
         self._preparing.join()
         try:
             self._worker.call(partial(writing.write, result))
-        except (Crashed, pickle.PickleError, AttributeError, TypeError, ImportError):
+        except (Crashed, OSError, pickle.PickleError, AttributeError, TypeError, ImportError):
             return False
         return True
 

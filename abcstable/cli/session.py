@@ -17,6 +17,7 @@ from abcstable.cli import streams
 from abcstable.cli.draughtsman import Draughtsman
 from abcstable.errors import AbcStableError, NoPosterior, StorageError
 from abcstable.execution.executor import available_cores
+from abcstable.execution.resources import limit_behind, room_for_workers
 from abcstable.experiment.observer import Observer
 from abcstable.text import one_line, printable, quoted, spelled
 
@@ -32,9 +33,10 @@ class Session(Observer):
         self, *, as_json: bool = False, quiet: bool = False, strict: bool = False, draws: bool = False
     ) -> None:
         """`draws`: a report will be wanted, and a second process may write it."""
-        self._draughtsman = (
-            Draughtsman() if draws and "matplotlib" not in sys.modules and available_cores() > 1 else None
-        )
+        self._draughtsman = None
+        if draws and "matplotlib" not in sys.modules and 1 < available_cores() < room_for_workers():
+            with contextlib.suppress(OSError, RuntimeError):  # without one, the command draws the report
+                self._draughtsman = Draughtsman()
         self.as_json, self._quiet, self._strict = as_json, quiet, strict
         self._folder: Path | None = None
         self._shown: object = None
@@ -59,6 +61,7 @@ class Session(Observer):
             if isinstance(error, KeyboardInterrupt):
                 self._tell(f"Interrupted.{self._how_to_resume()}")
                 raise typer.Exit(128 + self._signal)
+            error = limit_behind(error) or error
             if isinstance(error, AbcStableError | MemoryError):
                 self._report(error)
                 raise typer.Exit(getattr(error, "exit_code", 1))

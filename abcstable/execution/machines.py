@@ -8,6 +8,7 @@ from abcstable import limits
 from abcstable.errors import InputError
 from abcstable.execution.dask import Dask
 from abcstable.execution.executor import Executor, available_cores, one_blas_thread
+from abcstable.execution.resources import room_for_workers
 from abcstable.execution.threads import Threads
 
 
@@ -22,7 +23,7 @@ class Machines:
 
     @contextlib.contextmanager
     def executor(self) -> Iterator[Executor]:
-        workers = self.workers or available_cores()
+        workers = min(self.workers or available_cores(), room_for_workers())
         with (
             one_blas_thread(),
             Dask(self.scheduler, workers) if self.scheduler else Threads(workers) as executor,

@@ -24,6 +24,7 @@ from typing import IO, Any
 
 from abcstable.execution import groups
 from abcstable.execution.executor import keep_freed_memory
+from abcstable.execution.resources import limit_behind
 
 _READY = b"abcstable worker ready\n"
 _TICK_SECONDS = 0.05
@@ -223,6 +224,6 @@ def serve(position_file: str, lifeline: int) -> None:
             try:
                 reply = pickle.dumps((False, pickle.loads(request)()))
             except Exception as error:
-                reply = pickle.dumps((True, error))
+                reply = pickle.dumps((True, limit_behind(error) or error))
             pickle.dump(reply, replies)
             replies.flush()

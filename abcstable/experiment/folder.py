@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from abcstable.errors import ClusterError, InputError, StorageError
+from abcstable.execution.resources import limit_behind
 from abcstable.storage import read_json, write_json
 from abcstable.text import fits_file_system, readable, system_name
 
@@ -159,7 +160,9 @@ def running(folder: Path) -> Iterator[None]:
         try:
             yield
         except BaseException as error:
-            resumable = isinstance(error, KeyboardInterrupt | StorageError | ClusterError)
+            resumable = isinstance(error, KeyboardInterrupt | StorageError | ClusterError) or limit_behind(
+                error
+            )
             with contextlib.suppress(StorageError):
                 update_record(
                     folder,

@@ -16,6 +16,7 @@ from abcstable.diagnostics.between_chains import mixing
 from abcstable.diagnostics.coverage import calibration_checks, fractional_rank, score
 from abcstable.errors import NoPosterior
 from abcstable.execution.executor import Executor, stopping
+from abcstable.execution.resources import limit_behind
 from abcstable.execution.worker import supervised
 from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config, Data
@@ -138,7 +139,9 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
         observed = transformed(simulated, "none", np.arange(n), continuous=model.continuous, least=1)
         blind = config.replace(seed=int(rng.integers(2**62)), data=Data(file="simulated"))
         outcome = Runner(Plan(blind, observed), Executor(), on_tick).run()
-    except Exception as error:  # counted and reported, whatever the cause
+    except Exception as error:  # counted and reported, unless the machine is the cause
+        if limit_behind(error):
+            raise
         return {"status": "failed", "error": str(error) or repr(error)}
 
     posterior, weights = outcome.posterior, outcome.posterior.weights

@@ -1,0 +1,47 @@
+"""The system's limits on processes and open files, which shared servers and CI machines set low."""
+
+import errno
+import sys
+
+from abcstable.errors import LimitReached
+
+_FILES_A_WORKER = 5  # three pipes, the lifeline, and the memory that it shares with us
+_OTHER_FILES = 12  # the standard streams, a lock, an import, and the pipes' other ends while a worker starts
+
+
+def room_for_workers() -> int:
+    """How many worker processes the limit on open files allows. It is always worth trying one."""
+    files = _limit("NOFILE")
+    return sys.maxsize if files is None else max((files - _OTHER_FILES) // _FILES_A_WORKER, 1)
+
+
+def limit_behind(error: BaseException | None) -> LimitReached | None:
+    """The limit that caused this error, if one did.
+
+    Any import, read or fork may be the one that meets a limit, and the code around it will blame a file or
+    the model. So the whole chain of causes is searched.
+    """
+    while error is not None and not isinstance(error, LimitReached):
+        number = error.errno if isinstance(error, OSError) else None
+        if number in (errno.EMFILE, errno.ENFILE):
+            return _reached("open files", "n", _limit("NOFILE"))
+        if number == errno.EAGAIN or (isinstance(error, RuntimeError) and "start new thread" in str(error)):
+            return _reached("processes and threads", "u", _limit("NPROC"))
+        error = error.__cause__ or error.__context__
+    return error
+
+
+def _reached(things: str, flag: str, limit: int | None) -> LimitReached:
+    setting = f"ulimit -{flag}" + ("" if limit is None else f" is {limit:,}")
+    return LimitReached(
+        f"The system's limit on {things} is reached ({setting}). Raise it, or use --workers 1."
+    )
+
+
+def _limit(name: str) -> int | None:
+    if sys.platform == "win32":
+        return None
+    import resource
+
+    soft = resource.getrlimit(getattr(resource, f"RLIMIT_{name}"))[0]
+    return None if soft == resource.RLIM_INFINITY else soft
