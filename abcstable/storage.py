@@ -37,6 +37,26 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             draft.unlink()
 
 
+def remove_drafts(folder: Path) -> None:
+    """Delete what killed processes left half written, in this folder and below it."""
+    for draft in folder.rglob(".*.tmp"):
+        writer = draft.suffixes[-2][1:] if len(draft.suffixes) > 1 else ""
+        if writer.isdecimal() and not _is_running(int(writer)):
+            with contextlib.suppress(OSError):
+                draft.unlink()
+
+
+def _is_running(pid: int) -> bool:
+    """Windows cannot be asked, but it refuses to delete a file that is being written."""
+    if os.name != "posix":
+        return False
+    try:
+        os.kill(pid, 0)
+    except (OSError, OverflowError) as error:
+        return isinstance(error, PermissionError)
+    return True
+
+
 def write_text(path: Path, text: str) -> None:
     with replacing(path) as file:
         file.write(text.encode(errors="replace"))

@@ -12,10 +12,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 from helpers import COMMAND, DEADLINE, write_config
-from test_fragile_code import TINY, with_line
+from test_fragile_code import TINY, eventually, with_line
 from test_user_models import settings
 
 from abcstable.execution import worker
+from abcstable.storage import remove_drafts
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it sets up Linux's limits and signals")
 
@@ -145,3 +146,25 @@ def test_a_low_limit_is_lived_with_or_named(command, name, value):
         assert all('"interrupted"' in record.read_text() for record in Path("runs").glob("*/run.json"))
     else:
         assert_whole()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_while_the_report_is_drawn_leaves_no_drafts(number):
+    process = subprocess.Popen([*stable_fit(), "--workers", "2"], stdout=subprocess.DEVNULL)
+    try:
+        assert eventually(lambda: [*Path().glob("runs/*/figures/.*.tmp")], DEADLINE)
+        process.send_signal(number)
+        assert process.wait(DEADLINE) == 128 + number
+    finally:
+        process.kill()
+    assert [*Path("runs").rglob(".*.tmp")] == []
+
+
+def test_only_the_drafts_of_dead_writers_are_removed():
+    Path("figures").mkdir()
+    kept = {Path(f"figures/.a.svg.{os.getpid()}.tmp"), Path(".mine.tmp")}
+    for draft in (*kept, Path(f"figures/.a.svg.{2**22 + 1}.tmp")):  # Linux has no process of that number
+        draft.touch()
+    remove_drafts(Path())
+    assert {*Path().rglob(".*.tmp")} == kept

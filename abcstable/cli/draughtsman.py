@@ -6,6 +6,7 @@ import os
 import pickle
 import threading
 from functools import partial
+from typing import Any
 
 from abcstable.execution import forks
 from abcstable.execution.worker import Crashed, Worker
@@ -22,13 +23,18 @@ class Draughtsman:
             self.close()
             raise
 
-    def write(self, result: object) -> bool:
+    def write(self, result: Any) -> bool:
         """False if it cannot, and the command must write the report itself."""
         self._preparing.join()
         try:
             self._worker.call(partial(writing.write, result))
         except (Crashed, OSError, pickle.PickleError, AttributeError, TypeError, ImportError):
             return False
+        finally:
+            if not self._worker.is_alive:  # it was killed in the middle of a figure, as on Ctrl-C
+                from abcstable.storage import remove_drafts
+
+                remove_drafts(result.path)
         return True
 
     def close(self) -> None:

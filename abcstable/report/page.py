@@ -18,7 +18,7 @@ from abcstable.experiment.run.tables import TextTable
 from abcstable.report.plots.canvas import STYLE, Plot
 from abcstable.report.plots.plotting import only_style
 from abcstable.report.text import concerns, verdict, without_folders
-from abcstable.storage import replacing, write_text
+from abcstable.storage import remove_drafts, replacing, write_text
 from abcstable.text import printable
 from abcstable.version import __version__
 
@@ -33,6 +33,7 @@ class Page:
     settings: str = ""
 
     def write(self, folder: Path, figure_format: str = "svg") -> None:
+        remove_drafts(folder)
         figures = folder / "figures"
         with contextlib.suppress(OSError):  # writing the first figure reports the cause
             figures.mkdir(exist_ok=True)
