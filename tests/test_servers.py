@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from helpers import COMMAND, DEADLINE, write_config
 from test_fragile_code import TINY, eventually, with_line
-from test_user_models import settings
+from test_user_models import assert_exact, run, settings
 
 from abcstable.execution import worker
 from abcstable.storage import remove_drafts
@@ -168,3 +168,35 @@ def test_only_the_drafts_of_dead_writers_are_removed():
         draft.touch()
     remove_drafts(Path())
     assert {*Path().rglob(".*.tmp")} == kept
+
+
+WITH_A_POOL = """
+import multiprocessing, numpy as np
+multiprocessing.set_start_method({method!r})
+
+def one(task):
+    seed, n, mean = task
+    return np.random.default_rng(seed).normal(mean, 1, n)
+
+POOL = {pool}
+
+def simulate(rng, n, mean):
+    global POOL
+    POOL = POOL or multiprocessing.Pool(1)
+    return np.array(POOL.map(one, [(rng.integers(2**62), n, each) for each in mean]))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("method", ["spawn", "forkserver"])
+def test_a_model_may_use_a_pool_under_any_start_method(method):
+    source = WITH_A_POOL.format(method=method, pool=None)
+    assert_exact(run(source, model={"file": "mine.py", "batched": True}))
+
+
+@pytest.mark.slow
+def test_a_pool_whose_children_cannot_import_the_model_is_an_error_and_no_hang():
+    source = WITH_A_POOL.format(method="spawn", pool="multiprocessing.Pool(1)")
+    done = finished(model_run(source, model={"file": "mine.py", "batched": True}))
+    assert done.returncode == 1
+    assert "Start any Pool inside simulate" in done.stderr

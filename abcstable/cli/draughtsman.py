@@ -4,12 +4,13 @@ import contextlib
 import gc
 import os
 import pickle
+import tempfile
 import threading
 from functools import partial
 from typing import Any
 
 from abcstable.execution import forks
-from abcstable.execution.worker import Crashed, Worker
+from abcstable.execution.worker import Crashed, Worker, scratch
 from abcstable.report import writing
 
 
@@ -49,5 +50,6 @@ class Draughtsman:
 def _settle_in() -> None:
     gc.set_threshold(200_000)  # as in `main`
     forks.allow()
+    tempfile.tempdir = str(scratch())  # without a home to write in, matplotlib puts its cache there
     if hasattr(os, "nice"):
         os.nice(5)  # the result comes first

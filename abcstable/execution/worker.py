@@ -11,6 +11,7 @@ import mmap
 import os
 import pickle
 import queue
+import shutil
 import signal
 import subprocess
 import sys
@@ -33,6 +34,7 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 
 SUPERVISORS: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("supervisors", default=())
 position = [0]  # in a worker: how far its call has come. The parent can read it even after a crash
+_scratch: Path | None = None
 
 
 class Crashed(Exception):
@@ -59,6 +61,7 @@ class Worker:
         with contextlib.ExitStack() as resources:  # whatever was made is undone if the rest cannot be
             with tempfile.NamedTemporaryFile(prefix="abcstable-", delete=False) as file:
                 resources.callback(Path(file.name).unlink, missing_ok=True)
+                resources.callback(shutil.rmtree, _scratch_beside(file.name), ignore_errors=True)
                 file.truncate(8)
                 self._position = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
             self._process = process = _started(file.name, resources)
@@ -204,8 +207,21 @@ class Pool:
                 self._idle.pop().close()
 
 
+def scratch() -> Path:
+    """In a worker: a folder of its own, which the parent removes when it ends the worker."""
+    assert _scratch
+    if not _scratch.is_dir() or (os.name == "posix" and _scratch.lstat().st_uid != os.getuid()):
+        _scratch.mkdir(mode=0o700)
+    return _scratch
+
+
+def _scratch_beside(position_file: str) -> Path:
+    return Path(f"{position_file}-scratch")
+
+
 def serve(position_file: str, lifeline: int) -> None:
-    global position
+    global position, _scratch
+    _scratch = _scratch_beside(position_file)
     with Path(position_file).open("r+b") as file:
         position = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")  # type: ignore[assignment]
     with contextlib.suppress(OSError):

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import signal
 import sys
 import tempfile
 import time
@@ -12,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from abcstable.errors import InputError
+from abcstable.execution.worker import scratch
 from abcstable.models.user.files import ModelFiles
 
 LOADED: dict[str, "Loaded"] = {}  # by the files' key; empty outside a worker
@@ -31,6 +33,7 @@ class Loaded:
         self.module.__file__ = str(self._folder / files.name)
         sys.modules[self.module.__name__] = self.module
         self.path = files.path if Path(files.path).exists() else self.module.__file__
+        _make_importable(self.module, self.path, files.source)
         try:
             exec(compile(files.source, self.path, "exec", dont_inherit=True), vars(self.module))
         except (Exception, SystemExit) as error:
@@ -87,6 +90,32 @@ class Loaded:
 
 def load(files: ModelFiles) -> None:
     LOADED[files.key] = Loaded(files)
+
+
+def _make_importable(module: types.ModuleType, path: str, source: bytes) -> None:
+    """A process that the model starts afresh, as a Pool does under spawn, finds its functions by import.
+
+    Such a process inherits our search path, so a stand-in of the module's name is put on that.
+    """
+    arguments = f"globals(), {module.__file__!a}, {path!a}, {source!a}"
+    stand_in = f"__import__('importlib').import_module({__name__!r}).run_in_child({arguments})\n"
+    (scratch() / f"{module.__name__}.py").write_text(stand_in, "ascii")
+    sys.path.append(str(scratch()))
+
+
+def run_in_child(namespace: dict[str, Any], file: str, path: str, source: bytes) -> None:
+    """A Pool waits for ever for a child that dies importing its task. So a failure here ends the worker."""
+    import multiprocessing
+
+    multiprocessing.set_start_method(None, force=True)  # the model may set it, and that is allowed only once
+    namespace["__file__"] = file
+    try:
+        exec(compile(source, path, "exec", dont_inherit=True), namespace)
+    except BaseException as error:
+        remedy = "Start any Pool inside simulate, and not at the top of the file."
+        print(f"A process that {path} started cannot import it ({error}). {remedy}", file=sys.stderr)
+        os.kill(0 if os.name == "posix" else os.getppid(), signal.SIGTERM)
+        raise
 
 
 def _folder_for(files: ModelFiles) -> Path:
