@@ -28,6 +28,7 @@ class BudgetMeter:
     on_tick: Callable[[], None] = lambda: None  # called between pieces of work; it may raise to cancel
     simulations: int = 0
     invalid: int = 0
+    timeouts: int = 0  # calls that were stopped at model.timeout
     simulating_seconds: float = 0.0
     set_aside: Spent = field(default_factory=Spent)  # spent before, or kept for later
     _origin: float = field(default_factory=time.perf_counter)

@@ -33,6 +33,7 @@ _LAST_WORDS_SECONDS = 1.0  # for a worker that has ended to be seen to have, and
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 SUPERVISORS: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("supervisors", default=())
+_TIMEOUTS: ContextVar[list[int] | None] = ContextVar("timeouts", default=None)
 position = [0]  # in a worker: how far its call has come. The parent can read it even after a crash
 _scratch: Path | None = None
 
@@ -42,7 +43,8 @@ class Crashed(Exception):
 
 
 class TimedOut(Exception):
-    pass
+    def __init__(self, position: int) -> None:
+        self.position = position  # where the call was stuck
 
 
 @contextlib.contextmanager
@@ -53,6 +55,16 @@ def supervised(*checks: Callable[[], None]) -> Iterator[None]:
         yield
     finally:
         SUPERVISORS.reset(token)
+
+
+def counting_timeouts(function: Callable[[Any], Any], task: Any) -> tuple[Any, int]:
+    """The task's result, and how many calls timed out on the way. It may run on another machine."""
+    positions: list[int] = []
+    token = _TIMEOUTS.set(positions)
+    try:
+        return function(task), len(positions)
+    finally:
+        _TIMEOUTS.reset(token)
 
 
 class Worker:
@@ -72,19 +84,21 @@ class Worker:
             threading.Thread(target=self._listen, name="abcstable-worker", daemon=True).start()
             self._resources = resources.pop_all()
         self.is_alive = True
+        self.warm: set[object] = set()  # for its borrowers to note what it has done before
 
     @property
     def position(self) -> int:
         return self._position[0]
 
     def call(self, function: Callable[[], Any], timeout: float = math.inf) -> Any:
+        """The timeout starts again whenever the call moves its `position`, so it holds for each row."""
         assert self._process.stdin
-        request, deadline = pickle.dumps(function), time.monotonic() + timeout
+        request, self._position[0] = pickle.dumps(function), 0
         try:
             with contextlib.suppress(OSError):  # its end shows in the reply
                 pickle.dump(request, self._process.stdin)
                 self._process.stdin.flush()
-            failed, result = self._reply(deadline)
+            failed, result = self._reply(timeout)
         except BaseException:
             self.close()
             raise
@@ -98,7 +112,8 @@ class Worker:
             with contextlib.suppress(OSError):  # such as a request that could not be sent
                 self._resources.close()
 
-    def _reply(self, deadline: float) -> tuple[bool, Any]:
+    def _reply(self, timeout: float) -> tuple[bool, Any]:
+        reached, deadline = 0, time.monotonic() + timeout
         while True:
             with contextlib.suppress(queue.Empty):
                 wait = max(min(deadline - time.monotonic(), _TICK_SECONDS), 0)
@@ -111,8 +126,12 @@ class Worker:
                 raise self._crash()
             for check in SUPERVISORS.get():
                 check()
-            if time.monotonic() > deadline:
-                raise TimedOut
+            if (latest := self.position) != reached:
+                reached, deadline = latest, time.monotonic() + timeout
+            elif time.monotonic() > deadline:
+                if (timeouts := _TIMEOUTS.get()) is not None:
+                    timeouts.append(reached)
+                raise TimedOut(reached)
 
     def _crash(self) -> Crashed:
         if (code := self._process.returncode) is None:

@@ -12,7 +12,7 @@ from abcstable.arrays import Floats
 from abcstable.errors import InputError
 from abcstable.execution.budget import BudgetMeter
 from abcstable.execution.executor import Executor, stopping
-from abcstable.execution.worker import SUPERVISORS, supervised
+from abcstable.execution.worker import SUPERVISORS, counting_timeouts, supervised
 from abcstable.models.base import Model, NoisyLogLikelihood, default_model, in_blocks
 from abcstable.summaries.base import Summary
 from abcstable.summaries.order import OrderSummary
@@ -89,9 +89,11 @@ class Simulator:
                 function = partial(
                     _under, (*SUPERVISORS.get(), self.meter.check_time, stop_if_ended), function
                 )
-            with closing(executor.map(function, tasks, partial(self.meter.record, 0))) as finished:
-                for result in finished:
+            counted = partial(counting_timeouts, function)
+            with closing(executor.map(counted, tasks, partial(self.meter.record, 0))) as finished:
+                for result, timeouts in finished:
                     results.append(result)
+                    self.meter.timeouts += timeouts
                     self.meter.record(len(result), int(np.sum(invalid(result))))
         self.meter.simulating_seconds += time.perf_counter() - started
         return np.concatenate(results)

@@ -64,9 +64,8 @@ class Checkpoint:
             arrays = upgrade(arrays, self._plan)
         with reading(self.path, _REMEDY):
             state = _rebuild(fresh.state, arrays, "state")
-            return Snapshot(
-                state, Spent(*notes["spent"]), tuple(notes["history"]), notes["stop"], notes["fell_short"]
-            )
+            progress = Spent(*notes["spent"]), tuple(notes["history"]), notes["stop"], notes["fell_short"]
+            return Snapshot(state, *progress, notes.get("timeouts", 0))
 
     def write(self, notes: dict[str, Any], arrays: dict[str, Any]) -> None:
         encoded = np.frombuffer(json.dumps(notes | {"fingerprint": self._fingerprint}).encode(), np.uint8)

@@ -43,6 +43,7 @@ class Snapshot(NamedTuple):
     history: tuple[dict[str, Any], ...] = ()  # a row for each step
     stop: str = ""
     fell_short: bool = False
+    timeouts: int = 0
 
 
 class Outcome(NamedTuple):
@@ -117,6 +118,7 @@ class Runner:
         checks = (
             self._completion(posterior, reason, fell_short),
             *self._validity(posterior),
+            *self._punctuality(),
             *posterior.checks,
         )
         checks += tuple(self.problem.training_checks)
@@ -174,6 +176,7 @@ class Runner:
             prepare(self.problem, Stream.ALGORITHM.rng(self.config.seed))
         if self.snapshot.history:
             self.meter.restore(self.snapshot.spent)
+            self.meter.timeouts = self.snapshot.timeouts
 
     def _step(self) -> None:
         seed, step = self.config.seed, len(self.snapshot.history) + 1
@@ -188,8 +191,9 @@ class Runner:
             key: float(value) for key, value in info.extra.items()
         }
         self.info = info
+        history = *self.snapshot.history, row
         self.snapshot = Snapshot(
-            state, self.meter.read(), (*self.snapshot.history, row), info.stop, bool(info.fell_short)
+            state, self.meter.read(), history, info.stop, bool(info.fell_short), self.meter.timeouts
         )
 
     def _adjusted(self, posterior: Posterior) -> Posterior:
@@ -227,6 +231,17 @@ class Runner:
             fail=missed,
             warn=fell_short,
         )
+
+    def _punctuality(self) -> list[Check]:
+        seen = (
+            f"{self.meter.timeouts:,} of the model's calls timed out (warns at one). A batch was then "
+            "split and drawn again, and a single row was rejected."
+        )
+        advice = (
+            "Which calls do depends on the machine's speed, so a seed may not repeat this run, and slow "
+            "parameters are left out of the posterior. Unless they would never end, raise model.timeout."
+        )
+        return [judge("timeouts", seen, advice, warn=True)] if self.meter.timeouts else []
 
     def _validity(self, posterior: Posterior) -> list[Check]:
         invalid, total = self.meter.invalid, self.meter.simulations

@@ -18,7 +18,8 @@ from abcstable.models.user.outputs import WrongShape, numbers, observed_cells, u
 from abcstable.stable.blocks import BLOCK_VALUES
 from abcstable.summaries.features import finite_summaries
 
-_LEADING = {"simulate": ("rng", "n"), "summarise": ("x",), "log_likelihood": ("x",), "allowed": ()}
+# Each with the arguments that it is given by position.
+USER_FUNCTIONS = {"simulate": ("rng", "n"), "summarise": ("x",), "log_likelihood": ("x",), "allowed": ()}
 
 
 @dataclass(frozen=True)
@@ -31,22 +32,22 @@ class Calls:
 
     def functions(self) -> set[str]:
         """Those that the file defines. Any that cannot take its arguments is refused."""
-        path, found = self._loaded.path, {name for name in _LEADING if self._loaded.function(name)}
+        path, found = self._loaded.path, {name for name in USER_FUNCTIONS if self._loaded.function(name)}
         inputs = [*map(argument_name, self.design.inputs)] if self.design else []
         if "simulate" not in found:
             wanted = ", ".join([*self.names, *inputs])
             raise InputError(f"{path} has no function simulate. Define simulate(rng, n, {wanted}).")
         taken = {key for name in found - {"allowed"} for key in self._inputs(name)}
-        for name in (name for name in _LEADING if name in found):
+        for name in (name for name in USER_FUNCTIONS if name in found):
             keywords = [*(() if name == "summarise" else self.names), *self._inputs(name)]
             keywords += [key for key in inputs if _keyword(key) not in taken and name == "simulate"]
             signature = inspect.signature(self._loaded.function(name))
             try:
-                signature.bind(*_LEADING[name], **dict.fromkeys(map(_keyword, keywords)))
+                signature.bind(*USER_FUNCTIONS[name], **dict.fromkeys(map(_keyword, keywords)))
             except TypeError as error:
                 raise InputError(
                     f"{path}: {name}{signature} does not match "
-                    f"{name}({', '.join((*_LEADING[name], *keywords))}): "
+                    f"{name}({', '.join((*USER_FUNCTIONS[name], *keywords))}): "
                     f"{error}. Make its arguments agree with the keys of priors, and with data.inputs."
                 ) from None
         return found
@@ -90,14 +91,19 @@ class Calls:
                 totals[at] = total.item()
         return totals
 
-    def summarise(self, datasets: Floats, size: int = 0) -> Floats:
-        """(rows, size). With no size, it is that of the first."""
+    def summarise(self, datasets: Floats, size: int = 0, *, alone: bool = True) -> Floats:
+        """(rows, size). With no size, it is that of the first.
+
+        Unless it is called `alone`, the worker's position is that of a simulation, and is left as it is.
+        """
         function, inputs, at = self._loaded.function("summarise"), self._inputs("summarise"), 0
         features = np.full((len(datasets), size), np.nan)
         with self._calling(
             "summarise", lambda: f"for data from {datasets[at].min():g} to {datasets[at].max():g}"
         ):
             for at in np.flatnonzero(np.isfinite(datasets).all(axis=1)).tolist():
+                if alone:
+                    worker.position[0] = at
                 found = numbers(function(self._as_given(datasets[at]), **_copies(inputs))).ravel()
                 if not size:
                     return found[None]
@@ -176,7 +182,7 @@ class Calls:
             return {}
         arguments = inspect.signature(self._loaded.function(name)).parameters
         takes_any = name == "simulate" and any(each.kind == each.VAR_KEYWORD for each in arguments.values())
-        is_closed_up = "x" in _LEADING[name] and len(self.design.columns) == 1
+        is_closed_up = "x" in USER_FUNCTIONS[name] and len(self.design.columns) == 1
         rows = self.design.present[:, 0] if is_closed_up else slice(None)
         inputs = {_keyword(argument_name(key)): x[rows].copy() for key, x in self.design.inputs.items()}
         return {key: x for key, x in inputs.items() if key in arguments or takes_any}

@@ -1,11 +1,11 @@
 """Sending calls to the workers that have loaded a user's model. Each thread gets a worker to itself."""
 
 import atexit
-import contextlib
 import math
 import os
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, wraps
@@ -19,9 +19,10 @@ from abcstable.errors import InputError, ModelError
 from abcstable.execution.budget import BudgetSpent
 from abcstable.execution.executor import Result
 from abcstable.execution.worker import Crashed, Pool, TimedOut
-from abcstable.models.user.calls import Calls
+from abcstable.models.user.calls import USER_FUNCTIONS, Calls
 from abcstable.models.user.files import ModelFiles
 from abcstable.models.user.loading import load
+from abcstable.models.user.timeouts import Record
 from abcstable.summaries.features import Features
 
 Arguments = ParamSpec("Arguments")
@@ -29,7 +30,16 @@ Arguments = ParamSpec("Arguments")
 _MOST_POOLS = 4  # a Dask worker outlives many runs
 _STUCK_SECONDS = 1.0
 
-_pools: dict[tuple[str, int], Pool] = {}
+
+class _Workers(Pool):
+    """Those that have loaded one model, and the record of each of its functions."""
+
+    def __init__(self, files: ModelFiles) -> None:
+        super().__init__(partial(load, files))
+        self.records: dict[str, Record] = defaultdict(Record)
+
+
+_pools: dict[tuple[str, int], _Workers] = {}
 _lock = threading.Lock()
 
 
@@ -37,38 +47,20 @@ _lock = threading.Lock()
 class Isolated:
     files: ModelFiles
     calls: Calls
-    timeout: float = math.inf  # for one call of simulate or log_likelihood
+    timeout: float = math.inf  # for one call of any of the user's functions
 
-    def run(
-        self,
-        method: Callable[..., Any],
-        *arguments: Any,
-        rows: Floats | None = None,
-        timeout: float = math.inf,
-    ) -> Any:
-        """A method of `Calls`. `rows` are the parameters that it goes through, which a crash then names."""
-        worker, started = None, time.monotonic()
+    def run(self, method: Callable[..., Any], *arguments: Any, rows: Floats | None = None) -> Any:
+        """A method of `Calls` whose result is needed, so that a timeout is an error.
+
+        `rows` are the parameters that it goes through, which an error then names.
+        """
         try:
-            with _pool(self.files).borrowed() as worker:
-                return worker.call(partial(method, self.calls, *arguments), timeout)
-        except (Crashed, BudgetSpent) as cause:
-            place = (
-                "as it was loaded" if worker is None else f"in {method.__name__.replace('table', 'simulate')}"
-            )
-            if worker and rows is not None and worker.position >= 0:
-                is_batch = self.calls.batched and method is Calls.simulate
-                place += (
-                    f", {self.calls.in_words(rows if is_batch else rows[worker.position % len(rows), None])}"
-                )
-            if isinstance(cause, Crashed):
-                raise ModelError(
-                    f"{self.files.path} crashed ({cause}) {place}. Correct it, narrow the priors, or "
-                    "return NaN "
-                    "to reject such values."
-                ) from None
-            if time.monotonic() < started + _STUCK_SECONDS:
-                raise
-            raise BudgetSpent(f"{cause} ({self.files.name} was {place})") from None
+            return self._attempt(method, *arguments, rows=rows)
+        except TimedOut as stuck:
+            raise ModelError(
+                f"{self.files.path} took longer than model.timeout ({self.timeout:g} s) "
+                f"{self._place(method, rows, stuck.position)}. Correct it, or raise model.timeout."
+            ) from None
 
     def simulate(self, theta: Floats, n: int, rng: np.random.Generator, summary: Any = None) -> Floats:
         """`rng` moves on as if the calls had been made here. A summary needs there to be no timeout."""
@@ -80,7 +72,7 @@ class Isolated:
             while waiting:
                 rows = waiting.pop()
                 try:
-                    result[rows], used = self._timed(Calls.simulate, theta[rows], n, used)
+                    result[rows], used = self._attempt(Calls.simulate, theta[rows], n, used, rows=theta[rows])
                 except TimedOut:  # the same random numbers might hang again
                     used = np.random.Generator(type(rng.bit_generator)(used.integers(2**63)))
                     waiting += np.array_split(rows, 2)[::-1] if rows.size > 1 else []
@@ -88,19 +80,66 @@ class Isolated:
         return result
 
     def log_likelihood(self, observed: Floats, theta: Floats) -> Floats:
-        if self.timeout == math.inf:
-            return self.run(Calls.log_likelihood, theta, observed, rows=theta)
-        totals = np.full(len(theta), np.nan)
-        for at, row in enumerate(theta[:, None]):
-            with contextlib.suppress(TimedOut):
-                (totals[at],) = self._timed(Calls.log_likelihood, row, observed)
-        return totals
+        return _without_stuck_rows(
+            lambda rows: self._attempt(Calls.log_likelihood, rows, observed, rows=rows), theta, ()
+        )
+
+    def summarise(self, datasets: Floats, size: int) -> Floats:
+        return _without_stuck_rows(lambda rows: self._attempt(Calls.summarise, rows, size), datasets, (size,))
 
     def allowed(self, theta: Floats) -> Mask:
         return self.run(Calls.allowed, theta, rows=theta)
 
-    def _timed(self, method: Callable[..., Any], theta: Floats, *arguments: Any) -> Any:
-        return self.run(method, theta, *arguments, rows=theta, timeout=self.timeout)
+    def _attempt(self, method: Callable[..., Any], *arguments: Any, rows: Floats | None = None) -> Any:
+        pool, call, name = _pool(self.files), partial(method, self.calls, *arguments), _user_name(method)
+        if (record := pool.records[name]).is_hopeless:
+            raise ModelError(
+                f"{self.files.path}: every call of {name} so far has timed out, though a worker's first gets "
+                f"time to warm up. Raise model.timeout from {self.timeout:g} seconds, or narrow the priors."
+            )
+        worker, started = None, time.monotonic()
+        try:
+            with pool.borrowed() as worker:
+                if self.timeout == math.inf or name not in USER_FUNCTIONS:
+                    return worker.call(call)
+                return record.call(worker, call, self.timeout, is_batch=self._is_batch(method, rows))
+        except (Crashed, BudgetSpent) as cause:
+            place = self._place(method, rows, worker.position) if worker else "as it was loaded"
+            if isinstance(cause, Crashed):
+                raise ModelError(
+                    f"{self.files.path} crashed ({cause}) {place}. Correct it, narrow the priors, or "
+                    "return NaN to reject such values."
+                ) from None
+            if time.monotonic() < started + _STUCK_SECONDS:
+                raise
+            raise BudgetSpent(f"{cause} ({self.files.name} was {place})") from None
+
+    def _is_batch(self, method: Callable[..., Any], rows: Floats | None) -> bool:
+        return self.calls.batched and method is Calls.simulate and rows is not None and len(rows) > 1
+
+    def _place(self, method: Callable[..., Any], rows: Floats | None, position: int) -> str:
+        if rows is None or position < 0:
+            return f"in {_user_name(method)}"
+        suspects = rows if self._is_batch(method, rows) else rows[position % len(rows), None]
+        return f"in {_user_name(method)}, {self.calls.in_words(suspects)}"
+
+
+def _user_name(method: Callable[..., Any]) -> str:
+    """The user's function that a method of `Calls` calls."""
+    return method.__name__.replace("table", "simulate")
+
+
+def _without_stuck_rows(call: Callable[[Floats], Floats], rows: Floats, shape: tuple[int, ...]) -> Floats:
+    """The call's result for each row, or NaN for a row that timed out. The others are then done again."""
+    results, waiting = np.full((len(rows), *shape), np.nan), [(0, len(rows))]
+    while waiting:
+        first, end = waiting.pop()
+        try:
+            if first < end:
+                results[first:end] = call(rows[first:end])
+        except TimedOut as stuck:
+            waiting += [(first + stuck.position + 1, end), (first, first + stuck.position)]
+    return results
 
 
 class Summarised(Features):
@@ -115,11 +154,11 @@ class Summarised(Features):
             )
 
     def __call__(self, datasets: Floats) -> Floats:
-        return self._model.run(Calls.summarise, datasets, self._size)
+        return self._model.summarise(datasets, self._size)
 
     @property
     def in_worker(self) -> Callable[[Floats], Floats]:
-        return partial(self._model.calls.summarise, size=self._size)
+        return partial(self._model.calls.summarise, size=self._size, alone=False)
 
 
 def releasing_workers(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -142,11 +181,11 @@ def _release() -> None:
             _pools.pop(key).close()
 
 
-def _pool(files: ModelFiles) -> Pool:
+def _pool(files: ModelFiles) -> _Workers:
     key = files.key, os.getpid()
     with _lock:
         if key not in _pools:
             if len(own := [each for each in _pools if each[1] == key[1]]) >= _MOST_POOLS:
                 _pools.pop(own[0]).close()
-            _pools[key] = Pool(partial(load, files))
+            _pools[key] = _Workers(files)
         return _pools[key]
