@@ -4,7 +4,9 @@ Inference sees only a flat vector of the values that are there, row by row. A de
 the table, and takes the same cells from a simulated one.
 """
 
+import keyword
 import re
+import unicodedata
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -55,10 +57,15 @@ class Design:
 
 
 def argument_name(column: str) -> str:
-    """`Dose (mg)` reaches a function as Dose_mg."""
-    return (
-        column if column.isidentifier() else re.sub(r"^(?=\d)", "_", re.sub(r"\W+", "_", column).strip("_"))
-    )
+    """The valid Python name under which a column reaches a function.
+
+    `Dose (mg)` becomes Dose_mg, `lambda` becomes lambda_, and `%` becomes percent_sign.
+    """
+    name = column if column.isidentifier() else re.sub(r"\W+", "_", column).strip("_")
+    name = name or "_".join(unicodedata.name(sign, "sign").lower() for sign in column if not sign.isspace())
+    name = unicodedata.normalize("NFKC", name)  # as Python reads a signature
+    name = "".join(sign if f"_{sign}".isidentifier() else "_" for sign in name)
+    return "_" * (not name.isidentifier()) + name + "_" * keyword.iskeyword(name)
 
 
 def unnamed_columns(count: int) -> tuple[str, ...]:

@@ -2,8 +2,9 @@
 
 import contextlib
 import inspect
+import keyword
 import unicodedata
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,14 +38,16 @@ class Calls:
         if "simulate" not in found:
             wanted = ", ".join([*self.names, *inputs])
             raise InputError(f"{path} has no function simulate. Define simulate(rng, n, {wanted}).")
-        taken = {key for name in found - {"allowed"} for key in self._inputs(name)}
+        taken = {key for name in found for key in self._inputs(name)}
         for name in (name for name in USER_FUNCTIONS if name in found):
-            keywords = [*(() if name == "summarise" else self.names), *self._inputs(name)]
-            keywords += [key for key in inputs if _keyword(key) not in taken and name == "simulate"]
+            keywords = [*self._parameters(name), *self._inputs(name)]
+            if name == "simulate":  # an input that no function takes is a mistake
+                keywords += [key for key in inputs if not {key, key.removesuffix("_")} & taken]
             signature = inspect.signature(self._loaded.function(name))
             try:
                 signature.bind(*USER_FUNCTIONS[name], **dict.fromkeys(map(_keyword, keywords)))
             except TypeError as error:
+                keywords = [*dict.fromkeys([*self.names * (name != "summarise"), *keywords])]
                 raise InputError(
                     f"{path}: {name}{signature} does not match "
                     f"{name}({', '.join((*USER_FUNCTIONS[name], *keywords))}): "
@@ -82,10 +85,11 @@ class Calls:
     def log_likelihood(self, theta: Floats, observed: Floats) -> Floats:
         function, totals = self._loaded.function("log_likelihood"), np.empty(len(theta))
         data, inputs = self._as_given(observed), self._inputs("log_likelihood")
+        wanted = self._parameters("log_likelihood")
         with self._calling("log_likelihood", lambda: self.in_words(theta[worker.position[0], None])):
             for at, row in enumerate(theta.tolist()):
                 worker.position[0] = at
-                total = numbers(function(data.copy(), **self._named(row), **_copies(inputs)))
+                total = numbers(function(data.copy(), **self._named(row, wanted), **_copies(inputs)))
                 if total.size != 1:
                     raise WrongShape(f"gave shape {total.shape}, not one number")
                 totals[at] = total.item()
@@ -114,16 +118,15 @@ class Calls:
 
     def allowed(self, theta: Floats) -> Mask:
         function, kept = self._loaded.function("allowed"), np.empty(len(theta), bool)
+        wanted, inputs = self._parameters("allowed"), self._inputs("allowed")
         if self.batched:
             with contextlib.suppress(Exception), np.errstate(all="ignore"):  # it may be written for numbers
-                return np.asarray(function(**self._columns(theta), **self._inputs("allowed")), bool).reshape(
-                    kept.shape
-                )
-        inputs = self._inputs("allowed")
+                answers = function(**self._columns(theta, wanted), **_copies(inputs))
+                return np.asarray(answers, bool).reshape(kept.shape)
         with self._calling("allowed", lambda: self.in_words(theta[worker.position[0], None])):
             for at, row in enumerate(theta.tolist()):
                 worker.position[0] = at
-                kept[at] = bool(function(**self._named(row), **inputs))
+                kept[at] = bool(function(**self._named(row, wanted), **inputs))
         return kept
 
     def in_words(self, rows: Floats) -> str:
@@ -166,26 +169,50 @@ class Calls:
                 return self.in_words(row)
         return self.in_words(theta)
 
-    def _named(self, row: Sequence[float]) -> dict[str, Any]:
+    def _named(self, row: Sequence[float], wanted: Container[str] | None = None) -> dict[str, Any]:
         return {
             _keyword(name): round(x) if name in self.whole else x
             for name, x in zip(self.names, row, strict=True)
+            if wanted is None or name in wanted
         }
 
-    def _columns(self, theta: Floats) -> dict[str, np.ndarray]:
-        columns = zip(self.names, theta.T.copy(), strict=True)
-        return {_keyword(name): x.round().astype(int) if name in self.whole else x for name, x in columns}
+    def _columns(self, theta: Floats, wanted: Container[str] | None = None) -> dict[str, np.ndarray]:
+        return {
+            _keyword(name): x.round().astype(int) if name in self.whole else x
+            for name, x in zip(self.names, theta.T.copy(), strict=True)
+            if wanted is None or name in wanted
+        }
+
+    def _parameters(self, name: str) -> list[str]:
+        """Those that the function is given. `simulate` must take all; the others get the ones they name."""
+        if name in ("simulate", "summarise"):
+            return [*self.names] * (name == "simulate")
+        named, takes_any = self._arguments(name)
+        return [each for each in self.names if takes_any or _keyword(each) in named]
 
     def _inputs(self, name: str) -> dict[str, Floats]:
         """Those that the function names. Beside one column of data, only where it has values."""
         if not (self.design and self.design.inputs):
             return {}
-        arguments = inspect.signature(self._loaded.function(name)).parameters
-        takes_any = name == "simulate" and any(each.kind == each.VAR_KEYWORD for each in arguments.values())
+        named, takes_any = self._arguments(name)
         is_closed_up = "x" in USER_FUNCTIONS[name] and len(self.design.columns) == 1
-        rows = self.design.present[:, 0] if is_closed_up else slice(None)
-        inputs = {_keyword(argument_name(key)): x[rows].copy() for key, x in self.design.inputs.items()}
-        return {key: x for key, x in inputs.items() if key in arguments or takes_any}
+        rows, inputs = self.design.present[:, 0] if is_closed_up else slice(None), {}
+        for column, x in self.design.inputs.items():
+            if (key := argument_name(column)) in named:
+                inputs[key] = x[rows].copy()
+            elif takes_any and name == "simulate":
+                inputs[column if self._looks_up_keyword(column) else key] = x[rows].copy()
+        return inputs
+
+    def _arguments(self, name: str) -> tuple[Container[str], bool]:
+        """The names of a function's arguments, and whether it also takes any keyword."""
+        arguments = inspect.signature(self._loaded.function(name)).parameters
+        return arguments, any(each.kind == each.VAR_KEYWORD for each in arguments.values())
+
+    def _looks_up_keyword(self, column: str) -> bool:
+        """No argument can be called lambda, but a model may ask for it as in `inputs["lambda"]`."""
+        code = getattr(self._loaded.function("simulate"), "__code__", None)
+        return keyword.iskeyword(column) and column in getattr(code, "co_consts", ())
 
     def _as_given(self, values: Floats) -> Floats:
         return self.design.as_given(values) if self.design else values.copy()

@@ -77,10 +77,17 @@ class UserModel(Model):
         return self._design
 
     def for_design(self, design: Design) -> Self:
-        for name in (name for name in design.inputs if argument_name(name) in self._names):
-            raise InputError(
-                f"'{name}' is both an input and a parameter. Remove it from data.inputs or priors."
-            )
+        taken: dict[str, str] = {}
+        for name in design.inputs:
+            if (argument := argument_name(name)) in map(argument_name, self._names):
+                raise InputError(
+                    f"'{name}' is both an input and a parameter. Remove it from data.inputs or priors."
+                )
+            if taken.setdefault(argument, name) != name:
+                raise InputError(
+                    f"data.inputs: '{taken[argument]}' and '{name}' would both reach the model as "
+                    f"{argument}. Rename one of them in the data."
+                )
         return self._with(design=design)
 
     def draw_table(self, row: Floats, n: int, rng: np.random.Generator) -> tuple[tuple[str, ...], Floats]:
