@@ -10,11 +10,14 @@ from abcstable.experiment import folder, launch
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.observer import Observer
-from abcstable.experiment.run.checkpoint import Checkpoint
+from abcstable.experiment.run.checkpoint import CHECKPOINT, Checkpoint
+from abcstable.experiment.run.constancy import probed_again
 from abcstable.experiment.run.plan import CONFIG, Plan
 from abcstable.experiment.run.results import load_run
 from abcstable.experiment.studies import sweep
+from abcstable.models.user.files import MANIFEST
 from abcstable.models.user.model import UserModel
+from abcstable.models.user.probe import subject_of
 from abcstable.storage import write_text
 
 
@@ -46,26 +49,13 @@ def resume(
             "samples may not be reproducible."
         )
 
-    for member in members:
-        model = (
-            Plan.load(member).config.model
-            if (digest := folder.read_record(member).get("model_sha256"))
-            else None
-        )
-        if isinstance(model, UserModel) and _can_go_on(member) and model.digest != digest:
-            observer.warn(
-                f"{member / model.file} has changed, and the steps done so far used the old one. Unless "
-                "the change only mends a crash, delete checkpoint.npz there and resume again."
-            )
-        for file in model.files.changed() if isinstance(model, UserModel) and _can_go_on(member) else ():
-            raise InputError(
-                f"{file} has changed since the run began, and the model reads it. Put the old one "
-                "back, or copy "
-                f"the one to use into {member}."
-            )
+    models = {member: _same_model(member, observer) for member in members if _can_go_on(member)}
 
     with machines.executor() as executor:
         with folder.locked(path):
+            for member, model in models.items():
+                if model:
+                    model.files.save_manifest(member)
             for member, plan in rebudgeted.items():
                 plan.save_config(member)
                 folder.update_record(member, status="interrupted", stop_reason="the budget was changed")
@@ -73,6 +63,25 @@ def resume(
                 settings = Document(yaml_text.parse((path / CONFIG).read_text("utf-8"))[0]).overridden(budget)
                 write_text(path / CONFIG, yaml_text.dump(settings.values))
         return launch.carry_on(path, executor, observer)
+
+
+def _same_model(path: Path, observer: Observer) -> UserModel | None:
+    """A folder's model file with a new probe, once it is known to be the one that did the work so far."""
+    if not (path / MANIFEST).exists() and "model_sha256" not in folder.read_record(path):
+        return None
+    plan = Plan.load(path)
+    if not isinstance(model := plan.config.model, UserModel):
+        return None
+    is_edited = model.probe and model.probe.subject != subject_of(model.code, plan.observed)
+    if is_edited and not (path / CHECKPOINT).exists():  # the run starts over, so nothing is mixed
+        return model.with_probe(None)
+    probe = probed_again(model, plan.observed, observer.warn)
+    if model.digest != folder.read_record(path).get("model_sha256", model.digest):
+        observer.warn(
+            f"{path / model.file} has changed, and the steps done so far used the old one. Unless "
+            "the change only mends a crash, delete checkpoint.npz there and resume again."
+        )
+    return model.with_probe(probe) if probe else None
 
 
 def _budget_changes(overrides: Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:
@@ -88,7 +97,7 @@ def _budget_changes(overrides: Iterable[str] | Mapping[str, Any]) -> dict[str, A
 
 def _can_go_on(path: Path) -> bool:
     record = folder.read_record(path)
-    return record["status"] not in folder.FINISHED or record["can_go_on"]
+    return record["status"] not in folder.FINISHED or record.get("can_go_on", False)
 
 
 def _with_budget(path: Path, changes: dict[str, Any]) -> Plan:

@@ -14,10 +14,13 @@ from abcstable.data.design import Design
 from abcstable.data.observations import Observations
 from abcstable.data.values.date_columns import is_monotone
 from abcstable.errors import InputError, ModelError
+from abcstable.experiment.run.allowance import REHEARSAL
+from abcstable.experiment.run.constancy import probed_again
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.models.base import Model
 from abcstable.models.user.calls import Calls
 from abcstable.models.user.model import UserModel
+from abcstable.models.user.probe import ROWS, Probe, subject_of
 from abcstable.summaries.features import finite_summaries
 
 UNCHECKED = "fit-band"  # a check of this name from the rehearsal stands in for those of the fit
@@ -75,13 +78,15 @@ def rehearsal(plan: Plan) -> Rehearsal:
     if not isinstance(model, UserModel):
         return Rehearsal(model)
 
-    trial, checks = _Trial(model, plan), []
+    trial, checks, probe = _Trial(model, plan), [], None
     with contextlib.suppress(ModelError):
         checks = trial.checks()
+        probe = trial.probe()
     modules, read, names_columns = model.code.run(Calls.survey)
     if model.design and model.design.is_plain and not names_columns:  # then the column's name plays no part
         model = model.for_design(Design.plain(model.design.rows))
     model = model.with_companions(modules, read)
+    model = model.with_probe(probe and probe._replace(subject=subject_of(model.code, plan.observed)))
     for name in (name for name in model.files.kept if Path(name).parts[0] in _OWN_FILES):
         raise InputError(f"model.with: a run folder has a {name} of its own. Rename yours.")
     return Rehearsal(model, checks, trial.calls)
@@ -119,6 +124,19 @@ class _Trial:
             return []
         seen = "simulate gave different values from the same rng, so a seed will not repeat this run."
         return [Check("simulator", "warn", f"{seen} Draw every random number from its argument rng.")]
+
+    def probe(self) -> Probe | None:
+        """A folder's own config must give that folder's model again, unless the user has edited it there."""
+        model, observed, config = self._model, self._plan.observed, self._plan.config
+        if model.probe and model.probe.subject == subject_of(model.code, observed):
+            self.calls += len(model.probe.theta)
+            return probed_again(model, observed, lambda text: None)
+        theta = config.prior.cut_by_model().sample(
+            min(ROWS, REHEARSAL - self.calls), Stream.CHECKS.rng(config.seed, 5)
+        )
+        self.calls += len(theta)
+        unused = {"log_likelihood"} if config.algorithm.simulates else set()
+        return Probe.of(model.code, observed, theta, model.check_functions() - unused)
 
     def _simulate(self, theta: Floats, seed: int) -> tuple[Floats, bool]:
         """The data sets, and whether they depend on the generator."""

@@ -19,6 +19,7 @@ from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor
 from abcstable.execution.worker import supervised
 from abcstable.experiment.run.allowance import for_checks
+from abcstable.experiment.run.constancy import constancy_checks
 from abcstable.experiment.run.plan import SHORT, Plan, Stream
 from abcstable.inference.classical.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
 from abcstable.inference.classical.comparison import prepare
@@ -135,7 +136,8 @@ class Runner:
         """With what the checks need to learn from further simulations, as far as the budget goes."""
         config, problem, predictive = self.config, self.problem, None
         theta, weights, n = outcome.posterior.theta, outcome.posterior.weights, problem.observed.size
-        if self._is_users:
+        if isinstance(config.model, UserModel):
+            outcome = self._with_constancy_checked(outcome, config.model)
             problem.simulator.reseed(Stream.CHECKS.seeds(config.seed, 1))
             rng = Stream.CHECKS.rng(config.seed)
             predictive = Predictive(problem.observed, theta, weights, rng, config.model, self._replicated)
@@ -150,6 +152,14 @@ class Runner:
                 found[at] = measured(touch, problem, theta, weights, rng)
         spent = self.meter.read().plus(self._overhead) if self._is_users else outcome.spent
         return outcome._replace(spent=spent, touched=tuple(found), predictive=predictive)
+
+    def _with_constancy_checked(self, outcome: Outcome, model: UserModel) -> Outcome:
+        checks, calls = outcome.posterior.checks, len(model.probe.theta) if model.probe else 0
+        with contextlib.suppress(BudgetSpent), supervised(self.meter.check_time):
+            self.meter.reserve(calls)
+            checks += tuple(constancy_checks(model, self.problem.observed))
+            self.meter.record(calls)
+        return outcome._replace(posterior=replace(outcome.posterior, checks=checks))
 
     def _replicated(self, theta: Floats, summary: Summary) -> Floats:
         theta, done = theta[: int(min(len(theta), max(self.meter.simulations_left, 0)))], []

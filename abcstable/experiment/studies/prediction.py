@@ -16,6 +16,7 @@ from abcstable.data.holdings import in_words, sum_note
 from abcstable.errors import InputError
 from abcstable.execution.executor import Executor, stopping
 from abcstable.experiment.observer import Observer
+from abcstable.experiment.run.constancy import probed_again
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.study import (
@@ -161,6 +162,7 @@ def _by_simulation(
         )
     if isinstance(model, UserModel):
         model.check_functions()
+        probed_again(model, run.values, observer.warn)
     theta = run.draws(_SIMULATED_DRAWS, rng)
     advance = counter(observer, "simulating", len(theta))
     return simulated_quantiles(model, theta, run.observed.size, levels, horizon, rng, advance)

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 from abcstable import limits
 from abcstable.errors import InputError
@@ -25,12 +26,18 @@ class ModelFiles:
     home: str  # the folder where the user keeps it
     kept: dict[str, bytes] = field(default_factory=dict)  # its modules, and the files of `model.with`
     read: dict[str, str] = field(default_factory=dict)  # the digests of other files that it opens there
+    works_at_home: bool = (
+        False  # the run began in that folder, so a bare name in the model means a file there
+    )
+    probe: dict[str, Any] | None = None  # how it answered when the run began: the fields of a `Probe`
 
     @classmethod
     def at(cls, file: Path) -> "ModelFiles":
         """In a run folder, the manifest leads back to the first home."""
         file = file.absolute()
-        own = cls(file.name, file.read_bytes(), str(file), str(file.parent))
+        own = cls(
+            file.name, file.read_bytes(), str(file), str(file.parent), works_at_home=_is_here(file.parent)
+        )
         if not (file.parent / MANIFEST).is_file():
             return own
         with reading(file.parent / MANIFEST, f"If it is not abcstable's, move it away from {file.name}."):
@@ -44,13 +51,15 @@ class ModelFiles:
             original = Path(manifest["home"], file.name)
             path = original if _holds(original, own.source) else file
             read = {_inner(name): digest for name, digest in manifest["read"].items() if name not in kept}
-            return replace(own, path=str(path), home=manifest["home"], kept=kept, read=read)
+            home, probe = manifest["home"], manifest.get("probe")
+            works_at_home = manifest.get("works_at_home", _is_here(Path(home)))
+            return cls(own.name, own.source, str(path), home, kept, read, works_at_home, probe)
 
     @cached_property
     def key(self) -> str:
         contents = [(name, hashlib.sha256(content).digest()) for name, content in sorted(self.kept.items())]
         return hashlib.sha256(
-            repr((self.source, self.path, self.home, contents, self.read)).encode()
+            repr((self.source, self.path, self.home, contents, self.read, self.works_at_home)).encode()
         ).hexdigest()
 
     @property
@@ -85,7 +94,16 @@ class ModelFiles:
 
     def save(self, folder: Path) -> None:
         self.write(folder)
-        manifest = {"abcstable_model": self.name, "home": self.home, "kept": [*self.kept], "read": self.read}
+        self.save_manifest(folder)
+
+    def save_manifest(self, folder: Path) -> None:
+        manifest: dict[str, Any] = {
+            "abcstable_model": self.name,
+            "home": self.home,
+            "kept": [*self.kept],
+            "read": self.read,
+        }
+        manifest |= {"works_at_home": self.works_at_home, "probe": self.probe}
         write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
 
     def write(self, folder: Path) -> None:
@@ -107,6 +125,13 @@ def _found(home: Path, name: str) -> list[Path]:
     raise InputError(
         f"model.with: there is no '{name}' in {home}. List files in the model's folder or below."
     )
+
+
+def _is_here(folder: Path) -> bool:
+    try:
+        return folder.samefile(".")
+    except OSError:
+        return False
 
 
 def _inner(name: str) -> str:

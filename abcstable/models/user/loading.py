@@ -1,5 +1,6 @@
 """Executing a model file, in a worker, and noticing what it uses from its folder."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -25,6 +26,9 @@ class Loaded:
         self._earlier_modules = set(sys.modules)
         self._opened: set[str] = set()
         self.returns_mapping = False
+        if files.works_at_home:  # and so it opens the run's copies, if the files at home have changed
+            sys.path[:] = [str(Path(entry).absolute()) for entry in sys.path]
+            os.chdir(self._folder)
         sys.path.insert(0, str(self._folder))
         sys.addaudithook(self._notice)
 
@@ -136,6 +140,9 @@ def _folder_for(files: ModelFiles) -> Path:
         for name in files.read:
             (draft / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(home / name, draft / name)
+        for other in home.iterdir() if home.is_dir() else ():  # compiled code opens files unnoticed
+            with contextlib.suppress(OSError):  # such as a file that is kept
+                (draft / other.name).symlink_to(other)
         try:
             draft.rename(copy)
         except OSError:  # another worker was quicker

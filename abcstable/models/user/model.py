@@ -5,6 +5,7 @@ import hashlib
 import keyword
 import math
 from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -21,6 +22,7 @@ from abcstable.models.parameter import Parameter
 from abcstable.models.user.calls import Calls
 from abcstable.models.user.files import ModelFiles
 from abcstable.models.user.isolation import Isolated, Summarised
+from abcstable.models.user.probe import Probe
 from abcstable.summaries.base import Summary
 from abcstable.summaries.features import Features
 from abcstable.summaries.tabular import FEW, Tabular
@@ -110,6 +112,13 @@ class UserModel(Model):
 
     def with_companions(self, modules: Sequence[str] = (), read: Sequence[str] = ()) -> Self:
         return self._with(files=self.files.keeping([*(self.companions or ()), *modules], read))
+
+    @property
+    def probe(self) -> Probe | None:
+        return Probe(**self.files.probe) if self.files.probe else None
+
+    def with_probe(self, probe: Probe | None) -> Self:
+        return self._with(files=replace(self.files, probe=probe._asdict() if probe else None))
 
     @property
     def files(self) -> ModelFiles:
