@@ -81,9 +81,11 @@ def column_text(columns: Mapping[str, np.ndarray]) -> Iterator[str]:
         yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
 
 
-def read_columns(path: Path) -> dict[str, np.ndarray]:
-    with reading(path), path.open(encoding="utf-8") as file:
-        names = file.readline().strip().split(",")
+def read_columns(path: Path, expected: Iterable[str] = ()) -> dict[str, np.ndarray]:
+    """The `expected` names come back as they were given, even if the header had to escape them."""
+    unescaped = {_csv_cell(name): name for name in expected}
+    with reading(path), path.open(encoding="utf-8-sig", newline="") as file:
+        names = [unescaped.get(name, name) for name in next(csv.reader([file.readline()]))]
         return dict(zip(names, np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
 
 

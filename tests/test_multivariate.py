@@ -1,5 +1,6 @@
 """The models of several columns: their laws against closed forms, and whole runs."""
 
+import csv
 import math
 from pathlib import Path
 
@@ -332,3 +333,19 @@ def test_workers_dask_resume_sweeps_and_calibration(name, algorithm):
     )
     assert len({samples_of(each.path) for each in runs}) == 1
     assert len(abcstable.calibrate(config, small, replicates=3, report=False).usable) == 3
+
+
+@pytest.mark.parametrize(
+    "names",
+    [("Close, USD", 'Open "x"'), pytest.param(("=a\tb", "#1 | \u202e"), marks=pytest.mark.slow)],
+    ids=["commas", "controls"],
+)
+def test_a_run_opens_and_forecasts_whatever_its_columns_are_called(names):
+    x = np.random.default_rng(0).standard_t(3, (60, 2))
+    with Path("x.csv").open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows([names, *x.tolist()])
+    algorithm = {"name": "likelihood", "chains": 2, "draws": 250}
+    fitted = abcstable.fit("x.csv", names, overrides={"algorithm": algorithm}, seed=1, report=False)
+    assert abcstable.load_run(fitted.path).summary == fitted.summary
+    weights = f"{names[0]}=0.5,{names[1]}=0.5"
+    assert [*cli_json("predict", fitted.path, "--weights", weights, "--no-report")["weights"]] == [*names]

@@ -14,7 +14,7 @@ def weights_from(given: Any) -> dict[str, float]:
     """From a mapping, or a text. A name may hold an equals sign, as the ticker CL=F does."""
     pairs: Iterable[tuple[Any, Any]]
     if isinstance(given, str):
-        pairs = [piece.rpartition("=")[::2] for piece in given.split(",") if piece.strip()]
+        pairs = [piece.rpartition("=")[::2] for piece in _pieces(given)]
     elif hasattr(given, "items"):  # a mapping, or a pandas Series
         pairs = given.items()
     else:
@@ -29,6 +29,20 @@ def weights_from(given: Any) -> dict[str, float]:
     if not any(weights.values()):
         raise InputError(f"no weight differs from 0. Give some, such as {_EXAMPLE}.")
     return weights
+
+
+def _pieces(text: str) -> list[str]:
+    """A comma parts two weights only after a weight, since a name such as `Close, USD` may hold one.
+
+    A number on its own stays a piece, and is refused: it is what follows a decimal comma.
+    """
+    pieces: list[str] = []
+    for piece in filter(str.strip, text.split(",")):
+        if pieces and "=" not in pieces[-1] and not pieces[-1].strip().rstrip("%").isdecimal():
+            pieces[-1] += f",{piece}"
+        else:
+            pieces.append(piece)
+    return pieces
 
 
 def in_words(weights: Mapping[str, float]) -> str:

@@ -241,7 +241,7 @@ def load_run(path: str | os.PathLike[str]) -> Run:
 
     plan = Plan.load(path)
     with reading(path / SAMPLES):
-        samples = read_columns(path / SAMPLES)
+        samples = read_columns(path / SAMPLES, plan.config.model.parameter_names)
         if any(
             samples[name].size != record["draws"] for name in (*plan.config.model.parameter_names, "weight")
         ):
