@@ -8,6 +8,7 @@ import pytest
 from helpers import QUICK, STANDARD_PRIORS, TRUTH, check, column, experiment, fit, run, samples_of
 from yardsticks import scipy_sample
 
+import abcstable
 from abcstable.errors import NoPosterior
 from abcstable.execution.executor import Executor
 from abcstable.experiment.config.document import Document
@@ -227,3 +228,18 @@ def test_memory_does_not_follow_the_budget():
 def test_memory_is_not_quadratic_in_particles():
     peak = peak_memory("smc-prc", algorithm_options={"particles": 6000, "max_generations": 2})
     assert peak < 6000**2 * 8 / 10
+
+
+@pytest.mark.slow
+def test_a_last_round_that_is_given_is_obeyed_even_if_it_equals_the_default():
+    def last_round(found):
+        return found.history[-1]["simulations"] - found.history[-2]["simulations"]
+
+    settings = {"seed": 1, "data": {"truth": TRUTH, "n": 1000}}
+    chosen, given = (
+        abcstable.run(settings, each, report=False) for each in ([], ["algorithm.simulations=72000"])
+    )
+    assert last_round(chosen) < 40_000 and last_round(given) == 72_000
+    assert samples_of(abcstable.run(chosen.path / "config.yaml", report=False).path) == samples_of(
+        chosen.path
+    )

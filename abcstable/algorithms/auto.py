@@ -72,7 +72,12 @@ class Auto(Algorithm):
         return int(np.clip(self.simulations / 12, min(500, self.simulations / 2), 4000))
 
     def suited_to(self, model: Model, n: int, budget: float, *, by_rank: bool = False) -> Self:
+        """Where the last round depends on what the pilots find, its size is left unset."""
         wanted, share = model.simulations(n, by_rank=by_rank), 0.6
+        if by_rank and model.affine and not self.simulations and wanted <= share * budget:
+            return self.replace(
+                pilots=self.replace(simulations=wanted).sized_for(budget, n, Schedule()).pilots
+            )
         if not model.affine and budget < math.inf:
             wanted, share = max(wanted, _WITH_A_BUDGET), 0.5
         return self.replace(
@@ -80,6 +85,8 @@ class Auto(Algorithm):
         )
 
     def sized_for(self, budget: float, n: int, schedule: Schedule) -> Self:
+        if self.pilots and not self.simulations:
+            return self
         sized = self if self.simulations else self.suited_to(default_model(), n, budget)
         room = (budget - (sized.simulations or 0)) / sized.pilot_size
         return sized.replace(pilots=self.pilots or int(min(room, _MAX_PILOTS) if room >= 1 else _MAX_PILOTS))
@@ -92,9 +99,11 @@ class Auto(Algorithm):
         return State()
 
     def step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
+        most = problem.model.simulations(problem.observed.size, by_rank=problem.simulator.by_rank)
+        sized = self.replace(simulations=self.simulations or most)
         if self.learner == "network" or problem.features(invariant=False)[0].behaviour == "unknown":
-            return self._pooled_step(problem, state, rng)
-        return self._local_step(problem, state, rng)
+            return sized._pooled_step(problem, state, rng)
+        return sized._local_step(problem, state, rng, may_shrink=not self.simulations)
 
     def _pooled_step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
         """What the pilots leave unspent goes to the last round, up to that round's own size."""
@@ -119,11 +128,15 @@ class Auto(Algorithm):
         info = Info("pilot", ess=Weights.of(course.answer.weights).ess, progress=progress)
         return state._replace(course=course, left=left, rehearsals=rehearsals), info
 
-    def _local_step(self, problem: Problem, state: State, rng: np.random.Generator) -> tuple[State, Info]:
+    def _local_step(
+        self, problem: Problem, state: State, rng: np.random.Generator, *, may_shrink: bool
+    ) -> tuple[State, Info]:
         assert self.simulations and self.pilots
         search = Search(problem, state.position)
         final = search.has_settled or state.pilots >= self.pilots
-        count = self._last_round(problem, search, rng) if final else self.pilot_size
+        count = self.simulations if final else self.pilot_size
+        if final and may_shrink:
+            count = self._last_round(problem, search, rng)
         keep = min(count // 5, int(search.stage.last_draws(count) if final else search.stage.pilot_draws))
         draws, whole = search.round(count, keep, rng, final=final)
         ess = ess_share(draws.log_weight) * len(draws.points)
@@ -146,11 +159,13 @@ class Auto(Algorithm):
         return state._replace(position=following, pilots=pilots), info
 
     def _last_round(self, problem: Problem, search: Search, rng: np.random.Generator) -> int:
-        """The default for order statistics is for awkward data and priors, and for tables that serve."""
+        """The size of the last round, if the user gave none.
+
+        The model's default allows for awkward data and priors, so plain ones get half of it. It also counts
+        on cheap order statistics, so it is cut where many rows would need whole data sets.
+        """
         assert self.simulations
         model, n = problem.model, problem.observed.size
-        if not (problem.simulator.by_rank and self.simulations == model.simulations(n, by_rank=True)):
-            return self.simulations
         direct = model.drawn_directly(search.propose(200, rng), n).mean()
         return min(
             self.simulations // (1 + search.is_plain(rng)), int(model.simulations(n) / max(1 - direct, 1e-9))
