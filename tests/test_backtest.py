@@ -1,6 +1,7 @@
 import csv
 from pathlib import Path
 
+import helpers
 import numpy as np
 import pytest
 from helpers import ROOT, cli, cli_json, fit, refused
@@ -125,3 +126,20 @@ def test_a_true_model_fails_the_count_at_most_once_in_a_hundred(n, p):
     assert stats.binom.pmf(counts, n, p) @ (p_values < 0.01) <= 0.01
     assert stats.binom.pmf(counts, n, p) @ (p_values < 0.05) <= 0.05
     assert p_values[-1] < 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("algorithm", ["auto", "likelihood"])
+def test_an_interrupted_refit_resumes_to_the_same_samples(algorithm):
+    class Stopper(abcstable.experiment.observer.Observer):
+        def progress(self, label, *_):
+            if label.startswith("refit"):
+                raise KeyboardInterrupt
+
+    fitted = helpers.run(algorithm)
+    whole = abcstable.backtest(fitted, 40, refit=20, report=False)
+    with pytest.raises(KeyboardInterrupt):
+        abcstable.backtest(fitted, 40, refit=20, report=False, out="stopped", observer=Stopper())
+    (refit,) = Path("stopped").glob("*/refit-180")
+    resumed = abcstable.resume(refit, report=False)
+    assert helpers.samples_of(resumed.path) == helpers.samples_of(whole.refits[0].path)

@@ -22,7 +22,9 @@ from abcstable.experiment.run.runner import Outcome, Runner
 from abcstable.experiment.run.tables import summary_table
 from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.user.model import UserModel
-from abcstable.storage import replacing, to_csv, write_columns, write_json, write_text
+from abcstable.storage import reading, replacing, to_csv, write_columns, write_json, write_text
+
+_START = "start.npy"
 
 
 def set_up(path: Path, plan: Plan, data_description: str, series: Observations | None = None) -> None:
@@ -44,12 +46,19 @@ def set_up(path: Path, plan: Plan, data_description: str, series: Observations |
 def carry_on(
     path: Path, executor: Executor, observer: Observer, label: str = "", start: Floats | None = None
 ) -> Run:
-    """From the last checkpoint, if there is one. `start` has draws from a fit to nearly the same data."""
+    """From the last checkpoint, if there is one.
+
+    `start` has draws from a fit to nearly the same data. The samples depend on them, so they are kept.
+    """
     plan = Plan.load(path)
     checkpoint = Checkpoint(path, plan)
     runner: Runner = Runner(plan, executor, lambda: _show_progress(runner, observer, label))
     if start is not None:
-        runner.problem.start_from(start)
+        with replacing(path / _START) as file:
+            np.save(file, start, allow_pickle=False)
+    if (path / _START).exists():
+        with reading(path / _START):
+            runner.problem.start_from(np.load(path / _START, allow_pickle=False))
     runner.snapshot = checkpoint.load(runner.snapshot)
     with folder.running(path):
         try:
