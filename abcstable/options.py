@@ -29,10 +29,17 @@ class Options(BaseModel):
         for key, value in given.items() if isinstance(given, dict) else ():
             if key not in valid and cls.model_config.get("extra") != "allow":
                 owner = f" for {given['name']}" if issubclass(cls, Plugin) and "name" in given else ""
-                raise key_error(key, f"unknown key{owner}. {suggest(str(key), valid)}")
+                raise key_error(
+                    key, f"unknown key{owner}. {cls.misplaced(str(key)) or suggest(str(key), valid)}"
+                )
             if isinstance(value, bool) and "bool" not in str(cls.model_fields.get(key, "")):
                 raise key_error(key, f"{str(value).lower()} is not a value it takes.")
         return given
+
+    @classmethod
+    def misplaced(cls, key: str) -> str:
+        """The remedy for an unknown key, if it is a valid one somewhere else."""
+        return ""
 
     def replace(self, /, **changes: Any) -> Self:
         return self.model_copy(update=changes)

@@ -156,3 +156,24 @@ def test_shipped_configs_are_valid_and_survive_a_round_trip(path):
 def test_any_value_survives_yaml(value):
     settings = {"key": value, "flow": {"key": value}}
     assert yaml_text.parse(yaml_text.dump(settings))[0] == settings
+
+
+MANY = "".join(f"  p{at}: {{dist: uniform, low: 0, high: 1}}\n" for at in range(50))
+
+
+@pytest.mark.parametrize(
+    ("more", "said"),
+    [
+        ("particles: 500", r"line 10: particles: .* algorithm\.particles \(for likelihood, smc-prc\)"),
+        ("transform: diff", r"as data\.transform\."),
+        ("simulations: 500", r"budget\.simulations or algorithm\.simulations"),
+        ("timeout: 5", r"model\.timeout"),
+        ("model: sim.R", r"sim\.R is not a Python file.*subprocess\.run"),
+        ("model: {file: ./simulator}", r"simulator is not a Python file.*subprocess\.run"),
+        (f"model: m.py\npriors:\n{MANY}", "there are 50 parameters, and the limit is 30"),
+    ],
+    ids=lambda text: text[:15],
+)
+def test_a_refusal_points_to_what_was_meant(more, said):
+    with pytest.raises(InputError, match=said):
+        load(CLEAN + more)

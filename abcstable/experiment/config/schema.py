@@ -3,6 +3,7 @@
 import contextlib
 import math
 import os
+import re
 from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -87,6 +88,15 @@ class Config(Options):
     budget: Budget = Field(default_factory=Budget)
     simulator: Annotated[Literal["cms", "order-statistics"] | None, Lowercase] = None
     sweep: None = None  # expanded into members before validation
+
+    @classmethod
+    def misplaced(cls, key: str) -> str:
+        sections: dict[str, type[Options]] = {"data": Data, "budget": Budget, "model": UserModel}
+        homes = [f"{section}.{key}" for section, options in sections.items() if _takes(options, key)]
+        for section, kind in (("algorithm", Algorithm), ("statistic", Statistic)):
+            if owners := [name for name in kind.names() if _takes(kind.named(name), key)]:
+                homes.append(f"{section}.{key} (for {', '.join(owners)})")
+        return f"It belongs one level down, as {' or '.join(homes)}." if homes else ""
 
     @model_validator(mode="before")
     @classmethod
@@ -244,6 +254,10 @@ class Config(Options):
         return settings
 
 
+def _takes(options: type[Options], key: str) -> bool:
+    return any(key == (field.alias or name) for name, field in options.model_fields.items())
+
+
 def are_autos(options: Iterable[str]) -> bool:
     return any(key in Algorithm.named("auto").model_fields for key in options)
 
@@ -276,11 +290,18 @@ def model_from(given: Any) -> Model:
     if isinstance(given, Model):
         return given
     options = dict(given) if isinstance(given, dict) else {"name": given}
-    if isinstance(options.get("name"), os.PathLike) or str(options.get("name")).lower().endswith(".py"):
+    name = str(options.get("name"))
+    if isinstance(options.get("name"), os.PathLike) or (
+        re.search(r"[./\\]", name) and name not in Model.names()
+    ):
         options["file"] = options.pop("name")
     if "file" in options:
         if not str(options["file"]).lower().endswith(".py"):
-            raise InputError("a model file's name must end in .py. Rename it.")
+            raise InputError(
+                f"{options['file']} is not a Python file, whose name must end in .py. For a simulator in "
+                "another language, write a simulate(rng, n, ...) that runs the program with subprocess.run, "
+                "passes it the parameters and a seed from rng, and returns the numbers that it prints."
+            )
         return UserModel.model_validate(options | {"file": str(options["file"])})
     return _plugin(Model, given)
 

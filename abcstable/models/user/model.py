@@ -56,10 +56,15 @@ class UserModel(Model):
                 raise InputError(
                     f"'{name}' cannot name a parameter. Use a Python name other than {', '.join(_RESERVED)}."
                 )
-        if not 1 <= len(names) <= limits.PARAMETERS:
+        if len(names) > limits.PARAMETERS:
             raise InputError(
-                f"a model file needs a prior for each parameter of its simulate, 1 to {limits.PARAMETERS} in "
-                "all, such as priors: {rate: {dist: uniform, low: 0, high: 5}}."
+                f"there are {len(names):,} parameters, and the limit is {limits.PARAMETERS}. Set some "
+                "inside the model, or draw them there from a law whose few parameters you fit."
+            )
+        if not names:
+            raise InputError(
+                "a model file needs a prior for each parameter of its simulate, such as priors: "
+                "{rate: {dist: uniform, low: 0, high: 5}}."
             )
         files: ModelFiles | InputError = InputError(
             f"{self.file}: the model file cannot be read. Check the path; in a config it is relative to the "
