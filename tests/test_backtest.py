@@ -1,5 +1,6 @@
 import csv
 from pathlib import Path
+from types import SimpleNamespace
 
 import helpers
 import numpy as np
@@ -10,6 +11,7 @@ from test_predict import WTI, contents
 from yardsticks import shared
 
 import abcstable
+from abcstable.experiment.studies.backtest import Backtest
 from abcstable.forecast.exceedances import Exceedances
 from abcstable.forecast.levels import Level
 from abcstable.forecast.one_step import one_step
@@ -143,3 +145,12 @@ def test_an_interrupted_refit_resumes_to_the_same_samples(algorithm):
     (refit,) = Path("stopped").glob("*/refit-180")
     resumed = abcstable.resume(refit, report=False)
     assert helpers.samples_of(resumed.path) == helpers.samples_of(whole.refits[0].path)
+
+
+@pytest.mark.parametrize("model", ["stable", "leverage"])
+def test_the_advice_on_clustered_exceedances_fits_the_model(model):
+    fitted = SimpleNamespace(config=SimpleNamespace(model=Model.named(model)()), checks=[])
+    clustered = Backtest(Path(), fitted, fitted, None)
+    clustered.exceedances = {Level(0.05): Exceedances.of(np.arange(200) < 10, 0.05)}
+    found = helpers.check(clustered, "independence-0.05")
+    assert (found.status, "Use a volatility model" in found.message) == ("fail", model == "stable")

@@ -90,6 +90,11 @@ def test_heavy_tails_alone_are_not_outliers():
     assert "outliers" not in names(fit(scipy_sample(0.7, 0, n=300), algorithm=QUICK["auto"]))
 
 
+def test_capped_claims_are_not_said_to_give_light_tails():
+    (found,) = clipping_checks(np.minimum(np.random.default_rng(0).lognormal(7, 1, 500), 5000))
+    assert "either way" in found.message and "too light" not in found.message
+
+
 def test_clipped_data_fail_a_check_that_names_the_values():
     found = cli_json(
         "fit", ROOT / "tests/clipped.csv", "algorithm.simulations=4000", "--seed", 1, "--no-report"

@@ -53,8 +53,9 @@ def clipping_checks(data: Floats) -> list[Check]:
         judge(
             "clipping",
             f"The extremes repeat: {listed}, {share:.1%} of the data (fails above {_CLIPPED_FAIL:.1%}).",
-            "The data look clipped, by an instrument's range or a limit, so the fitted tails are too light. "
-            "Use a recording with more range; removing those rows would not restore the tails.",
+            "The data look clipped, by an instrument's range or a cap. The fit takes that limit for a real "
+            "value, so its tails are wrong, and may err either way. Use the values from before the clipping; "
+            "removing those rows would not restore the tails.",
             fail=share > _CLIPPED_FAIL,
             warn=True,
         )

@@ -30,7 +30,8 @@ class Exceedances(NamedTuple):
         coverage = float(binomtest(count, beyond.size, p).pvalue)
         return cls(round(beyond.size * p, 12), count, coverage, _likelihood_ratio_p(pairs, unrelated))
 
-    def checks(self, level: Level) -> list[Check]:
+    def checks(self, level: Level, *, scale_moves: bool = False) -> list[Check]:
+        """`scale_moves` says that the model already follows calm and wild spells."""
         thresholds = f"(warns below {_P_WARN}, fails below {_P_FAIL})"
         few = self.expected < _FEW
         if few and self.coverage_p >= _P_WARN:
@@ -39,6 +40,12 @@ class Exceedances(NamedTuple):
             advice = "The model understates the risk. `abcstable choose` may find a better one."
         else:
             advice = "The model overstates the risk. `abcstable choose` may find a better one."
+        remedy = (
+            "The model's scale follows them, but too slowly here. Refit more often, with --refit, or fit "
+            "a shorter period."
+            if scale_moves
+            else "Use a volatility model, or a shorter period."
+        )
         return [
             judge(
                 f"coverage-{level.key}",
@@ -51,8 +58,7 @@ class Exceedances(NamedTuple):
             judge(
                 f"independence-{level.key}",
                 f"The test for runs of exceedances gives p = {self.independence_p:.2g} {thresholds}.",
-                "The quantile does not keep up with calm and wild spells. Use a volatility model, or a "
-                "shorter period.",
+                f"The quantile does not keep up with calm and wild spells. {remedy}",
                 fail=self.independence_p < _P_FAIL,
                 warn=self.independence_p < _P_WARN,
             ),

@@ -64,7 +64,12 @@ class Backtest(JsonResult):
 
     @property
     def checks(self) -> list[Check]:
-        tests = [check for level, found in self.exceedances.items() for check in found.checks(level)]
+        moves = self.run.config.model.provides("hidden")
+        tests = [
+            check
+            for level, found in self.exceedances.items()
+            for check in found.checks(level, scale_moves=moves)
+        ]
         checks = [*tests, inherited_check(self.fit, "posterior", "The fit to the earlier values")]
         if self.refits:
             run = max(self.refits, key=lambda run: SEVERITY[worst(run.checks)])
