@@ -5,7 +5,10 @@ import wave
 
 import numpy as np
 import pytest
-from reading import OTHERS, PRICES, RETURNS, SIZE, read
+from helpers import ROOT
+from hypothesis import given
+from hypothesis import strategies as st
+from reading import OTHERS, PRICES, RETURNS, SIZE, doubts, read
 from scipy.io import savemat, wavfile
 
 from abcstable.errors import InputError
@@ -67,3 +70,42 @@ def test_sound_in_floating_point():
     assert read(saved(wavfile.write, 8000, np.float32(SOUND[:, 0] / 2**15))).values.tolist() == [
         *SOUND[:, 0] / 2**15
     ]
+
+
+def sound(name):
+    return (ROOT / "tests/faults/sounds" / name).read_bytes()
+
+
+@pytest.mark.parametrize(("name", "plain"), [("bext16.wav", "s16.wav"), ("ext24in32.wav", "s24.wav")])
+def test_sound_reads_the_same_whatever_its_header(name, plain):
+    found = read(sound(name))
+    assert (found.values.tolist(), doubts(found)) == (read(sound(plain)).values.tolist(), [])
+
+
+@given(st.integers(100, 5999))
+def test_sound_that_is_cut_anywhere_gives_its_beginning_and_a_warning(length):
+    whole, cut = read(sound("s24.wav")), read(sound("s24.wav")[: 44 + length])
+    assert cut.values.tolist() == whole.values[: length // 3].tolist()
+    assert f"{length // 3:,} of the 2,000" in cut.checks[0].message
+
+
+def test_a_cut_file_warns_and_one_from_a_pipe_does_not():
+    assert doubts(read(sound("cut.wav"))) == ["cut-short"]
+    unsized = sound("s16.wav")[:40] + b"\xff" * 4 + sound("s16.wav")[44:]
+    assert (read(unsized).values.size, doubts(read(unsized))) == (2000, [])
+
+
+def test_matlab_4():
+    assert read(sound("v4.mat")).values.size == 2000
+    assert read(saved(savemat, {"x": PRICES, "fs": 8000.0}, format="4")).values.tolist() == PRICES
+
+
+def test_matlab_variables_that_are_left_out_are_named():
+    with pytest.raises(InputError, match="several variables: t, y"):
+        read(sound("short.mat"))
+    with pytest.raises(InputError, match="it gives 5 values"):
+        read(sound("short.mat"), column="y")
+    content = saved(savemat, {"x": PRICES, "few": [1.0, 2, 3], "z": np.array(OTHERS) * 1j})
+    assert "variables left out: few, z" in read(content).description
+    with pytest.raises(InputError, match=r"variable z is no vector.*real part"):
+        read(content, column="z")

@@ -35,7 +35,8 @@ def read_series(file: str, options: FileOptions, expected: Expected = _PLAIN) ->
         raise InputError(f"{source} is a config, not data. Use `abcstable run` for it.")
     try:
         grid, note = chosen_section(read_grids(file, options), options)
-        return _series(grid, options, source, [note] if note else [], expected)
+        series = _series(grid, options, source, [*filter(None, [note, grid.note])], expected)
+        return series._replace(checks=(*grid.checks, *series.checks))
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     except MemoryError:

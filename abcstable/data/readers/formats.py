@@ -17,6 +17,8 @@ _BINARY = {
     rb"PAR1[^\0]*\0": "parquet",  # text may begin so too
     rb"\x93NUMPY": "npy",
     rb"MATLAB 5\.0 MAT-file": "matlab",
+    # Version 4 has no mark. It begins with a small code, the rows and columns, a flag, and a name's length.
+    rb"(?s)(.\0\0\0.{8}[\0\1]\0\0\0.\0\0\0|\0\0[\3\4].{9}\0\0\0[\0\1]\0\0\0.)[A-Za-z]\w*\0": "matlab",
     rb"(RIF[FX]|RF64)[\0-\xff]{4}WAVE": "wav",
 }
 _AS_CSV = "Save it as CSV or .xlsx."

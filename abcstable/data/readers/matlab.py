@@ -13,23 +13,43 @@ from scipy.io import loadmat, whosmat
 from abcstable import limits
 from abcstable.data.options import FileOptions
 from abcstable.data.values.grid import ArrayGrid, Grid, check_size
+from abcstable.data.values.names import folded, suggests_time
 from abcstable.errors import InputError
+
+_MOST_NAMED = 30
+_REMEDY = "Save one; of a MATLAB table, save the columns, and of complex values, the real part."
 
 
 def grids(content: bytes, options: FileOptions) -> list[Grid]:
+    """Variables too short to be a series, such as a sampling rate, are left out unless they are asked for."""
+    variables = dict(_flattened(_variables(content)))
+    found = {name: dict(_columns(name, value)) for name, value in variables.items()}
+    asked = {folded(str(name)) for name in (*options.columns, *(options.inputs or ()))}
+    for name in (name for name, columns in found.items() if folded(name) in asked and not columns):
+        raise InputError(f"its variable {name} is no vector or matrix of real numbers. {_REMEDY}")
+    columns = {name: x for each in found.values() for name, x in each.items()}
+    series = {name: x for name, x in columns.items() if x.size >= limits.MIN_VALUES}
+    if series and all(map(suggests_time, series)):
+        series |= {name: x for name, x in columns.items() if x.size > 1}  # a time axis alone is not the data
+    series = (series | {name: x for name, x in columns.items() if folded(name) in asked}) or columns
+    if not series:
+        raise InputError(f"it holds no vector or matrix of real numbers. {_REMEDY}")
+
     tables: dict[int, dict[str, np.ndarray]] = defaultdict(dict)
-    variables = _variables(content)
-    for name, column in [*_columns(variables, limits.MIN_VALUES)] or _columns(variables, 1):
+    for name, column in series.items():
         tables[column.size][name] = column
-    if not tables:
-        raise InputError(
-            "it holds no vector or matrix of real numbers. Save one; of a "
-            "MATLAB table, save the columns, and of complex values, the real part."
-        )
     if len(tables) > 1 and options.column is None and options.table is None:
-        names = [name for table in tables.values() for name in table]
-        raise InputError(f"it has several variables: {', '.join(names[:30])}. Choose one with --column.")
-    return [ArrayGrid(list(table.values()), [tuple(table)]) for table in tables.values()]
+        raise InputError(f"it has several variables: {_listed([*series])}. Choose one with --column.")
+    result: list[Grid] = []
+    for table in tables.values():
+        result.append(grid := ArrayGrid(list(table.values()), [tuple(table)]))
+        if left_out := [name for name, each in found.items() if not each.keys() & table.keys()]:
+            grid.note = f"variables left out: {_listed(left_out)}"
+    return result
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + ", …" * (len(names) > _MOST_NAMED)
 
 
 def _variables(content: bytes) -> dict[str, Any]:
@@ -43,15 +63,21 @@ def _variables(content: bytes) -> dict[str, Any]:
         raise InputError(f"the MATLAB file cannot be read ({error}). Save it again with -v7.") from None
 
 
-def _columns(variables: Mapping[str, Any], least: int, prefix: str = "") -> Iterator[tuple[str, np.ndarray]]:
-    """A struct's field is called s.x, and a matrix's second series x_2. A series runs the longer way."""
+def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """A struct's field is called s.x."""
     for name, value in variables.items():
-        value = np.array([value]) if isinstance(value, int | float) else value
         if isinstance(value, dict):
-            yield from _columns(value, least, f"{prefix}{name}.")
-        elif isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and not name.startswith("__"):
-            if value.ndim == 1 and value.size >= least:
-                yield prefix + name, value
-            elif value.ndim == 2 and max(value.shape) >= least:
-                series = value.T if len(value) >= value.shape[1] else value
-                yield from ((f"{prefix}{name}_{at}", each) for at, each in enumerate(series, start=1))
+            yield from _flattened(value, f"{prefix}{name}.")
+        elif not name.startswith("__"):
+            yield prefix + name, value
+
+
+def _columns(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:
+    """A matrix's second series is called x_2. A series runs the longer way."""
+    value = np.array([value]) if isinstance(value, int | float) else value
+    if isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and value.size:
+        if value.ndim == 1:
+            yield name, value
+        elif value.ndim == 2:
+            series = value.T if len(value) >= value.shape[1] else value
+            yield from ((f"{name}_{at}", each) for at, each in enumerate(series, start=1))

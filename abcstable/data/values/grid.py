@@ -11,6 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from abcstable import limits
 from abcstable.arrays import Ints
+from abcstable.checks import Check
 from abcstable.data.values.cells import BLOCK, Cells, text_of
 from abcstable.errors import InputError
 
@@ -26,6 +27,8 @@ class Grid(Sequence[Row]):
     separator = ""
     names: Sequence[Row] = ()  # the header, if the format keeps it apart from the rows
     index_columns = 0  # this many columns, the last, are a data frame's index
+    note: str = ""  # on what the reader left out
+    checks: Sequence[Check] = ()  # on any damage that it found in the file
 
     @staticmethod
     def of(numbered_rows: Iterable[tuple[int, list[str]]], separator: str = "") -> "TextGrid":
