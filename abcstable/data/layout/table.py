@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -14,8 +15,9 @@ from abcstable.arrays import Floats, Ints
 from abcstable.data.layout.columns import Column, Kind, columns_of, counts_rows, find, set_labels_apart
 from abcstable.data.layout.headers import likeliest_first, name_columns
 from abcstable.data.values.cells import Cells, texts
-from abcstable.data.values.dates import looks_like_date
+from abcstable.data.values.dates import is_clock, looks_like_date
 from abcstable.data.values.grid import Grid, Row, TextGrid, cell_at
+from abcstable.data.values.names import suggests_time
 from abcstable.data.values.numbers import (
     UNCALCULATED,
     evident_mark,
@@ -198,7 +200,10 @@ class Table:
         headers = list(preamble[-_MOST_HEADER_ROWS:])
         main = headers[likeliest_first(headers, width)[0]] if headers else ()
         longest = max(main, *headers[-1:], (), key=len)  # a merged cell leaves the row above it short
-        if headers and len(longest) == width - 1 and self._has_row_names():
+        if headers and len(longest) == width - 1 and (at := self._unnamed_clock(longest)):
+            headers = [(*row[:at], "", *row[at:]) for row in headers]
+            longest = (*longest[:at], "", *longest[at:])
+        elif headers and len(longest) == width - 1 and self._has_row_names():
             headers = [longest := ("", *longest)]
         elif self.separator == " " and len(main) > width:  # names with spaces cannot be told apart
             headers, longest = [(" ".join(main),)] * (width == 1), ()
@@ -217,6 +222,15 @@ class Table:
                     f"row {self.numbers[at]} has {len(row)} cells where {expected} are expected. Quote cells "
                     "that hold the separator and mark gaps with NA, or set data.separator."
                 )
+
+    def _unnamed_clock(self, header: Row) -> int:
+        """The position of a time of day that shares the name of the date before it, or else 0."""
+        for day, clock in pairwise(self.columns):
+            if day.kind == clock.kind == "date" and not suggests_time(cell_at(header, clock.position)):
+                first = self.head[0]
+                if is_clock(cell_at(first, clock.position)) and not is_clock(cell_at(first, day.position)):
+                    return clock.position
+        return 0
 
     def _has_row_names(self) -> bool:
         """R's write.table gives the column of row names no header cell."""

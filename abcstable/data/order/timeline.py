@@ -9,6 +9,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.data.layout.columns import Column
 from abcstable.data.layout.table import Table
+from abcstable.data.order.zones import in_one_zone
 from abcstable.data.values import names
 from abcstable.data.values.cells import labelled, texts
 from abcstable.data.values.date_codes import code_readings, direction, from_fields, in_one_unit
@@ -34,7 +35,8 @@ def find_timeline(table: Table, fitted: Column, given: str | None) -> Timeline |
     clocks = [c for c in columns if c.kind == "date" and is_clock(table.first_cells(c)[0])]
     timeline = _calendar(table, [column for column in columns if column not in clocks], given)
     if timeline:
-        return _with_finer(table, timeline, clocks, columns)
+        timeline = _with_finer(table, timeline, clocks, columns)
+        return timeline._replace(readings=in_one_zone(timeline.readings, table, timeline.columns, columns))
     if clocks:
         clock = _clock_times(table, clocks[0])
         if (

@@ -19,6 +19,7 @@ YEAR_AND_COUNT = re.compile(
 )
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _LONGEST = 80
+_NO_DAY = "?"  # stands for the day of a cell whose clock is impossible, so that the cell is no date
 _USUAL = re.compile(r"(\d+[-/.]\d+[-/.]\d+) (\d\d?):(\d\d)(?::(\d\d))?")  # spared the slower patterns
 _HALF_DAY = r"[ap]\.? ?m(?:\b|(?=z\b))\.?|午前|午後|上午|下午|오전|오후"
 _ZONE = (
@@ -90,7 +91,10 @@ def microseconds(cell: str, order: str) -> int | None:
 @lru_cache(maxsize=4)  # a cell is tried in each order
 def _day_and_clock(cell: str) -> tuple[str, int | None]:
     if usual := _USUAL.fullmatch(cell):
-        return usual[1], 1_000_000 * (3600 * int(usual[2]) + 60 * int(usual[3]) + int(usual[4] or 0))
+        hours, minutes, seconds = int(usual[2]), int(usual[3]), int(usual[4] or 0)
+        if not _is_time(hours, minutes, seconds, is_dated=True):
+            return _NO_DAY, None
+        return usual[1], 1_000_000 * (3600 * hours + 60 * minutes + seconds)
     text = cell.lower()
     if not text.isascii():
         text = re.sub("[‐-―−]", "-", unicodedata.normalize("NFKC", text))
@@ -100,11 +104,18 @@ def _day_and_clock(cell: str) -> tuple[str, int | None]:
         # Without its colon, a clock is only a clock after a whole date.
         if found and (at != 1 or re.fullmatch(f"{_COMPACT}|{_ALL_DIGITS}", text[: found.start()])):
             before = re.sub(r"(?<=\d)[td]$|\b(at|um|à)$", "", text[: found.start()].strip(" ,_:@-"))
-            return f"{before} {text[found.end() :]}".strip(" ,"), _clock(found.groupdict())
+            day = f"{before} {text[found.end() :]}".strip(" ,")
+            clock = _clock(found.groupdict(), is_dated=bool(day))
+            return _NO_DAY if clock is None else day, clock
     return text, None
 
 
-def _clock(parts: dict[str, str | None]) -> int:
+def _is_time(hours: int, minutes: int, seconds: float, *, is_dated: bool) -> bool:
+    """A timetable's day runs on past 24:00, a stopwatch's hours have no end, and there are leap seconds."""
+    return minutes < 60 and seconds < 61 and (hours < 48 or not is_dated)
+
+
+def _clock(parts: dict[str, str | None], *, is_dated: bool) -> int | None:
     hours, offset = int(parts["hour"] or 0), 0
     if half := parts.get("before") or parts.get("after"):
         hours = hours % 12 + 12 * (half[0] == "p" or half in ("午後", "下午", "오후"))
@@ -114,7 +125,9 @@ def _clock(parts: dict[str, str | None]) -> int:
     seconds = float(re.sub("[,:]", ".", parts.get("second") or "0")) + float(
         f"0.{parts.get('fraction') or 0}"
     )
-    return 60_000_000 * (60 * hours + int(parts.get("minute") or 0) - offset) + round(seconds * 1e6)
+    if not _is_time(hours, minute := int(parts.get("minute") or 0), seconds, is_dated=is_dated):
+        return None
+    return 60_000_000 * (60 * hours + minute - offset) + round(seconds * 1e6)
 
 
 @lru_cache(maxsize=4096)  # ticks repeat their day
