@@ -9,6 +9,8 @@ from abcstable.arrays import Floats, Ints, Reals
 from abcstable.summaries.order import quantiles
 
 _LINEAR_SDS = 6.0
+# The bulk reaches at most this many times as far as the nearest 30% of the rows; for a normal law it is 16.
+_NEAR, _MOST_REACH = 0.3, 100
 _TAMING_ROWS, _ENOUGH_VALUES = 2000, 800
 
 
@@ -78,11 +80,20 @@ class Invariant(Features):
 class Taming:
     """Linear in each feature's bulk and logarithmic beyond, so that a few wild rows cannot steer a fit."""
 
-    def __init__(self, features: Floats) -> None:
+    def __init__(self, features: Floats, observed: Reals | None = None) -> None:
+        """Given the `observed` features, the bulk is never much wider than the rows that lie near them.
+
+        Otherwise a distant cluster, such as −9999 for a failure, would squeeze the rest to a point.
+        """
         some = features[:_TAMING_ROWS].astype(float)
         lower, self._centre, upper = np.quantile(some, [0.16, 0.5, 0.84], axis=0)
         rare = np.abs(some - self._centre).max(axis=0)  # for a feature that is mostly at one value
         self._reach = np.where(upper > lower, _LINEAR_SDS * (upper - lower) / 2, np.where(rare > 0, rare, 1))
+        if observed is not None:
+            near = _MOST_REACH * np.quantile(np.abs(some - observed), _NEAR, axis=0)
+            is_squeezed = (near > 0) & (near < self._reach)
+            self._reach = np.where(is_squeezed, near, self._reach)
+            self._centre = np.where(is_squeezed, observed, self._centre)
 
     def __call__(self, features: Floats) -> Floats:
         scaled = (features - self._centre) / self._reach

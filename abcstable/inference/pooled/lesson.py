@@ -57,7 +57,7 @@ class Lesson:
     @cached_property
     def tamed(self) -> Floats:
         """The features, with the observed ones for a last row."""
-        taming, features = Taming(self.raw(self.typical)), self._with_observed()
+        taming, features = Taming(self.raw(self.typical), observed=0.0), self._with_observed()
         for first in range(0, len(features), 4096):
             features[first : first + 4096] = taming(features[first : first + 4096])
         return features
