@@ -1,5 +1,6 @@
 """Models and priors that once gave a wrong posterior, or a wrong figure, with every check passing."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -32,3 +33,12 @@ def test_a_code_for_failure_gives_the_right_posterior_or_an_alarm(code, reach, s
     row, sd = found.summary["mu"], 30**-0.5
     is_right = abs(row["mean"] - x.mean()) < 0.5 * sd and row["sd"] < 1.3 * sd
     assert is_right or check(found, "linearity").status == "fail"
+
+
+def test_failures_are_counted_when_the_data_are_met_exactly():
+    found = fit("[rng.binomial(3, p) if rng.random() < 0.5 else np.nan]", [2], {"p": uniform(0, 1)})
+    share = float(
+        re.search(r"around the posterior, ([\d.]+)%", check(found, "invalid-simulations").message)[1]
+    )
+    assert share == pytest.approx(50, abs=4 * 50 / 4000**0.5)
+    assert found.summary["p"]["mean"] == pytest.approx(3 / 5, abs=4 * found.summary["p"]["mcse"])

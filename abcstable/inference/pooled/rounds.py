@@ -104,7 +104,8 @@ def _exact_matches(lesson: Lesson) -> Answer | None:
     weights = Weights(lesson.pool_log_prior[rows] - lesson.pool_log_intensity[rows])
     if weights.ess < _ENOUGH_MATCHES:
         return None
-    return Answer(lesson.pool.reals[rows], weights.values, "linear", error=np.zeros(lesson.space.size))
+    error = np.zeros(lesson.space.size)
+    return Answer(lesson.pool.reals[rows], weights.values, "linear", error=error, failing=lesson.failing)
 
 
 def _learned(lesson: Lesson, learner: LearnerName | None, leader: str) -> Answer:
