@@ -42,3 +42,27 @@ def test_failures_are_counted_when_the_data_are_met_exactly():
     )
     assert share == pytest.approx(50, abs=4 * 50 / 4000**0.5)
     assert found.summary["p"]["mean"] == pytest.approx(3 / 5, abs=4 * found.summary["p"]["mcse"])
+
+
+def cut_counts(seed):
+    """The rate's posterior has an sd of √(mean / count), over the counts that are not zero."""
+    rng = np.random.default_rng(seed)
+    counts = rng.poisson(8, 100) * (rng.random(100) > 0.1)
+    seen = counts[counts > 0]
+    priors = {"rate": uniform(0, seen.mean() - 5 * (seen.mean() / seen.size) ** 0.5), "zeroed": uniform(0, 1)}
+    return fit("rng.poisson(rate, n) * (rng.random(n) > zeroed)", counts, priors, seed)
+
+
+def cut_stable(seed):
+    x = abcstable.sample(1.3, 0, n=500, seed=seed)
+    alpha = abcstable.fit(x, seed=seed, report=False).summary["alpha"]
+    prior = uniform(alpha["mean"] + 5 * alpha["sd"], 2)
+    return abcstable.fit(x, overrides={"priors.alpha": prior}, seed=seed, report=False)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("cut_fit", [cut_counts, cut_stable])
+def test_a_prior_that_cuts_five_sds_short_fails_and_gives_no_false_mode(cut_fit):
+    runs = [cut_fit(seed) for seed in range(100, 120)]
+    assert sum(check(run, "prior-bound").status == "fail" for run in runs) >= 19
+    assert [run.modes for run in runs if run.modes] == []

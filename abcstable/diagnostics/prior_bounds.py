@@ -4,6 +4,9 @@ A posterior may touch a bound, and its shape there says little: a rate with no e
 shape that a badly placed bound does. So where it touches, data sets are simulated at the bound and a
 little inside it. Fisher's discriminant between the two stands in for the score, and the observed data
 are ranked among those from the bound: a score test of the bound, by simulation.
+
+Data far beyond the bound are unlike both groups, and the sharpest discriminant may then put them anywhere.
+So a blunt one, which holds far from where it was fitted, is asked too.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,13 +21,14 @@ from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights
 from abcstable.normal import normal_quantile
 from abcstable.summaries.features import Taming
-from abcstable.summaries.regression import least_squares
+from abcstable.summaries.regression import BLUNT_RIDGE, least_squares
 
 # Of the distance from the bound, the mean over the sd: 1.7 if flat, 1.3 if half a normal, 1 if cut far out.
 _TOUCHING, _STEEP = 2.0, 1.2
 _LEANING = 0.4  # the prior's mean mass between a draw and the bound; it is 0.5 if the data say nothing
 # In sds. Tuned on the `false-alarms` benchmark, and on the same fits with a prior cut 3 sds short.
 _WARN, _FAIL = 1.4, 1.8
+_BLUNT_SDS = 2.5  # the blunt discriminant is heeded only from here, so that it adds next to no false alarms
 _INSIDE, _SPREAD, _RIDGE = 11, 2, 0.001  # in mean distances from the bound; in posterior sds; on features
 _FEWEST = 100  # in each of the three groups
 _SHARE = 1 / 6  # for each bound that is touched, of the simulations that the model asks of `auto`
@@ -70,9 +74,11 @@ def measured(
     if min(is_inside.sum(), held_out.sum()) < third / 4:
         return touch
     taming = Taming(features)
-    score = least_squares(taming(features[~held_out]), 1.0 * is_inside[~held_out, None], ridge=_RIDGE)
-    scores = score(taming(np.vstack([observed.astype(features.dtype), features[held_out]])))[:, 0]
-    return touch._replace(beyond=_sds_below(scores[0], scores[1:]))
+    training = taming(features[~held_out]), 1.0 * is_inside[~held_out, None]
+    ranked = taming(np.vstack([observed.astype(features.dtype), features[held_out]]))
+    sharp, blunt = (least_squares(*training, ridge=ridge)(ranked)[:, 0] for ridge in (_RIDGE, BLUNT_RIDGE))
+    by_sharp, by_blunt = _sds_below(sharp[0], sharp[1:]), _sds_below(blunt[0], blunt[1:])
+    return touch._replace(beyond=max(by_sharp, by_blunt) if by_blunt > _BLUNT_SDS else by_sharp)
 
 
 def bound_check(found: Sequence[Touch], theta: Floats, weights: Weights, prior: Prior) -> Check:

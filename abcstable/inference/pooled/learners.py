@@ -6,15 +6,17 @@ import numpy as np
 
 from abcstable.arrays import Floats, Mask
 from abcstable.inference.pooled.contest import Contest
-from abcstable.inference.pooled.laws import Law, LikelihoodLaw, PosteriorLaw, standardiser
+from abcstable.inference.pooled.laws import Law, LikelihoodLaw, PosteriorLaw, standardiser, whitening
 from abcstable.inference.pooled.lesson import Lesson
 from abcstable.inference.pooled.statistic import Statistic, linear_statistic
 from abcstable.inference.weights import Weights
+from abcstable.summaries.regression import BLUNT_RIDGE, least_squares
 
 LearnerName: TypeAlias = Literal["linear", "network"]
 
 _MOSTLY_ALIKE = 0.85  # with more of the rows like the data, a statistic of those alone is no better
 _VALUES_FOCUS = 0.4  # a network can use rows from farther off than a line can
+_FAR_BEYOND = 3.0  # standard errors; tuned on counts under priors cut 5 sds short
 _LOCAL = 0.6  # the share of the rows that are nearer
 _CONTINUOUS = 0.8  # the least share of a value's draws that are distinct
 
@@ -26,6 +28,7 @@ class Recipe(NamedTuple):
     focus: float = 1
     plain: bool = False  # the values alone, where other features might bend a straight relation
     local: bool = False  # fitted again on the nearer rows: at a prior's bound, the mean of θ levels off
+    ridge: float = 1e-7  # as a share of each feature's variance
 
 
 class Linear(LikelihoodLaw):
@@ -39,7 +42,9 @@ class Linear(LikelihoodLaw):
         self.targets = standardiser(self.coordinates, lesson.reals[lesson.typical])(lesson.reals)
         weights = lesson.weights**recipe.focus * (rows | shared)
         groups = [lesson.few_values] if recipe.plain else lesson.kind.groups(self.features.shape[1])
-        self.statistic: Statistic = linear_statistic(self.features, self.targets, weights, groups)
+        self.statistic: Statistic = linear_statistic(
+            self.features, self.targets, weights, groups, recipe.ridge
+        )
         if recipe.local:
             distance = np.sum((self.statistic.values[:-1] - self.statistic.values[-1]) ** 2, axis=1)
             near = distance <= Weights.of(weights).quantile(distance, _LOCAL)
@@ -60,6 +65,28 @@ def best_linear(lesson: Lesson, *changes: dict[str, Any]) -> Linear:
         if gain.value > gain.error:
             best, earned = other, theirs
     return best
+
+
+def beyond_the_prior(lesson: Lesson) -> Linear | None:
+    """A learner for data that lie beyond a bound of the prior, where no simulation can follow them.
+
+    Out there a network invents modes, and an ordinary regression leans on small differences between features
+    that hold only among the simulations. A heavily shrunk one still points the right way. It is returned only
+    if the least-squares estimate of θ from its statistic lies well beyond a bound.
+    """
+    rows = np.unique(lesson.typical)
+    points, features = lesson.space.points(lesson.reals[rows]), lesson.tamed[np.append(rows, -1)]
+    centre, spread = points.mean(axis=0), points.std(axis=0) + 1e-300
+    standard = (points - centre) / spread
+    statistic = least_squares(features[:-1], standard, ridge=BLUNT_RIDGE)(features)
+    line = least_squares(standard, statistic[:-1])
+    white = whitening(np.atleast_2d(np.cov(statistic[:-1] - line(standard), rowvar=False)))
+    solver = np.linalg.pinv(line.slope @ white) * spread
+    estimate = centre + (statistic[-1] - line.intercept) @ white @ solver
+    low, high = lesson.space.bounds
+    if np.all(np.maximum(estimate - high, low - estimate) <= _FAR_BEYOND * np.linalg.norm(solver, axis=0)):
+        return None
+    return Linear(lesson, Recipe(ridge=BLUNT_RIDGE), ~lesson.held_out, shared=True)
 
 
 def networks(lesson: Lesson, linear: Linear, *, every: bool) -> list[Law]:

@@ -11,7 +11,7 @@ from abcstable.arrays import Floats
 from abcstable.inference.pooled.contest import Contest, Mean
 from abcstable.inference.pooled.drawing import Sample, Target, covering
 from abcstable.inference.pooled.laws import Law, Pair
-from abcstable.inference.pooled.learners import LearnerName, Linear, best_linear, networks
+from abcstable.inference.pooled.learners import LearnerName, Linear, best_linear, beyond_the_prior, networks
 from abcstable.inference.pooled.lesson import Lesson
 from abcstable.inference.pooled.mixture import Mixture
 from abcstable.inference.pooled.pool import Pool
@@ -56,9 +56,14 @@ def pilot(
     problem: Problem, course: Course, count: int, learner: LearnerName | None, rng: np.random.Generator
 ) -> Course:
     lesson = Lesson(problem, course.pool.grown(problem, course.proposal, count, rng), course.proposal, rng)
-    linear = best_linear(lesson) if course.settled else best_linear(lesson, {"ranked": True})
+    blunt = beyond_the_prior(lesson)
+    linear = blunt or (best_linear(lesson) if course.settled else best_linear(lesson, {"ranked": True}))
     law: Law = linear
-    if learner != "linear" and (course.answer.learner != "linear" or course.rounds + 1 in _TRIALS):
+    if (
+        not blunt
+        and learner != "linear"
+        and (course.answer.learner != "linear" or course.rounds + 1 in _TRIALS)
+    ):
         steps = 200 if not course.leads else 500 if count <= _MANY else 1000
         network, gain = _challenger(lesson, linear, steps, every=False)
         law = network if learner or gain.value > _CLEAR_GAIN + gain.error else linear
@@ -118,6 +123,8 @@ def _learned(lesson: Lesson, learner: LearnerName | None, leader: str) -> Answer
     contest = Contest(lesson, linear.statistic.values, 1500, 500)
     second: Law
     is_beaten = gain.value > max(_LEAST_GAIN * lesson.space.size, 0.7 * gain.error)
+    if blunt := beyond_the_prior(lesson):
+        linear, learner = blunt, "linear"
     if learner == "linear" or not (learner or is_beaten):
         marks, shares = contest.marks(linear), lesson.rng.random(rows)
         law, second = (Linear(lesson, linear.recipe, shares < share) for share in (1, 0.5))
@@ -143,7 +150,8 @@ def _learned(lesson: Lesson, learner: LearnerName | None, leader: str) -> Answer
         _name(law),
         error=error,
         misplaced=misplaced,
-        forgone=gain if isinstance(law, Linear) else Mean(),
+        forgone=gain if isinstance(law, Linear) and not blunt else Mean(),
+        is_blunt=bool(blunt),
         overconfidence=contest.mean(marks.claimed - marks.earned),
         outside=float(sample.weights.values @ (sample.faded < 0)),
         failing=lesson.failing,

@@ -14,6 +14,7 @@ class Space:
     def __init__(self, prior: Prior) -> None:
         self.prior, self._transform = prior, Transform.for_flat_location(prior)
         self.size = self._transform.columns.size
+        self.bounds = self._transform.low, self._transform.high  # of the points
 
     def theta(self, reals: Floats) -> Floats:
         return self._transform.theta(self._transform.constrained(reals))

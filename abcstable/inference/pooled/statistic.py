@@ -21,7 +21,9 @@ class Statistic(NamedTuple):
     leverage: float  # of the observed features; about features / rows if they are typical, and large if not
 
 
-def linear_statistic(features: Floats, targets: Floats, weights: Floats, groups: list[Ints]) -> Statistic:
+def linear_statistic(
+    features: Floats, targets: Floats, weights: Floats, groups: list[Ints], least_ridge: float = 1e-7
+) -> Statistic:
     """`features` has the observed ones for a last row, and `targets` are about white."""
     weighted = Weights.of(weights)
     shares, count = weighted.values, features.shape[1]
@@ -35,7 +37,7 @@ def linear_statistic(features: Floats, targets: Floats, weights: Floats, groups:
 
     def fit(group: Ints) -> tuple[float, Ints, Floats, Floats]:
         columns = group[usable[group]]
-        ridge = 1e-7 + (columns.size / weighted.ess) ** 2  # next to none, unless the rows are few
+        ridge = least_ridge + (columns.size / weighted.ess) ** 2  # next to none, unless the rows are few
         inverse = np.linalg.inv(moments[np.ix_(columns, columns)] + np.diag(ridge * variances[columns]))
         slope = inverse @ moments[columns, count:]
         left = moments[count:, count:] - moments[count:, columns] @ slope + 1e-12 * np.eye(targets.shape[1])

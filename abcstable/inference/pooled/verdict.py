@@ -25,13 +25,19 @@ class Answer(NamedTuple):
     overconfidence: Mean = Mean()
     outside: float = 0.0  # the share that lies where few simulations were made
     failing: float = 0.0  # the share of the simulations around the posterior that failed
+    is_blunt: bool = False  # the data lie beyond the prior, so a heavily shrunk regression answered
 
     def checks(self) -> tuple[Check, ...]:
         if not self.error.size:
             seen = "The search had not come to its last round, so no learner was put to the test."
             return (judge("search-box", seen, "The draws are only a rough guide.", fail=True),)
         excess, forgone = (mean.value - 1.5 * mean.error for mean in (self.overconfidence, self.forgone))
+        beyond = (
+            "The data lie beyond what the model gives under these priors, so only a rough regression could "
+            "be used, and every interval is a rough guide. Widen the priors, or check the model."
+        )
         return (
+            *[Check("extrapolation", "warn", beyond)] * self.is_blunt,
             _judged(
                 "search-box",
                 f"{self.outside:.1%} of the weight lies where few simulations were made",
