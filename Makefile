@@ -5,7 +5,10 @@ LOWEST ?= .venv-lowest
 .PHONY: demo test test-slow test-lowest lint wheel bench
 
 demo: .venv/core
-	$(BIN)/abcstable run configs/quickstart.yaml
+	$(BIN)/abcstable run configs/auto.yaml
+	@echo "Or, for Monte Carlo methods side by side:"
+	@echo "  abcstable compare rqmc mc"
+	@echo "To type these as they stand, first: . $(BIN)/activate"
 
 test: .venv/dev
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"

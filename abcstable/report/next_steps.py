@@ -49,9 +49,11 @@ def after_run(run: Run, *, diagnosed: bool = False) -> str:
         return hint("to let falls and rises differ", f"fit {quoted(run.path / OBSERVED)} --model {richer}")
     if run.config.data.file and run.config.model.provides("predictives"):
         return hint("for quantiles of the next value", f"predict {here}")
-    return hint(
-        "to check that such intervals cover", f"calibrate {quoted(run.path / CONFIG)} --replicates 50"
-    )
+    calibrate = f"calibrate {quoted(run.path / CONFIG)} --replicates 50"
+    if diagnosed:
+        return hint("to check that such intervals cover", calibrate)
+    purpose = "to see every check, and to test that such intervals cover"
+    return hint(purpose, f"diagnose {here}\n  abcstable {calibrate}")
 
 
 @next_step.register
