@@ -21,7 +21,7 @@ def test_a_rising_series_still_rises_when_the_clocks_go_back():
     ("header", "form", "zones", "hours"),
     [
         ("time", "%Y-%m-%d %H:%M:%S {}", ("CEST", "CET"), 1),
-        ("time", "%m/%d/%Y %I:%M %p {}", ("PDT", "PST"), 1),
+        ("time", "%m/%d/%Y %I:%M\u202f%p\xa0{}", ("PDT", "PST"), 1),
         ("time", "%a %b %d %H:%M:%S {} %Y", ("BST", "GMT"), 1),
         ("time", "%Y-%m-%d %H:%M ({})", ("EST", "PST"), 3),
         ("date,time", "%Y-%m-%d,%H:%M {}", ("MESZ", "MEZ"), 1),

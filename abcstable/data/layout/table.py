@@ -17,7 +17,7 @@ from abcstable.data.layout.headers import likeliest_first, name_columns
 from abcstable.data.values.cells import Cells, texts
 from abcstable.data.values.dates import is_clock, looks_like_date
 from abcstable.data.values.grid import Grid, Row, TextGrid, cell_at
-from abcstable.data.values.names import suggests_time
+from abcstable.data.values.names import suggests_date, suggests_time
 from abcstable.data.values.numbers import (
     UNCALCULATED,
     evident_mark,
@@ -226,7 +226,8 @@ class Table:
     def _unnamed_clock(self, header: Row) -> int:
         """The position of a time of day that shares the name of the date before it, or else 0."""
         for day, clock in pairwise(self.columns):
-            if day.kind == clock.kind == "date" and not suggests_time(cell_at(header, clock.position)):
+            is_day = day.kind == "date" or suggests_date(cell_at(header, day.position))
+            if is_day and clock.kind == "date" and not suggests_time(cell_at(header, clock.position)):
                 first = self.head[0]
                 if is_clock(cell_at(first, clock.position)) and not is_clock(cell_at(first, day.position)):
                     return clock.position

@@ -18,7 +18,7 @@ from abcstable.data.values.date_columns import Reading, Readings, is_monotone
 _HOUR = 3_600_000_000
 _MOVES = np.array(sorted(range(-14, 15), key=abs)) * _HOUR  # the smallest first
 _ORDERLY = 0.5  # the least share by which the steps in one direction outnumber the others
-_AFTER_CLOCK = re.compile(r":\d\d[\d.,]* ?(?:[ap]\.?m\.? ?)?\(?([a-z][a-z /_]*)", re.IGNORECASE)
+_AFTER_CLOCK = re.compile(r":\d\d[\d.,]*\s*(?:[ap]\.?m\b\.?)?+\s*\(?([a-z][a-z\s/_]*)", re.IGNORECASE)
 _NAMES_ZONES = re.compile(r"(?<![a-z])tz|zone", re.IGNORECASE)
 
 
@@ -36,9 +36,9 @@ def _zones(table: Table, timed: list[Column], others: list[Column]) -> Ints:
     own = next((c for c in others if c.kind == "text" and _NAMES_ZONES.search(c.name)), None)
     if own:
         names = texts(table.array(own))
-    elif timed[-1].kind == "date" and _AFTER_CLOCK.search(table.first_cells(timed[-1])[0]):
+    elif timed[-1].kind == "date" and any(map(_AFTER_CLOCK.search, table.first_cells(timed[-1]))):
         found = map(_AFTER_CLOCK.search, texts(table.array(timed[-1])))
-        names = (re.sub(r"^[ap]m$", "", each[1].strip().lower()) if each else "" for each in found)
+        names = (" ".join(each[1].lower().split()) if each else "" for each in found)
     else:
         return np.zeros(1, int)
     return np.array([numbers.setdefault(name, len(numbers)) for name in names])
