@@ -11,10 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import COMMAND, DEADLINE, write_config
+from helpers import COMMAND, DEADLINE, ROOT, write_config
+from reading import read
 from test_fragile_code import TINY, eventually, with_line
 from test_user_models import assert_exact, run, settings
 
+from abcstable.errors import InputError
 from abcstable.execution import worker
 from abcstable.storage import remove_drafts
 
@@ -200,3 +202,13 @@ def test_a_pool_whose_children_cannot_import_the_model_is_an_error_and_no_hang()
     done = finished(model_run(source, model={"file": "mine.py", "batched": True}))
     assert done.returncode == 1
     assert "Start any Pool inside simulate" in done.stderr
+
+
+def test_a_damaged_workbook_is_refused_even_where_exit_codes_are_lost():
+    whole = (ROOT / "tests/faults/prices.xls").read_bytes()
+    before = signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    try:
+        with pytest.raises(InputError, match="workbook"):
+            read(whole[:3000])
+    finally:
+        signal.signal(signal.SIGCHLD, before)

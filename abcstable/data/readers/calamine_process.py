@@ -26,6 +26,7 @@ def main() -> None:
             for number, row in enumerate(rows, start=1):
                 if cells := [(at, cell) for at, cell in enumerate(row) if cell != ""]:
                     print(json.dumps([number, cells], default=str))
+    print("null")  # the end; a caller that ignores SIGCHLD cannot learn the exit code
 
 
 if __name__ == "__main__":

@@ -110,14 +110,14 @@ def _calamine_sheets(content: bytes) -> dict[str, list[SparseRow]]:
     script = Path(__file__).with_name("calamine_process.py")
     command = [sys.executable, "-P", str(script), str(limits.WORKBOOK_MEMORY)]
     done = subprocess.run(command, input=content, capture_output=True, check=False)
-    if done.returncode:
+    if done.returncode or not done.stdout.rstrip().endswith(b"null"):
         complaint = done.stderr.decode(errors="replace").strip()
-        if done.returncode < 0 or "memory" in complaint.lower():
+        if done.returncode < 0 or not complaint or "memory" in complaint.lower():
             raise InputError(f"the workbook is damaged, or a sheet spans too many cells. {_STRAY_CELL}")
         raise _unreadable(complaint.rpartition("\n")[2].partition(": ")[2])
 
     sheets: dict[str, list[SparseRow]] = {}
-    for line in map(json.loads, done.stdout.splitlines()):
+    for line in map(json.loads, done.stdout.splitlines()[:-1]):
         if isinstance(line, str):
             rows = sheets[line] = []
         else:
