@@ -9,12 +9,14 @@ import math
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 
 from abcstable.errors import InputError, StorageError
 from abcstable.text import one_line, readable
+
+Record = TypeVar("Record")
 
 
 @contextlib.contextmanager
@@ -87,6 +89,49 @@ def read_columns(path: Path, expected: Iterable[str] = ()) -> dict[str, np.ndarr
     with reading(path), path.open(encoding="utf-8-sig", newline="") as file:
         names = [unescaped.get(name, name) for name in next(csv.reader([file.readline()]))]
         return dict(zip(names, np.loadtxt(file, delimiter=",", ndmin=2).T, strict=True))
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
+    with replacing(path) as file:
+        np.savez(file, allow_pickle=False, **arrays)
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """A pickle is refused, so reading runs no code. Call it under `reading`."""
+    with path.open("rb") as file, np.lib.npyio.NpzFile(file, allow_pickle=False) as archive:
+        return dict(archive)
+
+
+def as_arrays(record: Any, name: str) -> dict[str, np.ndarray]:
+    """A NamedTuple of arrays, numbers and further NamedTuples, under dotted names that begin with `name`."""
+    if not hasattr(record, "_fields"):
+        return {name: np.asarray(record)}
+    parts = (as_arrays(value, f"{name}.{field}") for field, value in record._asdict().items())
+    return {key: array for part in parts for key, array in part.items()}
+
+
+def from_arrays(template: Any, arrays: Mapping[str, np.ndarray], name: str) -> Any:
+    """The inverse. The template gives the record's shape, and the value of any field that it has gained."""
+    if hasattr(template, "_fields"):
+        fields = template._asdict().items()
+        return template._make(from_arrays(value, arrays, f"{name}.{field}") for field, value in fields)
+    if name not in arrays:
+        return template
+    return arrays[name] if arrays[name].ndim else arrays[name].item()
+
+
+def save_record(path: Path, record: Any) -> None:
+    """Save a table of simulations, a fitted estimator or any such NamedTuple as an npz file."""
+    write_arrays(path, as_arrays(record, type(record).__name__))
+
+
+def load_record(path: Path, *kinds: type[Record]) -> Record:
+    """The record that `save_record` wrote, which must be of one of these kinds."""
+    with reading(path, "Save it again."):
+        arrays = read_arrays(path)
+        for kind in (kind for kind in kinds if arrays.keys() == as_arrays(kind(), kind.__name__).keys()):
+            return from_arrays(kind(), arrays, kind.__name__)
+        raise ValueError(f"it holds no {' or '.join(kind.__name__ for kind in kinds)}")
 
 
 def read_json(path: Path) -> Any:

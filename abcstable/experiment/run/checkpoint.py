@@ -3,7 +3,7 @@
 import hashlib
 import json
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from abcstable.errors import InputError
 from abcstable.execution.budget import Spent
 from abcstable.experiment.run.plan import Plan
 from abcstable.experiment.run.runner import Snapshot
-from abcstable.storage import reading, replacing
+from abcstable.storage import as_arrays, from_arrays, read_arrays, reading, write_arrays
 
 CHECKPOINT = "checkpoint.npz"
 # From an algorithm's name and an earlier revision of its state, to a function that brings it up to date.
@@ -51,7 +51,7 @@ class Checkpoint:
 
     def save(self, snapshot: Snapshot) -> None:
         notes = snapshot._replace(state=None)._asdict() | {"revision": self._revision}
-        self.write(notes, dict(_flatten(snapshot.state, "state")))
+        self.write(notes, as_arrays(snapshot.state, "state"))
 
     def load(self, fresh: Snapshot) -> Snapshot:
         """The saved snapshot, shaped like the fresh one; or the fresh one if none that fits was saved."""
@@ -63,22 +63,17 @@ class Checkpoint:
                 return fresh
             arrays = upgrade(arrays, self._plan)
         with reading(self.path, _REMEDY):
-            state = _rebuild(fresh.state, arrays, "state")
+            state = from_arrays(fresh.state, arrays, "state")
             progress = Spent(*notes["spent"]), tuple(notes["history"]), notes["stop"], notes["fell_short"]
             return Snapshot(state, *progress, notes.get("timeouts", 0))
 
     def write(self, notes: dict[str, Any], arrays: dict[str, Any]) -> None:
         encoded = np.frombuffer(json.dumps(notes | {"fingerprint": self._fingerprint}).encode(), np.uint8)
-        with replacing(self.path) as file:
-            np.savez(file, allow_pickle=False, json=encoded, **arrays)
+        write_arrays(self.path, {"json": encoded} | arrays)
 
     def read(self) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-        with (
-            reading(self.path, _REMEDY),
-            self.path.open("rb") as file,
-            np.lib.npyio.NpzFile(file, allow_pickle=False) as archive,
-        ):
-            arrays = dict(archive)
+        with reading(self.path, _REMEDY):
+            arrays = read_arrays(self.path)
             notes = json.loads(arrays.pop("json").tobytes())
             if notes["fingerprint"] != self._fingerprint:
                 raise InputError(f"{self.path} was made with another config.yaml or observed.csv. {_REMEDY}")
@@ -86,21 +81,3 @@ class Checkpoint:
 
     def remove(self) -> None:
         self.path.unlink(missing_ok=True)
-
-
-def _flatten(state: Any, name: str) -> Iterator[tuple[str, np.ndarray]]:
-    if hasattr(state, "_fields"):
-        for field, value in state._asdict().items():
-            yield from _flatten(value, f"{name}.{field}")
-    else:
-        yield name, np.asarray(state)
-
-
-def _rebuild(template: Any, arrays: dict[str, np.ndarray], name: str) -> Any:
-    if hasattr(template, "_fields"):
-        return template._make(
-            _rebuild(value, arrays, f"{name}.{field}") for field, value in template._asdict().items()
-        )
-    if name not in arrays:  # a field that the state has gained since
-        return template
-    return arrays[name] if arrays[name].ndim else arrays[name].item()

@@ -26,7 +26,7 @@ from abcstable.inference.weights import Weights
 from abcstable.models.base import Hidden
 from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameterizations import WORKING
-from abcstable.storage import JsonResult, read_columns, read_json, reading
+from abcstable.storage import JsonResult, read_arrays, read_columns, read_json, reading
 from abcstable.text import quoted
 
 SAMPLES, HISTORY, DIAGNOSTICS = "samples.csv", "history.csv", "diagnostics.json"
@@ -80,11 +80,8 @@ class Run(JsonResult):
     def predictive(self) -> Predictive | None:
         """As the folder stores it. Failing that it is simulated, unless that would run a user's code."""
         if (self.path / PREDICTIVE).exists():
-            with (
-                reading(self.path / PREDICTIVE),
-                np.load(self.path / PREDICTIVE, allow_pickle=False) as archive,
-            ):
-                return Predictive.stored(dict(archive))
+            with reading(self.path / PREDICTIVE):
+                return Predictive.stored(read_arrays(self.path / PREDICTIVE))
         return None if self.config.model.takes_tables else self.replicate()
 
     @cached_property

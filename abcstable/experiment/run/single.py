@@ -22,7 +22,7 @@ from abcstable.experiment.run.runner import Outcome, Runner
 from abcstable.experiment.run.tables import summary_table
 from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.user.model import UserModel
-from abcstable.storage import reading, replacing, to_csv, write_columns, write_json, write_text
+from abcstable.storage import reading, replacing, to_csv, write_arrays, write_columns, write_json, write_text
 
 _START = "start.npy"
 
@@ -126,8 +126,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     if run.hidden:
         write_hidden(path, run.hidden, run.source.times)
     if predictive and config.model.name != DEFAULT_MODEL:
-        with replacing(path / PREDICTIVE) as file:
-            np.savez(file, allow_pickle=False, **predictive.arrays)
+        write_arrays(path / PREDICTIVE, predictive.arrays)
     write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))
     write_text(path / "summary.md", summary_table(run).markdown())
     write_text(path / HISTORY, to_csv(run.history))
