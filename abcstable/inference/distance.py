@@ -37,6 +37,14 @@ def inverse_root(covariance: Floats, ridge: float) -> Floats:
     return np.linalg.inv(np.linalg.cholesky(covariance + ridge * np.eye(len(covariance)))).T
 
 
+def whitener(covariance: Floats) -> Floats:
+    """The same for a covariance in any units, even one that is singular."""
+    covariance = np.atleast_2d(covariance)
+    spread = np.sqrt(np.diag(covariance))
+    spread = np.where(spread > 0, spread, 1)
+    return inverse_root(covariance / spread / spread[:, None], 1e-9) / spread[:, None]
+
+
 def length(deviations: Floats) -> Floats:
     """Euclidean length along the last axis; infinite where the statistic was not finite."""
     with np.errstate(over="ignore", invalid="ignore"):

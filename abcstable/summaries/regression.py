@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
 
 RIDGE = 1e-7  # on standardised regressors: just enough for collinear ones
 # A fit with this ridge adds up the features that move with the target, and hardly uses their differences.
@@ -14,34 +14,52 @@ _ROWS_AT_ONCE = 4096
 
 
 class LinearFit(NamedTuple):
-    intercept: Floats  # (targets,)
-    slope: Floats  # (regressors, targets)
+    intercept: Floats = np.empty(0)  # (targets,)
+    slope: Floats = np.empty((0, 0))  # (regressors, targets)
 
     def __call__(self, regressors: Floats) -> Floats:
-        return np.concatenate([part @ self.slope for part in _parts(regressors)]) + self.intercept
+        return np.concatenate([part @ self.slope for part in in_parts(regressors)]) + self.intercept
+
+    def followed_by(self, matrix: Floats) -> "LinearFit":
+        """The fit whose values are this one's times the matrix."""
+        return LinearFit(self.intercept @ matrix, self.slope @ matrix)
+
+
+class Regression:
+    """The weighted moments of regressors (rows, r) and targets (rows, t).
+
+    They are summed a few thousand rows at a time in float64. A fit on any subset of the regressors then
+    costs next to nothing.
+    """
+
+    def __init__(self, regressors: Floats, targets: Floats, weights: Floats | None = None) -> None:
+        weights = np.full(len(targets), 1 / len(targets)) if weights is None else weights / weights.sum()
+        self.centre = np.asarray(sum(map(np.matmul, in_parts(weights), in_parts(regressors))))
+        self.level = weights @ targets
+        gram = np.zeros((regressors.shape[1],) * 2)
+        self.cross = np.zeros((regressors.shape[1], targets.shape[1]))  # the covariances with the targets
+        for x, y, root in zip(*map(in_parts, (regressors, targets, np.sqrt(weights)[:, None])), strict=True):
+            scaled = root * (x - self.centre)
+            gram += scaled.T @ scaled
+            self.cross += scaled.T @ (root * (y - self.level))
+        self.spread = spread = np.sqrt(np.diag(gram))[:, None]
+        spread[spread <= 1e-12 * np.abs(self.centre)[:, None]] = np.inf  # a constant regressor gets no slope
+        self._correlations = gram / spread / spread.T
+
+    def fit(self, ridge: float = RIDGE, columns: Ints | slice = slice(None)) -> LinearFit:
+        slope = self.solve(self.cross[columns], ridge, columns)
+        return LinearFit(self.level - self.centre[columns] @ slope, slope)
+
+    def solve(self, right: Floats, ridge: float, columns: Ints | slice) -> Floats:
+        """The inverse covariance of those regressors, with its ridge, times a matrix."""
+        spread, correlations = self.spread[columns], self._correlations[columns][:, columns]
+        return np.linalg.solve(correlations + ridge * np.eye(len(spread)), right / spread) / spread
 
 
 def least_squares(
     regressors: Floats, targets: Floats, weights: Floats | None = None, ridge: float = RIDGE
 ) -> LinearFit:
-    """Fit targets (rows, t) on regressors (rows, r), a few thousand rows in float64 at a time."""
-    weights = np.full(len(targets), 1 / len(targets)) if weights is None else weights / weights.sum()
-    centre = sum(w @ x for w, x in zip(_parts(weights), _parts(regressors), strict=True))
-    level = weights @ targets
-
-    gram = np.zeros((regressors.shape[1],) * 2)
-    cross = np.zeros((regressors.shape[1], targets.shape[1]))
-    for x, y, root in zip(
-        _parts(regressors), _parts(targets), _parts(np.sqrt(weights)[:, None]), strict=True
-    ):
-        scaled = root * (x - centre)
-        gram += scaled.T @ scaled
-        cross += scaled.T @ (root * (y - level))
-
-    spread = np.sqrt(np.diag(gram))[:, None]
-    spread[spread <= 1e-12 * np.abs(centre)[:, None]] = np.inf  # a constant regressor gets no slope
-    slope = np.linalg.solve(gram / spread / spread.T + ridge * np.eye(len(gram)), cross / spread) / spread
-    return LinearFit(level - centre @ slope, slope)
+    return Regression(regressors, targets, weights).fit(ridge)
 
 
 def shifted(values: Floats, deviations: Floats, weights: Floats) -> Floats:
@@ -59,5 +77,6 @@ def influences(regressors: Floats, step: Floats, ridge: float = RIDGE) -> Floats
     return centred @ np.linalg.solve(gram, step / spread)
 
 
-def _parts(array: Floats) -> list[Floats]:
+def in_parts(array: np.ndarray) -> list[np.ndarray]:
+    """Views of a few thousand rows each, so that temporaries stay small."""
     return [array[start : start + _ROWS_AT_ONCE] for start in range(0, len(array), _ROWS_AT_ONCE)]

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Reals
-from abcstable.inference.distance import inverse_root, length
+from abcstable.inference.distance import length, whitener
 from abcstable.inference.learning.rounds import Draws, Round
 from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.summaries.regression import influences, least_squares, shifted
@@ -66,7 +66,7 @@ class Linear:
 
         # An error in the observed statistic tilts the posterior like any other move of it (White's sandwich).
         weights = Weights(log_weight)
-        whitening, posterior = _whitening(statistic.covariance), weights.covariance(draws.points)
+        whitening, posterior = whitener(statistic.covariance), weights.covariance(draws.points)
         pulls = residuals @ whitening @ whitening.T @ posterior
         variance = np.diag(posterior) + 1e-300
         # Where a posterior is skewed, as at a bound, the best line depends on where the proposal lay.
@@ -113,7 +113,7 @@ class SecondOrder(Linear):
         the heteroscedastic adjustment of Blum and François (2010).
         That regression is noisy, so its result is shrunk by the share that is noise.
         """
-        whitening = _whitening(np.cov(residuals, rowvar=False))
+        whitening = whitener(np.cov(residuals, rowvar=False))
         first, second = np.triu_indices(len(whitening))
 
         def terms(offsets: Floats) -> tuple[Floats, Floats]:
@@ -123,7 +123,7 @@ class SecondOrder(Linear):
 
         white, products = terms(residuals)
         skew = least_squares(white, products)  # the part that the linear tilt has brought about already
-        scaling = _whitening(np.cov(products - skew(white), rowvar=False))
+        scaling = whitener(np.cov(products - skew(white), rowvar=False))
         change = (influence @ products - moved @ whitening @ skew.slope) @ scaling
         noise, size = (
             np.sum(influence**2 @ ((products - skew(white)) @ scaling) ** 2),
@@ -151,7 +151,7 @@ def _learned(simulated: Round, rows: Ints) -> _Statistic:
 def _around(simulated: Round, statistic: _Statistic, wish: Floats, keep: int) -> tuple[Floats, Ints, Floats]:
     """Every row's distance from the wished statistic, the rows to keep, and the anchor."""
     matched = simulated.searched if simulated.searched.size else np.arange(wish.size)
-    whitening = _whitening(statistic.covariance[np.ix_(matched, matched)])
+    whitening = whitener(statistic.covariance[np.ix_(matched, matched)])
     distance = length(statistic.fitted[:, matched] @ whitening - wish[matched] @ whitening)
     near = _nearest(distance, keep)
     nearest = near[_nearest(distance[near], max(int(_ANCHOR_SHARE * keep), 5))]
@@ -161,7 +161,7 @@ def _around(simulated: Round, statistic: _Statistic, wish: Floats, keep: int) ->
 def _slid(simulated: Round, statistic: _Statistic, distance: Floats, near: Ints, anchor: Floats) -> Draws:
     """Steps 3 and 4. What was solved for has no bounds or proposal, and slides all the way."""
     transform, searched, covariance = simulated.transform, simulated.searched, statistic.covariance
-    whitening = _whitening(covariance[np.ix_(searched, searched)])
+    whitening = whitener(covariance[np.ix_(searched, searched)])
     tilt = whitening @ whitening.T @ (statistic.observed - anchor)[searched]
     remainder = statistic.observed - anchor - covariance[:, searched] @ tilt
     reals = transform.unconstrained(simulated.points[near])
@@ -182,12 +182,6 @@ def _with_products(deviations: Floats, searched: Ints) -> Floats:
     if searched.size < 3 or len(deviations) < 30 * first.size:
         return deviations
     return np.hstack([deviations, deviations[:, first] * deviations[:, second]])
-
-
-def _whitening(covariance: Floats) -> Floats:
-    covariance = np.atleast_2d(covariance)
-    spread = np.sqrt(np.diag(covariance)) + 1e-300
-    return inverse_root(covariance / spread / spread[:, None], 1e-9) / spread[:, None]
 
 
 def _nearest(distance: Floats, count: int) -> Ints:
