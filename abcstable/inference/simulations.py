@@ -1,0 +1,54 @@
+"""A table of simulations: each one's θ and features, and the density that the θ were drawn from.
+
+Rounds with proposals qₖ and sizes nₖ are one sample from Σ nₖ qₖ (Owen and Zhou 2000). Weighted by
+q / Σ nₖ qₖ, the rows stand for any proposal q. For the latest round's q, the weights are bounded.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats, Mask
+from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.space import Parameters, Space
+
+
+class Simulations(NamedTuple):
+    reals: Floats = np.empty((0, 0))  # θ, in the coordinates of a `Space`
+    features: Floats = np.empty((0, 0))  # they are not finite where a simulation failed
+    from_prior: int = 0  # how many rows were drawn from the prior
+    proposals: Mixture = Mixture()  # those of the other rows, each times its number of draws
+
+    def extended(
+        self,
+        space: Space,
+        simulate: Callable[[Floats], Floats],
+        proposal: Mixture,
+        count: int,
+        rng: np.random.Generator,
+    ) -> "Simulations":
+        """With `count` more rows. `simulate` gives the features of one data set for each row of θ."""
+        reals, tries = space.draw(proposal, count, rng)
+        features = simulate(space.theta(reals))
+        table = (
+            self._replace(proposals=self.proposals.plus(proposal.times(tries * len(reals))))
+            if proposal.masses.size
+            else self._replace(from_prior=self.from_prior + len(reals))
+        )
+        if self.size:
+            reals, features = np.vstack([self.reals, reals]), np.vstack([self.features, features])
+        return table._replace(reals=reals, features=features)
+
+    @property
+    def size(self) -> int:
+        return len(self.reals)
+
+    @property
+    def succeeded(self) -> Mask:
+        return np.asarray(np.isfinite(self.features).all(axis=1))
+
+    def log_intensity(self, theta: Parameters) -> Floats:
+        """log Σ nₖ qₖ, the expected number of rows in a unit volume around each θ."""
+        of_prior = np.log(self.from_prior + 1e-300) + theta.log_prior
+        return np.logaddexp(of_prior, self.proposals.log_density(theta.reals))
