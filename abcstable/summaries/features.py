@@ -86,17 +86,21 @@ class Taming:
         Otherwise a distant cluster, such as −9999 for a failure, would squeeze the rest to a point.
         """
         some = features[:_TAMING_ROWS].astype(float)
-        lower, self._centre, upper = np.quantile(some, [0.16, 0.5, 0.84], axis=0)
-        rare = np.abs(some - self._centre).max(axis=0)  # for a feature that is mostly at one value
-        self._reach = np.where(upper > lower, _LINEAR_SDS * (upper - lower) / 2, np.where(rare > 0, rare, 1))
+        lower, self.centre, upper = np.quantile(some, [0.16, 0.5, 0.84], axis=0)
+        rare = np.abs(some - self.centre).max(axis=0)  # for a feature that is mostly at one value
+        self.reach = np.where(upper > lower, _LINEAR_SDS * (upper - lower) / 2, np.where(rare > 0, rare, 1))
         if observed is not None:
             near = _MOST_REACH * np.quantile(np.abs(some - observed), _NEAR, axis=0)
-            is_squeezed = (near > 0) & (near < self._reach)
-            self._reach = np.where(is_squeezed, near, self._reach)
-            self._centre = np.where(is_squeezed, observed, self._centre)
+            is_squeezed = (near > 0) & (near < self.reach)
+            self.reach = np.where(is_squeezed, near, self.reach)
+            self.centre = np.where(is_squeezed, observed, self.centre)
 
     def __call__(self, features: Floats) -> Floats:
-        scaled = (features - self._centre) / self._reach
-        wild = np.abs(scaled) > 1
-        scaled[wild] = np.copysign(1 + np.log(np.abs(scaled[wild])), scaled[wild])
-        return scaled.astype(np.float32)
+        return tamed(features, self.centre, self.reach)
+
+
+def tamed(features: Floats, centre: Floats, reach: Floats) -> Floats:
+    scaled = (features - centre) / reach
+    wild = np.abs(scaled) > 1
+    scaled[wild] = np.copysign(1 + np.log(np.abs(scaled[wild])), scaled[wild])
+    return scaled.astype(np.float32)

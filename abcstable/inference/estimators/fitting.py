@@ -1,0 +1,136 @@
+"""Fitting the estimators to a training set: the regressions in closed form, and then any network."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints, Mask
+from abcstable.inference.distance import whitener
+from abcstable.inference.estimators.densities import (
+    ConditionalDensity,
+    Estimator,
+    LikelihoodEstimator,
+    PosteriorEstimator,
+)
+from abcstable.inference.estimators.scaling import Scaling
+from abcstable.inference.estimators.settings import SETTINGS
+from abcstable.inference.estimators.statistic import LinearStatistic
+from abcstable.inference.estimators.training_set import TrainingSet
+from abcstable.inference.network.training import Examples, train
+from abcstable.inference.weights import Weights
+from abcstable.summaries.regression import RIDGE, LinearFit, least_squares
+
+
+class Fit(NamedTuple):
+    """An estimator, with what is needed to score it on its training set or to train it further."""
+
+    estimator: Estimator
+    training: TrainingSet
+    summaries: Floats  # of each row; a fitted statistic is taken from a fit without that row
+    weights: Floats  # by which the rows count
+
+    @property
+    def is_linear(self) -> bool:
+        return not len(self.estimator.density.networks)
+
+    @property
+    def learner(self) -> str:
+        return "linear" if self.is_linear else "network"
+
+    def with_networks(self, *networks: Floats) -> "Fit":
+        density = self.estimator.density._replace(networks=np.array(networks))
+        return self._replace(estimator=self.estimator._replace(density=density))
+
+    def trained(self, steps: int) -> "Fit":
+        """With its network trained further, or with a new one. The held-out rows say when to stop."""
+        estimator, training, density = self.estimator, self.training, self.estimator.density
+        if isinstance(estimator, LikelihoodEstimator):
+            inputs, y = estimator.inputs(training.theta), self.summaries
+        else:
+            inputs, y = self.summaries, training.theta.reals
+        residuals = (
+            density.residuals(inputs, y).clip(-SETTINGS.farthest, SETTINGS.farthest).astype(np.float32)
+        )
+        network = density.network(inputs := inputs.astype(np.float32, copy=False), *density.networks)
+        if self.is_linear:
+            network.randomise(inputs[training.typical], training.rng)
+        relevance, rows = training.weights * np.sqrt(training.nearness), np.flatnonzero(training.held_out)
+        rows = rows[np.argsort(-relevance[rows], kind="stable")[: SETTINGS.most_validation_rows]]
+        examples = Examples(inputs, residuals, self.weights * ~training.held_out)
+        validation = Examples(inputs[rows], residuals[rows], relevance[rows])
+        with np.errstate(all="ignore"):
+            train(network, examples, validation, steps, training.rng, training.tick)
+        return self.with_networks(network.weights)
+
+
+def fit_linear(
+    training: TrainingSet,
+    rows: Mask | None = None,
+    *,
+    ranked: bool = False,
+    only: Ints | None = None,
+    ridge: float = RIDGE,
+) -> Fit:
+    """A normal likelihood for a linear statistic, fitted to the `rows`.
+
+    By default the likelihood leaves out the held-out rows. The statistic can still use those, since each
+    row's own value comes from a fit without it. It takes the features' ranks if `ranked`, and `only` some
+    columns if those are given.
+    """
+    training.tick()
+    scaling, features = training.ranked if ranked else training.tamed
+    estimator = _unfitted(training, scaling)
+    targets, weights = estimator.inputs(training.theta), training.weights * (1 if rows is None else rows)
+    groups = training.groups if only is None else [only]
+    statistic, values = LinearStatistic.fit(features, targets, weights, groups, ridge)
+    density = _regression(targets, values, weights * (~training.held_out if rows is None else 1))
+    return Fit(estimator._replace(statistic=statistic, density=density), training, values, training.weights)
+
+
+def fit_likelihood_of(training: TrainingSet, columns: Ints) -> Fit:
+    """The likelihood of a few features themselves, ready for a network."""
+    (scaling, features), weights = training.tamed, training.weights**SETTINGS.values_focus
+    estimator, values = _unfitted(training, scaling), features[:, columns].astype(float)
+    density = _regression(estimator.inputs(training.theta), values, weights * ~training.held_out)
+    statistic = LinearStatistic.picking(columns)
+    estimator = estimator._replace(statistic=statistic, focus=SETTINGS.values_focus, density=density)
+    return Fit(estimator, training, values, weights)
+
+
+def fit_posterior(linear: Fit, *, own_statistic: bool = True) -> Fit:
+    """The posterior given a linear statistic and the features, ready for a network.
+
+    Choosing rows by their data does not change θ given the data, so it keeps to those near the observed.
+    If many are not, it fits its `own_statistic` to the rest.
+    """
+    training, (scaling, statistic, *_) = linear.training, linear.estimator
+    assert isinstance(linear.estimator, LikelihoodEstimator)
+    features = (training.ranked if scaling.is_ranking else training.tamed)[1]
+    weights, values = training.weights * training.nearness, linear.summaries
+    if own_statistic and weights.sum() < SETTINGS.mostly_near * training.weights.sum():
+        targets = linear.estimator.inputs(training.theta)
+        statistic, values = LinearStatistic.fit(features, targets, weights, training.groups)
+    estimator = PosteriorEstimator(scaling, statistic, training.proposal)
+    summaries = estimator.joined(values, features)
+    density = _regression(summaries[:, : values.shape[1]], training.theta.reals, weights * ~training.held_out)
+    return Fit(estimator._replace(density=density), training, summaries, weights)
+
+
+def _unfitted(training: TrainingSet, scaling: Scaling) -> LikelihoodEstimator:
+    typical = (training.theta.reals if scaling.is_ranking else training.theta.points)[training.typical]
+    standardiser = _centred(typical.mean(axis=0), whitener(np.cov(typical, rowvar=False)))
+    return LikelihoodEstimator(scaling, standardiser=standardiser, survival=training.survival)
+
+
+def _regression(inputs: Floats, y: Floats, weights: Floats) -> ConditionalDensity:
+    """The residuals are whitened by the covariance that those of new rows would have."""
+    weighted = Weights.of(weights)
+    line, centre = least_squares(inputs, y, weighted.values, ridge=1e-6), weighted.mean(y)
+    freedom = max(1 - (inputs.shape[1] + 1) / weighted.ess, SETTINGS.least_freedom)
+    matrix = whitener(weighted.covariance(y - line(inputs)) / freedom**2)
+    mean = line._replace(intercept=line.intercept - centre).followed_by(matrix)
+    return ConditionalDensity(_centred(centre, matrix), mean)
+
+
+def _centred(centre: Floats, matrix: Floats) -> LinearFit:
+    return LinearFit(-centre @ matrix, matrix)
