@@ -7,6 +7,18 @@ import numpy as np
 
 from abcstable.execution.executor import Executor
 
+_FEATURES = "state.rounds.table.features"
+_POOLED_STATE = {
+    "course.pool": "rounds.table",
+    "course.proposal": "rounds.proposal.mixture",
+    "course.settled": "rounds.proposal.has_settled",
+    "course.leads": "rounds.proposal.is_shaped",
+    "course.rounds": "rounds.pilots",
+    "course.answer": "rounds.answer",
+    "left": "spent.left",
+    "rehearsals": "spent.ahead",
+}
+
 
 def problem(module: Any) -> None:
     def prepare(self: Any, rng: Any) -> None:
@@ -39,12 +51,35 @@ def checkpoint(module: Any) -> None:
             key.replace("search.focus", "position.proposal").replace("search", "position"): old[key]
             for key in old
         }
-        problem = import_module("abcstable.experiment.run.runner").Runner(plan, Executor()).problem
-        parts = import_module("abcstable.inference.learning.stages")
+        problem, parts = _problem(plan), import_module("abcstable.inference.learning.stages")
         samplers = parts.samplers_for(problem)
         sampler = 0 if old["state.search.solving"] else len(samplers) - 1
         stages = len(parts.stages_for(samplers[sampler](problem)))
         stage = stages if old["state.search.steady"] else stages - 1 if old["state.search.close"] else 0
-        return new | {"state.position.sampler": np.array(sampler), "state.position.stage": np.array(stage)}
+        position = {"state.position.sampler": np.array(sampler), "state.position.stage": np.array(stage)}
+        return pooled(new | position, plan)
 
-    module.UPGRADES["auto", 2] = auto
+    def pooled(old: dict[str, Any], plan: Any) -> dict[str, Any]:
+        """The pooled rounds get a state of their own, whose table no longer has the data subtracted."""
+        if not hasattr(plan.config.algorithm.init(problem := _problem(plan)), "rounds"):
+            return old
+        new = {}
+        for key, array in old.items():
+            for before, after in _POOLED_STATE.items():
+                if key.startswith(f"state.{before}"):
+                    new[key.replace(before, after, 1)] = array
+        rows = len(new.get("state.rounds.table.reals", ()))
+        if rows:
+            new[_FEATURES] = new[_FEATURES] + problem.features(invariant=False)[1]
+        pilot = (
+            import_module("abcstable.algorithms.auto.sizes")
+            .Sizes(plan.config.algorithm.simulations or 0)
+            .pilot
+        )
+        return new | {"state.spent.simulations": np.array(rows + old.get("state.pilots", 0) * pilot)}
+
+    module.UPGRADES["auto", 2], module.UPGRADES["auto", 3] = auto, pooled
+
+
+def _problem(plan: Any) -> Any:
+    return import_module("abcstable.experiment.run.runner").Runner(plan, Executor()).problem

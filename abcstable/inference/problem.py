@@ -101,13 +101,24 @@ class Problem:
     def features(self, *, invariant: bool) -> tuple[Features, Floats]:
         """The model's features, and their values for the observed data."""
         if invariant not in self._features:
-            features = self.model.features(self.as_simulated, invariant=invariant)
+            kind = (
+                self.model.features(self.as_simulated, invariant=True) if invariant else self.plain_features
+            )
             with np.errstate(all="ignore"):
-                observed = features(self.as_simulated[None])[0].astype(float)
+                observed = kind(self.as_simulated[None])[0].astype(float)
             if not np.isfinite(observed).all():
                 raise NoPosterior("The model's features are not finite for the observed data. Correct them.")
-            self._features[invariant] = features, observed
+            self._features[invariant] = kind, observed
         return self._features[invariant]
+
+    @cached_property
+    def plain_features(self) -> Features:
+        """Those that see the data's own scale. Getting them takes no features of any data yet."""
+        return self.model.features(self.as_simulated, invariant=False)
+
+    def tick(self) -> None:
+        """Long work calls this now and then. It shows progress, and raises if the time is spent."""
+        self.simulator.meter.record(0)
 
     def plausible_draws(self, count: int, rng: np.random.Generator, *, close: bool = False) -> Floats:
         """Rows from the prior, less any vast reaches of it that lie far from the data."""

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.pooled.rounds import Course, pilot
-from abcstable.inference.pooled.space import Space
+from abcstable.inference.pooled.rounds import Rounds, RoundsState
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Estimate, Model
@@ -26,17 +25,15 @@ def neighbourhood(problem: Problem, rng: np.random.Generator) -> Neighbourhood:
     """Around the model's own estimate; or, for a model with none, where the pilots of `auto` lead."""
     if estimate := problem.rough_estimate:
         return Neighbourhood(estimate.theta, partial(_around, problem.model, estimate))
-    course, settled = Course(), 0
-    while settled < 2 and course.rounds < _MOST_ROUNDS:  # once may only mean that little was learned
-        course = pilot(problem, course, _ROUND, None, rng)
-        settled = settled + 1 if course.settled else 0
+    rounds, state, settled = Rounds(problem), RoundsState(), 0
+    while settled < 2 and state.pilots < _MOST_ROUNDS:  # once may only mean that little was learned
+        state = rounds.pilot(state, _ROUND, rng)
+        settled = settled + 1 if state.proposal.has_settled else 0
     # A draw, unlike a mean, cannot fall between two modes or where the simulator fails.
-    space, draws = (
-        Space(problem.prior),
-        course.answer.reals[Weights.of(course.answer.weights).resample(200, rng)],
-    )
-    centre = space.theta(draws[[np.argmax(course.proposal.log_density(draws))]])[0]
-    return Neighbourhood(centre, lambda count, rng: space.theta(space.draw(course.proposal, count, rng)[0]))
+    space, proposal = rounds.space, state.proposal.mixture
+    draws = state.answer.reals[Weights.of(state.answer.weights).resample(200, rng)]
+    centre = space.theta(draws[[np.argmax(proposal.log_density(draws))]])[0]
+    return Neighbourhood(centre, lambda count, rng: space.theta(space.draw(proposal, count, rng)[0]))
 
 
 def _around(model: Model, estimate: Estimate, count: int, rng: np.random.Generator) -> Floats:

@@ -1,1 +1,1 @@
-"""`auto` for a simulator of unknown kind: keep every simulation, and fit a law of any shape to them."""
+"""The stages of the pooled rounds that know the data: selection, conditioning and the checks."""

@@ -8,7 +8,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial, wraps
+from functools import cached_property, partial, wraps
 from typing import Any, ParamSpec
 
 import numpy as np
@@ -146,12 +146,17 @@ class Summarised(Features):
     """The numbers that the user's summarise gives."""
 
     def __init__(self, model: Isolated, observed: Floats) -> None:
-        self._model, self._size = model, max(model.run(Calls.summarise, observed[None]).size, 1)
-        if self._size > limits.FEATURES:
+        self._model, self._observed = model, observed
+
+    @cached_property
+    def _size(self) -> int:
+        size = max(self._model.run(Calls.summarise, self._observed[None]).size, 1)
+        if size > limits.FEATURES:
             raise InputError(
-                f"{model.files.path}: summarise gives {self._size:,} numbers, and the limit is "
+                f"{self._model.files.path}: summarise gives {size:,} numbers, and the limit is "
                 f"{limits.FEATURES:,}. Average them in groups; a few dozen usually serve best."
             )
+        return size
 
     def __call__(self, datasets: Floats) -> Floats:
         return self._model.summarise(datasets, self._size)

@@ -1,0 +1,66 @@
+"""ABC that needs no tuning.
+
+Pilot rounds move a proposal from the prior to the posterior, and a last, larger round gives the draws. There
+are two engines. A model whose features are known to suit a local regression takes the quick `LocalRounds`.
+Any other takes `PooledRounds`, where a linear estimator and a network compete.
+"""
+
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field
+
+from abcstable.algorithms.auto.local import LocalRounds
+from abcstable.algorithms.auto.pooled import PooledRounds
+from abcstable.algorithms.auto.sizes import SETTINGS, Sizes
+from abcstable.algorithms.base import Algorithm, Info
+from abcstable.inference.pooled.selection import LearnerName
+from abcstable.inference.posterior import Posterior
+from abcstable.inference.problem import Problem
+from abcstable.models.base import Model
+
+
+class Auto(Algorithm):
+    """Near-exact posteriors in seconds, with nothing to tune."""
+
+    reads: ClassVar[tuple[str, ...]] = ()
+    fastest_simulator: ClassVar[bool] = True
+    revision: ClassVar[int] = 4
+
+    simulations: int | None = Field(
+        None,
+        ge=SETTINGS.least_last_round,
+        le=1_000_000,
+        description="size of the last round; by default what the model asks for",
+    )
+    pilots: int | None = Field(
+        None, ge=1, le=100, description="most pilot rounds; by default 30, or what the budget allows"
+    )
+    learner: LearnerName | None = Field(
+        None, description="linear or network; by default the one that does better on held-out simulations"
+    )
+
+    def suited_to(self, model: Model, n: int, budget: float, *, by_rank: bool = False) -> Self:
+        sizes = Sizes.of(model, n, budget, self.simulations, self.pilots, by_rank=by_rank)
+        return self.replace(simulations=None if sizes.may_shrink else sizes.last_round, pilots=sizes.pilots)
+
+    def least_budget(self, model: Model) -> tuple[int, int]:
+        least = Sizes(self.simulations).pilot if self.simulations else SETTINGS.least_budget
+        return least, least
+
+    def engine(self, problem: Problem) -> LocalRounds | PooledRounds:
+        """The choice rests on the model and the options alone, so it holds for the whole run."""
+        n, by_rank = problem.observed.size, problem.simulator.by_rank
+        sizes = Sizes.of(problem.model, n, np.inf, self.simulations, self.pilots, by_rank=by_rank)
+        if self.learner == "network" or problem.plain_features.behaviour == "unknown":
+            return PooledRounds(problem, sizes, self.learner)
+        return LocalRounds(problem, sizes)
+
+    def init(self, problem: Problem) -> Any:
+        return self.engine(problem).State()
+
+    def step(self, problem: Problem, state: Any, rng: np.random.Generator) -> tuple[Any, Info]:
+        return self.engine(problem).step(state, rng)
+
+    def posterior(self, problem: Problem, state: Any) -> Posterior | None:
+        return self.engine(problem).posterior(state)

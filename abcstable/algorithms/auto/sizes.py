@@ -1,0 +1,87 @@
+"""How many simulations each round of `auto` gets. It is decided here alone."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.models.base import Model
+
+
+@dataclass(frozen=True)
+class Settings:
+    """They were tuned on the benchmarks `accuracy` and `public`."""
+
+    least_last_round: int = 300
+    least_budget: int = 450  # for such a round, and one pilot
+    with_a_budget: int = (
+        50_000  # a model with no scale and location may use a budget for a last round of this
+    )
+    budget_shares: tuple[float, float] = (0.5, 0.6)  # for the last round: without those two, and with them
+    last_over_pilot: int = 12  # a pilot is so many times smaller,
+    pilot_limits: tuple[int, int] = (500, 4000)  # within these limits
+    most_pilots: int = 30
+    doubled_from: int = 6  # with room for so many pooled pilots, the first gets the simulations of two
+    ahead: float = 0.35  # this share of a pooled last round goes ahead as one more pilot,
+    most_ahead: int = 3  # and again while that moves the proposal, up to so many times
+    pilot_progress: tuple[float, float] = (0.07, 0.5)  # of the progress bar: for each pilot, and for all
+
+
+SETTINGS = Settings()
+
+
+class Spending(NamedTuple):
+    """Of the pooled rounds so far."""
+
+    simulations: int = 0
+    ahead: int = 0  # how many parts of the last round have gone ahead as pilots
+    left: int = 0  # of the last round, once any has
+    is_last: bool = False
+
+
+class Sizes(NamedTuple):
+    last_round: int
+    pilots: int = SETTINGS.most_pilots  # at most
+    may_shrink: bool = (
+        False  # the last round is the model's default, which the pilots may show to be too large
+    )
+
+    @classmethod
+    def of(
+        cls, model: Model, n: int, budget: float, last_round: int | None, pilots: int | None, *, by_rank: bool
+    ) -> "Sizes":
+        """A size that the user gave is obeyed. The others follow from the model and the budget."""
+        wanted, is_affine = model.simulations(n, by_rank=by_rank), bool(model.affine)
+        if not is_affine and budget < np.inf:
+            wanted = max(wanted, SETTINGS.with_a_budget)
+        affordable = max(SETTINGS.least_last_round, SETTINGS.budget_shares[is_affine] * budget)
+        sizes = cls(last_round or int(min(wanted, affordable)))
+        room = (budget - sizes.last_round) / sizes.pilot
+        pilots = pilots or int(min(room, sizes.pilots) if room >= 1 else sizes.pilots)
+        may_shrink = by_rank and is_affine and not last_round and sizes.last_round == wanted
+        return cls(sizes.last_round, pilots, may_shrink)
+
+    @property
+    def pilot(self) -> int:
+        least, most = SETTINGS.pilot_limits
+        return int(np.clip(self.last_round / SETTINGS.last_over_pilot, min(least, self.last_round / 2), most))
+
+    def after(self, spent: Spending, *, has_settled: bool) -> Spending:
+        """The spending with one more pooled round.
+
+        What the pilots leave unspent goes to the last round, up to that round's own size.
+        """
+        room, left = self.pilots * self.pilot, spent.left
+        if spent.ahead and (has_settled or spent.ahead == SETTINGS.most_ahead):
+            return Spending(spent.simulations + left, spent.ahead, 0, is_last=True)
+        if not (spent.ahead or has_settled) and spent.simulations + self.pilot <= room:
+            is_doubled = not spent.simulations and self.pilots >= SETTINGS.doubled_from
+            return Spending(spent.simulations + self.pilot * (1 + is_doubled))
+        left = left or self.last_round + max(min(room, self.last_round) - spent.simulations, 0)
+        count = int(np.ceil(SETTINGS.ahead * left))
+        return Spending(spent.simulations + count, spent.ahead + 1, left - count)
+
+
+def progress_after(pilots: int) -> float:
+    each, most = SETTINGS.pilot_progress
+    return min(each * pilots, most)

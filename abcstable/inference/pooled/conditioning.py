@@ -1,0 +1,94 @@
+"""The posterior of one data set under a fitted estimator. Its draws cost no simulation."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from abcstable.arrays import Floats, Reals
+from abcstable.inference.estimators.fitting import Fit
+from abcstable.inference.pooled.settings import SETTINGS
+from abcstable.inference.sampling import importance
+from abcstable.inference.sampling.importance import ImportanceSampler, Sample
+from abcstable.inference.sampling.space import Parameters
+from abcstable.inference.weights import Weights, tempered
+
+
+class Target:
+    """The prior times the fitted likelihood of the observed features, raised to a power.
+
+    An estimator is not trusted where nothing was simulated, so the target fades where its rows thin out.
+    """
+
+    def __init__(
+        self,
+        fit: Fit,
+        observed: Floats,
+        power: float = 1.0,
+        log_remainder: Callable[[Floats], Reals] = lambda theta: 0.0,
+    ) -> None:
+        """`log_remainder` is the log likelihood of what the features leave out, such as an outlier."""
+        self.fit, self._observed, self.power, self._log_remainder = fit, observed, power, log_remainder
+        self._training = training = fit.training
+        typical = training.theta.at(Weights.of(fit.weights).resample(training.typical.size, training.rng))
+        from_prior = not training.proposal.masses.size
+        self._edge = -1e300 if from_prior else np.quantile(self._log_coverage(typical), SETTINGS.edge_share)
+        self._most_remainder = np.inf
+        self._start = self._first_sample()
+
+    def explored(self, components: int) -> Sample:
+        """Unevenly weighted points that cover it."""
+        return ImportanceSampler(self._weighed, components, self._training.rng).explored(self._start)
+
+    def draws(self, components: int = SETTINGS.components[0], count: int = SETTINGS.draws) -> Sample:
+        """Distinct and evenly weighted draws, as reals."""
+        sample = ImportanceSampler(self._weighed, components, self._training.rng).draws(self._start, count)
+        if self.fit.is_linear:
+            return sample
+        # A network keeps a faint, wide component, which costs it no score and can double an sd. Cutting that
+        # back takes under 1% from the sd of a normal posterior, and about 5% from one with very heavy tails.
+        floor = sample.weights.quantile(sample.log_likelihood, SETTINGS.floor_share) - SETTINGS.floor_margin
+        lowered = SETTINGS.floor_slope * np.minimum(sample.log_likelihood - floor, 0)
+        return sample._replace(log_weights=sample.log_weights + lowered)
+
+    def log_fading(self, theta: Parameters) -> Floats:
+        return SETTINGS.fading * np.minimum(self._log_coverage(theta) - self._edge, 0)
+
+    def _first_sample(self) -> Sample:
+        """The simulated θ themselves, which cover every mode that was ever in reach, and some fresh ones."""
+        training, batch = self._training, importance.SETTINGS.batch
+        fresh, tries = training.space.draw(training.proposal, batch, training.rng)
+        step = 1 + training.table.size // batch
+        theta = training.space(np.vstack([training.table.reals[::step], fresh]))
+        log_intensity = np.logaddexp(
+            training.table.log_intensity(theta) - np.log(step),
+            theta.log_density(training.proposal) + np.log(tries * len(fresh)),
+        )
+        remainder = self._log_remainder(training.space.theta(theta.reals))
+        if np.ndim(
+            remainder
+        ):  # an outlier must not lift a faint tail of the estimator, which is only a guess
+            without = theta.log_prior + self._log_likelihood(theta) - log_intensity
+            weights = tempered(without, SETTINGS.least_outlier_share)
+            self._most_remainder = float(weights.quantile(np.asarray(remainder), SETTINGS.trusted_share))
+        return self._weighed(theta.reals, log_intensity)
+
+    def _weighed(self, reals: Floats, log_proposal: Floats) -> Sample:
+        self._training.tick()
+        theta = self._training.space(reals)
+        theta = theta.at(possible := np.flatnonzero(np.isfinite(theta.log_prior)))
+        remainder = np.minimum(
+            self._log_remainder(self._training.space.theta(theta.reals)), self._most_remainder
+        )
+        log_likelihood = self._log_likelihood(theta) + remainder
+        log_target = theta.log_prior + self.power * log_likelihood + self.log_fading(theta)
+        return Sample(theta.reals, log_target - log_proposal[possible], log_likelihood)
+
+    def _log_likelihood(self, theta: Parameters) -> Floats:
+        with np.errstate(all="ignore"):
+            logs = self.fit.estimator.log_likelihood(theta, self._observed)
+        return np.nan_to_num(logs, nan=-1e30, neginf=-1e30)
+
+    def _log_coverage(self, theta: Parameters) -> Floats:
+        """The log density of the rows as the estimator weighted them, up to a constant."""
+        focus, logs = self.fit.estimator.focus, theta.log_density(self._training.proposal)
+        return logs if focus == 1 else focus * logs + (1 - focus) * self._training.table.log_intensity(theta)

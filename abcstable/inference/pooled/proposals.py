@@ -1,0 +1,57 @@
+"""Where the next round simulates."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.inference.pooled.conditioning import Target
+from abcstable.inference.pooled.settings import SETTINGS
+from abcstable.inference.problem import Problem
+from abcstable.inference.sampling.importance import Sample
+from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.space import Space
+from abcstable.inference.weights import Weights, tempered
+
+_MOST_LOG_RATIO = 100.0
+
+
+class Proposal(NamedTuple):
+    mixture: Mixture = Mixture()  # it is empty for the prior
+    has_settled: bool = False  # it is much the same as the one before
+    is_shaped: bool = False  # it has modes or a ridge, which only a network could give it
+
+
+def first_proposal(problem: Problem, space: Space, rng: np.random.Generator) -> Proposal:
+    """The prior; or a normal law around an earlier posterior or the model's guesses, if there are any."""
+    if problem.start is not None:
+        reals, widening = space.reals(problem.start), SETTINGS.start_widening
+    elif problem.model.provides("guesses"):
+        reals, widening = space.reals(problem.plausible_draws(SETTINGS.pilot_draws, rng)), 1.0
+    else:
+        return Proposal()
+    return Proposal(Mixture.normal(reals, Weights.equal(len(reals))).widened(widening))
+
+
+def next_proposal(flattened: Target) -> tuple[Proposal, Sample]:
+    """One that covers the posterior under a `flattened` likelihood; and draws from the posterior itself."""
+    fit = flattened.fit
+    training, components = fit.training, 1 if fit.is_linear else SETTINGS.components[1]
+    wide = flattened.explored(components)
+    sharp = wide._replace(log_weights=wide.log_weights + (1 - flattened.power) * wide.log_likelihood)
+    mixture, reals = wide.covered(components, training.rng), wide.points
+    weights = tempered(wide.log_weights, SETTINGS.least_ess_share)
+    if fit.is_linear:  # a line is right where it was fitted, and flattening has pulled that towards the prior
+        move = tempered(sharp.log_weights, SETTINGS.least_ess_share).mean(reals) - weights.mean(reals)
+        mixture, reals = mixture._replace(centres=mixture.centres + move), reals + move
+    theta, logs = training.space(reals), mixture.log_density(reals)
+
+    def divergence_from(other: Mixture) -> float:
+        """Kullback and Leibler's. It is bounded, since a moved point may have left the prior."""
+        return float(weights.mean(np.minimum(logs - theta.log_density(other), _MOST_LOG_RATIO)))
+
+    has_settled = divergence_from(training.proposal) < np.dot(SETTINGS.settled, [1, training.space.size])
+    is_shaped = not fit.is_linear and divergence_from(Mixture.normal(reals, weights)) > SETTINGS.clear_gain
+    if not fit.is_linear:  # a mode that this network has missed gets a second chance
+        before = Mixture.normal(training.theta.reals, Weights.of(training.weights))
+        mixture = mixture.times(1 - SETTINGS.remembered).plus(before.times(SETTINGS.remembered))
+    return Proposal(mixture, bool(has_settled), is_shaped), sharp.thinned(SETTINGS.pilot_draws, training.rng)

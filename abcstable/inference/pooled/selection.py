@@ -1,0 +1,129 @@
+"""Choosing among the estimators for one data set, by their log scores on the held-out rows."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints
+from abcstable.inference.distance import whitener
+from abcstable.inference.estimators.fitting import Fit, fit_likelihood_of, fit_linear, fit_posterior
+from abcstable.inference.estimators.training_set import TrainingSet
+from abcstable.inference.pooled.settings import SETTINGS
+from abcstable.inference.pooled.validation import Mean, Validation
+from abcstable.summaries.regression import BLUNT_RIDGE, least_squares
+
+LearnerName: TypeAlias = Literal["linear", "network"]
+
+
+class Choice(NamedTuple):
+    """The estimator that answers, and what was measured in choosing it."""
+
+    fit: Fit
+    twin: Fit  # one of the same kind from other random numbers; their difference shows what is chance
+    power: float  # of its likelihood
+    overconfidence: Mean
+    gain: Mean  # of the better network on the linear estimator
+    leverage: float  # of the data, in the linear regression
+    is_blunt: bool
+
+
+class Selection:
+    def __init__(
+        self, training: TrainingSet, observed: Floats, values: Ints, learner: LearnerName | None
+    ) -> None:
+        """`values` are the features from which all the others follow. A `learner` overrides the choice."""
+        self._training, self.observed, self._learner = training, observed, learner
+        self._few_values = values if 0 < values.size <= SETTINGS.few_values else None
+        self._is_blunt = _is_beyond_the_prior(training, observed)
+
+    def for_pilot(self, steps: int, *, is_wide: bool) -> Fit:
+        """With no steps, no network is tried. While the proposal `is_wide`, the features' ranks are."""
+        linear, _ = self._linear(ranks=is_wide)
+        if not steps or self._learner == "linear" or self._is_blunt:
+            return linear
+        network, gain = self._network(linear, steps, both=False)
+        return network if self._learner or gain.value > SETTINGS.clear_gain + gain.error else linear
+
+    def final(self, trial_steps: int) -> Choice:
+        training, rows = self._training, len(self._training.weights)
+        linear, refit = self._linear(ranks=False)
+        trial_steps = max(trial_steps, min(rows // SETTINGS.rows_a_trial_step, SETTINGS.final_steps[0]))
+        fit, gain = (linear, Mean()) if self._is_blunt else self._network(linear, trial_steps, both=True)
+        validation = Validation(linear, self.observed, 2 * SETTINGS.scored_rows)
+        needed = max(SETTINGS.least_gain * training.space.size, SETTINGS.least_errors * gain.error)
+        if self._is_blunt or self._learner == "linear" or not (self._learner or gain.value > needed):
+            tempering, shares = validation.tempering(linear), training.rng.random(rows)
+            fit, twin = refit(shares < 1), refit(shares < 1 / 2)
+        else:
+            is_worth_more = self._learner or gain.value >= SETTINGS.fair_gain
+            fit, twin = _trained_twice(fit, gain, trial_steps) if is_worth_more else (fit, fit)
+            tempering = validation.tempering(fit)
+        scaling, statistic = linear.estimator.scaling, linear.estimator.statistic
+        leverage = float(statistic.leverage(scaling(self.observed[None]))[0])
+        return Choice(fit, twin, *tempering, gain, leverage, self._is_blunt)
+
+    def _linear(self, *, ranks: bool) -> tuple[Fit, Callable[..., Fit]]:
+        """The plainest linear fit, with each change that clearly helps; and the way to fit it again."""
+        if self._is_blunt:
+            return (way := partial(fit_linear, self._training, ridge=BLUNT_RIDGE))(), way
+        way = partial(fit_linear, self._training, only=self._few_values)
+        best, changes = way(), [{"only": None}] * (self._few_values is not None) + [{"ranked": True}] * ranks
+        for change in changes:
+            (gain,) = Validation(best, self.observed).gains(best, other := way(**change))
+            if gain.value > gain.error:
+                best, way = other, partial(way, **change)
+        return best, way
+
+    def _network(self, linear: Fit, steps: int, *, both: bool) -> tuple[Fit, Mean]:
+        """The better network and what it gains. Unless `both`, only the usual one for such data is tried."""
+        training, fits, few = self._training, [], self._few_values
+        some = np.unique(training.typical)
+        if few is not None and _are_continuous(training.tamed[1][np.ix_(some, few)]):
+            fits.append(fit_likelihood_of(training, few).trained(steps))
+        elif both and _are_continuous(linear.estimator.statistic(training.tamed[1][some])):
+            fits.append(linear.trained(steps))
+        if both or not fits:
+            fits.append(fit_posterior(linear).trained(steps))
+        gains = Validation(linear, self.observed).gains(linear, *fits)
+        # Validation cannot see excess weight beyond the proposal. Of few values, the likelihood has the
+        # least; but an unusual statistic falls in its likelihood's widest component, whatever θ is.
+        favoured, best = -1 if few is None else 0, int(np.argmax([gain.value for gain in gains]))
+        enough = max(SETTINGS.fair_gain, SETTINGS.favoured_share * gains[best].value)
+        at = favoured if gains[favoured].value > enough else best
+        return fits[at], gains[at]
+
+
+def _trained_twice(fit: Fit, gain: Mean, steps_done: int) -> tuple[Fit, Fit]:
+    """The mean of two well-trained networks, and the second alone. The more was gained, the more is spent."""
+    effort = np.clip(gain.value / SETTINGS.full_effort_gain, SETTINGS.least_effort, 1)
+    least, most = SETTINGS.final_steps
+    steps = int(min(effort * max(len(fit.weights) / SETTINGS.rows_a_step, least), most))
+    first, second = fit.trained(steps - min(steps_done, steps // 2)), fit.with_networks().trained(steps)
+    return first.with_networks(*first.estimator.density.networks, *second.estimator.density.networks), second
+
+
+def _are_continuous(values: Floats) -> bool:
+    """A network's density of values that repeat would be a row of spikes. Sums of many counts do not."""
+    return bool(np.all(np.mean(np.diff(np.sort(values, axis=0), axis=0) > 0, axis=0) > SETTINGS.continuous))
+
+
+def _is_beyond_the_prior(training: TrainingSet, observed: Floats) -> bool:
+    """Whether the data lie well beyond a bound of the prior, where no simulation can follow them.
+
+    Out there a network invents modes, and an ordinary regression leans on small differences between features
+    that hold only among the simulations. A heavily shrunk, or blunt, regression still points the right way.
+    So θ is estimated from its statistic, by generalised least squares, and compared with the bounds.
+    """
+    rows, (scaling, features) = np.unique(training.typical), training.tamed
+    points = training.space.bounded(training.theta.reals[rows])
+    centre, spread = points.mean(axis=0), points.std(axis=0) + 1e-300
+    standard = (points - centre) / spread
+    blunt = least_squares(features[rows], standard, ridge=BLUNT_RIDGE)
+    line = least_squares(standard, statistic := blunt(features[rows]))
+    white = whitener(np.cov(statistic - line(standard), rowvar=False))
+    solver = np.linalg.pinv(line.slope @ white) * spread
+    estimate = centre + (blunt(scaling(observed[None]))[0] - line.intercept) @ white @ solver
+    (low, high), errors = training.space.bounds, np.linalg.norm(solver, axis=0)
+    return bool(np.any(np.maximum(estimate - high, low - estimate) > SETTINGS.far_beyond * errors))
