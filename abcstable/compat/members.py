@@ -78,7 +78,11 @@ def checkpoint(module: Any) -> None:
         )
         return new | {"state.spent.simulations": np.array(rows + old.get("state.pilots", 0) * pilot)}
 
-    module.UPGRADES["auto", 2], module.UPGRADES["auto", 3] = auto, pooled
+    def likelihood(old: dict[str, Any], plan: Any) -> dict[str, Any]:
+        """Importance sampling keeps the chains' state as its fallback. Either engine finds its own keys."""
+        return old | {key.replace("state.", "state.fallback.", 1): old[key] for key in old}
+
+    module.UPGRADES |= {("auto", 2): auto, ("auto", 3): pooled, ("likelihood", 2): likelihood}
 
 
 def _problem(plan: Any) -> Any:

@@ -45,6 +45,8 @@ MOVED |= {f"{old}.{x}": f"{new}.{x}".lstrip(".") for old, new, names in _REHOUSE
 _LINKS = "to_line=unconstrained from_line=constrained"
 _PIVOTS = "onto_constraint pole_damping simulate_pivots simulate_solved with_pivots"
 NAMES = (
+    ("algorithms.likelihood", "State=ChainsState", "algorithms.likelihood.chains"),
+    ("inference.chains.independence", "leap=independence_moves", "inference.chains.independence"),
     ("algorithms.auto", "State=LocalState", "algorithms.auto.local"),
     ("data.layout.keys", "matching", "compat.data"),
     ("data.readers.frames", "grids parquet_grid", "data.readers.parquet"),

@@ -7,7 +7,7 @@ from abcstable.inference.chains.metropolis import Chains, Path, Target, advance
 from abcstable.inference.chains.student import Student
 
 
-def leap(
+def independence_moves(
     chains: Chains,
     target: Target,
     student: Student,
@@ -21,8 +21,8 @@ def leap(
     """
     count, start = len(chains.theta), chains.iteration
     walks = (start + 1 + np.arange(iterations)) % walk_every == 0
-    leaps = int(np.sum(~walks))
-    proposed = student.sample(leaps * count, rng)
+    independent = int(np.sum(~walks))
+    proposed = student.sample(independent * count, rng)
     log_weight = student.log_prior_ratio(proposed)
     outcome = np.zeros((len(proposed), chains.outcome.shape[1]))
     possible = np.isfinite(log_weight)
