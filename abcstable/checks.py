@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias
 
 Status: TypeAlias = Literal["pass", "warn", "fail"]
 SEVERITY: dict[Status, int] = {"pass": 0, "warn": 1, "fail": 2}
+UNCHECKED = "fit-band"  # a check of this name from the trial of a model stands in for those of the fit
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ import json
 import os
 import subprocess
 from pathlib import Path
+from typing import ClassVar
 
 import numpy as np
 import pytest
@@ -12,8 +13,14 @@ from scipy import stats
 from yardsticks import assert_cdf, reference, shared
 
 import abcstable
+from abcstable.errors import ModelError
+from abcstable.execution.executor import Executor
+from abcstable.experiment.config.schema import Config
+from abcstable.experiment.run.plan import resolve
+from abcstable.experiment.run.runner import Runner
 from abcstable.inference.priors.distributions import prior_from
 from abcstable.inference.priors.prior import Marginal
+from abcstable.models import capabilities
 from abcstable.models.base import Model
 from abcstable.models.parameter import Parameter
 
@@ -194,3 +201,55 @@ def test_a_model_in_another_package_is_found_and_fitted():
     estimate = np.abs(x - np.median(x)).mean()
     assert abs(width["mean"] - estimate) < 0.5 * width["sd"]
     assert width["sd"] == pytest.approx(estimate / 300**0.5, rel=0.15)
+
+
+class Fragile(Model):
+    """Normal values around a mean, from a plugin that fails below 0 and raises above 50."""
+
+    calls: ClassVar[list] = []
+
+    @property
+    def parameters(self):
+        return (Parameter("mean"),)
+
+    def simulate(self, theta, n, rng):
+        self.calls.append(len(theta))
+        if theta.max() > 50:
+            raise OverflowError("too far")
+        return np.where(theta < 0, np.nan, rng.normal(theta, 1, (len(theta), n)))
+
+
+def fit_fragile(high, **settings):
+    Fragile.calls.clear()
+    x = np.random.default_rng(0).normal(0, 1, 40)
+    priors = {"mean": {"dist": "uniform", "low": -3, "high": high}}
+    config = {"model": Fragile(name="fragile"), "priors": priors, "data": {"file": "x"}, "seed": 1} | settings
+    runner = Runner(resolve(Config.model_validate(config), x - x.mean()), Executor())
+    return runner.examined(runner.run())
+
+
+def test_a_plugins_budget_counts_its_checks_and_no_draw_lies_where_it_fails():
+    outcome = fit_fragile(3, budget={"simulations": 2000})
+    assert sum(Fragile.calls) == outcome.spent.simulations <= 2000 and outcome.predictive
+    ample = fit_fragile(3, algorithm={"name": "auto", "simulations": 2000})
+    assert ample.posterior.theta.min() >= 0
+
+
+def test_a_plugins_exception_is_named():
+    with pytest.raises(ModelError, match=r"fragile raised OverflowError \(too far\) in simulate"):
+        fit_fragile(100)
+
+
+@pytest.mark.parametrize(
+    ("name", "has"),
+    [
+        ("stable", {"HasLikelihood", "Forecasts", "DrawsOrderStatistics"}),
+        ("leverage", {"HasLikelihood", "Forecasts", "HasParticleFilter", "HasHiddenState", "HasMovingScale"}),
+        ("spectral", {"Guesses", "TakesTables", "HasSeveralColumns", "HasPointMasses"}),
+        (None, set()),
+    ],
+)
+def test_a_model_has_the_capabilities_that_it_defines(name, has):
+    model = Model.named(name)() if name else Fragile()
+    every = {key: each for key, each in vars(capabilities).items() if getattr(each, "_is_protocol", False)}
+    assert {key for key in every.keys() - {"Protocol"} if isinstance(model, every[key])} == has

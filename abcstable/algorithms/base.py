@@ -11,7 +11,6 @@ from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import Model
 from abcstable.options import Plugin
-from abcstable.stable.law import MIN_ALPHA
 
 ABC_SETTINGS = ("statistic", "distance", "kernel", "epsilon", "adjust")
 
@@ -39,7 +38,6 @@ class Algorithm(Plugin):
 
     group: ClassVar[str] = "abcstable.algorithms"
     reads: ClassVar[tuple[str, ...]] = ABC_SETTINGS  # the top-level settings that have an effect
-    min_alpha: ClassVar[float] = MIN_ALPHA  # for models with stable noise
     simulates: ClassVar[bool] = True  # false if it evaluates a likelihood instead
     fastest_simulator: ClassVar[bool] = False  # unless the config names one
     revision: ClassVar[int] = (

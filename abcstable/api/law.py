@@ -19,10 +19,9 @@ from abcstable.integration.integrands import Integrand, named_integrand
 from abcstable.integration.sampling import sobol_draws
 from abcstable.integration.study import Study
 from abcstable.models.base import DEFAULT_MODEL, Model
-from abcstable.models.multivariate import Multivariate
+from abcstable.models.capabilities import HasSeveralColumns, IsUsersCode
 from abcstable.models.parameterizations import WORKING
 from abcstable.models.user.isolation import releasing_workers
-from abcstable.models.user.model import UserModel
 from abcstable.stable.law import PARAMETERS, Parameterization, StableLaw
 
 _METHODS = ("mc", "rqmc")
@@ -64,12 +63,12 @@ def model_table(
     method: str,
 ) -> tuple[tuple[str, ...], Floats]:
     """The columns' names, and their draws: (n,) of one column, and (n, d) of several."""
-    if isinstance(model := model_from(named), Multivariate):
+    if isinstance(model := model_from(named), HasSeveralColumns):
         model = model.for_parameters([*given])
         return model.columns, model.table(
             _draws(model, given, n, parameterization, seed, method, len(model.columns))
         )
-    if not isinstance(model, UserModel):
+    if not isinstance(model, IsUsersCode):
         return (PLAIN_COLUMN,), model_draws(model, given, n, parameterization, seed, method)
     inputs = {name: np.asarray(x, float) for name, x in given.items() if np.ndim(x)}
     values = {name: float(x) for name, x in given.items() if name not in inputs}
@@ -84,7 +83,6 @@ def model_table(
     def drawn(whole: list[str]) -> tuple[tuple[str, ...], Floats]:
         design = Design((PLAIN_COLUMN,), Design.plain(n).present, inputs)
         bound = model.with_parameters([*values], whole).for_design(design)
-        bound.check_functions()
         names, table = bound.draw_table(np.array([*values.values()]), n, np.random.default_rng(seed))
         return names, table[:, 0] if len(names) == 1 else table
 
@@ -114,7 +112,7 @@ def model_draws(
     method: str,
 ) -> Floats:
     model = model_from(named)
-    if isinstance(model, UserModel | Multivariate):
+    if isinstance(model, IsUsersCode | HasSeveralColumns):
         return model_table(model, given, n, parameterization, seed, method)[1]
     return _draws(model, given, n, parameterization, seed, method)
 

@@ -1,5 +1,8 @@
 """Old members of today's classes. Each function is given its module, once that is imported."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
@@ -29,10 +32,68 @@ def problem(module: Any) -> None:
 
 def prior(module: Any) -> None:
     module.Prior.frame = property(lambda self: self.stated_in)
+    module.Prior.__init__ = _defaulting(module.Prior.__init__, "model", _stable)
+    make = module.Marginal.__init__
+
+    def marginal(self: Any, name: Any, spec: Any) -> None:
+        stable = _stable() if isinstance(name, str) else None
+        make(self, stable.parameters[stable.parameter_names.index(name)] if stable else name, spec)
+
+    module.Marginal.__init__ = marginal
+
+
+def simulator(module: Any) -> None:
+    module.Simulator.__init__ = _defaulting(module.Simulator.__init__, "model", _stable)
+
+
+def predictive(module: Any) -> None:
+    module.Predictive.__init__ = _defaulting(module.Predictive.__init__, "model", _stable)
+
+
+def weighted(module: Any) -> None:
+    module.tolerance_check = _defaulting(module.tolerance_check, "names", lambda: _stable().parameter_names)
+
+
+def box(module: Any) -> None:
+    for name in ("around", "widths", "edge_check"):
+        method = _defaulting(getattr(module.Box, name), "parameters", lambda: _stable().parameters)
+        setattr(module.Box, name, staticmethod(method) if name == "around" else method)
+
+
+def algorithm(module: Any) -> None:
+    module.Algorithm.min_alpha = import_module("abcstable.stable.law").MIN_ALPHA
+    module.Algorithm.__class_vars__.add("min_alpha")
+
+
+def likelihood(module: Any) -> None:
+    module.Likelihood.min_alpha = import_module("abcstable.stable.density").MIN_DENSITY_ALPHA
+
+
+def _stable() -> Any:
+    return import_module("abcstable.models.base").default_model()
+
+
+def _defaulting(function: Any, name: str, default: Callable[[], Any]) -> Any:
+    """The function, with an argument that it once took from the stable model if that was left out."""
+    signature = inspect.signature(function)
+
+    @functools.wraps(function)
+    def with_default(*arguments: Any, **keywords: Any) -> Any:
+        given = signature.bind_partial(*arguments, **keywords).arguments
+        return function(**given | {name: given.get(name) or default()})
+
+    return with_default
 
 
 def model(module: Any) -> None:
-    """A model may define either name of a member, and gets the other too."""
+    """Its capabilities were once members that did nothing. And a model may define either name of a member."""
+
+    def lacking(self: Any, *arguments: Any) -> None:
+        raise NotImplementedError
+
+    for name in ("likelihood", "particle_likelihood", "predictives", "order_statistics", "guesses"):
+        setattr(module.Model, name, lacking)
+    module.Model.hidden = lambda self, observed, theta: None
 
     def mirror(cls: type, **keywords: Any) -> None:
         for old, new in (("outlooks", "predictives"), ("frames", "parameterizations")):
@@ -78,11 +139,11 @@ def checkpoint(module: Any) -> None:
         )
         return new | {"state.spent.simulations": np.array(rows + old.get("state.pilots", 0) * pilot)}
 
-    def likelihood(old: dict[str, Any], plan: Any) -> dict[str, Any]:
+    def two_engines(old: dict[str, Any], plan: Any) -> dict[str, Any]:
         """Importance sampling keeps the chains' state as its fallback. Either engine finds its own keys."""
         return old | {key.replace("state.", "state.fallback.", 1): old[key] for key in old}
 
-    module.UPGRADES |= {("auto", 2): auto, ("auto", 3): pooled, ("likelihood", 2): likelihood}
+    module.UPGRADES |= {("auto", 2): auto, ("auto", 3): pooled, ("likelihood", 2): two_engines}
 
 
 def _problem(plan: Any) -> Any:

@@ -81,6 +81,12 @@ NAMES = (
 
 # Members that a module's classes no longer have: the module, and the function of `members` that adds them.
 MEMBERS = (
+    ("algorithms.base", "algorithm"),
+    ("algorithms.likelihood", "likelihood"),
+    ("diagnostics.predictive", "predictive"),
+    ("diagnostics.weighted", "weighted"),
+    ("inference.classical.box", "box"),
+    ("inference.simulator", "simulator"),
     ("experiment.run.checkpoint", "checkpoint"),
     ("inference.priors.prior", "prior"),
     ("inference.problem", "problem"),

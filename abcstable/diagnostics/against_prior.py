@@ -22,11 +22,11 @@ def prior_checks(
     prior: Prior,
     touched: Sequence[Touch] | None = None,
     *,
-    spells: bool = True,
+    without_spells: str = "",
 ) -> list[Check]:
     """For rows theta (draws, parameters), as the simulator takes them, and the bounds that were measured.
 
-    `spells` is false if the model has a hidden scale, and the data show no calm and wild spells.
+    `without_spells` is the model's advice if its scale can move, and the data show no calm and wild spells.
     """
     own = prior.own(theta)
     free = [
@@ -46,8 +46,8 @@ def prior_checks(
         width = float(weights.sd(x) / marginal.quantile(_LEVELS).std())
         if marginal.name in reasons and width > _IDLE_WIDTH and set(unmoved) <= reasons.keys():
             learning = _idle(marginal.name, width, reasons[marginal.name])
-    if not spells and "phi" in reasons:  # a scale that forgets at once is just a heavier tail
-        learning = Check("learning", "warn", f"The sizes of the values do not cluster. {reasons['phi']}")
+    if without_spells:  # a scale that forgets at once is just a heavier tail
+        learning = Check("learning", "warn", f"The sizes of the values do not cluster. {without_spells}")
     informed = [(marginal, x) for marginal, x in free if not marginal.flat]
     bounds = bound_check(
         touches(theta, weights, prior) if touched is None else touched, theta, weights, prior

@@ -13,7 +13,8 @@ from abcstable.data.design import Design
 from abcstable.diagnostics.bands import Z_FAIL, Z_WARN, Bands, depends_on_position, positions_among
 from abcstable.diagnostics.extremes import outlier_checks
 from abcstable.inference.weights import Weights
-from abcstable.models.base import Model, default_model
+from abcstable.models.base import Model
+from abcstable.models.capabilities import DrawsOrderStatistics, TakesTables
 from abcstable.summaries.base import Summary
 from abcstable.summaries.order import median_and_half_iqr, quantiles
 
@@ -45,13 +46,12 @@ class Predictive:
         theta: Floats,
         weights: Weights,
         rng: np.random.Generator,
-        model: Model | None = None,
+        model: Model,
         simulate: Callable[[Floats, Summary], Floats] | None = None,
     ) -> None:
         """`simulate` gives the summary of a data set for each row, and may stop early."""
-        model = model or default_model()
         design = model.design or Design.plain(data.size)
-        is_series = (design.is_plain and data.size >= _FEWEST_FOR_A_LAW) or not model.takes_tables
+        is_series = (design.is_plain and data.size >= _FEWEST_FOR_A_LAW) or not isinstance(model, TakesTables)
         levels = _levels(data.size) if is_series else np.empty(0)
         by_rank = model.draws_ranks and data.size > _LONG and model.drawn_directly(theta, data.size).all()
         rows = theta[weights.resample(400 if by_rank else int(np.clip(2e7 / data.size, 50, 400)), rng)]
@@ -216,6 +216,7 @@ def _describe_by_rank(
     """The same from order statistics alone. Each edge lies near one, so its count can be interpolated."""
     wanted = np.round(levels * (n - 1)).astype(int)
     ranks = np.union1d(wanted, np.round(np.array(_EDGES) * (n - 1)).astype(int))
+    assert isinstance(model, DrawsOrderStatistics)
     values = model.order_statistics(theta, ranks, n, rng.bit_generator).astype(float)
     below = np.array([np.interp(edges, row, ranks) for row in values])
     return np.hstack([values[:, np.searchsorted(ranks, wanted)], below])

@@ -7,7 +7,6 @@ import numpy as np
 from abcstable.arrays import Floats, Mask
 from abcstable.checks import Check, judge
 from abcstable.inference.weights import Weights
-from abcstable.models.base import default_model
 from abcstable.summaries.regression import shifted
 
 _MORE = (
@@ -61,12 +60,12 @@ def narrowing_check(spreads: Mapping[str, Sequence[float]]) -> Check:
 
 
 def tolerance_check(
-    theta: Floats, weights: Weights, deviations: Floats, free: Mask, names: Sequence[str] = ()
+    theta: Floats, weights: Weights, deviations: Floats, free: Mask, names: Sequence[str]
 ) -> Check:
     """The share of the spread that the gap to the observed statistic explains would vanish at ε = 0."""
     at_zero = shifted(theta[:, free], deviations, weights.values)
     ratios = weights.sd(theta[:, free]) / (weights.sd(at_zero) + 1e-300)
-    name = np.array(names or default_model().parameter_names)[free][ratios.argmax()]
+    name = np.array(names)[free][ratios.argmax()]
     return judge(
         "tolerance",
         f"ε makes the sd of {name} about {ratios.max():.1f} times what this "

@@ -33,7 +33,7 @@ from abcstable.experiment.studies import calibration, choice, sweep
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
-from abcstable.models.user.model import UserModel
+from abcstable.models.capabilities import IsUsersCode
 
 Result: TypeAlias = Run | Comparison | Calibration | Choice
 
@@ -130,7 +130,9 @@ def _with_data(
     spent = Spent()
     for config in configs:
         simulated = () if config.data.file else (config.model, config.seed, config.parameterization)
-        key = repr((config.data, config.model.takes_tables, config.model.keeps_gaps, *simulated))
+        key = repr(
+            (config.data, expected_by(config.model).table, expected_by(config.model).whole_rows, *simulated)
+        )
         refuse_too_small(config)
         if key not in read:
             with _within_budget(config, Spent()) as meter:
@@ -158,7 +160,7 @@ def _from_memory(values: np.ndarray | Grid, config: Config) -> Observations:
 def _rehearsed(member: sweep.Member) -> sweep.Member:
     config, series, spent = member
     checks = *series.checks, *order_checks(config.model, series)
-    if not isinstance(config.model, UserModel):
+    if not isinstance(config.model, IsUsersCode):
         rehearsal(member.plan)
         return sweep.Member(config, series._replace(checks=checks))
     with _within_budget(config, spent) as meter:

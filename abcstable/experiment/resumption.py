@@ -11,13 +11,10 @@ from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import CHECKPOINT, Checkpoint
-from abcstable.experiment.run.constancy import probed_again
 from abcstable.experiment.run.plan import CONFIG, Plan
 from abcstable.experiment.run.results import load_run
 from abcstable.experiment.studies import sweep
-from abcstable.models.user.files import MANIFEST
-from abcstable.models.user.model import UserModel
-from abcstable.models.user.probe import subject_of
+from abcstable.models.capabilities import IsUsersCode
 from abcstable.storage import write_text
 
 
@@ -55,7 +52,7 @@ def resume(
         with folder.locked(path):
             for member, model in models.items():
                 if model:
-                    model.files.save_manifest(member)
+                    model.save(member, with_code=False)
             for member, plan in rebudgeted.items():
                 plan.save_config(member)
                 folder.update_record(member, status="interrupted", stop_reason="the budget was changed")
@@ -65,23 +62,21 @@ def resume(
         return launch.carry_on(path, executor, observer)
 
 
-def _same_model(path: Path, observer: Observer) -> UserModel | None:
-    """A folder's model file with a new probe, once it is known to be the one that did the work so far."""
-    if not (path / MANIFEST).exists() and "model_sha256" not in folder.read_record(path):
-        return None
+def _same_model(path: Path, observer: Observer) -> IsUsersCode | None:
+    """A folder's model file, once it is known to be the one that did the work so far."""
     plan = Plan.load(path)
-    if not isinstance(model := plan.config.model, UserModel):
+    if not isinstance(model := plan.config.model, IsUsersCode):
         return None
-    is_edited = model.probe and model.probe.subject != subject_of(model.code, plan.observed)
-    if is_edited and not (path / CHECKPOINT).exists():  # the run starts over, so nothing is mixed
-        return model.with_probe(None)
-    probe = probed_again(model, plan.observed, observer.warn)
-    if model.digest != folder.read_record(path).get("model_sha256", model.digest):
+    verified = model.verified(plan.observed, observer.warn, starts_over=not (path / CHECKPOINT).exists())
+    if (
+        model.digest != folder.read_record(path).get("model_sha256", model.digest)
+        and (path / CHECKPOINT).exists()
+    ):
         observer.warn(
             f"{path / model.file} has changed, and the steps done so far used the old one. Unless "
             "the change only mends a crash, delete checkpoint.npz there and resume again."
         )
-    return model.with_probe(probe) if probe else None
+    return verified
 
 
 def _budget_changes(overrides: Iterable[str] | Mapping[str, Any]) -> dict[str, Any]:

@@ -9,13 +9,14 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
-from abcstable.errors import NoPosterior
+from abcstable.errors import InputError, NoPosterior
 from abcstable.inference.distance import DistanceName
 from abcstable.inference.kernels import Kernel
 from abcstable.inference.priors.prior import Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.inference.simulator import Simulator
 from abcstable.models.base import Estimate, LogLikelihood
+from abcstable.models.capabilities import Guesses, HasLikelihood, HasParticleFilter
 from abcstable.summaries.base import Statistic, Summary
 from abcstable.summaries.features import Features
 from abcstable.summaries.order import median_and_half_iqr
@@ -95,8 +96,11 @@ class Problem:
         """Exact, or estimated by a filter with so many particles."""
         if not len(theta):
             return np.empty(0)
-        function = self.model.particle_likelihood(self.observed, particles) if particles else self._likelihood
-        return self.simulator.evaluate(theta, function, noisy=bool(particles))
+        if particles and isinstance(self.model, HasParticleFilter):
+            return self.simulator.evaluate(
+                theta, self.model.particle_likelihood(self.observed, particles), noisy=True
+            )
+        return self.simulator.evaluate(theta, self._likelihood)
 
     def features(self, *, invariant: bool) -> tuple[Features, Floats]:
         """The model's features, and their values for the observed data."""
@@ -122,7 +126,7 @@ class Problem:
 
     def plausible_draws(self, count: int, rng: np.random.Generator, *, close: bool = False) -> Floats:
         """Rows from the prior, less any vast reaches of it that lie far from the data."""
-        if self.model.provides("guesses"):
+        if isinstance(self.model, Guesses):
             bounds = np.array([(marginal.low, marginal.high) for marginal in self.prior.marginals], float).T
             theta = self.prior.brought_inside(self.model.guesses(self.observed, bounds, count, rng), rng)
             if len(theta) > 0.1 * count:
@@ -160,6 +164,10 @@ class Problem:
 
     @cached_property
     def _likelihood(self) -> LogLikelihood:
+        if not isinstance(self.model, HasLikelihood):
+            raise InputError(
+                f"The model {self.model.name} has no likelihood. Use an algorithm that simulates."
+            )
         return self.model.likelihood(self.observed)
 
     def for_simulator(self, theta: Floats) -> Floats:

@@ -13,7 +13,7 @@ from abcstable.errors import InputError
 from abcstable.execution.budget import BudgetMeter
 from abcstable.execution.executor import Executor, stopping
 from abcstable.execution.worker import SUPERVISORS, counting_timeouts, supervised
-from abcstable.models.base import Model, NoisyLogLikelihood, default_model, in_blocks
+from abcstable.models.base import Model, NoisyLogLikelihood, in_blocks
 from abcstable.summaries.base import Summary
 from abcstable.summaries.order import OrderSummary
 
@@ -24,17 +24,11 @@ class Simulator:
     """Data sets never leave the block they were drawn in: memory holds their summaries alone."""
 
     def __init__(
-        self,
-        n: int,
-        executor: Executor,
-        meter: BudgetMeter,
-        model: Model | None = None,
-        *,
-        by_rank: bool = False,
+        self, n: int, executor: Executor, meter: BudgetMeter, model: Model, *, by_rank: bool = False
     ) -> None:
         """`by_rank`: draw only the order statistics that a summary reads."""
         self.by_rank = by_rank
-        self.n, self.meter, self.model = n, meter, model or default_model()
+        self.n, self.meter, self.model = n, meter, model
         self.executor = executor if self.model.thread_safe else executor.in_processes()
         self._seeds = np.random.SeedSequence(0)
 
@@ -119,9 +113,7 @@ def _summarise(model: Model, summary: Summary, n: int, task: tuple[Floats, np.ra
     return model.summaries(theta, n, np.random.SFC64(seeds), summary)
 
 
-def _summarise_ranks(
-    model: Model, summary: Any, n: int, task: tuple[Floats, np.random.SeedSequence]
-) -> Floats:
+def _summarise_ranks(model: Any, summary: Any, n: int, task: tuple[Floats, np.random.SeedSequence]) -> Floats:
     bits, ranks = np.random.SFC64(task[1]), summary.ranks
     with np.errstate(all="ignore"):
         parts = in_blocks(task[0], -(-ranks.size // 2))  # tall, since each takes many numpy calls

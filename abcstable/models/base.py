@@ -1,15 +1,16 @@
-"""What a model provides. Only `parameters` and `simulate` are required."""
+"""A model needs only `parameters` and `simulate`. This is its core; `capabilities` has what it may add."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from abcstable.arrays import Floats, Ints, Mask
+from abcstable.arrays import Floats, Mask
 from abcstable.data.design import Design
+from abcstable.errors import AbcStableError, ModelError
+from abcstable.execution.budget import BudgetSpent
 from abcstable.models.parameter import Parameter
 from abcstable.models.parameterizations import WORKING, Parameterizations
-from abcstable.models.predictive import OneStepPredictive
 from abcstable.options import Plugin
 from abcstable.stable.blocks import BLOCK_VALUES
 from abcstable.summaries.base import Summary
@@ -44,9 +45,6 @@ class Model(Plugin):
     continuous: ClassVar[bool] = False  # ties are a fault of the data
     ordered: ClassVar[bool] = False  # it makes no sense unless the data are one series in time order
     costly_likelihood: ClassVar[bool] = False  # and cheap only in large batches
-    with_leverage: ClassVar[str] = ""  # the model to suggest if its residuals show leverage
-    takes_tables: ClassVar[bool] = False  # see `for_design`
-    keeps_gaps: ClassVar[bool] = True  # in a table; otherwise a row with a gap is dropped
     constraint_remedy: ClassVar[str] = "Change them."  # for values that `constraint` refuses
     default_statistic: ClassVar[str] = "learned"
     thread_safe: ClassVar[bool] = True  # and its time goes in numpy; otherwise it runs in processes
@@ -68,10 +66,6 @@ class Model(Plugin):
     def design(self) -> Design | None:
         return None
 
-    def for_design(self, design: Design) -> Self:
-        """For a model that `takes_tables`: a copy whose data sets are the values at that table's cells."""
-        raise NotImplementedError
-
     def constraint(self) -> Callable[[Floats], Mask] | None:
         """Which rows are allowed, if not all that the priors give. It must be picklable."""
         return None
@@ -84,36 +78,27 @@ class Model(Plugin):
         """What `auto` and `learned` regress on. Only an affine model is asked for `invariant`."""
         return Invariant(Generic, observed) if invariant else Generic(observed)
 
-    def likelihood(self, observed: Floats) -> LogLikelihood:
-        """With all its constants, or the evidence will be wrong. It must be picklable."""
-        raise NotImplementedError(f"The model {self.name} has no likelihood.")
-
-    def particle_likelihood(self, observed: Floats, particles: int) -> NoisyLogLikelihood:
-        raise NotImplementedError
-
-    def hidden(self, observed: Floats, theta: Floats) -> Hidden | None:
-        """Averaged over equally weighted rows. A model that gives it is checked by its residuals."""
-        return None
-
-    def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
-        """The law of the next value, some rows at a time. Without it, forecasts come from `simulate`."""
-        raise NotImplementedError
-
     # What follows is for tuning, and has workable defaults.
 
     def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
         """The data sets of `simulate`, some rows at a time. A block may be float32, or reused."""
         rng = np.random.Generator(bits)
-        return (self.simulate(rows, n, rng) for rows in in_blocks(theta, n))
+        for rows in in_blocks(theta, n):
+            try:
+                block = self.simulate(rows, n, rng)
+            except (AbcStableError, BudgetSpent, MemoryError):
+                raise
+            except Exception as error:
+                seen = f"The model {self.name} raised {type(error).__name__} ({error}) in simulate."
+                raise ModelError(
+                    f"{seen} Correct it, narrow the priors, or return NaN to reject such values."
+                ) from error
+            yield block
 
     def summaries(self, theta: Floats, n: int, bits: np.random.BitGenerator, summary: Summary) -> Floats:
         """Of one data set for each row."""
         with np.errstate(all="ignore"):
             return np.concatenate([finite_summaries(summary, block) for block in self.blocks(theta, n, bits)])
-
-    def order_statistics(self, theta: Floats, ranks: Ints, n: int, bits: np.random.BitGenerator) -> Floats:
-        """(rows, ranks): some order statistics of n values, drawn without the rest."""
-        raise NotImplementedError
 
     def drawn_directly(self, theta: Floats, n: int) -> Mask:
         """The rows for which `order_statistics` need not fall back on whole data sets."""
@@ -136,13 +121,6 @@ class Model(Plugin):
         """A quick point estimate. Without one, algorithms find the data's neighbourhood by searching."""
         return None
 
-    def guesses(self, observed: Floats, bounds: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Rows scattered widely around a quick estimate, for where one hump lies among many parameters.
-
-        Searches start from them. `bounds` (2, parameters) are the priors'; rows beyond them are brought in.
-        """
-        raise NotImplementedError
-
     def floors(self, algorithm: Any) -> dict[str, float]:
         """The least value of each parameter that an algorithm supports."""
         return {}
@@ -154,7 +132,16 @@ class Model(Plugin):
     # What follows is derived.
 
     def provides(self, method: str) -> bool:
-        return getattr(type(self), method) is not getattr(Model, method)
+        """Whether its class defines this member, and does not merely inherit it from `Model`."""
+        return getattr(type(self), method, None) is not getattr(Model, method, None)
+
+    @property
+    def costly_calls(self) -> bool:
+        """Whether a simulation may be slow or fail, as is assumed unless the model says otherwise.
+
+        Then a budget also counts the simulations of the checks, and no draw is reported where they all fail.
+        """
+        return not self.draws_ranks
 
     @property
     def draws_ranks(self) -> bool:

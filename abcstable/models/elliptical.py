@@ -25,6 +25,7 @@ _GUESS_ERROR = 2.5  # over √n: two or three standard errors
 class Elliptical(Multivariate):
     """Two to six columns with one tail index, no skew, and a correlation for each pair."""
 
+    costly_calls: ClassVar[bool] = False
     most_columns: ClassVar[int] = 6
     column_prefixes: ClassVar[tuple[str, ...]] = ("gamma_", "delta_")
     constraint_remedy: ClassVar[str] = "Give correlations that make a positive definite matrix."
@@ -46,6 +47,9 @@ class Elliptical(Multivariate):
     def for_parameters(self, names: Sequence[str]) -> Self:
         pairs = [name.split("_")[1:] for name in names if name.startswith("rho_") and name.count("_") == 2]
         return super().for_parameters([*(f"gamma_{column}" for pair in pairs for column in pair), *names])
+
+    def correlation_name(self, first: str, second: str) -> str:
+        return f"rho_{first}_{second}"
 
     def correlations(self, theta: Floats) -> Floats:
         """(rows, d, d)."""

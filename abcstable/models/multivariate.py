@@ -14,7 +14,7 @@ from abcstable.data.design import Design
 from abcstable.errors import InputError, suggest
 from abcstable.models.base import Model, Priors, in_blocks
 from abcstable.models.parameter import Parameter
-from abcstable.models.stable import LOCATION, STABLE, scale_and_location_priors
+from abcstable.models.stable import LOCATION, STABLE, Stable, scale_and_location_priors
 from abcstable.stable.density import MIN_DENSITY_ALPHA
 from abcstable.summaries.base import Summary
 from abcstable.summaries.joint import JointFeatures, Whitening
@@ -28,8 +28,7 @@ class Multivariate(Model):
 
     independent: ClassVar[bool] = True
     continuous: ClassVar[bool] = True
-    takes_tables: ClassVar[bool] = True
-    keeps_gaps: ClassVar[bool] = False
+    law_of_sums: ClassVar[Model] = Stable(name="stable")  # whose rows `projection` gives
     most_columns: ClassVar[int] = 2
     column_prefixes: ClassVar[tuple[str, ...]] = ("delta_",)  # of the parameters named after one column
     misfit_advice: ClassVar[str] = ""  # for when the extremes lie in other directions than the fit's

@@ -46,6 +46,7 @@ class Spectral(Multivariate):
     """Two columns whose extremes lie along a few rays, each with its own scale."""
 
     parameterizations: ClassVar[Parameterizations] = _Locations()
+    costly_calls: ClassVar[bool] = False
     misfit_advice: ClassVar[str] = (
         "A ray may be missing: raise model.masses, or widen the angles' priors. If the extremes follow no "
         "rays, try --model elliptical."
@@ -70,6 +71,11 @@ class Spectral(Multivariate):
 
     def scales_and_angles(self, theta: Floats) -> tuple[Floats, Floats]:
         return theta[..., 1 : 1 + self.masses], theta[..., 1 + self.masses : -2]
+
+    def shares_and_angles(self, theta: Floats) -> tuple[Floats, Floats]:
+        gammas, angles = self.scales_and_angles(theta)
+        powers = (gammas / gammas.max()) ** theta[:, :1]
+        return powers / powers.sum(axis=1, keepdims=True), angles
 
     def mixing(self, theta: Floats) -> Floats:
         gammas, angles = self.scales_and_angles(theta)

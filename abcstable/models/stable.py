@@ -86,7 +86,9 @@ class StableNoise(Model):
     parameterizations: ClassVar[Parameterizations] = StableParameterizations()
 
     def floors(self, algorithm: Any) -> dict[str, float]:
-        return {"alpha": algorithm.min_alpha}
+        """The density does not reach as far as the sampler. An algorithm may set a `min_alpha` too."""
+        least = MIN_ALPHA if algorithm.simulates else density.MIN_DENSITY_ALPHA
+        return {"alpha": max(least, getattr(algorithm, "min_alpha", least))}
 
     def idle(self, means: Floats) -> dict[str, str]:
         reason = (

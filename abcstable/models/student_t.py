@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import ClassVar
 
 import numpy as np
 
@@ -31,6 +32,8 @@ def standard_t(nu: Floats, n: int, bits: np.random.BitGenerator) -> Floats:
 
 class StudentT(Noise):
     """Independent draws of delta + gamma * t, with nu degrees of freedom."""
+
+    costly_calls: ClassVar[bool] = False
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:

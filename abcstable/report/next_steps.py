@@ -12,7 +12,7 @@ from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
-from abcstable.models.multivariate import Multivariate
+from abcstable.models.capabilities import Forecasts, HasMovingScale, HasSeveralColumns
 from abcstable.text import quoted
 
 
@@ -37,17 +37,17 @@ def after_run(run: Run, *, diagnosed: bool = False) -> str:
             else hint("for every check", f"diagnose {here}")
         )
     doubts = {check.name for check in run.checks if check.status != "pass"}
-    if isinstance(model := run.config.model, Multivariate) and run.config.data.file:
+    if isinstance(model := run.config.model, HasSeveralColumns) and run.config.data.file:
         shares = ",".join(f"{name}={1 / len(model.columns):.2g}" for name in model.columns)
         return hint("for quantiles of a weighted sum", f"predict {here} --weights {quoted(shares)}")
     if run.source.groups is None and run.observed.ndim == 1 and "volatility-clustering" in doubts:
         return hint(
             "to model the calm and wild spells", f"fit {quoted(run.path / OBSERVED)} --model volatility"
         )
-    if "leverage" in doubts:
-        richer = run.config.model.with_leverage
+    if "leverage" in doubts and isinstance(model, HasMovingScale):
+        richer = model.with_leverage
         return hint("to let falls and rises differ", f"fit {quoted(run.path / OBSERVED)} --model {richer}")
-    if run.config.data.file and run.config.model.provides("predictives"):
+    if run.config.data.file and isinstance(run.config.model, Forecasts):
         return hint("for quantiles of the next value", f"predict {here}")
     calibrate = f"calibrate {quoted(run.path / CONFIG)} --replicates 50"
     if diagnosed:
@@ -84,7 +84,7 @@ def _(result: Expectation) -> str:
 @next_step.register
 def _(prediction: Prediction) -> str:
     run, levels = prediction.run, ",".join(prediction.quantiles)
-    if run.config.model.provides("predictives") and run.source.groups is None and worst(run.checks) != "fail":
+    if isinstance(run.config.model, Forecasts) and run.source.groups is None and worst(run.checks) != "fail":
         return hint(
             "to test one-step quantiles on the past", f"backtest {quoted(run.path)} --levels {levels}"
         )

@@ -14,7 +14,7 @@ from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
-from abcstable.models.elliptical import Elliptical
+from abcstable.models.capabilities import HasCorrelations, HasSeveralColumns
 from abcstable.report import forecast_tables
 
 _AGAINST_EXACT = {"shift": "shift", "sd_ratio": "sd ratio", "wasserstein": "W1"}
@@ -33,11 +33,13 @@ def cost(run: Run) -> str:
 
 def correlation_tables(run: Run) -> list[TextTable]:
     """One, for a model that has correlations."""
-    if not isinstance(model := run.config.model, Elliptical):
+    if not (isinstance(model := run.config.model, HasCorrelations) and isinstance(model, HasSeveralColumns)):
         return []
 
+    name_of = model.correlation_name
+
     def cell(first: str, second: str) -> str:
-        row = run.summary[f"rho_{first}_{second}"]
+        row = run.summary[name_of(first, second)]
         mean, low, high = (to_precision(row[key], row["sd"]) for key in ("mean", "low", "high"))
         return f"{mean} ({low} to {high})" if row["sd"] else f"{mean} (fixed)"
 
@@ -167,7 +169,7 @@ def chains_table(figures: Mapping[str, Any]) -> TextTable:
         ]
         for name, row in figures["parameters"].items()
     ]
-    note = f"Multivariate PSRF: {_factor(figures['mpsrf'])}" if "mpsrf" in figures else ""
+    note = f"HasSeveralColumns PSRF: {_factor(figures['mpsrf'])}" if "mpsrf" in figures else ""
     return TextTable("Chains", ["", "R-hat", "PSRF", "bulk ESS", "tail ESS", "MC error"], rows, note)
 
 

@@ -18,7 +18,7 @@ from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import Model
-from abcstable.stable.density import MIN_DENSITY_ALPHA
+from abcstable.models.capabilities import HasParticleFilter
 
 _COSTLY_DRAWS = {"grid": 1000, "particle": 1200}
 _MAX_THIN = 3
@@ -30,7 +30,6 @@ class Likelihood(Metropolis):
     reads: ClassVar[tuple[str, ...]] = ()
     simulates: ClassVar[bool] = False
     revision: ClassVar[int] = 3
-    min_alpha: ClassVar[float] = MIN_DENSITY_ALPHA
 
     filter: Literal["grid", "particle"] | None = Field(
         None, description="for a hidden state: the exact grid filter (the default), or particles"
@@ -50,7 +49,7 @@ class Likelihood(Metropolis):
         )
 
     def check_model(self, model: Model) -> None:
-        if self.filter and not model.provides("particle_likelihood"):
+        if self.filter and not isinstance(model, HasParticleFilter):
             raise InputError(f"algorithm.filter: the model {model.name} has no hidden state. Remove it.")
         if self.particles and self.filter != "particle":
             raise InputError(

@@ -10,7 +10,7 @@ from abcstable.diagnostics.bands import Z_FAIL, Z_WARN
 from abcstable.diagnostics.joint.directions import SHARES, sds_off, sector_counts
 from abcstable.diagnostics.predictive import Column
 from abcstable.inference.weights import Weights
-from abcstable.models.multivariate import Multivariate
+from abcstable.models.capabilities import HasSeveralColumns
 from abcstable.summaries.joint import Whitening, index_and_scale
 
 _REPLICATES, _REPLICATED_CELLS = (60, 200), 3e6
@@ -22,7 +22,12 @@ class Joint:
     """Tables drawn from the fit, one for each of some posterior draws. Arrays have the data's row first."""
 
     def __init__(
-        self, model: Multivariate, table: Floats, theta: Floats, weights: Weights, rng: np.random.Generator
+        self,
+        model: HasSeveralColumns,
+        table: Floats,
+        theta: Floats,
+        weights: Weights,
+        rng: np.random.Generator,
     ) -> None:
         self._model, self._table = model, table
         theta = theta[weights.resample(int(np.clip(_REPLICATED_CELLS / table.size, *_REPLICATES)), rng)]

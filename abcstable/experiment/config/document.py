@@ -15,11 +15,13 @@ from abcstable import limits
 from abcstable.data.encoding import decode
 from abcstable.errors import InputError
 from abcstable.experiment.config import text_keys, yaml_text
-from abcstable.experiment.config.schema import Config, are_autos
+from abcstable.experiment.config.schema import Config
 from abcstable.experiment.config.yaml_text import KeyPath
+from abcstable.models.base import DEFAULT_MODEL
 from abcstable.text import readable, system_name
 
-_NAMED_KEYS = {"algorithm": "auto", "statistic": "mcculloch", "model": "stable"}  # a bare name is {name: ...}
+# For these a bare name means {name: ...}. Each has its default, but the schema decides on the algorithm.
+_NAMED_KEYS = {"algorithm": "", "statistic": "mcculloch", "model": DEFAULT_MODEL}
 _DOTTED_KEYS = (("sweep",), ("data", "where"), ("data", "weights"))  # the keys under these may hold dots
 _MAX_ERRORS_SHOWN = 5
 
@@ -79,8 +81,7 @@ class Document:
                 others = [text for text in child if str(text).partition("=")[0].strip() != path[-1]]
                 return self.with_value("data.where", [*others, f"{path[-1]}={value}"], origin)
             if part in _NAMED_KEYS and not isinstance(child, dict | list):
-                is_open = part == "algorithm" and not child and not are_autos(path[-1:])  # the model decides
-                child = {} if is_open else {"name": child or _NAMED_KEYS[part]}
+                child = {"name": name} if (name := child or _NAMED_KEYS[part]) else {}
             node[part] = child if isinstance(child, dict) else {}
             node = node[part]
         current = node.get(path[-1])

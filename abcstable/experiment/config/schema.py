@@ -4,7 +4,6 @@ import contextlib
 import math
 import os
 import re
-from collections.abc import Iterable
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -24,7 +23,7 @@ from abcstable.inference.priors.distributions import FixedWhole, Integer
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
-from abcstable.models.multivariate import Multivariate
+from abcstable.models.capabilities import DrawsOrderStatistics, HasSeveralColumns, TakesTables
 from abcstable.models.parameter import Parameter
 from abcstable.models.user.model import UserModel
 from abcstable.options import Lowercase, Options, Plugin, key_error
@@ -105,9 +104,9 @@ class Config(Options):
         options = given.get("algorithm") if isinstance(given, dict) else None
         if not (isinstance(options, dict) and options) or "name" in options:
             return given
-        name = "auto"
+        name, are_autos = "auto", any(_takes(Algorithm.named("auto"), key) for key in options)
         with contextlib.suppress(InputError, ValueError):  # the model's own check reports it
-            if model_from(given.get("model", DEFAULT_MODEL)).exact_by_default and not are_autos(options):
+            if model_from(given.get("model", DEFAULT_MODEL)).exact_by_default and not are_autos:
                 name = "likelihood"
         return given | {"algorithm": {"name": name} | options}
 
@@ -151,7 +150,7 @@ class Config(Options):
             and not (data.inputs or data.weights)
         ):
             model = model_from("elliptical")
-        if isinstance(model, Multivariate):
+        if isinstance(model, HasSeveralColumns):
             try:
                 if data.file is None:
                     names = [name for name, _ in data.truth or ()]
@@ -165,14 +164,14 @@ class Config(Options):
             except InputError as error:
                 raise key_error("data.column" if data.column else "data.truth", str(error)) from None
             self.__dict__.update(model=model)
-        return self if isinstance(model, Multivariate) and data.file else self._suited()
+        return self if isinstance(model, HasSeveralColumns) and data.file else self._suited()
 
     def for_design(self, design: Design | None) -> Self:
-        if not (design and self.model.takes_tables):
+        if not (design and isinstance(self.model, TakesTables)):
             return self
         config = self.replace(model=self.model.for_design(design))
         try:
-            return config._suited() if isinstance(self.model, Multivariate) else config
+            return config._suited() if isinstance(self.model, HasSeveralColumns) else config
         except PydanticCustomError as error:
             raise InputError(f"{(error.context or {})['key']}: {error}") from None
 
@@ -188,8 +187,10 @@ class Config(Options):
                 raise key_error("priors", str(error)) from None
         elif whole:
             raise key_error(f"priors.{whole[0]}", f"{model.name} has no whole-number parameter. Use uniform.")
-        if self.data.file is None and not (model.takes_tables and model.keeps_gaps):
-            if self.data.column is not None and not model.takes_tables:
+        if self.data.file is None and (
+            isinstance(model, HasSeveralColumns) or not isinstance(model, TakesTables)
+        ):
+            if self.data.column is not None and not isinstance(model, TakesTables):
                 raise key_error(
                     "data.column", "it applies to a file, but these data are simulated. Remove it."
                 )
@@ -197,7 +198,7 @@ class Config(Options):
                 raise key_error(
                     "data.n", f"the model {model.name} needs at least {limits.MIN_VALUES} values."
                 )
-        if self.simulator and not model.draws_ranks:
+        if self.simulator and not isinstance(model, DrawsOrderStatistics):
             raise key_error("simulator", f"the model {model.name} has only one simulator. Remove this key.")
         priors, truth = self.priors.for_model(model), self.data.truth and self.data.truth.for_model(model)
         for name in (name for name in whole if truth and dict(truth)[name] % 1):
@@ -256,10 +257,6 @@ class Config(Options):
 
 def _takes(options: type[Options], key: str) -> bool:
     return any(key == (field.alias or name) for name, field in options.model_fields.items())
-
-
-def are_autos(options: Iterable[str]) -> bool:
-    return any(key in Algorithm.named("auto").model_fields for key in options)
 
 
 def _below_floors(model: Model, priors: Priors, algorithm: Algorithm) -> list[tuple[Parameter, float]]:

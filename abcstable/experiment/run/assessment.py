@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.checks import Check, gravest
+from abcstable.checks import UNCHECKED, Check, gravest
 from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.extremes import clipping_checks
@@ -18,9 +18,8 @@ from abcstable.diagnostics.series import has_spells, series_checks
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import OBSERVED
-from abcstable.experiment.run.rehearsal import UNCHECKED
 from abcstable.experiment.run.results import PREDICTIVE, Run
-from abcstable.models.multivariate import Multivariate
+from abcstable.models.capabilities import HasMovingScale, HasSeveralColumns
 from abcstable.storage import JsonResult
 from abcstable.text import quoted
 
@@ -59,9 +58,10 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
 
     stored = run.record.get("touched_bounds")
     touched = None if stored is None else [Touch(**touch) for touch in stored]
-    checks += prior_checks(
-        theta, run.weights, run.config.prior, touched, spells=not run.hidden or has_spells(run.observed)
-    )
+    advice = ""
+    if isinstance(model, HasMovingScale) and not has_spells(run.observed):
+        advice = model.without_spells(run.weights.mean(theta))
+    checks += prior_checks(theta, run.weights, run.config.prior, touched, without_spells=advice)
     if run.joint:
         checks += run.joint.checks(run.source.rows)
         return Diagnosis(checks, figures | {"predictive_quantiles": run.joint.quantile_table()})
@@ -70,7 +70,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         return Diagnosis([*checks, Check("fit-body", "warn", seen)], figures | {"predictive_quantiles": []})
     if run.hidden:
         checks += residual_checks(run.observed, run.hidden.below, run.source.rows)
-        if model.with_leverage:
+        if isinstance(model, HasMovingScale) and model.with_leverage:
             checks.append(leverage_check(run.hidden.below, refit_command(run, model.with_leverage)))
     elif not any(check.name == UNCHECKED for check in checks):
         checks += run.predictive.outlier_checks(run.observed, run.source.rows) + run.predictive.checks(
@@ -89,7 +89,7 @@ def _series_checks(run: Run) -> list[Check]:
         )
         return [*(clipping_checks(values) if model.continuous else ()), *found]
 
-    if not isinstance(model, Multivariate):
+    if not isinstance(model, HasSeveralColumns):
         return of(run.observed)
     return gravest(
         check.about(f"column '{name}'")

@@ -27,9 +27,8 @@ from abcstable.experiment.run.stored_data import OBSERVED as OBSERVED
 from abcstable.experiment.run.stored_data import load_data, save_data
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import DEFAULT_MODEL, Model
-from abcstable.models.multivariate import Multivariate
+from abcstable.models.capabilities import HasSeveralColumns, IsUsersCode, TakesTables
 from abcstable.models.parameterizations import WORKING
-from abcstable.models.user.model import UserModel
 from abcstable.storage import write_text
 from abcstable.summaries.base import Statistic
 
@@ -74,8 +73,8 @@ class Plan(NamedTuple):
         is_new_auto = algorithm.name == "auto" and (is_small or getattr(algorithm, "learner", None))
         if (
             is_new_auto
-            or isinstance(model, Multivariate)
-            or (isinstance(model, UserModel) and not model.is_of_format_2)
+            or isinstance(model, HasSeveralColumns)
+            or (isinstance(model, IsUsersCode) and not model.is_of_format_2)
         ):
             return 3
         return 1 if model.name == DEFAULT_MODEL else 2
@@ -99,8 +98,8 @@ class Plan(NamedTuple):
         self.save_model(folder)
 
     def save_model(self, folder: Path) -> None:
-        if isinstance(model := self.config.model, UserModel):
-            model.files.save(folder)
+        if isinstance(model := self.config.model, IsUsersCode):
+            model.save(folder)
 
     def save_config(self, folder: Path) -> None:
         write_text(folder / CONFIG, yaml_text.dump(self.config.as_settings()))
@@ -114,7 +113,12 @@ class Plan(NamedTuple):
 
 
 def expected_by(model: Model) -> Expected:
-    return Expected(model.continuous, model.independent, model.takes_tables, not model.keeps_gaps)
+    return Expected(
+        model.continuous,
+        model.independent,
+        isinstance(model, TakesTables),
+        isinstance(model, HasSeveralColumns),
+    )
 
 
 def load_series(config: Config) -> Observations:
@@ -162,7 +166,7 @@ def _simulated(config: Config) -> Observations:
     truth = np.array([[value for _, value in data.truth]])
     if (allowed := model.constraint()) and not allowed(truth)[0]:
         raise InputError(f"data.truth: {model.name} does not allow these values. {model.constraint_remedy}")
-    if isinstance(model, UserModel):
+    if isinstance(model, IsUsersCode):
         names, table = model.draw_table(truth[0], data.n, rng)
         wanted = names if data.column is None else tuple(map(str, data.columns))
         if {*wanted} <= {*names}:
@@ -171,7 +175,7 @@ def _simulated(config: Config) -> Observations:
             raise InputError(f"data.column: simulate gives {', '.join(names)}. Choose from those.")
         values, design = table.ravel(), Design(wanted, np.ones(table.shape, bool))
     else:
-        if isinstance(model, Multivariate):
+        if isinstance(model, HasSeveralColumns):
             design = Design(model.columns, np.ones((data.n, len(model.columns)), bool))
         theta = model.convert(truth, config.parameterization, WORKING)
         values = model.simulate(theta, design.size if design else data.n, rng)[0]
@@ -214,7 +218,7 @@ def resolve(config: Config, observed: Floats) -> Plan:
         model, observed.size, budget, by_rank=Plan(config, observed).by_rank
     )
     resolved = config.replace(
-        model=model.replace(file=model.name) if isinstance(model, UserModel) else model,
+        model=model.replace(file=model.name) if isinstance(model, IsUsersCode) else model,
         data=_own_data(config),
         priors=config.priors.replace(**priors),
         statistic=config.statistic

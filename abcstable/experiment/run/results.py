@@ -24,7 +24,7 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Hidden
-from abcstable.models.multivariate import Multivariate
+from abcstable.models.capabilities import HasHiddenState, HasSeveralColumns, TakesTables
 from abcstable.models.parameterizations import WORKING
 from abcstable.storage import JsonResult, read_arrays, read_columns, read_json, reading
 from abcstable.text import quoted
@@ -82,17 +82,19 @@ class Run(JsonResult):
         if (self.path / PREDICTIVE).exists():
             with reading(self.path / PREDICTIVE):
                 return Predictive.stored(read_arrays(self.path / PREDICTIVE))
-        return None if self.config.model.takes_tables else self.replicate()
+        return None if isinstance(self.config.model, TakesTables) else self.replicate()
 
     @cached_property
     def joint(self) -> Joint | None:
         """In place of `predictive`, for a built-in model of several columns."""
-        if not isinstance(model := self.config.model, Multivariate):
+        if not isinstance(model := self.config.model, HasSeveralColumns):
             return None
         return Joint(model, self.observed, self.theta, self.weights, Stream.CHECKS.rng(self.config.seed))
 
     @cached_property
     def hidden(self) -> Hidden | None:
+        if not isinstance(self.config.model, HasHiddenState):
+            return None
         count = int(np.clip(_HIDDEN_VALUES / self.observed.size, *_HIDDEN_DRAWS))
         theta = self.draws(count, Stream.CHECKS.rng(self.config.seed, 1))
         return self.config.model.hidden(self.observed, theta)

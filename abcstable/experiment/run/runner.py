@@ -19,7 +19,6 @@ from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor
 from abcstable.execution.worker import supervised
 from abcstable.experiment.run.allowance import for_checks
-from abcstable.experiment.run.constancy import constancy_checks
 from abcstable.experiment.run.plan import SHORT, Plan, Stream
 from abcstable.inference.classical.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
 from abcstable.inference.classical.comparison import prepare
@@ -28,7 +27,7 @@ from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.simulator import Simulator
 from abcstable.inference.survivors import where_it_works
-from abcstable.models.user.model import UserModel
+from abcstable.models.capabilities import IsUsersCode
 from abcstable.summaries.base import Summary
 
 SLOW_REMEDY = "Raise the budget; or, if some calls never end, set model.timeout"
@@ -54,7 +53,7 @@ class Outcome(NamedTuple):
     status: str
     stop_reason: str
     touched: tuple[Touch, ...] | None = None
-    predictive: Predictive | None = None  # of a user's model, whose calls count
+    predictive: Predictive | None = None  # of a model with costly calls, which count
 
 
 class Runner:
@@ -63,7 +62,7 @@ class Runner:
         self.meter = BudgetMeter(
             config.budget.simulations or math.inf, config.budget.seconds or math.inf, on_tick
         )
-        self._overhead, self._is_users = plan.overhead, isinstance(config.model, UserModel)
+        self._overhead, self._is_costly = plan.overhead, config.model.costly_calls
         self.meter.set_aside = plan.overhead.plus(for_checks(config))
         try:
             with supervised(self.meter.check_time):
@@ -105,7 +104,7 @@ class Runner:
         with contextlib.suppress(BudgetSpent), supervised(self.meter.check_time):
             posterior = self._adjusted(posterior)
         if (
-            self._is_users
+            self._is_costly
             and self.meter.invalid
             and self.config.algorithm.simulates
             and posterior.deviations is None
@@ -136,8 +135,14 @@ class Runner:
         """With what the checks need to learn from further simulations, as far as the budget goes."""
         config, problem, predictive = self.config, self.problem, None
         theta, weights, n = outcome.posterior.theta, outcome.posterior.weights, problem.observed.size
-        if isinstance(config.model, UserModel):
-            outcome = self._with_constancy_checked(outcome, config.model)
+        if isinstance(config.model, IsUsersCode):
+            with contextlib.suppress(BudgetSpent), supervised(self.meter.check_time):
+                checks = (
+                    *outcome.posterior.checks,
+                    *config.model.constancy_checks(problem.observed, self._spend),
+                )
+                outcome = outcome._replace(posterior=replace(outcome.posterior, checks=checks))
+        if self._is_costly:
             problem.simulator.reseed(Stream.CHECKS.seeds(config.seed, 1))
             rng = Stream.CHECKS.rng(config.seed)
             predictive = Predictive(problem.observed, theta, weights, rng, config.model, self._replicated)
@@ -150,16 +155,12 @@ class Runner:
         with contextlib.suppress(BudgetSpent), supervised(problem.simulator.meter.check_time):
             for at, touch in enumerate(found):
                 found[at] = measured(touch, problem, theta, weights, rng)
-        spent = self.meter.read().plus(self._overhead) if self._is_users else outcome.spent
+        spent = self.meter.read().plus(self._overhead) if self._is_costly else outcome.spent
         return outcome._replace(spent=spent, touched=tuple(found), predictive=predictive)
 
-    def _with_constancy_checked(self, outcome: Outcome, model: UserModel) -> Outcome:
-        checks, calls = outcome.posterior.checks, len(model.probe.theta) if model.probe else 0
-        with contextlib.suppress(BudgetSpent), supervised(self.meter.check_time):
-            self.meter.reserve(calls)
-            checks += tuple(constancy_checks(model, self.problem.observed))
-            self.meter.record(calls)
-        return outcome._replace(posterior=replace(outcome.posterior, checks=checks))
+    def _spend(self, calls: int) -> None:
+        self.meter.reserve(calls)
+        self.meter.record(calls)
 
     def _replicated(self, theta: Floats, summary: Summary) -> Floats:
         theta, done = theta[: int(min(len(theta), max(self.meter.simulations_left, 0)))], []
@@ -171,7 +172,7 @@ class Runner:
 
     def _more_budget(self) -> str:
         meter = self.meter
-        if not self._is_users or meter.max_seconds == math.inf:
+        if not self._is_costly or meter.max_seconds == math.inf:
             return "Raise the budget"
         done = self._overhead.plus(meter.read())
         needed = (

@@ -21,7 +21,7 @@ from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, S
 from abcstable.experiment.run.runner import Outcome, Runner
 from abcstable.experiment.run.tables import summary_table
 from abcstable.models.base import DEFAULT_MODEL
-from abcstable.models.user.model import UserModel
+from abcstable.models.capabilities import IsUsersCode
 from abcstable.storage import reading, replacing, to_csv, write_arrays, write_columns, write_json, write_text
 
 _START = "start.npy"
@@ -35,7 +35,7 @@ def set_up(path: Path, plan: Plan, data_description: str, series: Observations |
         "algorithm": plan.config.algorithm.name,
         "data": data_description,
     }
-    if isinstance(plan.config.model, UserModel):
+    if isinstance(plan.config.model, IsUsersCode):
         fields |= {"model_sha256": plan.config.model.digest, "overhead": plan.overhead}
     if series:
         series.source.save(path)
@@ -101,11 +101,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         "shared_error": {}
         if posterior.shared_error is None
         else dict(zip(config.model.parameter_names, posterior.shared_error.tolist(), strict=True)),
-        **(
-            {"overhead": spent.plus(outcome.snapshot.spent, -1)}
-            if isinstance(config.model, UserModel)
-            else {}
-        ),
+        **({"overhead": spent.plus(outcome.snapshot.spent, -1)} if config.model.costly_calls else {}),
         "touched_bounds": None if outcome.touched is None else [touch._asdict() for touch in outcome.touched],
         "runner_checks": [vars(check) for check in posterior.checks],
     }

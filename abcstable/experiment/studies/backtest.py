@@ -27,7 +27,7 @@ from abcstable.forecast.exceedances import Exceedances
 from abcstable.forecast.levels import Level
 from abcstable.forecast.one_step import OneStep, one_step
 from abcstable.inference.priors.prior import model_priors
-from abcstable.models.multivariate import Multivariate
+from abcstable.models.capabilities import Forecasts, HasMovingScale, HasSeveralColumns
 from abcstable.storage import JsonResult, write_columns, write_json
 
 _DRAWS, _START_DRAWS = 200, 1000
@@ -64,7 +64,7 @@ class Backtest(JsonResult):
 
     @property
     def checks(self) -> list[Check]:
-        moves = self.run.config.model.provides("hidden")
+        moves = isinstance(self.run.config.model, HasMovingScale)
         tests = [
             check
             for level, found in self.exceedances.items()
@@ -115,12 +115,12 @@ def backtest(
     refit: int | None = None,
 ) -> Backtest:
     model = run.config.model
-    if isinstance(model, Multivariate):
+    if isinstance(model, HasSeveralColumns):
         raise InputError(
             f"A backtest follows one series, and the model {model.name} has several. Fit one column, or a "
             "portfolio of them with --weights, and backtest that."
         )
-    if not model.provides("predictives"):
+    if not isinstance(model, Forecasts):
         raise InputError(
             f"The model {model.name} gives no law for a value from the earlier ones, so it cannot be "
             "backtested. Use a built-in model; this run's report checks its fit."

@@ -24,6 +24,7 @@ from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.experiment.run.runner import Runner
+from abcstable.models.capabilities import HasSeveralColumns
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}
@@ -101,7 +102,7 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
         finally:
             save()
 
-        n = plan.observed.size if plan.config.model.keeps_gaps else len(plan.as_given)
+        n = len(plan.as_given) if isinstance(plan.config.model, HasSeveralColumns) else plan.observed.size
         calibration = Calibration(path, plan.config, n, done)
         rows = [
             {
@@ -133,7 +134,7 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
     try:
         simulated = model.simulate(theta, n, rng)[0]
         for _ in range(_REDRAWS):  # inference takes a rejected data set for one that was never drawn
-            if not model.takes_tables or np.isfinite(simulated).all():
+            if not model.costly_calls or np.isfinite(simulated).all():
                 break
             simulated = model.simulate(theta := prior.sample(1, rng), n, rng)[0]
         observed = transformed(simulated, "none", np.arange(n), continuous=model.continuous, least=1)

@@ -16,7 +16,6 @@ from abcstable.data.holdings import in_words, sum_note
 from abcstable.errors import InputError
 from abcstable.execution.executor import Executor, stopping
 from abcstable.experiment.observer import Observer
-from abcstable.experiment.run.constancy import probed_again
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.study import (
@@ -31,9 +30,8 @@ from abcstable.experiment.studies.study import (
 from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive_quantile
 from abcstable.forecast.simulated import simulated_quantiles
-from abcstable.models.base import Model, default_model
-from abcstable.models.multivariate import Multivariate
-from abcstable.models.user.model import UserModel
+from abcstable.models.base import Model
+from abcstable.models.capabilities import Forecasts, HasSeveralColumns, IsUsersCode
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _SIMULATED_DRAWS, _PIECES = 200, 20
@@ -103,7 +101,7 @@ def predict(
     check_outside(out, run)
     model, rng = run.config.model, Stream.FORECAST.rng(seed)
     forecast = partial(_from_predictives, run.observed, levels, horizon, rng, executor, observer)
-    if isinstance(model, Multivariate):
+    if isinstance(model, HasSeveralColumns):
         theta = run.draws(model.forecast_draws(run.observed.size, horizon), rng)
         sums = (
             {"": model.in_order(weights)}
@@ -111,7 +109,7 @@ def predict(
             else dict(zip(model.columns, np.eye(len(model.columns)), strict=True))
         )
         found = {
-            name: forecast(default_model(), model.projection(theta, each)) for name, each in sums.items()
+            name: forecast(model.law_of_sums, model.projection(theta, each)) for name, each in sums.items()
         }
         if weights and (note := sum_note(weights)):
             observer.note(f"Note: {note}.")
@@ -120,12 +118,12 @@ def predict(
             "--weights sums the columns of an elliptical or spectral run, and this one has the model "
             f"{model.name}. Remove it; or give it to `abcstable fit`, for a portfolio as one series."
         )
-    elif model.provides("predictives"):
+    elif isinstance(model, Forecasts):
         found = {"": forecast(model, run.draws(model.forecast_draws(run.observed.size, horizon), rng))}
     else:
         found = {"": _by_simulation(run, levels, horizon, rng, observer)}
 
-    is_exact = isinstance(model, Multivariate) or model.provides("predictives")
+    is_exact = isinstance(model, HasSeveralColumns | Forecasts)
     shortfall = _mean_check(run) if is_exact else _settling_check(found[""])
     if is_exact and shortfall.status != "pass":
         found = {name: {p: q.without_shortfall() for p, q in each.items()} for name, each in found.items()}
@@ -160,9 +158,8 @@ def _by_simulation(
             f"The model {model.name} {cause}, so there is no one next value to forecast. Call its "
             "simulate at the draws in samples.csv."
         )
-    if isinstance(model, UserModel):
-        model.check_functions()
-        probed_again(model, run.values, observer.warn)
+    if isinstance(model, IsUsersCode):
+        model.verified(run.values, observer.warn)
     theta = run.draws(_SIMULATED_DRAWS, rng)
     advance = counter(observer, "simulating", len(theta))
     return simulated_quantiles(model, theta, run.observed.size, levels, horizon, rng, advance)
@@ -179,6 +176,7 @@ def _from_predictives(
     theta: Floats,
 ) -> dict[Level, Quantile]:
     advance, predictives = counter(observer, "forecasting", 2 * len(theta)), []
+    assert isinstance(model, Forecasts)
     for rows in [theta] if model.costly_likelihood else np.array_split(theta, _PIECES):
         for predictive in model.predictives(observed, rows):
             predictives.append(predictive)

@@ -8,7 +8,6 @@ import numpy as np
 from abcstable.arrays import Floats, Mask
 from abcstable.checks import Check, judge
 from abcstable.inference.weights import Weights
-from abcstable.models.base import default_model
 from abcstable.models.parameter import Parameter, bent, straightened
 
 _EDGE = 0.04  # of the box's width
@@ -26,7 +25,7 @@ class Box(NamedTuple):
         return cls(np.array([-np.inf]), np.array([np.inf]))
 
     @classmethod
-    def around(cls, theta: Floats, margin: float, parameters: Sequence[Parameter] = ()) -> "Box":
+    def around(cls, theta: Floats, margin: float, parameters: Sequence[Parameter]) -> "Box":
         """The range of the rows, widened on each side by a share of its width; for a scale, in logs."""
         poles = _poles(parameters)
         points = straightened(theta, poles)
@@ -34,18 +33,12 @@ class Box(NamedTuple):
         corners = np.array([points.min(axis=0) - reach, points.max(axis=0) + reach])
         return cls(*np.sort(bent(corners, poles, theta[0] < poles), axis=0))
 
-    def widths(self, parameters: Sequence[Parameter] = ()) -> Floats:
+    def widths(self, parameters: Sequence[Parameter]) -> Floats:
         return np.diff(straightened(np.array(self), _poles(parameters)), axis=0)[0]
 
     def edge_check(
-        self,
-        theta: Floats,
-        weights: Weights,
-        columns: Mask,
-        advice: str,
-        parameters: Sequence[Parameter] = (),
+        self, theta: Floats, weights: Weights, columns: Mask, advice: str, parameters: Sequence[Parameter]
     ) -> Check:
-        parameters = parameters or default_model().parameters
         poles = _poles(parameters)
         with np.errstate(all="ignore"):
             position = (straightened(theta, poles) - straightened(self.low, poles)) / self.widths(parameters)
@@ -60,4 +53,4 @@ class Box(NamedTuple):
 
 
 def _poles(parameters: Sequence[Parameter]) -> Floats:
-    return np.array([parameter.pole for parameter in parameters or default_model().parameters], float)
+    return np.array([parameter.pole for parameter in parameters], float)

@@ -11,7 +11,7 @@ from abcstable.arrays import Floats, Mask, Reals
 from abcstable.errors import InputError
 from abcstable.inference.priors.distributions import Distribution, Integer, Root, Uniform, prior_from
 from abcstable.inference.uniforms import open_uniform
-from abcstable.models.base import Model, default_model
+from abcstable.models.base import Model
 from abcstable.models.parameter import Parameter
 from abcstable.models.parameterizations import WORKING
 
@@ -21,11 +21,8 @@ _ENOUGH_ALLOWED, _MOST_DRAWS = 10_000, 2**23
 class Marginal:
     """One parameter's prior, truncated to the parameter's range; or its fixed value."""
 
-    def __init__(self, name: Parameter | str, spec: Distribution | float) -> None:
-        """A bare name is one of the default model's."""
-        self.parameter = parameter = (
-            {p.name: p for p in default_model().parameters}[name] if isinstance(name, str) else name
-        )
+    def __init__(self, name: Parameter, spec: Distribution | float) -> None:
+        self.parameter = parameter = name
         self.name = parameter.name
         self.distribution = spec if isinstance(spec, Distribution) else None
         if not isinstance(spec, Distribution):
@@ -107,9 +104,9 @@ class Prior:
     normalising_error = 0.0  # of that log, which is found by Monte Carlo
 
     def __init__(
-        self, specs: Mapping[str, Distribution | float], parameterization: str, model: Model | None = None
+        self, specs: Mapping[str, Distribution | float], parameterization: str, model: Model
     ) -> None:
-        self.model = model or default_model()
+        self.model = model
         self.marginals = [Marginal(parameter, specs[parameter.name]) for parameter in self.model.parameters]
         self.names = self.model.parameter_names
         self.free = np.array([not marginal.fixed for marginal in self.marginals])

@@ -14,6 +14,9 @@ from abcstable.errors import InputError
 from abcstable.storage import read_json, reading, replacing, write_text
 
 MANIFEST = "model.json"
+_RUN_FILES = {MANIFEST, "config.yaml", "run.json", "diagnostics.json", "report.html", "summary.md", "figures"}
+_RUN_FILES |= {f"{name}.csv" for name in ("observed", "inputs", "samples", "summary", "history")}
+_RUN_FILES |= {f"{name}.npz" for name in ("source", "predictive", "checkpoint")}
 
 
 @dataclass(frozen=True)
@@ -87,14 +90,12 @@ class ModelFiles:
                     )
                 kept.setdefault(file.relative_to(home).as_posix(), file.read_bytes())
         kept.pop(self.name, None)
+        for name in (name for name in kept if Path(name).parts[0] in _RUN_FILES):
+            raise InputError(f"model.with: a run folder has a {name} of its own. Rename yours.")
         digests = {
             name: _digest(home / name) for name in read if name not in kept and (home / name).is_file()
         }
         return replace(self, kept=kept, read=digests | self.read)
-
-    def save(self, folder: Path) -> None:
-        self.write(folder)
-        self.save_manifest(folder)
 
     def save_manifest(self, folder: Path) -> None:
         manifest: dict[str, Any] = {

@@ -8,21 +8,24 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PrivateAttr, field_validator
 
 from abcstable import limits
 from abcstable.arrays import Floats, Mask
+from abcstable.checks import Check
 from abcstable.data.design import PLAIN_COLUMN, Design, argument_name
-from abcstable.errors import InputError
+from abcstable.errors import InputError, ModelError
 from abcstable.models.base import LogLikelihood, Model
 from abcstable.models.parameter import Parameter
+from abcstable.models.user import constancy
 from abcstable.models.user.calls import Calls
 from abcstable.models.user.files import ModelFiles
 from abcstable.models.user.isolation import Isolated, Summarised
-from abcstable.models.user.probe import Probe
+from abcstable.models.user.probe import Probe, subject_of
+from abcstable.models.user.trial import Trial
 from abcstable.summaries.base import Summary
 from abcstable.summaries.features import Features
 from abcstable.summaries.tabular import FEW, Tabular
@@ -31,8 +34,6 @@ _RESERVED = ("weight", "chain", "draw")  # columns of samples.csv
 
 
 class UserModel(Model):
-    takes_tables: ClassVar[bool] = True
-
     file: str
     batched: bool = Field(
         False, description="each parameter is an array (rows,), and simulate gives (rows, n)"
@@ -99,6 +100,7 @@ class UserModel(Model):
 
     def draw_table(self, row: Floats, n: int, rng: np.random.Generator) -> tuple[tuple[str, ...], Floats]:
         """One whole data set (n, d), with its columns' names, where no data say what to expect."""
+        self.check_functions()
         names, table, used = self.code.run(Calls.table, row, n, rng, rows=row[None])
         rng.bit_generator.state = used.bit_generator.state
         return names, table
@@ -115,14 +117,44 @@ class UserModel(Model):
         )
         return bool(is_one_series and not extras)
 
-    def with_companions(self, modules: Sequence[str] = (), read: Sequence[str] = ()) -> Self:
-        return self._with(files=self.files.keeping([*(self.companions or ()), *modules], read))
+    def rehearsed(
+        self, observed: Floats, draw: Callable[[int, int], Floats], most_calls: int, *, simulates: bool
+    ) -> tuple[Self, list[Check], int]:
+        """A copy that knows the files it uses and how it answers; the trial's checks; and its calls.
 
-    @property
-    def probe(self) -> Probe | None:
-        return Probe(**self.files.probe) if self.files.probe else None
+        An exception in the simulator is left for the run to report, with a folder to mend it in.
+        """
+        trial, checks, probe = Trial(self.code, observed, draw, simulates=simulates), [], None
+        with contextlib.suppress(ModelError):
+            checks = trial.checks(self.features(observed, invariant=False))
+            probe = trial.probe(most_calls)
+        modules, read, names_columns = self.code.run(Calls.survey)
+        model = self._with(files=self.files.keeping([*(self.companions or ()), *modules], read))
+        if self.design and self.design.is_plain and not names_columns:  # the column's name then plays no part
+            model = model.for_design(Design.plain(self.design.rows))
+        probe = probe and probe._replace(subject=subject_of(model.code, observed))
+        return model._with_probe(probe), checks, trial.calls
 
-    def with_probe(self, probe: Probe | None) -> Self:
+    def verified(self, observed: Floats, warn: Callable[[str], None], *, starts_over: bool = False) -> Self:
+        """A copy with a new probe, if it is still the model that its run began with; or else a refusal.
+
+        A run that `starts_over` mixes nothing, so there the user may have edited it.
+        """
+        first = constancy.recorded(self.code)
+        if starts_over and first and first.subject != subject_of(self.code, observed):
+            return self._with_probe(None)
+        return self._with_probe(constancy.probed_again(self.code, observed, warn) or first)
+
+    def constancy_checks(self, observed: Floats, spend: Callable[[int], None]) -> list[Check]:
+        spend(len(first.theta) if (first := constancy.recorded(self.code)) else 0)
+        return constancy.constancy_checks(self.code, observed)
+
+    def save(self, folder: Path, *, with_code: bool = True) -> None:
+        if with_code:
+            self.files.write(folder)
+        self.files.save_manifest(folder)
+
+    def _with_probe(self, probe: Probe | None) -> Self:
         return self._with(files=replace(self.files, probe=probe._asdict() if probe else None))
 
     @property

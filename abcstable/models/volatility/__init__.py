@@ -43,6 +43,8 @@ class VolatilityModel(Model):
     continuous: ClassVar[bool] = True
     ordered: ClassVar[bool] = True
     costly_likelihood: ClassVar[bool] = True
+    costly_calls: ClassVar[bool] = False
+    with_leverage: ClassVar[str] = ""
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -95,6 +97,9 @@ class VolatilityModel(Model):
         slow = self.parameter_names[len(self.noise.parameters) :: 2]  # φ, and any ρ
         return self.noise.idle(means) | {name: reason.format(name) for name in slow if lasting < _FAINT}
 
+    def without_spells(self, means: Floats) -> str:
+        return self.idle(means).get(PERSISTENCE.name, "")
+
     def _scaled(self, theta: Floats, noise: Floats, shocks: Floats) -> Floats:
         """It overwrites the noise and the shocks."""
         gamma, delta, phi, sigma, rho = Dynamics.of(self.noise, theta)
@@ -146,7 +151,7 @@ class Leverage(LeverageModel, StableNoise):
     noise: ClassVar[Noise] = Stable(name="stable")
 
     def floors(self, algorithm: Any) -> dict[str, float]:
-        return {"alpha": max(algorithm.min_alpha, MIN_DENSITY_ALPHA)}  # the normal scores need the density
+        return {"alpha": max(super().floors(algorithm)["alpha"], MIN_DENSITY_ALPHA)}  # for the normal scores
 
 
 class LeverageT(LeverageModel):

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from abcstable.arrays import Floats
 from abcstable.experiment.run.results import Run
-from abcstable.models.spectral import Spectral
+from abcstable.models.capabilities import HasPointMasses
 from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, WIDTH, Margins, Plot, label, panels
 from abcstable.summaries.order import median_and_half_iqr
 
@@ -18,7 +18,7 @@ _MOST_PAIRS, _RAY_DRAWS = 6, 300
 
 def plots(run: Run) -> Iterator[Plot]:
     yield scatter(run)
-    if isinstance(run.config.model, Spectral):
+    if isinstance(run.config.model, HasPointMasses):
         yield masses(run, run.config.model)
 
 
@@ -48,19 +48,18 @@ def scatter(run: Run) -> Plot:
     return Plot("scatter", "The data, and data drawn from the fit", caption, figure)
 
 
-def masses(run: Run, model: Spectral) -> Plot:
+def masses(run: Run, model: HasPointMasses) -> Plot:
+    assert run.joint
     figure = Figure((WIDTH, 4.4), layout="constrained")
     axes, theta = figure.add_subplot(projection="polar"), run.draws(_RAY_DRAWS, np.random.default_rng(0))
-    gammas, angles = model.scales_and_angles(theta)
-    powers = (gammas / gammas.max()) ** theta[:, :1]
-    shares = powers / powers.sum(axis=1, keepdims=True)
+    shares, angles = model.shares_and_angles(theta)
     axes.plot(angles.ravel(), shares.ravel(), ".", color=BLUE, alpha=0.3, markersize=3, rasterized=True)
     for at, (angle, share) in enumerate(
         zip(np.median(angles, axis=0), np.median(shares, axis=0), strict=True)
     ):
         axes.plot([angle, angle], [0, share], color=ORANGE)
         axes.annotate(str(at + 1), (angle, share), xytext=(6, 6), textcoords="offset points")
-    first, second = (label(name, 20) for name in model.columns)
+    first, second = (label(name, 20) for name in run.joint.columns)
     axes.set_xticks(
         np.arange(4) * np.pi / 2, [f"0: +{first}", f"π/2: +{second}", f"π: −{first}", f"3π/2: −{second}"]
     )

@@ -8,54 +8,58 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.errors import InputError, ModelError
 from abcstable.models.user.files import MANIFEST
-from abcstable.models.user.model import UserModel
+from abcstable.models.user.isolation import Isolated
 from abcstable.models.user.probe import Probe, libraries
 
 _CAUSE = "A file or a program that it uses, or its environment, has changed."
 
 
-def probed_again(model: UserModel, observed: Floats, warn: Callable[[str], None]) -> Probe | None:
+def recorded(code: Isolated) -> Probe | None:
+    return Probe(**code.files.probe) if code.files.probe else None
+
+
+def probed_again(code: Isolated, observed: Floats, warn: Callable[[str], None]) -> Probe | None:
     """The calls that a folder recorded, made again. It refuses a model that now answers them otherwise."""
-    for file in model.files.changed():
+    for file in code.files.changed():
         raise InputError(
             f"{file} has changed since the run began, and the model reads it. Put the old one back, or copy "
             "the one to use into the run folder."
         )
-    if not (first := model.probe):
+    if not (first := recorded(code)):
         return None
     try:
-        later = first.again(model.code, observed)
-        changed = first.changed_in(later, model.code, observed)
+        later = first.again(code, observed)
+        changed = first.changed_in(later, code, observed)
     except ModelError:  # the work itself meets the same fault, and reports it
         return None
     if changed and first.libraries != libraries():
-        warn(f"{_seen(model, changed)} The cause may be that it began with {first.libraries}.")
+        warn(f"{_seen(code, changed)} The cause may be that it began with {first.libraries}.")
     elif changed and first.subject != later.subject:
         raise InputError(
-            f"{_seen(model, changed)} The run's copy of it was edited, and two models must not be mixed. "
+            f"{_seen(code, changed)} The run's copy of it was edited, and two models must not be mixed. "
             "Undo that, or run the folder's config.yaml anew."
         )
     elif changed:
         raise InputError(
-            f"{_seen(model, changed)} {_CAUSE} Put that back, or start a new run from "
-            f"{Path(model.files.home, model.name)}. If only the machine is another, set probe to null in the "
-            f"folder's {MANIFEST}."
+            f"{_seen(code, changed)} {_CAUSE} Put that back, or start a new run from "
+            f"{Path(code.files.home, code.files.name)}. If only the machine is another, set probe to null in "
+            f"the folder's {MANIFEST}."
         )
     return later
 
 
-def constancy_checks(model: UserModel, observed: Floats) -> list[Check]:
+def constancy_checks(code: Isolated, observed: Floats) -> list[Check]:
     """At the end of a run: a model that reads a file in every call may have changed under it."""
     with contextlib.suppress(ModelError):
-        first, code = model.probe, model.code
+        first = recorded(code)
         if first and (changed := first.changed_in(first.again(code, observed), code, observed)):
             advice = "The posterior mixes two models. Run it again while nothing changes."
-            return [Check("model-changed", "fail", f"{_seen(model, changed)} {_CAUSE} {advice}")]
+            return [Check("model-changed", "fail", f"{_seen(code, changed)} {_CAUSE} {advice}")]
     return []
 
 
-def _seen(model: UserModel, changed: list[str]) -> str:
+def _seen(code: Isolated, changed: list[str]) -> str:
     return (
-        f"{model.name} is not the model that the run began with: for the same arguments, {changed[0]} gives "
-        "other values."
+        f"{code.files.name} is not the model that the run began with: for the same arguments, "
+        f"{changed[0]} gives other values."
     )

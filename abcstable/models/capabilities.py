@@ -1,0 +1,128 @@
+"""What a model may be able to do beyond simulating. General code asks `isinstance(model, Capability)`.
+
+A model need not inherit from these. It has a capability if its class defines that one's first member.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Protocol, Self, runtime_checkable
+
+import numpy as np
+
+from abcstable.arrays import Floats, Ints
+from abcstable.checks import Check
+from abcstable.data.design import Design
+from abcstable.models.base import Hidden, LogLikelihood, Model, NoisyLogLikelihood
+from abcstable.models.predictive import OneStepPredictive
+from abcstable.summaries.joint import Whitening
+
+
+class _ByFirstMember(type(Protocol)):  # type: ignore[misc]
+    def __instancecheck__(cls, model: Any) -> bool:
+        return model.provides(next(name for name in vars(cls) if not name.startswith("_")))
+
+
+@runtime_checkable
+class HasLikelihood(Protocol, metaclass=_ByFirstMember):
+    def likelihood(self, observed: Floats) -> LogLikelihood:
+        """It must be picklable, and keep all its constants, or the evidence will be wrong."""
+
+
+@runtime_checkable
+class HasParticleFilter(Protocol, metaclass=_ByFirstMember):
+    def particle_likelihood(self, observed: Floats, particles: int) -> NoisyLogLikelihood: ...
+
+
+@runtime_checkable
+class HasHiddenState(Protocol, metaclass=_ByFirstMember):
+    def hidden(self, observed: Floats, theta: Floats) -> Hidden | None:
+        """The state averaged over equally weighted rows. Its residuals replace the checks of the fit."""
+
+
+@runtime_checkable
+class HasMovingScale(Protocol, metaclass=_ByFirstMember):
+    with_leverage: str  # the model to suggest if its residuals show leverage
+
+    def without_spells(self, means: Floats) -> str:
+        """The advice for data with no calm and wild spells, if at these values the scale hardly moves."""
+
+
+@runtime_checkable
+class Forecasts(Protocol, metaclass=_ByFirstMember):
+    def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
+        """The law of the next value, for some rows at a time. Without it, forecasts come from `simulate`."""
+
+
+@runtime_checkable
+class DrawsOrderStatistics(Protocol, metaclass=_ByFirstMember):
+    def order_statistics(self, theta: Floats, ranks: Ints, n: int, bits: np.random.BitGenerator) -> Floats:
+        """Some order statistics (rows, ranks) of n values, drawn without the rest."""
+
+
+@runtime_checkable
+class Guesses(Protocol, metaclass=_ByFirstMember):
+    def guesses(self, observed: Floats, bounds: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Rows scattered widely around a quick estimate, from which to search for the one hump.
+
+        `bounds` (2, parameters) are those of the priors. Rows beyond them are brought inside.
+        """
+
+
+@runtime_checkable
+class TakesTables(Protocol, metaclass=_ByFirstMember):
+    def for_design(self, design: Design) -> Self:
+        """A copy whose data sets are the values at that table's cells."""
+
+
+@runtime_checkable
+class HasSeveralColumns(Protocol, metaclass=_ByFirstMember):
+    """A joint law for whole rows, whose parameters are named after the columns. See `Multivariate`."""
+
+    misfit_advice: str
+    law_of_sums: Model
+
+    def projection(self, theta: Floats, weights: Floats) -> Floats: ...
+    @property
+    def columns(self) -> tuple[str, ...]: ...
+    def for_columns(self, names: Sequence[str]) -> Self: ...
+    def for_parameters(self, names: Sequence[str]) -> Self: ...
+    def table(self, observed: Floats) -> Floats: ...
+    def in_order(self, weights: Mapping[str, float]) -> Floats: ...
+    def whitened_blocks(
+        self, theta: Floats, rows: int, bits: np.random.BitGenerator, whitening: Whitening
+    ) -> Iterator[Floats]: ...
+
+
+@runtime_checkable
+class HasCorrelations(Protocol, metaclass=_ByFirstMember):
+    def correlation_name(self, first: str, second: str) -> str:
+        """The parameter that is the correlation of two columns."""
+
+
+@runtime_checkable
+class HasPointMasses(Protocol, metaclass=_ByFirstMember):
+    def shares_and_angles(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Each mass's share of the spectral measure, and its direction."""
+
+
+@runtime_checkable
+class IsUsersCode(Protocol, metaclass=_ByFirstMember):
+    """Code that may be edited at any time, so a run tries, keeps and watches it. See `UserModel`."""
+
+    file: str
+
+    def rehearsed(
+        self, observed: Floats, draw: Callable[[int, int], Floats], most_calls: int, *, simulates: bool
+    ) -> tuple[Model, list[Check], int]: ...
+    def with_parameters(self, names: Sequence[str], whole: Collection[str] = ()) -> Self: ...
+    def for_design(self, design: Design) -> Self: ...
+    def draw_table(self, row: Floats, n: int, rng: np.random.Generator) -> tuple[tuple[str, ...], Floats]: ...
+    def save(self, folder: Path, *, with_code: bool = True) -> None: ...
+    def verified(
+        self, observed: Floats, warn: Callable[[str], None], *, starts_over: bool = False
+    ) -> Self: ...
+    def constancy_checks(self, observed: Floats, spend: Callable[[int], None]) -> list[Check]: ...
+    @property
+    def digest(self) -> str: ...
+    @property
+    def is_of_format_2(self) -> bool: ...
