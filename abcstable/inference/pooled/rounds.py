@@ -34,7 +34,11 @@ class Rounds:
         steps = tries_network * SETTINGS.pilot_steps[state.proposal.is_shaped]
         fit = selection.for_pilot(steps, is_wide=not state.proposal.has_settled)
         is_precise = fit.is_linear and count > SETTINGS.precise_from
-        power = SETTINGS.precise_power if is_precise else SETTINGS.pilot_power
+        power = (
+            SETTINGS.precise_power
+            if is_precise
+            else float(np.interp(self.space.size, *SETTINGS.pilot_powers))
+        )
         proposal, draws = next_proposal(Target(fit, selection.observed, power, self._kind.log_remainder))
         answer = Answer(draws.points, draws.weights.values, fit.learner)
         return RoundsState(training.table, proposal, state.pilots + 1, answer)

@@ -9,69 +9,58 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Settings:
     # Validation.
-    near_share: float = 0.7  # of the held-out rows; those whose statistics are nearest the data's are scored
-    scored_rows: int = 800  # at most; twice as many for the estimator that answers
-    candidates: int = 500  # among which each row's own θ is hidden
-    worst_score: float = -15.0  # for one row, so that a wild one cannot decide
-    least_power: float = 0.6  # to which an overconfident likelihood is raised
+    near_share: float = 0.7  # Only this share of the held-out rows is scored: those nearest the data.
+    scored_rows: int = 800  # At most so many are scored, or twice as many for the estimator that answers.
+    candidates: int = 500  # Each row's own θ is hidden among so many others.
+    worst_score: float = -15.0  # No row scores lower, so that a wild one cannot decide.
+    least_power: float = 0.6  # An overconfident likelihood is raised to no lower a power.
+
     # Selection.
-    few_values: int = 12  # with no more, a network can learn the likelihood of the values themselves,
-    continuous: float = 0.8  # if this share of each one's draws are distinct
-    least_gain: float = 0.002  # for each parameter, and
-    least_errors: float = 0.7  # in its own errors: what a network must gain on the linear estimator to answer
-    fair_gain: float = 0.06  # with less, it has little more to learn
-    clear_gain: float = 0.15  # with more, it also shapes the proposal
-    favoured_share: float = (
-        0.6  # of the other network's gain, which is enough for the one that suits the data
-    )
-    far_beyond: float = 3.0  # in standard errors past a bound; tuned on counts under priors cut 5 sds short
+    few_values: int = 12  # Up to so many values, a network can learn their own likelihood.
+    continuous: float = 0.8  # A value counts as continuous if this share of its draws are distinct.
+    least_gain: float = 0.002  # To answer, a network must gain this for each parameter on the linear fit.
+    least_errors: float = 0.7  # Its gain must also be so many times the gain's own error.
+    fair_gain: float = 0.06  # A network that gains less has little more to learn, and is not trained further.
+    clear_gain: float = 0.15  # One that gains more also shapes the proposal.
+    favoured_share: float = 0.6  # The network that suits the data needs only this share of the other's gain.
+    far_beyond: float = 3.0  # Data so many errors past a bound get the blunt fit. It was tuned on counts.
+
     # Training, in steps of Adam.
-    trial_rounds: tuple[int, ...] = (1, 4, 8, 16)  # in which a network is tried though it lost the last trial
-    pilot_steps: tuple[int, int] = (
-        200,
-        500,
-    )  # while one normal law would do as a proposal, and once it would not
-    trial_steps: tuple[int, int] = (
-        250,
-        900,
-    )  # in the last round, if the last pilot's estimator was linear, or not
-    rows_a_trial_step: int = 100  # a large table gets more steps than those
-    rows_a_step: int = 4  # for the networks that answer,
-    final_steps: tuple[int, int] = (1000, 6000)  # within these limits,
-    full_effort_gain: float = 0.5  # and fewer in proportion if they gained less than this,
-    least_effort: float = 0.25  # down to this share
+    trial_rounds: tuple[int, ...] = (1, 4, 8, 16)  # Here a network is tried even if it lost the last trial.
+    pilot_steps: tuple[int, int] = (200, 500)  # The second holds once the proposal has modes or a ridge.
+    trial_steps: tuple[int, int] = (250, 900)  # For the last trial; the second if a network won the pilot.
+    rows_a_trial_step: int = 100  # A large table gets more: a step for so many rows.
+    rows_a_step: int = 4  # The networks that answer get a step for so many rows.
+    final_steps: tuple[int, int] = (1000, 6000)  # That number is kept within these limits.
+    full_effort_gain: float = 0.5  # It is cut in proportion if the network gained less than this.
+    least_effort: float = 0.25  # It is cut to no smaller a share.
+
     # Conditioning.
-    edge_share: float = 0.002  # of the training rows, which lie where the posterior is made to fade
-    fading: float = 2.0  # the power of their density with which it does
-    trusted_share: float = 0.95  # of an estimator's posterior, over which an outlier's likelihood may rise
-    least_outlier_share: float = 0.01  # the ESS for each point, to which weights are flattened to find that
-    floor_share: float = 0.02  # of a network's draws; where the log likelihood is lower than at all but these
-    floor_margin: float = 2.5  # by this much,
-    floor_slope: float = 3.0  # it falls faster by this slope. Tuned on two narrow modes
-    components: tuple[int, int, int] = (
-        2,
-        8,
-        16,
-    )  # of a sampler for one hump, for a pilot's network, and the last
-    enough_matches: int = 800  # effective simulations that equal the data, which then are the posterior
+    edge_share: float = 0.002  # The posterior fades where this thinnest share of the training rows lies.
+    fading: float = 2.0  # It does so with this power of their density.
+    trusted_share: float = 0.95  # An outlier's likelihood is capped at this quantile over the posterior.
+    least_outlier_share: float = 0.01  # To find that, weights are flattened to this ESS for each point.
+    floor_share: float = 0.02  # A network's floor is set from this quantile of its draws' log likelihoods.
+    floor_margin: float = 2.5  # The floor lies this much lower. All three were tuned on two narrow modes.
+    floor_slope: float = 3.0  # Below the floor, the log likelihood falls faster by this slope.
+    components: tuple[int, int, int] = (2, 8, 16)  # To sample one hump, a pilot's network, or the last one.
+    enough_matches: int = 800  # So many effective simulations that equal the data are the posterior.
     draws: int = 10_000
     pilot_draws: int = 2000
-    # The next proposal.
-    pilot_power: float = (
-        0.5  # of the likelihood, which makes it wider than the posterior and fair to all modes
-    )
-    precise_power: float = 0.7  # a linear fit is widened less, since a line holds only over a short range,
-    precise_from: int = 2500  # once a round is larger than this, and the fit's own error small
-    least_ess_share: float = 0.05  # to which weights are flattened before their mean is trusted
-    remembered: float = 0.1  # the share of a network's proposal that is as wide as the one before
-    settled: tuple[float, float] = (
-        0.2,
-        0.08,
-    )  # a divergence, and more for each parameter, that counts as no move
-    start_widening: float = 2.0  # of an earlier posterior, as the first proposal
-    # The Monte Carlo error, measured over seeds.
-    network_noise: float = 2.0  # a network's means vary up to this many times as much as a regression's
-    displaced: float = 0.4  # the share of a normal law's weight that a shift of one sd puts out of place
+
+    # The next proposal. The likelihood is raised to a power, which makes the proposal wider than the
+    # posterior and fair to all modes. Width wastes more in more dimensions, so the power rises with them.
+    pilot_powers: tuple[tuple[int, int], tuple[float, float]] = ((2, 5), (0.4, 0.55))  # dimensions, powers
+    precise_from: int = 2500  # After a larger round than this, a linear fit has little error of its own.
+    precise_power: float = 0.7  # It then gets this power, since a line holds only over a short range.
+    least_ess_share: float = 0.05  # Weights are flattened to this before their mean is trusted.
+    remembered: float = 0.1  # This share of a network's proposal stays as wide as the one before.
+    settled: tuple[float, float] = (0.2, 0.08)  # A smaller divergence, plus this a parameter, is no move.
+    start_widening: float = 2.0  # An earlier posterior is widened by this, to be the first proposal.
+
+    # The Monte Carlo error, as measured over seeds.
+    network_noise: float = 2.0  # A network's means vary up to this many times as much as a regression's.
+    displaced: float = 0.4  # A shift of one sd puts this share of a normal law's weight out of place.
 
 
 SETTINGS = Settings()
