@@ -112,7 +112,7 @@ def checkpoint(module: Any) -> None:
             key.replace("search.focus", "position.proposal").replace("search", "position"): old[key]
             for key in old
         }
-        problem, parts = _problem(plan), import_module("abcstable.inference.learning.stages")
+        problem, parts = _problem(plan), import_module("abcstable.inference.local.stages")
         samplers = parts.samplers_for(problem)
         sampler = 0 if old["state.search.solving"] else len(samplers) - 1
         stages = len(parts.stages_for(samplers[sampler](problem)))

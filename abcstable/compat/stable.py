@@ -6,8 +6,8 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
 from abcstable.inference.distance import inverse_root, length
-from abcstable.inference.learning.linear import SecondOrder
-from abcstable.inference.learning.samplers import SolveScaleAndLocation
+from abcstable.inference.local.linear import SecondOrder
+from abcstable.inference.local.samplers import SolveScaleAndLocation
 from abcstable.inference.priors.distributions import Distribution
 from abcstable.inference.priors.prior import Prior, model_priors
 from abcstable.inference.problem import Problem

@@ -34,13 +34,13 @@ class Parameter(NamedTuple):
             raise InputError(f"{self.name} must be {self.range_in_words}, not {value:g}.")
 
 
-def straightened(theta: Floats, poles: Floats) -> Floats:
+def logs_from_poles(theta: Floats, poles: Floats) -> Floats:
     """A copy with log |θ − pole| in each column whose pole is not NaN."""
     with np.errstate(divide="ignore"):
         return np.where(np.isnan(poles), theta, np.log(np.abs(theta - np.nan_to_num(poles))))
 
 
-def bent(points: Floats, poles: Floats, below: Mask) -> Floats:
+def from_logs(points: Floats, poles: Floats, below: Mask) -> Floats:
     """The inverse, given which parameters lie below their poles."""
     with np.errstate(over="ignore"):
         return np.where(np.isnan(poles), points, poles + np.where(below, -1, 1) * np.exp(points))

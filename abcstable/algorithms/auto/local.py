@@ -9,8 +9,8 @@ from abcstable.algorithms.base import Info
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.errors import NoPosterior
-from abcstable.inference.learning.search import Position, Search
-from abcstable.inference.learning.stages import samplers_for
+from abcstable.inference.local.search import Position, Search
+from abcstable.inference.local.stages import samplers_for
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights, ess_share

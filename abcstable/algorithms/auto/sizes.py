@@ -13,18 +13,16 @@ class Settings:
     """They were tuned on the benchmarks `accuracy` and `public`."""
 
     least_last_round: int = 300
-    least_budget: int = 450  # for such a round, and one pilot
-    with_a_budget: int = (
-        50_000  # a model with no scale and location may use a budget for a last round of this
-    )
-    budget_shares: tuple[float, float] = (0.5, 0.6)  # for the last round: without those two, and with them
-    last_over_pilot: int = 12  # a pilot is so many times smaller,
-    pilot_limits: tuple[int, int] = (500, 4000)  # within these limits
+    least_budget: int = 450  # This pays for such a round and one pilot.
+    with_a_budget: int = 50_000  # A model with no scale and location may spend this much on its last round.
+    budget_shares: tuple[float, float] = (0.5, 0.6)  # That round's share is the second if it has those two.
+    last_over_pilot: int = 12  # A pilot is so many times smaller than the last round.
+    pilot_limits: tuple[int, int] = (500, 4000)  # Its size is kept within these limits.
     most_pilots: int = 30
-    doubled_from: int = 6  # with room for so many pooled pilots, the first gets the simulations of two
-    ahead: float = 0.35  # this share of a pooled last round goes ahead as one more pilot,
-    most_ahead: int = 3  # and again while that moves the proposal, up to so many times
-    pilot_progress: tuple[float, float] = (0.07, 0.5)  # of the progress bar: for each pilot, and for all
+    doubled_from: int = 6  # With room for so many pooled pilots, the first gets the simulations of two.
+    ahead: float = 0.35  # This share of a pooled last round goes ahead, as one more pilot.
+    most_ahead: int = 3  # That is repeated while it moves the proposal, up to so many times.
+    pilot_progress: tuple[float, float] = (0.07, 0.5)  # The progress bar gives this to a pilot, and to all.
 
 
 SETTINGS = Settings()

@@ -6,7 +6,7 @@ import numpy as np
 
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.priors.prior import Prior
-from abcstable.inference.priors.transform import LOYALTY, OWN, Transform
+from abcstable.inference.priors.transform import HYSTERESIS, OWN, Transform
 from abcstable.summaries.regression import shifted
 
 MIN_DRAWS_PER_COMPONENT = 5  # with fewer, the regression fits noise and the draws collapse
@@ -33,7 +33,7 @@ def adjust(posterior: Posterior, prior: Prior) -> Posterior:
         theta = transform.theta(points)
         inside = np.isfinite(transform.log_prior(theta))
         if transform.replaced == OWN or weights.values @ inside > 0.95:
-            volume = transform.log_volume(points, weights) - LOYALTY * (transform.replaced == OWN)
+            volume = transform.log_volume(points, weights) - HYSTERESIS * (transform.replaced == OWN)
             results.append((volume, np.where(inside[:, None], theta, posterior.theta)))
     _, theta = min(results, key=lambda result: result[0])
 

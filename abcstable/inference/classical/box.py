@@ -8,7 +8,7 @@ import numpy as np
 from abcstable.arrays import Floats, Mask
 from abcstable.checks import Check, judge
 from abcstable.inference.weights import Weights
-from abcstable.models.parameter import Parameter, bent, straightened
+from abcstable.models.parameter import Parameter, from_logs, logs_from_poles
 
 _EDGE = 0.04  # of the box's width
 _MAX_EDGE_WEIGHT = 0.01
@@ -28,20 +28,22 @@ class Box(NamedTuple):
     def around(cls, theta: Floats, margin: float, parameters: Sequence[Parameter]) -> "Box":
         """The range of the rows, widened on each side by a share of its width; for a scale, in logs."""
         poles = _poles(parameters)
-        points = straightened(theta, poles)
+        points = logs_from_poles(theta, poles)
         reach = margin * np.ptp(points, axis=0)
         corners = np.array([points.min(axis=0) - reach, points.max(axis=0) + reach])
-        return cls(*np.sort(bent(corners, poles, theta[0] < poles), axis=0))
+        return cls(*np.sort(from_logs(corners, poles, theta[0] < poles), axis=0))
 
     def widths(self, parameters: Sequence[Parameter]) -> Floats:
-        return np.diff(straightened(np.array(self), _poles(parameters)), axis=0)[0]
+        return np.diff(logs_from_poles(np.array(self), _poles(parameters)), axis=0)[0]
 
     def edge_check(
         self, theta: Floats, weights: Weights, columns: Mask, advice: str, parameters: Sequence[Parameter]
     ) -> Check:
         poles = _poles(parameters)
         with np.errstate(all="ignore"):
-            position = (straightened(theta, poles) - straightened(self.low, poles)) / self.widths(parameters)
+            position = (logs_from_poles(theta, poles) - logs_from_poles(self.low, poles)) / self.widths(
+                parameters
+            )
         touching = weights.values @ (np.abs(position - 0.5) > 0.5 - _EDGE) * columns
         return judge(
             "search-box",

@@ -11,7 +11,7 @@ from abcstable.inference.classical.blind_spot import linearity_checks
 from abcstable.inference.classical.neighbourhood import Neighbourhood, neighbourhood
 from abcstable.inference.distance import length, whitening
 from abcstable.inference.problem import LARGEST, Comparison, Problem
-from abcstable.models.parameter import straightened
+from abcstable.models.parameter import logs_from_poles
 from abcstable.summaries.base import Context, Statistic, Summary
 from abcstable.summaries.order import OrderSummary
 
@@ -60,7 +60,7 @@ def _bound(
             observed=problem.as_simulated,
             features=problem.features(invariant=invariant)[0],
             invariant=invariant,
-            straighten=partial(straightened, poles=problem.prior.poles),
+            straighten=partial(logs_from_poles, poles=problem.prior.poles),
         )
     )
 

@@ -6,35 +6,38 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Settings:
     # The training set.
-    negligible: float = -9.0  # rows whose log weight is this far below the largest are left out
-    fewest_rows: int = 30
-    held_out_every: int = 8  # one row in so many is for validation,
-    held_out_of_few: int = 5  # or in so many, where the effective rows are
-    few_rows: int = 2500  # no more than this
-    typical_rows: int = 2000  # resampled to set scales and edges
-    rank_marks: int = 500  # against which features are ranked
-    # Nearness to the data, tuned on the epidemics that may die out in the benchmark `simulators`.
-    most_unlikeness: float = 0.5  # that one tamed feature can add to a squared distance
-    near_share: float = 0.3  # of the rows; their squared distance times
-    near_reach: float = 1.5  # this is the farthest that keeps its full weight,
-    nearness_power: float = 4.0  # and beyond that the weight falls with this power
-    mostly_near: float = 0.85  # with more of the weight near, a statistic of those rows alone is no better
-    neighbours: int = 12  # among which the chance of a failed simulation is counted
-    neighbour_slack: float = 0.5  # they may be this much farther than the true ones, which is quicker
+    negligible: float = -9.0  # A row is left out if its log weight is this far below the largest.
+    fewest_rows: int = 30  # With fewer that succeeded, there is no posterior.
+    held_out_every: int = 8  # One row in so many is kept for validation.
+    few_rows: int = 2500  # With no more effective rows than this, that would be too few to judge by.
+    held_out_of_few: int = 5  # Then one in so many is kept.
+    typical_rows: int = 2000  # So many are resampled to set scales and edges.
+    rank_marks: int = 500  # Features are ranked among so many of those.
+
+    # Nearness to the data. It was tuned on the epidemics that may die out, in the benchmark `simulators`.
+    most_unlikeness: float = 0.5  # One tamed feature adds at most this to a squared distance.
+    near_share: float = 0.3  # This quantile of the rows' squared distances is the unit.
+    near_reach: float = 1.5  # A row within so many units keeps its full weight.
+    nearness_power: float = 4.0  # Beyond that, its weight falls with this power.
+    mostly_near: float = 0.85  # If more of the weight is near, a statistic of those rows alone is no better.
+    neighbours: int = 12  # The chance of a failed simulation is counted among so many.
+    neighbour_slack: float = 0.5  # They may be this much farther than the true ones, which is quicker.
+
     # The regressions.
-    feature_cost: float = 1.2  # the degrees of freedom that a feature is charged when groups are compared
-    most_self_weight: float = 0.99  # that a row may have in its own fitted value
-    least_freedom: float = 0.05  # the share of the degrees of freedom that is always taken to be left
-    farthest: float = 30.0  # in sds; float32 can square any residual up to here
+    feature_cost: float = 1.2  # A feature is charged so many degrees of freedom when groups are compared.
+    most_self_weight: float = 0.99  # A row is taken to decide at most this share of its own fitted value.
+    least_freedom: float = 0.05  # At least this share of the degrees of freedom is taken to be left.
+    farthest: float = 30.0  # Inputs and residuals are cut at so many sds, which float32 can square.
+
     # The networks.
     width: int = 48
-    outputs: int = 24  # about so many means in all: the components times the dimension,
-    components: tuple[int, int] = (3, 8)  # within these limits
-    most_validation_rows: int = 2500  # by which training is stopped
-    values_focus: float = 0.4  # a network of the values can use rows from farther off than a line can
-    squashing: tuple[float, float] = (3.0, 1.5)  # a tamed feature x enters as 1.5 asinh 3x, with an sd near 1
-    feature_say: float = 3.0  # together, the features have at most this norm beside the statistic
-    farthest_statistic: float = 8.0  # in sds
+    outputs: int = 24  # The components times the dimension come to about this.
+    components: tuple[int, int] = (3, 8)  # The components are kept within these limits.
+    most_validation_rows: int = 2500  # Training is stopped by the loss on at most so many.
+    values_focus: float = 0.4  # A network of the values takes this power of the weights, to use farther rows.
+    squashing: tuple[float, float] = (3.0, 1.5)  # A tamed feature x enters as 1.5 asinh 3x, of sd near 1.
+    feature_say: float = 3.0  # Together the features have at most this norm, beside the statistic.
+    farthest_statistic: float = 8.0  # The statistic is cut at so many sds.
 
 
 SETTINGS = Settings()

@@ -16,12 +16,12 @@ from abcstable.arrays import Floats
 from abcstable.inference.priors.links import Interval, constrained, log_slope, unconstrained
 from abcstable.inference.priors.prior import Prior
 from abcstable.inference.weights import Weights
-from abcstable.models.parameter import bent, straightened
+from abcstable.models.parameter import from_logs, logs_from_poles
 from abcstable.models.parameterizations import WORKING
 
 OWN = -1  # no parameter is replaced
 # By how much another transform must fit better, in log volume; tuned on a fixed S1 location near α = 1.
-LOYALTY = 0.15
+HYSTERESIS = 0.15
 
 
 class Transform:
@@ -33,7 +33,7 @@ class Transform:
         self._poles = np.where(self.columns == replaced, np.nan, prior.poles[self.columns])
         ends = np.array([(marginal.low, marginal.high) for marginal in prior.marginals]).T
         self._below = ends[1, self.columns] <= self._poles
-        self.low, self.high = np.sort(self._straightened(ends), axis=0)
+        self.low, self.high = np.sort(self._in_logs(ends), axis=0)
         open_ended = (self.columns == replaced) | np.isin(
             self.columns, (unbounded and prior.model.affine) or ()
         )
@@ -83,13 +83,13 @@ class Transform:
         own = self.prior.own(theta)
         if self.replaced != OWN:
             own[:, self.replaced] = theta[:, self.prior.location]
-        return self._straightened(own)
+        return self._in_logs(own)
 
     def theta(self, points: Floats) -> Floats:
         """Whole rows for the simulator. Some may lie outside the prior."""
         own = np.tile(np.array([marginal.low for marginal in self.prior.marginals], float), (len(points), 1))
         with np.errstate(all="ignore"):
-            own[:, self.columns] = bent(points, self._poles, self._below)
+            own[:, self.columns] = from_logs(points, self._poles, self._below)
             if self.replaced == self.prior.location:
                 return own
             if self.replaced != OWN:
@@ -118,7 +118,7 @@ class Transform:
         """One over each coordinate's prior variance; zero where the prior is flat."""
         levels = np.tile((np.arange(64) + 0.5) / 64, (len(self.prior.marginals), 1))
         everywhere = np.full(len(levels), np.inf)
-        variances = self._straightened(self.prior.quantiles(levels, -everywhere, everywhere)).var(axis=0)
+        variances = self._in_logs(self.prior.quantiles(levels, -everywhere, everywhere)).var(axis=0)
         curved = [
             not self.prior.marginals[column].flat and column != self.replaced for column in self.columns
         ]
@@ -138,12 +138,12 @@ class Transform:
     def _ends(self) -> list[Interval]:
         return [Interval(*ends) for ends in zip(self.low.tolist(), self.high.tolist(), strict=True)]
 
-    def _straightened(self, own: Floats) -> Floats:
-        return straightened(own[:, self.columns], self._poles)
+    def _in_logs(self, own: Floats) -> Floats:
+        return logs_from_poles(own[:, self.columns], self._poles)
 
     def _log_jacobian(self, theta: Floats) -> Floats:
         """log |∂ parameters / ∂ point|."""
-        total = self._straightened(theta)[:, ~np.isnan(self._poles)].sum(axis=1)
+        total = self._in_logs(theta)[:, ~np.isnan(self._poles)].sum(axis=1)
         if self.replaced in (OWN, self.prior.location):
             return total
         return total - self.prior.model.parameterizations.log_slope(theta, self.replaced)

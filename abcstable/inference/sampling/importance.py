@@ -19,14 +19,14 @@ from abcstable.inference.weights import Weights, tempered
 class Settings:
     """They were tuned on the benchmarks `public` and `public-times`."""
 
-    batch: int = 4000  # points in one adaptation
+    batch: int = 4000  # One adaptation draws so many points.
     most_adaptations: int = 8
-    enough_ess: float = 1500  # at which the posterior counts as explored
-    least_ess: float = 400  # weights are flattened to this before a mixture is fitted to them
-    negligible: float = 0.1  # an old sample with less than this share of the new one's ESS is dropped
-    evenness: float = 0.98  # the ESS for each final draw, at which no more are drawn
-    wide_share: float = 0.12  # of a proposal, given to one wide law
-    margin: float = 0.2  # the fitted components are widened by this, over the number of parameters
+    enough_ess: float = 1500  # At this, the posterior counts as explored.
+    least_ess: float = 400  # Weights are flattened to this before a mixture is fitted to them.
+    negligible: float = 0.1  # An old sample is dropped if it has less than this share of the new one's ESS.
+    evenness: float = 0.98  # No more points are drawn once the ESS for each final draw is this.
+    wide_share: float = 0.12  # This share of a proposal goes to one wide law.
+    margin: float = 0.2  # The fitted components are widened by this, over the number of parameters.
 
 
 SETTINGS = Settings()

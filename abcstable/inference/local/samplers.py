@@ -3,7 +3,7 @@
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.learning.rounds import Draws
+from abcstable.inference.local.rounds import Draws
 from abcstable.inference.priors.transform import OWN, Transform
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import ess_share

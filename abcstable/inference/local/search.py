@@ -13,18 +13,15 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.errors import NoPosterior
 from abcstable.inference.distance import inverse_root, length
-from abcstable.inference.learning.proposal import Change, NormalProposal
-from abcstable.inference.learning.rounds import Draws, Round
-from abcstable.inference.learning.samplers import SolveScaleAndLocation
-from abcstable.inference.learning.stages import samplers_for, stages_for
+from abcstable.inference.local.proposal import Change, NormalProposal
+from abcstable.inference.local.rounds import Draws, Round
+from abcstable.inference.local.samplers import SolveScaleAndLocation
+from abcstable.inference.local.settings import SETTINGS
+from abcstable.inference.local.stages import samplers_for, stages_for
 from abcstable.inference.priors.prior import topped_up
-from abcstable.inference.priors.transform import LOYALTY, OWN, Transform
+from abcstable.inference.priors.transform import HYSTERESIS, OWN, Transform
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights, tempered
-
-_ROWS_A_FEATURE = 4
-# Values, simulations, and a share of those; tuned on the benchmark `accuracy`.
-_NEARLY_NORMAL, _PROBES, _TYPICAL = 800, 500, 0.95
 
 
 class Position(NamedTuple):
@@ -59,7 +56,7 @@ class Search:
         if self.problem.prior.is_cut:
             return topped_up(draw, count)
         theta = draw(count)  # in a stand-in's transform, most may fall outside the prior
-        return theta if len(theta) > count // 4 else topped_up(draw, count)
+        return theta if len(theta) > count // SETTINGS.usable_share else topped_up(draw, count)
 
     def _drawn(self, count: int, rng: np.random.Generator) -> Floats:
         points = np.zeros((count, self.transform.columns.size))
@@ -72,12 +69,11 @@ class Search:
         """Draws, and whether their weights hold the whole prior."""
         theta, features, observed = self.sampler.simulate(self.propose(count, rng))
         finite = np.isfinite(features).all(axis=1) & np.isfinite(theta).all(axis=1)
-        if finite.sum() < min(keep, 100):
+        if finite.sum() < min(keep, SETTINGS.fewest_finite):
             raise NoPosterior("Almost no simulation gave a finite statistic. Choose priors nearer the data.")
         if not finite.all():
             theta, features = theta[finite], features[finite]
-        # With few rows a feature, the regression fits noise, and the search can lose a mode.
-        rows = max(keep, count // 2, min(_ROWS_A_FEATURE * features.shape[1], len(theta)))
+        rows = max(keep, count // 2, min(SETTINGS.rows_a_feature * features.shape[1], len(theta)))
         theta, features, observed = self.stage.screen(self.sampler.features, theta, features, observed, rows)
         learn = partial(self.stage.learner, keep=keep, final=final)
         tried = (
@@ -86,7 +82,7 @@ class Search:
             )
             for each in ([self.transform] if final else self.sampler.candidates())
         )
-        draws = min(tried, key=lambda each: each.log_volume() - LOYALTY * self._is_current(each.transform))
+        draws = min(tried, key=lambda each: each.log_volume() - HYSTERESIS * self._is_current(each.transform))
         whole = self.sampler.under_whole_prior(draws, final=final)
         return whole or draws, whole is not None
 
@@ -103,7 +99,7 @@ class Search:
         change = at.proposal.change_to(proposal) if self._is_current(draws.transform) else Change()
         change = change._replace(move=change.move / max(searched / 2, 1) ** 0.5)  # the largest of many moves
         at = at._replace(rounds=at.rounds + 1, proposal=proposal, replaced=draws.transform.replaced)
-        if not self.stage.has_settled(change, self.at.rounds):
+        if not self.stage.has_settled(change):
             return at
         widening = self._stages[min(at.stage + 1, len(self._stages) - 1)].widening
         return at._replace(stage=at.stage + 1, rounds=0, proposal=around(widening))
@@ -115,12 +111,12 @@ class Search:
             not m.distribution or "uniform" in m.distribution.dist for m in problem.prior.marginals
         )
         is_easy = sampler.features.behaviour == "regular" and isinstance(sampler, SolveScaleAndLocation)
-        if not (only_bounds and is_easy and problem.observed.size >= _NEARLY_NORMAL):
+        if not (only_bounds and is_easy and problem.observed.size >= SETTINGS.plain_from):
             return False
-        _, features, observed = sampler.simulate(self.propose(_PROBES, rng))
+        _, features, observed = sampler.simulate(self.propose(SETTINGS.plain_probes, rng))
         offsets = np.vstack([observed, features]) - features.mean(axis=0)
         distances = length(offsets @ inverse_root(np.cov(offsets, rowvar=False), 1e-12))
-        return bool(distances[0] < np.quantile(distances, _TYPICAL))
+        return bool(distances[0] < np.quantile(distances, SETTINGS.plain_share))
 
     def check(self, theta: Floats, weights: Weights) -> Check:
         """Did the round that gave these draws look in the right place, and closely enough?"""
@@ -132,7 +128,7 @@ class Search:
             moved, width, _ = self.at.proposal.change_to(needed)
         seen = (
             f"The posterior lies {moved:.1f} sds from the centre of the region searched (fails above 1), and "
-            f"needed {width:.0%} of its width (warns below 25%)."
+            f"needed {width:.0%} of its width (warns below {SETTINGS.least_width:.0%})."
             if np.isfinite(moved)
             else "The search had not yet narrowed the prior."
         )
@@ -140,7 +136,7 @@ class Search:
             "The search had not settled, so the regression may mislead. Check that the priors and fixed "
             "values suit the data, or raise algorithm.pilots."
         )
-        return judge("search-box", seen, advice, fail=moved > 1, warn=width < 0.25)
+        return judge("search-box", seen, advice, fail=moved > 1, warn=width < SETTINGS.least_width)
 
     def _is_current(self, transform: Transform) -> bool:
         return transform.replaced == self.transform.replaced

@@ -6,6 +6,7 @@ from typing import TypeAlias
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.inference.local.settings import SETTINGS
 from abcstable.summaries.features import Features, Taming
 
 Screened: TypeAlias = tuple[Floats, Floats, Floats]  # the rows, their features, and the observed features
@@ -29,5 +30,7 @@ def tamed(kind: Features, theta: Floats, features: Floats, observed: Floats, kee
     taming, unlike = Taming(features), kind.unlike(features, observed)
     features, observed = taming(features), taming(observed[None])[0].astype(float)
     wildness = (np.abs(features) - np.maximum(2 * np.abs(observed), 1)).max(axis=1)
-    usual = (wildness <= max(np.quantile(wildness, 0.7), 0)) & (unlike <= max(np.quantile(unlike, 0.3), 1))
+    usual = (wildness <= max(np.quantile(wildness, SETTINGS.tame_share), 0)) & (
+        unlike <= max(np.quantile(unlike, SETTINGS.alike_share), 1)
+    )
     return theta[usual], features[usual], observed

@@ -18,21 +18,10 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints, Reals
 from abcstable.inference.distance import length, whitener
-from abcstable.inference.learning.rounds import Draws, Round
+from abcstable.inference.local.rounds import Draws, Round
+from abcstable.inference.local.settings import SETTINGS
 from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.summaries.regression import influences, least_squares, shifted
-
-# All were tuned on the benchmarks `accuracy`, `corners` and `prior-conflict`.
-_FIRST_FIT_ROWS = 8000
-_ROWS_PER_REGRESSOR = 15
-_ENOUGH_ROWS = 24_000  # for the local fit; with more at hand, it is made more local
-_ANCHOR_SHARE = 1 / 40  # of the kept draws: the nearest, whose mean is the anchor
-_ANCHOR_MOVES, _EVEN_ENOUGH = 6, 0.6  # it stays once the ESS for each draw is this
-_CAP_LEVEL, _CAP_MARGIN = 0.995, 2.0  # no log weight is more than this above that quantile
-_BEND_REACH, _MOST_BEND, _MOST_LOG_BEND = 3.0, 0.4, 0.4  # a quadratic is trusted only so far
-_MOST_CURVED_FEATURES = 36  # with more, the curvature is mostly noise
-# In posterior sds: what the sandwich leaves out, as measured over seeds; and for each unit of skewness.
-_OTHER_ERROR, _SKEW_ERROR = 0.018, 0.035
 
 
 class _Statistic(NamedTuple):
@@ -45,10 +34,15 @@ class Linear:
     def __call__(self, simulated: Round, keep: int, *, final: bool) -> Draws:
         """The second fit uses the rows that the first put nearest, where a straight line fits better."""
         total, regressors = simulated.features.shape
-        rows: Ints = np.arange(min(total, _FIRST_FIT_ROWS))
-        _, distance, _ = self._anchored(simulated, _learned(simulated, rows), min(keep, 400))
-        local = min(total // (3 if simulated.searched.size < 4 else 4), _ENOUGH_ROWS)
-        rows = _nearest(distance, max(total // 6, local, _ROWS_PER_REGRESSOR * regressors, keep))
+        rows: Ints = np.arange(min(total, SETTINGS.first_fit_rows))
+        _, distance, _ = self._anchored(
+            simulated, _learned(simulated, rows), min(keep, SETTINGS.first_fit_draws)
+        )
+        are_many = simulated.searched.size >= SETTINGS.few_and_many[1]
+        local = min(total // SETTINGS.local_one_in[are_many], SETTINGS.enough_rows)
+        rows = _nearest(
+            distance, max(total // SETTINGS.least_one_in, local, SETTINGS.rows_a_regressor * regressors, keep)
+        )
         statistic = _learned(simulated, rows)
         draws, distance, anchor = self._anchored(simulated, statistic, keep)
         if not (final and np.isfinite(draws.log_weight).any()):
@@ -59,7 +53,7 @@ class Linear:
         typical = least_squares(statistic.fitted[near] - anchor, simulated.features[near]).intercept
         influence = influences(features, simulated.observed - typical)
         log_weight = draws.log_weight
-        if regressors <= _MOST_CURVED_FEATURES:
+        if regressors <= SETTINGS.most_curved_features:
             log_weight = log_weight + self._second_order(
                 residuals, influence, draws.points, statistic.observed - anchor
             )
@@ -71,8 +65,10 @@ class Linear:
         variance = np.diag(posterior) + 1e-300
         # Where a posterior is skewed, as at a bound, the best line depends on where the proposal lay.
         standard = (draws.points - weights.mean(draws.points)) / np.sqrt(variance)
-        skew = weights.mean(np.clip(standard, -4, 4) ** 3)
-        error = np.sqrt(influence**2 @ pulls**2 / variance + _OTHER_ERROR**2 + (_SKEW_ERROR * skew) ** 2)
+        skew = weights.mean(np.clip(standard, -SETTINGS.skew_reach, SETTINGS.skew_reach) ** 3)
+        error = np.sqrt(
+            influence**2 @ pulls**2 / variance + SETTINGS.other_error**2 + (SETTINGS.skew_error * skew) ** 2
+        )
         return draws._replace(log_weight=log_weight, shared_error=error, curved=_curved(features, residuals))
 
     def _second_order(self, residuals: Floats, influence: Floats, points: Floats, moved: Floats) -> Reals:
@@ -80,16 +76,17 @@ class Linear:
 
     def _anchored(self, simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws, Floats, Floats]:
         """Draws around an anchor that leaves their weights fairly even; each row's distance; the anchor."""
-        wish, best, best_share = statistic.observed, None, 0.0
-        for _ in range(_ANCHOR_MOVES):
-            distance, near, anchor = _around(simulated, statistic, wish, keep)
-            draws = _slid(simulated, statistic, distance, near, anchor)
-            if (share := ess_share(draws.log_weight)) <= best_share * 1.02 and best_share > 0.2:
+        aim, best, best_share = statistic.observed, None, 0.0
+        for _ in range(SETTINGS.anchor_moves):
+            distance, near, anchor = _around(simulated, statistic, aim, keep)
+            draws = _adjusted(simulated, statistic, distance, near, anchor)
+            share = ess_share(draws.log_weight)
+            if share <= best_share * SETTINGS.least_progress and best_share > SETTINGS.fairly_even:
                 break
             best, best_share = (draws, distance, anchor), share
-            if share > _EVEN_ENOUGH or not share or not simulated.searched.size:
+            if share > SETTINGS.even_enough or not share or not simulated.searched.size:
                 break
-            wish = anchor + tempered(draws.log_weight).mean(draws.points) - draws.points.mean(axis=0)
+            aim = anchor + tempered(draws.log_weight).mean(draws.points) - draws.points.mean(axis=0)
         assert best
         return best
 
@@ -99,7 +96,11 @@ class Cautious(Linear):
 
     def _anchored(self, simulated: Round, statistic: _Statistic, keep: int) -> tuple[Draws, Floats, Floats]:
         distance, near, anchor = _around(simulated, statistic, statistic.observed, keep)
-        return _slid(simulated, statistic._replace(observed=anchor), distance, near, anchor), distance, anchor
+        return (
+            _adjusted(simulated, statistic._replace(observed=anchor), distance, near, anchor),
+            distance,
+            anchor,
+        )
 
 
 class SecondOrder(Linear):
@@ -118,7 +119,7 @@ class SecondOrder(Linear):
 
         def terms(offsets: Floats) -> tuple[Floats, Floats]:
             white = offsets @ whitening
-            bounded = np.clip(white, -_BEND_REACH, _BEND_REACH)
+            bounded = np.clip(white, -SETTINGS.curvature_reach, SETTINGS.curvature_reach)
             return white, bounded[:, first] * bounded[:, second]
 
         white, products = terms(residuals)
@@ -129,9 +130,10 @@ class SecondOrder(Linear):
             np.sum(influence**2 @ ((products - skew(white)) @ scaling) ** 2),
             change @ change + 1e-300,
         )
-        change *= np.clip(1 - noise / size, 0, _MOST_BEND / np.sqrt(size))
+        change *= np.clip(1 - noise / size, 0, SETTINGS.most_curvature / np.sqrt(size))
         white, products = terms(points - points.mean(axis=0))
-        return np.clip((products - skew(white)) @ scaling @ change, -_MOST_LOG_BEND, _MOST_LOG_BEND)
+        most = SETTINGS.most_curvature
+        return np.clip((products - skew(white)) @ scaling @ change, -most, most)
 
 
 def _curved(features: Floats, residuals: Floats) -> float:
@@ -148,18 +150,20 @@ def _learned(simulated: Round, rows: Ints) -> _Statistic:
     return _Statistic(fitted, fit(simulated.observed[None])[0], covariance)
 
 
-def _around(simulated: Round, statistic: _Statistic, wish: Floats, keep: int) -> tuple[Floats, Ints, Floats]:
-    """Every row's distance from the wished statistic, the rows to keep, and the anchor."""
-    matched = simulated.searched if simulated.searched.size else np.arange(wish.size)
+def _around(simulated: Round, statistic: _Statistic, aim: Floats, keep: int) -> tuple[Floats, Ints, Floats]:
+    """Gives every row's distance from the statistic aimed at, the rows to keep, and the anchor."""
+    matched = simulated.searched if simulated.searched.size else np.arange(aim.size)
     whitening = whitener(statistic.covariance[np.ix_(matched, matched)])
-    distance = length(statistic.fitted[:, matched] @ whitening - wish[matched] @ whitening)
+    distance = length(statistic.fitted[:, matched] @ whitening - aim[matched] @ whitening)
     near = _nearest(distance, keep)
-    nearest = near[_nearest(distance[near], max(int(_ANCHOR_SHARE * keep), 5))]
+    nearest = near[
+        _nearest(distance[near], max(int(SETTINGS.anchor_share * keep), SETTINGS.least_anchor_draws))
+    ]
     return distance, near, statistic.fitted[nearest].mean(axis=0)
 
 
-def _slid(simulated: Round, statistic: _Statistic, distance: Floats, near: Ints, anchor: Floats) -> Draws:
-    """Steps 3 and 4. What was solved for has no bounds or proposal, and slides all the way."""
+def _adjusted(simulated: Round, statistic: _Statistic, distance: Floats, near: Ints, anchor: Floats) -> Draws:
+    """Steps 3 and 4. A parameter that was solved for has no bounds or proposal, so it moves all the way."""
     transform, searched, covariance = simulated.transform, simulated.searched, statistic.covariance
     whitening = whitener(covariance[np.ix_(searched, searched)])
     tilt = whitening @ whitening.T @ (statistic.observed - anchor)[searched]
@@ -172,14 +176,14 @@ def _slid(simulated: Round, statistic: _Statistic, distance: Floats, near: Ints,
     log_weight = simulated.log_weight(transform.theta(points)) + (points - anchor)[:, searched] @ tilt
     # A stray draw in the proposal's far tail would take all the weight.
     possible = np.sort(log_weight[np.isfinite(log_weight)])
-    cap = possible[int(_CAP_LEVEL * possible.size)] + _CAP_MARGIN if possible.size else 0
+    cap = possible[int(SETTINGS.cap_level * possible.size)] + SETTINGS.cap_margin if possible.size else 0
     return Draws(transform, points, np.minimum(log_weight, cap), float(distance[near].max()), 0 * anchor)
 
 
 def _with_products(deviations: Floats, searched: Ints) -> Floats:
     """With many parameters even the nearest draws are far, and a plane through them would miss the anchor."""
     first, second = (searched[index] for index in np.triu_indices(searched.size))
-    if searched.size < 3 or len(deviations) < 30 * first.size:
+    if searched.size < SETTINGS.products_from or len(deviations) < SETTINGS.rows_a_product * first.size:
         return deviations
     return np.hstack([deviations, deviations[:, first] * deviations[:, second]])
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Reals
 from abcstable.inference.distance import root
+from abcstable.inference.local.settings import SETTINGS
 from abcstable.inference.uniforms import open_uniform
 from abcstable.inference.weights import Weights
 from abcstable.normal import normal_cdf, normal_quantile
@@ -43,12 +44,12 @@ class NormalProposal(NamedTuple):
     ) -> "NormalProposal":
         """`widening` holds where the data decide; where the prior does, so wide a proposal would be waste."""
         # Few effective draws would leave some axis far too narrow, so the unweighted spread has a say.
-        trust = weights.ess / (weights.ess + 8 * points.shape[1])
+        trust = weights.ess / (weights.ess + SETTINGS.trusted_draws * points.shape[1])
         narrow = root(
             trust * weights.covariance(points) + (1 - trust) * Weights.equal(len(points)).covariance(points)
         )
         prior_shares, axes = np.linalg.eigh(narrow.T * prior_precisions @ narrow)
-        precisions = widening**-2 + 0.7 * (1 - widening**-2) * np.minimum(prior_shares, 1)
+        precisions = widening**-2 + SETTINGS.prior_say * (1 - widening**-2) * np.minimum(prior_shares, 1)
         wide = narrow @ axes / np.sqrt(precisions)
         return cls(weights.mean(points), root(wide @ wide.T), low, high)
 

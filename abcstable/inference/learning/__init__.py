@@ -1,1 +1,0 @@
-"""How `auto` learns: rounds of simulation, each made of a proposal, features and a learner."""
