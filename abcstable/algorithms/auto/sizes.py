@@ -40,9 +40,7 @@ class Spending(NamedTuple):
 class Sizes(NamedTuple):
     last_round: int
     pilots: int = SETTINGS.most_pilots  # at most
-    may_shrink: bool = (
-        False  # the last round is the model's default, which the pilots may show to be too large
-    )
+    may_shrink: bool = False  # the last round is the model's default, which the pilots may cut
 
     @classmethod
     def of(

@@ -10,11 +10,9 @@ from abcstable.inference.network.components import Components, log_sum_and_share
 from abcstable.inference.weights import Weights
 from abcstable.summaries.regression import in_parts
 
-_EM_POINTS = (
-    3000  # resampled for a fit; more cost time, and gave no better proposals on the benchmark `public`
-)
+_EM_POINTS = 3000  # A mixture is fitted to so many resampled points.
 _EM_STEPS = 12
-_DRAWS_A_NUMBER = 2  # the effective draws that are needed for each number that describes a component
+_DRAWS_A_NUMBER = 2  # So many effective draws are needed for each number that describes a component.
 
 
 class Mixture(NamedTuple):
