@@ -40,9 +40,7 @@ class Algorithm(Plugin):
     reads: ClassVar[tuple[str, ...]] = ABC_SETTINGS  # the top-level settings that have an effect
     simulates: ClassVar[bool] = True  # false if it evaluates a likelihood instead
     fastest_simulator: ClassVar[bool] = False  # unless the config names one
-    revision: ClassVar[int] = (
-        1  # raise it when the state changes its meaning: older checkpoints then start over
-    )
+    revision: ClassVar[int] = 1  # raise it if the state changes its meaning; older checkpoints start over
 
     def suited_to(self, model: Model, n: int, budget: float, *, by_rank: bool = False) -> Self:
         """Fill in unset options that depend on the model. It is called before `sized_for`."""

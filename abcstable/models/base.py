@@ -44,10 +44,10 @@ class Model(Plugin):
     independent: ClassVar[bool] = False  # the values are independent draws from one law
     continuous: ClassVar[bool] = False  # ties are a fault of the data
     ordered: ClassVar[bool] = False  # it makes no sense unless the data are one series in time order
-    costly_likelihood: ClassVar[bool] = False  # and cheap only in large batches
+    costly_likelihood: ClassVar[bool] = False  # the likelihood is slow, and best evaluated in large batches
     constraint_remedy: ClassVar[str] = "Change them."  # for values that `constraint` refuses
     default_statistic: ClassVar[str] = "learned"
-    thread_safe: ClassVar[bool] = True  # and its time goes in numpy; otherwise it runs in processes
+    thread_safe: ClassVar[bool] = True  # it runs in threads, and so should spend its time in numpy
     parameterizations: ClassVar[Parameterizations] = Parameterizations()
 
     @property

@@ -1,6 +1,6 @@
 """What a model may be able to do beyond simulating. General code asks `isinstance(model, Capability)`.
 
-A model need not inherit from these. It has a capability if its class defines that one's first member.
+A model need not inherit from these. It has a capability if its class defines that one's first method.
 """
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence

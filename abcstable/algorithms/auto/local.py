@@ -23,7 +23,7 @@ _CURVED_WARN, _CURVED_FAIL, _FAR_ERROR = 0.2, 0.5, 0.3  # checked against the be
 
 class LocalState(NamedTuple):
     position: Position = Position()
-    theta: Floats = np.empty((0, 0))  # the latest draws whose weights hold the whole prior
+    theta: Floats = np.empty((0, 0))  # the latest draws that are weighted by every parameter's prior
     log_weight: Floats = np.empty(0)
     shared_error: Floats = np.empty(0)
     curved: float = 0.0

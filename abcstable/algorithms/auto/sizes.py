@@ -1,4 +1,4 @@
-"""How many simulations each round of `auto` gets. It is decided here alone."""
+"""How many simulations each round of `auto` gets. `LocalRounds` may then shrink its last one."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -15,12 +15,12 @@ class Settings:
     least_last_round: int = 300
     least_budget: int = 450  # This pays for such a round and one pilot.
     with_a_budget: int = 50_000  # A model with no scale and location may spend this much on its last round.
-    budget_shares: tuple[float, float] = (0.5, 0.6)  # That round's share is the second if it has those two.
+    budget_shares: tuple[float, float] = (0.5, 0.6)  # The last round's share; the second for an affine model.
     last_over_pilot: int = 12  # A pilot is so many times smaller than the last round.
     pilot_limits: tuple[int, int] = (500, 4000)  # Its size is kept within these limits.
     most_pilots: int = 30
     doubled_from: int = 6  # With room for so many pooled pilots, the first gets the simulations of two.
-    ahead: float = 0.35  # This share of a pooled last round goes ahead, as one more pilot.
+    ahead: float = 0.35  # This share of a pooled last round is spent first, as an extra pilot.
     most_ahead: int = 3  # That is repeated while it moves the proposal, up to so many times.
     pilot_progress: tuple[float, float] = (0.07, 0.5)  # The progress bar gives this to a pilot, and to all.
 
@@ -32,7 +32,7 @@ class Spending(NamedTuple):
     """Of the pooled rounds so far."""
 
     simulations: int = 0
-    ahead: int = 0  # how many parts of the last round have gone ahead as pilots
+    ahead: int = 0  # how many parts of the last round have been spent as extra pilots
     left: int = 0  # of the last round, once any has
     is_last: bool = False
 

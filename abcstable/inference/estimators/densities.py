@@ -123,7 +123,7 @@ class PosteriorEstimator(NamedTuple):
         return self.density.table(summaries, theta.reals) - theta.log_density(self.proposal)
 
     def joined(self, statistic: Floats, scaled: Floats) -> Floats:
-        """The network's inputs: the statistic, and then the features, with less say the more they are."""
+        """The network's inputs: the statistic, and then the features, scaled down if they are many."""
         (inner, outer), reach = SETTINGS.squashing, SETTINGS.farthest_statistic
         features = scaled if self.scaling.is_ranking else outer * np.arcsinh(inner * scaled)
         say = min(1.0, SETTINGS.feature_say / math.sqrt(features.shape[1]))

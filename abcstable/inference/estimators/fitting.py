@@ -101,7 +101,7 @@ def fit_posterior(linear: Fit, *, own_statistic: bool = True) -> Fit:
     """The posterior given a linear statistic and the features, ready for a network.
 
     Choosing rows by their data does not change θ given the data, so it keeps to those near the observed.
-    If many are not, it fits its `own_statistic` to the rest.
+    With `own_statistic`, the statistic is fitted again to the near rows if many rows are far.
     """
     training, (scaling, statistic, *_) = linear.training, linear.estimator
     assert isinstance(linear.estimator, LikelihoodEstimator)

@@ -1,4 +1,4 @@
-"""How a round's features are made fit for a learner. Each keeps at least `keep` rows, if it can."""
+"""How a round's features are made fit for a learner. Only the screen by rank heeds `keep`."""
 
 from collections.abc import Callable
 from typing import TypeAlias

@@ -56,7 +56,7 @@ class Search:
         if self.problem.prior.is_cut:
             return topped_up(draw, count)
         theta = draw(count)  # in a stand-in's transform, most may fall outside the prior
-        return theta if len(theta) > count // SETTINGS.usable_share else topped_up(draw, count)
+        return theta if len(theta) > count // SETTINGS.usable_one_in else topped_up(draw, count)
 
     def _drawn(self, count: int, rng: np.random.Generator) -> Floats:
         points = np.zeros((count, self.transform.columns.size))

@@ -25,7 +25,7 @@ class Settings:
     least_width: float = 0.25  # A check warns if the posterior needs less of the region that was searched.
     trusted_draws: int = 8  # With so many effective draws a parameter, the weights have half the say.
     prior_say: float = 0.7  # So much of the widening is given up along an axis that the prior decides.
-    usable_share: int = 4  # If under one proposed row in so many lies in the prior, more are drawn.
+    usable_one_in: int = 4  # If under one proposed row in so many lies in the prior, more are drawn.
 
     # The screens.
     fewest_finite: int = 100  # With fewer finite simulations, there is no posterior.

@@ -20,7 +20,7 @@ class Answer(NamedTuple):
     learner: str = ""
     # The rest is measured in the last round alone.
     error: Floats = np.empty(0)  # the estimator's own, in the free parameters' sds
-    misplaced: float = 0.0  # the share of the weight that this error puts out of place
+    misplaced: float = 0.0  # the total variation distance that this error makes
     forgone: Mean = Mean()  # what a network gained on the linear estimator, if that one answers
     overconfidence: Mean = Mean()
     outside: float = 0.0  # the share that lies where few simulations were made

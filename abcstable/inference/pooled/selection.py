@@ -21,7 +21,7 @@ class Choice(NamedTuple):
     """The estimator that answers, and what was measured in choosing it."""
 
     fit: Fit
-    twin: Fit  # one of the same kind from other random numbers; their difference shows what is chance
+    twin: Fit  # a fit to half the rows, a second network, or the fit itself; it shows what is chance
     power: float  # of its likelihood
     overconfidence: Mean
     gain: Mean  # of the better network on the linear estimator
@@ -33,7 +33,10 @@ class Selection:
     def __init__(
         self, training: TrainingSet, observed: Floats, values: Ints, learner: LearnerName | None
     ) -> None:
-        """`values` are the features from which all the others follow. A `learner` overrides the choice."""
+        """`values` are the features from which all the others follow.
+
+        A `learner` overrides the choice, unless the data lie far beyond the prior.
+        """
         self._training, self.observed, self._learner = training, observed, learner
         self._few_values = values if 0 < values.size <= SETTINGS.few_values else None
         self._is_blunt = _is_beyond_the_prior(training, observed)
@@ -87,8 +90,9 @@ class Selection:
         if both or not fits:
             fits.append(fit_posterior(linear).trained(steps))
         gains = Validation(linear, self.observed).gains(linear, *fits)
-        # Validation cannot see excess weight beyond the proposal. Of few values, the likelihood has the
-        # least; but an unusual statistic falls in its likelihood's widest component, whatever θ is.
+        # The scores cannot see weight that leaks outside the proposal, so the network that leaks least is
+        # favoured. With few values that is the likelihood's. With many it is the posterior's, since an
+        # unusual statistic falls in the widest component of its likelihood whatever θ is.
         favoured, best = -1 if few is None else 0, int(np.argmax([gain.value for gain in gains]))
         enough = max(SETTINGS.fair_gain, SETTINGS.favoured_share * gains[best].value)
         at = favoured if gains[favoured].value > enough else best

@@ -55,7 +55,7 @@ class Settings:
     precise_power: float = 0.7  # It then gets this power, since a line holds only over a short range.
     least_ess_share: float = 0.05  # Weights are flattened to this before their mean is trusted.
     remembered: float = 0.1  # This share of a network's proposal stays as wide as the one before.
-    settled: tuple[float, float] = (0.2, 0.08)  # A smaller divergence, plus this a parameter, is no move.
+    settled: tuple[float, float] = (0.2, 0.08)  # A proposal settles below a divergence of a + b · parameters.
     start_widening: float = 2.0  # An earlier posterior is widened by this, to be the first proposal.
 
     # The Monte Carlo error, as measured over seeds.

@@ -24,7 +24,7 @@ class Settings:
     enough_ess: float = 1500  # At this, the posterior counts as explored.
     least_ess: float = 400  # Weights are flattened to this before a mixture is fitted to them.
     negligible: float = 0.1  # An old sample is dropped if it has less than this share of the new one's ESS.
-    evenness: float = 0.98  # No more points are drawn once the ESS for each final draw is this.
+    evenness: float = 0.98  # Sampling stops once the ESS exceeds this share of the draws asked for.
     wide_share: float = 0.12  # This share of a proposal goes to one wide law.
     margin: float = 0.2  # The fitted components are widened by this, over the number of parameters.
 

@@ -29,9 +29,7 @@ class ModelFiles:
     home: str  # the folder where the user keeps it
     kept: dict[str, bytes] = field(default_factory=dict)  # its modules, and the files of `model.with`
     read: dict[str, str] = field(default_factory=dict)  # the digests of other files that it opens there
-    works_at_home: bool = (
-        False  # the run began in that folder, so a bare name in the model means a file there
-    )
+    works_at_home: bool = False  # the run began there, so a bare name in the model means a file there
     probe: dict[str, Any] | None = None  # how it answered when the run began: the fields of a `Probe`
 
     @classmethod
