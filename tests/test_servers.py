@@ -1,5 +1,6 @@
 """What CI machines and shared servers do to a process: broken streams, limits and signals."""
 
+import errno
 import json
 import os
 import select
@@ -18,6 +19,7 @@ from test_user_models import assert_exact, run, settings
 
 from abcstable.errors import InputError
 from abcstable.execution import worker
+from abcstable.execution.resources import limit_behind
 from abcstable.storage import remove_drafts
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it sets up Linux's limits and signals")
@@ -212,3 +214,12 @@ def test_a_damaged_workbook_is_refused_even_where_exit_codes_are_lost():
             read(whole[:3000])
     finally:
         signal.signal(signal.SIGCHLD, before)
+
+
+def test_a_busy_lock_is_not_taken_for_the_limit_on_processes():
+    def lock():
+        raise BlockingIOError(errno.EAGAIN, "Resource temporarily unavailable")
+
+    with pytest.raises(BlockingIOError) as busy:
+        lock()
+    assert limit_behind(busy.value) is None

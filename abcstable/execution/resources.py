@@ -2,6 +2,7 @@
 
 import errno
 import sys
+import traceback
 
 from abcstable.errors import LimitReached
 
@@ -25,10 +26,19 @@ def limit_behind(error: BaseException | None) -> LimitReached | None:
         number = error.errno if isinstance(error, OSError) else None
         if number in (errno.EMFILE, errno.ENFILE):
             return _reached("open files", "n", _limit("NOFILE"))
-        if number == errno.EAGAIN or (isinstance(error, RuntimeError) and "start new thread" in str(error)):
+        is_threads = isinstance(error, RuntimeError) and "start new thread" in str(error)
+        if is_threads or (number == errno.EAGAIN and _was_starting_a_process(error)):
             return _reached("processes and threads", "u", _limit("NPROC"))
         error = error.__cause__ or error.__context__
     return error
+
+
+def _was_starting_a_process(error: BaseException) -> bool:
+    """A busy lock or socket gives the same error number as a fork that was refused."""
+    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
+    return bool(frames) and any(
+        word in name for name in frames[-1].f_code.co_names for word in ("fork", "spawn")
+    )
 
 
 def _reached(things: str, flag: str, limit: int | None) -> LimitReached:

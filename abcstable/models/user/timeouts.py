@@ -56,4 +56,5 @@ class Record:
     def _allowance(self) -> float:
         if self._first_call is None:
             return max(_FIRST_ALLOWANCE * 0.5**self._timeouts, _LEAST_ALLOWANCE)
-        return min(_MARGIN * self._first_call, _FIRST_ALLOWANCE)
+        # That call may have returned early, before any import.
+        return min(max(_MARGIN * self._first_call, _LEAST_ALLOWANCE), _FIRST_ALLOWANCE)
