@@ -69,13 +69,15 @@ def fit_linear(
     *,
     ranked: bool = False,
     only: Ints | None = None,
+    around: Floats | None = None,
     ridge: float = RIDGE,
 ) -> Fit:
     """A normal likelihood for a linear statistic, fitted to the `rows`.
 
     By default the likelihood leaves out the held-out rows. The statistic can still use those, since each
     row's own value comes from a fit without it. It takes the features' ranks if `ranked`, and `only` some
-    columns if those are given.
+    columns if those are given. At a bound of the prior the mean of θ levels off, and no one line serves; so
+    the statistic can be fitted again on the rows `around` some features.
     """
     training.tick()
     scaling, features = training.ranked if ranked else training.tamed
@@ -83,6 +85,10 @@ def fit_linear(
     targets, weights = estimator.inputs(training.theta), training.weights * (1 if rows is None else rows)
     groups = training.groups if only is None else [only]
     statistic, values = LinearStatistic.fit(features, targets, weights, groups, ridge)
+    if around is not None:
+        distance = np.sum((values - statistic(scaling(around[None]))) ** 2, axis=1)
+        near = distance <= Weights.of(weights).quantile(distance, SETTINGS.local_share)
+        statistic, values = LinearStatistic.fit(features, targets, weights * near, groups, ridge)
     density = _regression(targets, values, weights * (~training.held_out if rows is None else 1))
     return Fit(estimator._replace(statistic=statistic, density=density), training, values, training.weights)
 

@@ -27,6 +27,7 @@ class Settings:
     feature_cost: float = 1.2  # A feature is charged so many degrees of freedom when groups are compared.
     most_self_weight: float = 0.99  # A row is taken to decide at most this share of its own fitted value.
     least_freedom: float = 0.05  # At least this share of the degrees of freedom is taken to be left.
+    local_share: float = 0.6  # A local statistic is fitted on this nearest share of the rows.
     farthest: float = 30.0  # Inputs and residuals are cut at so many sds, which float32 can square.
 
     # The networks.

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Selection:
 
     def for_pilot(self, steps: int, *, is_wide: bool) -> Fit:
         """With no steps, no network is tried. While the proposal `is_wide`, the features' ranks are."""
-        linear, _ = self._linear(ranks=is_wide)
+        linear, _ = self._linear(*[{"ranked": True}] * is_wide)
         if not steps or self._learner == "linear" or self._is_blunt:
             return linear
         network, gain = self._network(linear, steps, both=False)
@@ -51,7 +51,7 @@ class Selection:
 
     def final(self, trial_steps: int) -> Choice:
         training, rows = self._training, len(self._training.weights)
-        linear, refit = self._linear(ranks=False)
+        linear, refit = self._linear({"around": self.observed})
         trial_steps = max(trial_steps, min(rows // SETTINGS.rows_a_trial_step, SETTINGS.final_steps[0]))
         fit, gain = (linear, Mean()) if self._is_blunt else self._network(linear, trial_steps, both=True)
         validation = Validation(linear, self.observed, 2 * SETTINGS.scored_rows)
@@ -67,13 +67,13 @@ class Selection:
         leverage = float(statistic.leverage(scaling(self.observed[None]))[0])
         return Choice(fit, twin, *tempering, gain, leverage, self._is_blunt)
 
-    def _linear(self, *, ranks: bool) -> tuple[Fit, Callable[..., Fit]]:
+    def _linear(self, *changes: dict[str, Any]) -> tuple[Fit, Callable[..., Fit]]:
         """The plainest linear fit, with each change that clearly helps; and the way to fit it again."""
         if self._is_blunt:
             return (way := partial(fit_linear, self._training, ridge=BLUNT_RIDGE))(), way
         way = partial(fit_linear, self._training, only=self._few_values)
-        best, changes = way(), [{"only": None}] * (self._few_values is not None) + [{"ranked": True}] * ranks
-        for change in changes:
+        best = way()
+        for change in changes if self._few_values is None else ({"only": None}, *changes):
             (gain,) = Validation(best, self.observed).gains(best, other := way(**change))
             if gain.value > gain.error:
                 best, way = other, partial(way, **change)
