@@ -70,6 +70,7 @@ def fit_linear(
     ranked: bool = False,
     only: Ints | None = None,
     around: Floats | None = None,
+    focus: float = 1.0,
     ridge: float = RIDGE,
 ) -> Fit:
     """A normal likelihood for a linear statistic, fitted to the `rows`.
@@ -77,12 +78,14 @@ def fit_linear(
     By default the likelihood leaves out the held-out rows. The statistic can still use those, since each
     row's own value comes from a fit without it. It takes the features' ranks if `ranked`, and `only` some
     columns if those are given. At a bound of the prior the mean of θ levels off, and no one line serves; so
-    the statistic can be fitted again on the rows `around` some features.
+    the statistic can be fitted again on the rows `around` some features. A `focus` below 1 gives more
+    weight to the rows of earlier, wider proposals, which helps where the rows are few.
     """
     training.tick()
     scaling, features = training.ranked if ranked else training.tamed
     estimator = _unfitted(training, scaling)
-    targets, weights = estimator.inputs(training.theta), training.weights * (1 if rows is None else rows)
+    targets, focused = estimator.inputs(training.theta), training.weights**focus
+    weights = focused * (1 if rows is None else rows)
     groups = training.groups if only is None else [only]
     statistic, values = LinearStatistic.fit(features, targets, weights, groups, ridge)
     if around is not None:
@@ -90,7 +93,9 @@ def fit_linear(
         near = distance <= Weights.of(weights).quantile(distance, SETTINGS.local_share)
         statistic, values = LinearStatistic.fit(features, targets, weights * near, groups, ridge)
     density = _regression(targets, values, weights * (~training.held_out if rows is None else 1))
-    return Fit(estimator._replace(statistic=statistic, density=density), training, values, training.weights)
+    return Fit(
+        estimator._replace(statistic=statistic, focus=focus, density=density), training, values, focused
+    )
 
 
 def fit_likelihood_of(training: TrainingSet, columns: Ints) -> Fit:

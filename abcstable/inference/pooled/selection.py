@@ -12,6 +12,7 @@ from abcstable.inference.estimators.fitting import Fit, fit_likelihood_of, fit_l
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled.settings import SETTINGS
 from abcstable.inference.pooled.validation import Mean, Validation
+from abcstable.inference.weights import Weights
 from abcstable.summaries.regression import BLUNT_RIDGE, least_squares
 
 LearnerName: TypeAlias = Literal["linear", "network"]
@@ -51,7 +52,9 @@ class Selection:
 
     def final(self, trial_steps: int) -> Choice:
         training, rows = self._training, len(self._training.weights)
-        linear, refit = self._linear({"around": self.observed})
+        has_distant_rows = Weights.of(training.weights).ess < SETTINGS.mostly_relevant * training.table.size
+        wider = [{"focus": SETTINGS.wider_focus}] * has_distant_rows
+        linear, refit = self._linear(*wider, {"around": self.observed})
         trial_steps = max(trial_steps, min(rows // SETTINGS.rows_a_trial_step, SETTINGS.final_steps[0]))
         fit, gain = (linear, Mean()) if self._is_blunt else self._network(linear, trial_steps, both=True)
         validation = Validation(linear, self.observed, 2 * SETTINGS.scored_rows)

@@ -18,6 +18,8 @@ class Settings:
     # Selection.
     few_values: int = 12  # Up to so many values, a network can learn their own likelihood.
     continuous: float = 0.8  # A value counts as continuous if this share of its draws are distinct.
+    mostly_relevant: float = 0.85  # If the effective rows are less of the table, the others may help a line.
+    wider_focus: float = 0.3  # It is then also tried with this power of the weights.
     least_gain: float = 0.002  # To answer, a network must gain this for each parameter on the linear fit.
     least_errors: float = 0.7  # Its gain must also be so many times the gain's own error.
     fair_gain: float = 0.06  # A network that gains less has little more to learn, and is not trained further.
