@@ -317,9 +317,8 @@ def test_a_built_in_model_takes_one_column():
 
 @pytest.mark.slow
 def test_a_whole_number_chooses_between_two_simulators():
-    Path("m.py").write_text(
-        re.findall(r"```python\n(.*?)```", (ROOT / "docs/models.md").read_text(), re.DOTALL)[-1]
-    )
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/models.md").read_text(), re.DOTALL)
+    Path("m.py").write_text(next(block for block in blocks if "clumped" in block))
     x, means = np.random.default_rng(3).negative_binomial(6, 6 / 9, 25), np.linspace(0.01, 10, 1000)[:, None]
     priors = {"priors": {"clumped": {"dist": "integer", "low": 0, "high": 1}, "mean": uniform(0, 10)}}
     result = abcstable.fit(x, overrides=priors, model="m.py", seed=1, workers=1)

@@ -31,9 +31,10 @@ class Rounds:
     def pilot(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
         training, selection = self._simulated(state, count, rng)
         tries_network = state.answer.learner != "linear" or state.pilots + 1 in SETTINGS.trial_rounds
-        steps = tries_network * SETTINGS.pilot_steps[state.proposal.is_shaped]
-        fit = selection.for_pilot(steps, is_wide=not state.proposal.has_settled)
-        is_precise = fit.is_linear and count > SETTINGS.precise_from
+        is_large = count > SETTINGS.large_round
+        steps = SETTINGS.shaped_steps[is_large] if state.proposal.is_shaped else SETTINGS.pilot_steps
+        fit = selection.for_pilot(tries_network * steps, is_wide=not state.proposal.has_settled)
+        is_precise = fit.is_linear and is_large
         power = (
             SETTINGS.precise_power
             if is_precise

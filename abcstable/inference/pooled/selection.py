@@ -57,7 +57,7 @@ class Selection:
         linear, refit = self._linear(*wider, {"around": self.observed})
         trial_steps = max(trial_steps, min(rows // SETTINGS.rows_a_trial_step, SETTINGS.final_steps[0]))
         fit, gain = (linear, Mean()) if self._is_blunt else self._network(linear, trial_steps, both=True)
-        validation = Validation(linear, self.observed, 2 * SETTINGS.scored_rows)
+        validation = Validation(linear, self.observed, *SETTINGS.last_validation)
         needed = max(SETTINGS.least_gain * training.space.size, SETTINGS.least_errors * gain.error)
         if self._is_blunt or self._learner == "linear" or not (self._learner or gain.value > needed):
             tempering, shares = validation.tempering(linear), training.rng.random(rows)
@@ -75,24 +75,25 @@ class Selection:
         if self._is_blunt:
             return (way := partial(fit_linear, self._training, ridge=BLUNT_RIDGE))(), way
         way = partial(fit_linear, self._training, only=self._few_values)
-        best = way()
+        validation = Validation(best := way(), self.observed, *SETTINGS.quick_validation)
         for change in changes if self._few_values is None else ({"only": None}, *changes):
-            (gain,) = Validation(best, self.observed).gains(best, other := way(**change))
+            (gain,) = validation.gains(best, other := way(**change))
             if gain.value > gain.error:
                 best, way = other, partial(way, **change)
         return best, way
 
     def _network(self, linear: Fit, steps: int, *, both: bool) -> tuple[Fit, Mean]:
         """The better network and what it gains. Unless `both`, only the usual one for such data is tried."""
-        training, fits, few = self._training, [], self._few_values
-        some = np.unique(training.typical)
-        if few is not None and _are_continuous(training.tamed[1][np.ix_(some, few)]):
+        training, few, validation = self._training, self._few_values, Validation(linear, self.observed)
+        typical, used = training.tamed[1][np.unique(training.typical)], linear.estimator.statistic.columns
+        fits = []
+        if few is not None and _are_continuous(typical[:, few]):
             fits.append(fit_likelihood_of(training, few).trained(steps))
-        elif both and _are_continuous(linear.estimator.statistic(training.tamed[1][some])):
+        elif both and _are_continuous(typical[:, used] @ training.rng.random((used.size, 1))):
             fits.append(linear.trained(steps))
         if both or not fits:
             fits.append(fit_posterior(linear).trained(steps))
-        gains = Validation(linear, self.observed).gains(linear, *fits)
+        gains = validation.gains(linear, *fits)
         # The scores cannot see weight that leaks outside the proposal, so the network that leaks least is
         # favoured. With few values that is the likelihood's. With many it is the posterior's, since an
         # unusual statistic falls in the widest component of its likelihood whatever θ is.

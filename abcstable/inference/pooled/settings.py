@@ -10,8 +10,9 @@ from dataclasses import dataclass
 class Settings:
     # Validation.
     near_share: float = 0.7  # Only this share of the held-out rows is scored: those nearest the data.
-    scored_rows: int = 800  # At most so many are scored, or twice as many for the estimator that answers.
-    candidates: int = 500  # Each row's own θ is hidden among so many others.
+    validation: tuple[int, int] = (800, 500)  # So many rows are scored, each among so many other θ.
+    quick_validation: tuple[int, int] = (600, 400)  # Fewer serve to compare two linear fits.
+    last_validation: tuple[int, int] = (1500, 500)  # More are used to temper the estimator that answers.
     worst_score: float = -15.0  # No row scores lower, so that a wild one cannot decide.
     least_power: float = 0.6  # An overconfident likelihood is raised to no lower a power.
 
@@ -29,7 +30,8 @@ class Settings:
 
     # Training, in steps of Adam.
     trial_rounds: tuple[int, ...] = (1, 4, 8, 16)  # Here a network is tried even if it lost the last trial.
-    pilot_steps: tuple[int, int] = (200, 500)  # The second holds once the proposal has modes or a ridge.
+    pilot_steps: int = 200
+    shaped_steps: tuple[int, int] = (500, 1000)  # For modes or a ridge, in a small and a large round.
     trial_steps: tuple[int, int] = (250, 900)  # For the last trial; the second if a network won the pilot.
     rows_a_trial_step: int = 100  # A large table gets more: a step for so many rows.
     rows_a_step: int = 4  # The networks that answer get a step for so many rows.
@@ -53,7 +55,7 @@ class Settings:
     # The next proposal. The likelihood is raised to a power, which makes the proposal wider than the
     # posterior and fair to all modes. Width wastes more in more dimensions, so the power rises with them.
     pilot_powers: tuple[tuple[int, int], tuple[float, float]] = ((2, 5), (0.4, 0.55))  # dimensions, powers
-    precise_from: int = 2500  # After a larger round than this, a linear fit has little error of its own.
+    large_round: int = 2500  # After a round of more than this, a linear fit has little error of its own.
     precise_power: float = 0.7  # It then gets this power, since a line holds only over a short range.
     least_ess_share: float = 0.05  # Weights are flattened to this before their mean is trusted.
     remembered: float = 0.1  # This share of a network's proposal stays as wide as the one before.

@@ -29,7 +29,13 @@ class LogScores(NamedTuple):
 
 
 class Validation:
-    def __init__(self, linear: Fit, observed: Floats, rows: int = SETTINGS.scored_rows) -> None:
+    def __init__(
+        self,
+        linear: Fit,
+        observed: Floats,
+        rows: int = SETTINGS.validation[0],
+        candidates: int = SETTINGS.validation[1],
+    ) -> None:
         """Nearness to the `observed` features is measured by the statistic of the `linear` fit."""
         self._training = training = linear.training
         held, weights = np.flatnonzero(training.held_out), training.weights * training.nearness
@@ -38,7 +44,7 @@ class Validation:
         picks = near[Weights.of(weights[near]).resample(rows, training.rng)]
         self.rows, counts = np.unique(picks, return_counts=True)
         self._weights = Weights.of(weights[self.rows] if near.size < rows / 2 else counts.astype(float))
-        others, _ = training.space.draw(training.proposal, SETTINGS.candidates, training.rng)
+        others, _ = training.space.draw(training.proposal, candidates, training.rng)
         self._others = training.space(others)
 
     def scores(self, fit: Fit) -> LogScores:

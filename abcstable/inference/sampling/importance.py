@@ -25,7 +25,7 @@ class Settings:
     least_ess: float = 400  # Weights are flattened to this before a mixture is fitted to them.
     negligible: float = 0.1  # An old sample is dropped if it has less than this share of the new one's ESS.
     evenness: float = 0.98  # Sampling stops once the ESS exceeds this share of the draws asked for.
-    wide_share: float = 0.12  # This share of a proposal goes to one wide law.
+    wide_share: float = 0.12  # This share of a proposal goes to one wide law, and as much to any copies.
     margin: float = 0.2  # The fitted components are widened by this, over the number of parameters.
 
 
@@ -63,12 +63,17 @@ class Sample(NamedTuple):
         return Sample(self.points[rows], np.log(np.maximum(values[rows], level)), self.log_likelihood[rows])
 
     def covered(self, components: int, rng: np.random.Generator) -> Mixture:
-        """A proposal for it: a fitted mixture, and one wide law that keeps the weights bounded."""
+        """A proposal for it: a fitted mixture, and a share of wider laws that keeps the weights bounded.
+
+        Where there are several components, each of them gets a wider copy too.
+        """
         weights = tempered(self.log_weights, min(SETTINGS.least_ess / len(self.points), 1 / 2))
-        size, share = self.points.shape[1], SETTINGS.wide_share
-        fitted = Mixture.fitted(self.points, weights, components, rng).widened(1 + SETTINGS.margin / size)
-        wide = Mixture.normal(self.points, weights).widened(1 + 1 / np.sqrt(size))
-        return fitted.times(1 - share).plus(wide.times(share))
+        fitted = Mixture.fitted(self.points, weights, components, rng)
+        wide, share, size = Mixture.normal(self.points, weights), SETTINGS.wide_share, self.points.shape[1]
+        if fitted.masses.size > 1:
+            wide, share = wide.plus(fitted).times(1 / 2), 2 * share
+        narrow = fitted.widened(1 + SETTINGS.margin / size)
+        return narrow.times(1 - share).plus(wide.widened(1 + 1 / np.sqrt(size)).times(share))
 
 
 class ImportanceSampler(NamedTuple):
