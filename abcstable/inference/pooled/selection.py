@@ -22,7 +22,7 @@ class Choice(NamedTuple):
     """The estimator that answers, and what was measured in choosing it."""
 
     fit: Fit
-    twin: Fit  # a fit to half the rows, a second network, or the fit itself; it shows what is chance
+    twin: Fit  # a fit to half the rows, half the networks, or the fit itself; it shows what is chance
     power: float  # of its likelihood
     overconfidence: Mean
     gain: Mean  # of the better network on the linear estimator
@@ -64,7 +64,7 @@ class Selection:
             fit, twin = refit(shares < 1), refit(shares < 1 / 2)
         else:
             is_worth_more = self._learner or gain.value >= SETTINGS.fair_gain
-            fit, twin = _trained_twice(fit, gain, trial_steps) if is_worth_more else (fit, fit)
+            fit, twin = _ensemble(fit, gain, trial_steps) if is_worth_more else (fit, fit)
             tempering = validation.tempering(fit)
         scaling, statistic = linear.estimator.scaling, linear.estimator.statistic
         leverage = float(statistic.leverage(scaling(self.observed[None]))[0])
@@ -103,13 +103,19 @@ class Selection:
         return fits[at], gains[at]
 
 
-def _trained_twice(fit: Fit, gain: Mean, steps_done: int) -> tuple[Fit, Fit]:
-    """The mean of two well-trained networks, and the second alone. The more was gained, the more is spent."""
+def _ensemble(fit: Fit, gain: Mean, steps_done: int) -> tuple[Fit, Fit]:
+    """The mean of several well-trained networks, and that of half of them. A larger gain gets more steps.
+
+    If longer training does not improve the first, its error is noise, and more short ones average that away.
+    """
     effort = np.clip(gain.value / SETTINGS.full_effort_gain, SETTINGS.least_effort, 1)
     least, most = SETTINGS.final_steps
     steps = int(min(effort * max(len(fit.weights) / SETTINGS.rows_a_step, least), most))
-    first, second = fit.trained(steps - min(steps_done, steps // 2)), fit.with_networks().trained(steps)
-    return first.with_networks(*first.estimator.density.networks, *second.estimator.density.networks), second
+    (first,) = fit.trained(steps - min(steps_done, steps // 2)).estimator.density.networks
+    has_converged = np.array_equal(first, fit.estimator.density.networks[0])
+    lengths = [min(steps, steps_done)] * (SETTINGS.short_networks - 1) if has_converged else [steps]
+    others = [fit.with_networks().trained(each).estimator.density.networks[0] for each in lengths]
+    return fit.with_networks(first, *others), fit.with_networks(*others[len(others) // 2 :])
 
 
 def _are_continuous(values: Floats) -> bool:

@@ -38,6 +38,7 @@ class Settings:
     final_steps: tuple[int, int] = (1000, 6000)  # That number is kept within these limits.
     full_effort_gain: float = 0.5  # It is cut in proportion if the network gained less than this.
     least_effort: float = 0.25  # It is cut to no smaller a share.
+    short_networks: int = 4  # So many are averaged if the trial was long enough; otherwise two are.
 
     # Conditioning.
     edge_share: float = 0.002  # The posterior fades where this thinnest share of the training rows lies.
