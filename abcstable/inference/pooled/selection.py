@@ -58,7 +58,11 @@ class Selection:
         trial_steps = max(trial_steps, min(rows // SETTINGS.rows_a_trial_step, SETTINGS.final_steps[0]))
         fit, gain = (linear, Mean()) if self._is_blunt else self._network(linear, trial_steps, both=True)
         validation = Validation(linear, self.observed, *SETTINGS.last_validation)
-        needed = max(SETTINGS.least_gain * training.space.size, SETTINGS.least_errors * gain.error)
+        needed = max(
+            SETTINGS.trifling_gain,
+            SETTINGS.least_gain * training.space.size,
+            SETTINGS.least_errors * gain.error,
+        )
         if self._is_blunt or self._learner == "linear" or not (self._learner or gain.value > needed):
             tempering, shares = validation.tempering(linear), training.rng.random(rows)
             fit, twin = refit(shares < 1), refit(shares < 1 / 2)

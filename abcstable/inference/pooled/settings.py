@@ -22,6 +22,7 @@ class Settings:
     mostly_relevant: float = 0.85  # If the effective rows are less of the table, the others may help a line.
     wider_focus: float = 0.3  # It is then also tried with this power of the weights.
     least_gain: float = 0.002  # To answer, a network must gain this for each parameter on the linear fit.
+    trifling_gain: float = 0.005  # It must gain this in all, which is what a shift of 0.1 sd would cost.
     least_errors: float = 0.7  # Its gain must also be so many times the gain's own error.
     fair_gain: float = 0.06  # A network that gains less has little more to learn, and is not trained further.
     clear_gain: float = 0.15  # One that gains more also shapes the proposal.
