@@ -7,15 +7,15 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.inference.network.components import Components
 
-_DEPTH = 3
-
 
 class Network:
     """All its weights are views of the one vector `weights`. Each matrix ends in a column of biases."""
 
-    def __init__(self, inputs: int, size: int, components: int, width: int, dtype: type = np.float32) -> None:
+    def __init__(
+        self, inputs: int, size: int, components: int, width: int, dtype: type = np.float32, depth: int = 3
+    ) -> None:
         self.size = size
-        self._shapes = [(width, fed + 1) for fed in (inputs, *[width] * (_DEPTH - 1))]
+        self._shapes = [(width, fed + 1) for fed in (inputs, *[width] * (depth - 1))]
         self._shapes.append((components * Components.outputs(size), width + inputs + 1))
         self.weights: Floats = np.zeros(sum(rows * columns for rows, columns in self._shapes), dtype)
         self.gradient = np.zeros_like(self.weights)
@@ -24,7 +24,7 @@ class Network:
     def randomise(self, inputs: Floats, rng: np.random.Generator) -> None:
         """It starts near a standard normal law whatever the input, so it need only learn what differs."""
         *hidden, last = self._layers
-        for layer, power in zip(hidden, [np.mean(inputs**2) + 1e-9, *[0.4] * (_DEPTH - 1)], strict=True):
+        for layer, power in zip(hidden, [np.mean(inputs**2) + 1e-9, *[0.4] * (len(hidden) - 1)], strict=True):
             layer[:, :-1] = rng.normal(0, (power * (layer.shape[1] - 1)) ** -0.5, layer[:, :-1].shape)
             layer[:, -1] = rng.normal(0, 0.5, len(layer))
         last[:, : len(hidden[-1])] = rng.normal(0, 0.004, (len(last), len(hidden[-1])))
@@ -40,16 +40,29 @@ class Network:
 
     def loss(self, inputs: Floats, y: Floats) -> float:
         """The mean negative log density of y (size, batch). It leaves its gradient in `gradient`."""
+        loss, fed, pulls = self._backward(inputs, y)
+        for pull, below, slope in zip(pulls, fed, self._slopes, strict=True):
+            np.matmul(pull, below.T, out=slope)
+        return loss
+
+    def scores(self, inputs: Floats, y: Floats) -> tuple[Floats, Floats]:
+        """The gradients of each column's loss by the first layer's biases, and by the outputs.
+
+        Both are divided by the size of the batch, as the loss is.
+        """
+        pulls = self._backward(inputs, y)[2]
+        return pulls[0], pulls[-1]
+
+    def _backward(self, inputs: Floats, y: Floats) -> tuple[float, list[Floats], list[Floats]]:
+        """The loss, what each layer is fed, and the gradient of the loss by each layer's sums."""
         fed, derivatives = self._forward(inputs)
         outputs = self._layers[-1] @ fed[-1]
-        pull = np.empty_like(outputs)
-        loss = Components.of(outputs, self.size).loss(y, Components.of(pull, self.size))
-        for at in range(_DEPTH, -1, -1):
-            np.matmul(pull, fed[at].T, out=self._slopes[at])
-            if at:
-                pull = self._layers[at][:, : len(derivatives[at - 1])].T @ pull
-                pull *= derivatives[at - 1]
-        return loss
+        pulls: list[Floats] = [np.empty_like(outputs)]
+        loss = Components.of(outputs, self.size).loss(y, Components.of(pulls[0], self.size))
+        for layer, derivative in zip(self._layers[:0:-1], derivatives[::-1], strict=True):
+            pulls.insert(0, layer[:, : len(derivative)].T @ pulls[0])
+            pulls[0] *= derivative
+        return loss, fed, pulls
 
     def _forward(self, inputs: Floats) -> tuple[list[Floats], list[Floats]]:
         """What each layer is fed, and the derivative of each hidden layer's activation."""

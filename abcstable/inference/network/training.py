@@ -33,6 +33,7 @@ def train(
     steps: int,
     rng: np.random.Generator,
     tick: Callable[[], None],
+    batch: int = _BATCH,
 ) -> None:
     """`tick` is called every few steps, and may raise to cancel."""
     weights, gradient = network.weights, network.gradient
@@ -40,8 +41,8 @@ def train(
     best, least, fruitless = weights.copy(), validation.loss(network), 0
     cumulative = np.cumsum(examples.weights) / examples.weights.sum()
     for look in np.array_split(np.arange(1, steps + 1), min(_LOOKS, steps // _STEPS_A_LOOK)):
-        levels = (np.arange(look.size * _BATCH) + rng.random()) / (look.size * _BATCH)
-        batches = rng.permutation(np.searchsorted(cumulative[:-1], levels)).reshape(-1, _BATCH)
+        levels = (np.arange(look.size * batch) + rng.random()) / (look.size * batch)
+        batches = rng.permutation(np.searchsorted(cumulative[:-1], levels)).reshape(-1, batch)
         for step, rows in zip(look.tolist(), batches, strict=True):
             if step % _STEPS_A_TICK == 0:
                 tick()
