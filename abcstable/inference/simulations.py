@@ -31,14 +31,16 @@ class Simulations(NamedTuple):
         """With `count` more rows. `simulate` gives the features of one data set for each row of θ."""
         reals, tries = space.draw(proposal, count, rng)
         features = simulate(space.theta(reals))
-        table = (
-            self._replace(proposals=self.proposals.plus(proposal.times(tries * len(reals))))
-            if proposal.masses.size
-            else self._replace(from_prior=self.from_prior + len(reals))
-        )
-        if self.size:
-            reals, features = np.vstack([self.reals, reals]), np.vstack([self.features, features])
-        return table._replace(reals=reals, features=features)
+        if not proposal.masses.size:
+            return self.joined(Simulations(reals, features, len(reals)))
+        return self.joined(Simulations(reals, features, 0, proposal.times(tries * len(reals))))
+
+    def joined(self, later: "Simulations") -> "Simulations":
+        if not self.size:
+            return later
+        proposals = self.proposals.plus(later.proposals) if later.proposals.masses.size else self.proposals
+        reals, features = np.vstack([self.reals, later.reals]), np.vstack([self.features, later.features])
+        return Simulations(reals, features, self.from_prior + later.from_prior, proposals)
 
     @property
     def size(self) -> int:
