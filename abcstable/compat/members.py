@@ -130,8 +130,11 @@ def checkpoint(module: Any) -> None:
                 if key.startswith(f"state.{before}"):
                     new[key.replace(before, after, 1)] = array
         rows = len(new.get("state.rounds.table.reals", ()))
-        if rows:
-            new[_FEATURES] = new[_FEATURES] + problem.features(invariant=False)[1]
+        observed = problem.features(invariant=False)[1]
+        if rows and new[_FEATURES].shape[1] == observed.size:
+            new[_FEATURES] = new[_FEATURES] + observed
+        else:  # The list of features has grown, so the table begins again, from the proposal that it gave.
+            new = {key: array for key, array in new.items() if not key.startswith("state.rounds.table")}
         pilot = (
             import_module("abcstable.algorithms.auto.sizes")
             .Sizes(plan.config.algorithm.simulations or 0)

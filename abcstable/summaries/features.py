@@ -1,12 +1,16 @@
 """Features: many numbers that describe a data set, for a regression to choose among."""
 
 from collections.abc import Callable
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Reals
 from abcstable.summaries.order import quantiles
+
+Named: TypeAlias = dict[str, Floats]  # each (datasets,) or (datasets, k)
+
+FEW = 120  # Up to so many values can be features themselves. It was tuned on the benchmark `simulators`.
 
 _LINEAR_SDS = 6.0
 # The bulk reaches at most this many times as far as the nearest 30% of the rows; for a normal law it is 16.
@@ -20,10 +24,16 @@ class Features:
     # How θ depends on them, which decides how `auto` learns. Regular: nearly linearly, with no outliers.
     # Sharp: so too near the data, but some are wild far from it. Unknown: in any way at all.
     behaviour: Literal["regular", "sharp", "unknown"] = "unknown"
+    # Whether they are a general list, which `auto` may extend. Features written for one model are left alone.
+    may_grow: bool = False
 
     def __call__(self, datasets: Floats) -> Floats:
         """(datasets, n) -> (datasets, features). Leave the input as it is."""
         raise NotImplementedError
+
+    def named(self, datasets: Floats) -> Named:
+        """The same in blocks, each under the words by which a check calls it."""
+        return {"a feature of the model": self(datasets)}
 
     def groups(self, count: int) -> list[Ints]:
         """Sets of the `count` features that may serve alone. With few simulations, a small set does best."""
@@ -32,6 +42,14 @@ class Features:
     def whole_data(self, count: int) -> Ints:
         """The features from which all the others follow."""
         return np.arange(count)
+
+    def value_columns(self) -> list[Ints]:
+        """If the data's values are features: those of each column, or else their logs."""
+        return []
+
+    def values(self) -> Ints:
+        """The features that are single values of the data, or their logs."""
+        return np.empty(0, int)
 
     def unlike(self, features: Floats, observed: Floats) -> Reals:
         """Unless they are regular: above 1 for each row too unlike the data to teach anything."""

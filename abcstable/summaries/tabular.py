@@ -14,26 +14,31 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.data.design import Design
-from abcstable.summaries.features import Features
+from abcstable.summaries.features import FEW, Features, Named
 from abcstable.summaries.generic import Generic
 from abcstable.summaries.order import median_and_half_iqr
+from abcstable.summaries.series.rhythm import Rhythm
 
 # Tuned on the benchmark `simulators`. Each feature adds a little noise to the posterior.
-FEW, _FEW_WITH_LOGS, _LONG_COLUMN = 120, 60, 40
+_FEW_WITH_LOGS, _LONG_COLUMN = 60, 40
 _DEGREE, _INPUT_LAGS, _MOST_CROSSED = 6, 3, 4
 _LARGEST = 1e12
 
 
 class Tabular(Features):
+    may_grow = True
+
     def __init__(self, observed: Floats, design: Design) -> None:
         rows, columns = design.cells
         self._rows, self._places = (
             design.rows,
             [np.flatnonzero(columns == at) for at in range(len(design.columns))],
         )
+        self._names = [""] if design.is_plain else [f"for '{name}', " for name in design.columns]
+        self._titles = design.columns
         self._in_rows = [rows[places] for places in self._places]
         self._columns = [
-            _Column(observed[places], [x[rows[places]] for x in design.inputs.values()], design)
+            _Column(observed[places], rows[places], [x[rows[places]] for x in design.inputs.values()], design)
             for places in self._places
         ]
         # The features begin with the values, if they are few, and then the logs of those that have them.
@@ -46,20 +51,27 @@ class Tabular(Features):
         ]
         spans = np.split(np.arange(np.sum(sizes)), np.cumsum(sizes)[:-1])
         values, logs = spans[: len(self._columns)], spans[len(self._columns) :]
-        self._values_and_logs = (
-            np.concatenate(values),
-            np.concatenate([log if log.size else value for value, log in zip(values, logs, strict=True)]),
-        )
+        self._value_columns = [log if log.size else value for value, log in zip(values, logs, strict=True)]
+        self._values_and_logs = np.concatenate(values), np.concatenate(self._value_columns)
 
     def __call__(self, datasets: Floats) -> Floats:
+        return np.column_stack([*self.named(datasets).values()]).astype(np.float32)
+
+    def named(self, datasets: Floats) -> Named:
         described = [
             column(datasets[:, places]) for column, places in zip(self._columns, self._places, strict=True)
         ]
-        features = [forms[at] for at in (0, 1) for forms, _, _ in described if at < len(forms)]
-        features += [part for _, parts, _ in described for part in parts]
+        features = {
+            subject + name: forms[at]
+            for at, name in enumerate(("a scaled value", "the log of a value"))
+            for subject, (forms, _, _) in zip(self._names, described, strict=True)
+            if at < len(forms)
+        }
+        for subject, (_, parts, _) in zip(self._names, described, strict=True):
+            features |= {subject + name: part for name, part in parts.items()}
         if len(described) > 1 and self._rows > 2:
-            features += self._relations([residuals for _, _, residuals in described])
-        return np.column_stack(features).astype(np.float32)
+            features |= self._relations([residuals for _, _, residuals in described])
+        return features
 
     def groups(self, count: int) -> list[Ints]:
         """All; the values; their logs; both; and all but those."""
@@ -76,22 +88,34 @@ class Tabular(Features):
     def whole_data(self, count: int) -> Ints:
         return self._values_and_logs[1]
 
-    def _relations(self, residuals: list[Floats]) -> list[Floats]:
+    def value_columns(self) -> list[Ints]:
+        return [column for column in self._value_columns if column.size]
+
+    def values(self) -> Ints:
+        return np.union1d(*self._values_and_logs)
+
+    def _relations(self, residuals: list[Floats]) -> Named:
         table = np.zeros((2, len(residuals), len(residuals[0]), self._rows))
         for at, (x, rows) in enumerate(zip(residuals, self._in_rows, strict=True)):
             table[0, at][:, rows], table[1, at][:, rows] = _unit(x), _unit(np.abs(_tamed(x)))
-        (values, sizes), found = table, []
+        (values, sizes), found, names = table, {}, [f"'{name}'" for name in self._titles]
         is_narrow = len(values) <= _MOST_CROSSED
         for a, b in combinations(range(len(values)), 2):
-            found.append(np.arctanh(0.999 * np.vecdot(values[a], values[b])))
+            both = f"{names[a]} and {names[b]}"
+            found[f"Fisher's z of the correlation of {both}"] = np.arctanh(
+                0.999 * np.vecdot(values[a], values[b])
+            )
             for lag in range(1, min(3 if is_narrow else 2 * (len(values) <= 8), self._rows // 4)):
-                found += [np.vecdot(values[i, :, lag:], values[j, :, :-lag]) for i, j in ((a, b), (b, a))]
-            found += [np.vecdot(sizes[a], sizes[b])] * is_narrow
+                for i, j in ((a, b), (b, a)):
+                    name = f"the correlation of {names[i]} with {names[j]} at lag {lag}"
+                    found[name] = np.vecdot(values[i, :, lag:], values[j, :, :-lag])
+            if is_narrow:
+                found[f"the correlation of the sizes of {both}"] = np.vecdot(sizes[a], sizes[b])
         return found
 
 
 class _Column:
-    def __init__(self, observed: Floats, inputs: list[Floats], design: Design) -> None:
+    def __init__(self, observed: Floats, rows: Ints, inputs: list[Floats], design: Design) -> None:
         self._median, self._unit = median_and_half_iqr(observed)
         self._are_few = design.size <= FEW
         # Counts get an offset; without one, the log of a zero would say nothing but that.
@@ -107,54 +131,88 @@ class _Column:
         self._has_course = observed.size >= 10 and len(design.inputs) <= 1
         self._generic = Generic(observed) if is_long else None
         self._basis = _basis(inputs, observed.size, lagged=not self._are_few)
+        rhythm = (
+            Rhythm((observed - self._median) / self._unit, rows)
+            if observed.size >= _LONG_COLUMN and not is_long
+            else None
+        )
+        self._rhythm = rhythm if rhythm and rhythm.stands_out else None
 
-    def __call__(self, values: Floats) -> tuple[list[Floats], list[Floats], Floats]:
+    def __call__(self, values: Floats) -> tuple[list[Floats], Named, Floats]:
         """The forms of its values that are features, its other features, and its residuals from the basis."""
         z = np.clip((values - self._median) / self._unit, -_LARGEST, _LARGEST)
         forms = [z, np.log(np.clip(values, 0, 1e300) + self._offset) if self._has_logs else _tamed(z)]
-        kept, features = forms[: self.forms], []
+        kept, features = forms[: self.forms], {}
         level = z @ self._basis
         residuals = z - level @ self._basis.T
         if z.shape[1] < 3:
-            return kept, [], residuals
+            return kept, {}, residuals
         if not self._are_few:
-            features += [level, forms[1] @ self._basis]
-        for form in forms[: 1 + self._has_logs]:
-            features += self._noise(form)
+            features["a term of the level's course along the inputs or the rows"] = level
+            features["a term of the level's course, with the tails cut back"] = forms[1] @ self._basis
+            # Where the values have a bound that θ moves, the extremes tell more of it than any mean.
+            features["the mean of a group of the sorted values, from the least up"] = _sorted_groups(z)
+        for form, what in zip(forms[: 1 + self._has_logs], ("scaled values", "logs"), strict=False):
+            features |= self._noise(form, what)
         if self._has_logs and self._has_course:  # steps against level: how many events lie behind a count
-            sizes = values.clip(0, 1e150), np.abs(np.diff(values)).clip(0, 1e150)
-            features += [np.log(size.mean(axis=1) + self._offset) for size in sizes]
-        features += _change_point(forms[1]) if self._has_course else []
-        return kept, features + ([self._generic(values)] if self._generic else _shape(residuals)), residuals
+            for name, sizes in (("value", values), ("step", np.abs(np.diff(values)))):
+                features[f"the log of the mean {name}"] = np.log(
+                    sizes.clip(0, 1e150).mean(axis=1) + self._offset
+                )
+        features |= self._rhythm(z) if self._rhythm else {}
+        features |= _change_point(forms[1]) if self._has_course else {}
+        return (
+            kept,
+            features | (self._generic.named(values) if self._generic else _shape(residuals)),
+            residuals,
+        )
 
-    def _noise(self, form: Floats) -> list[Floats]:
+    def _noise(self, form: Floats, what: str) -> Named:
         """Its size about the basis and about a smooth curve, and how that changes along the basis."""
         residuals = form - form @ self._basis @ self._basis.T
-        squares = [
-            np.mean(x**2, axis=1) for x in (residuals, np.diff(form, axis=1), np.diff(form, 2, axis=1))
-        ]
-        spread = np.sqrt(squares[0] + 1e-6)[:, None]
-        return [spread, *(np.log(x + 1e-6) for x in squares), np.abs(residuals) @ self._basis[:, :5] / spread]
+        parts = {"residuals": residuals, "steps": np.diff(form), "second differences": np.diff(form, 2)}
+        squares = {name: np.mean(x**2, axis=1) + 1e-6 for name, x in parts.items()}
+        spread = np.sqrt(squares["residuals"])[:, None]
+        return {
+            f"the sd of the residuals of the {what}": spread,
+            **{f"the log mean square of the {name} of the {what}": np.log(x) for name, x in squares.items()},
+            f"a term of how the spread of the {what} changes along the inputs or the rows": np.abs(residuals)
+            @ self._basis[:, :5]
+            / spread,
+        }
 
 
-def _change_point(x: Floats) -> list[Floats]:
+def _change_point(x: Floats) -> Named:
     """Where one step in the level would lie: the mean and the sd of its posterior, were the noise normal."""
     n, before = x.shape[1], np.arange(1, x.shape[1])
     explained = np.cumsum(_unit(x), axis=1)[:, :-1] ** 2 * (n / (before * (n - before)))
     logs = -n / 2 * np.log(np.maximum(1 - explained, 1e-6))
     weights = np.exp(np.maximum(logs - logs.max(axis=1, keepdims=True), -30))
     mean, square = (weights @ np.column_stack([before / n, (before / n) ** 2])).T / weights.sum(axis=1)
-    return [mean, np.sqrt(np.maximum(square - mean**2, 0))]
+    return {
+        "the likely place of a step in the level, as a share of the rows": mean,
+        "the doubt about the place of a step in the level": np.sqrt(np.maximum(square - mean**2, 0)),
+    }
 
 
-def _shape(residuals: Floats) -> list[Floats]:
-    """Means of groups of the sorted values, and short autocorrelations of the values and their sizes."""
-    n, ordered = residuals.shape[1], np.sort(residuals, axis=1)
+def _sorted_groups(x: Floats) -> Floats:
+    """Means of groups of the sorted values. The least and the greatest stand alone."""
+    n = x.shape[1]
     lower = np.append([0, 1], np.round(np.array([0.03, 0.1, 0.25, 0.5]) * n).astype(int))
     starts = np.union1d(lower, n - lower)[:-1]
-    groups = np.add.reduceat(_tamed(ordered), starts, axis=1) / np.diff(starts, append=n)
-    series = [(_unit(residuals), lag) for lag in (1, 2, 3, 4)] + [(_unit(np.abs(residuals)), 1)]
-    return [groups, *(np.vecdot(x[:, lag:], x[:, :-lag]) for x, lag in series if n >= 5 * lag)]
+    return np.add.reduceat(_tamed(np.sort(x, axis=1)), starts, axis=1) / np.diff(starts, append=n)
+
+
+def _shape(residuals: Floats) -> Named:
+    """Their sorted groups, and short autocorrelations of the residuals and their sizes."""
+    n = residuals.shape[1]
+    features = {"the mean of a group of the sorted residuals, from the least up": _sorted_groups(residuals)}
+    for name, x, lags in (("", _unit(residuals), (1, 2, 3, 4)), ("' sizes", _unit(np.abs(residuals)), (1,))):
+        for lag in (lag for lag in lags if n >= 5 * lag):
+            features[f"the autocorrelation of the residuals{name} at lag {lag}"] = np.vecdot(
+                x[:, lag:], x[:, :-lag]
+            )
+    return features
 
 
 def _basis(inputs: list[Floats], n: int, *, lagged: bool) -> Floats:

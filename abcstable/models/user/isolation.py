@@ -23,7 +23,7 @@ from abcstable.models.user.calls import USER_FUNCTIONS, Calls
 from abcstable.models.user.files import ModelFiles
 from abcstable.models.user.loading import load
 from abcstable.models.user.timeouts import Record
-from abcstable.summaries.features import Features
+from abcstable.summaries.features import Features, Named
 
 Arguments = ParamSpec("Arguments")
 
@@ -160,6 +160,12 @@ class Summarised(Features):
 
     def __call__(self, datasets: Floats) -> Floats:
         return self._model.summarise(datasets, self._size)
+
+    def named(self, datasets: Floats) -> Named:
+        return {
+            f"summary {at + 1} (index {at} of what summarise gives)": each
+            for at, each in enumerate(self(datasets).T)
+        }
 
     @property
     def in_worker(self) -> Callable[[Floats], Floats]:

@@ -27,8 +27,8 @@ from abcstable.models.user.isolation import Isolated, Summarised
 from abcstable.models.user.probe import Probe, subject_of
 from abcstable.models.user.trial import Trial
 from abcstable.summaries.base import Summary
-from abcstable.summaries.features import Features
-from abcstable.summaries.tabular import FEW, Tabular
+from abcstable.summaries.features import FEW, Features
+from abcstable.summaries.tabular import Tabular
 
 _RESERVED = ("weight", "chain", "draw")  # columns of samples.csv
 

@@ -23,6 +23,8 @@ _MEMORIES = (2, 8, 30)  # likewise, of the earlier residuals' weights
 
 
 class LocalScale(Features):
+    may_grow = True
+
     def __init__(self, observed: Floats) -> None:
         x = observed[None].astype(np.float32)
         g = _sizes(x)

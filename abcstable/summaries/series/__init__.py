@@ -1,0 +1,1 @@
+"""What the order of a series tells: its memory and its rhythm."""
