@@ -55,6 +55,29 @@ class Regression:
         spread, correlations = self.spread[columns], self._correlations[columns][:, columns]
         return np.linalg.solve(correlations + ridge * np.eye(len(spread)), right / spread) / spread
 
+    def stepwise(self, total: Floats, least_gain: float, columns: Ints) -> Ints:
+        """Forward selection among those regressors, and then backward; `total` is the targets' covariance.
+
+        Each one that is kept lowers the log determinant of the errors' covariance by `least_gain` or more.
+        """
+        gram, cross = self._correlations[columns][:, columns], (self.cross / self.spread)[columns]
+        size, kept = columns.size, np.zeros(columns.size, bool)
+        # Sweeping a regressor into this matrix, or out again, updates the whole fit (Goodnight 1979).
+        swept = np.block([[gram + RIDGE * np.eye(size), cross], [cross.T, total]])
+        for is_forward in (True, False):
+            while (candidates := np.flatnonzero(kept != is_forward)).size:
+                slopes = swept[candidates, size:]
+                shares = np.vecdot(slopes, np.linalg.solve(swept[size:, size:], slopes.T).T)
+                changes = np.log(np.maximum(1 - shares / swept[candidates, candidates], 1e-300))
+                at = candidates[changes.argmin()]
+                if changes.min() > (-least_gain if is_forward else least_gain):
+                    break
+                pivot, row = swept[at, at], swept[at].copy()
+                swept -= np.outer(row, row / pivot)
+                swept[at] = swept[:, at] = row / abs(pivot)
+                swept[at, at], kept[at] = -1 / pivot, is_forward
+        return columns[kept]
+
 
 def least_squares(
     regressors: Floats, targets: Floats, weights: Floats | None = None, ridge: float = RIDGE

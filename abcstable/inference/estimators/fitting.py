@@ -1,5 +1,6 @@
 """Fitting the estimators to a training set: the regressions in closed form, and then any network."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -87,11 +88,14 @@ def fit_linear(
     targets, focused = estimator.inputs(training.theta), training.weights**focus
     weights = focused * (1 if rows is None else rows)
     groups = training.groups if only is None else [only]
-    statistic, values = LinearStatistic.fit(features, targets, weights, groups, ridge)
+    fitted = partial(
+        LinearStatistic.fit, groups=groups, ridge=ridge, stepwise=training.stepwise and ridge == RIDGE
+    )
+    statistic, values = fitted(features, targets, weights)
     if around is not None:
         distance = np.sum((values - statistic(scaling(around[None]))) ** 2, axis=1)
         near = distance <= Weights.of(weights).quantile(distance, SETTINGS.local_share)
-        statistic, values = LinearStatistic.fit(features, targets, weights * near, groups, ridge)
+        statistic, values = fitted(features, targets, weights * near)
     density = _regression(targets, values, weights * (~training.held_out if rows is None else 1))
     return Fit(
         estimator._replace(statistic=statistic, focus=focus, density=density), training, values, focused
@@ -120,7 +124,9 @@ def fit_posterior(linear: Fit, *, own_statistic: bool = True) -> Fit:
     weights, values = training.weights * training.nearness, linear.summaries
     if own_statistic and weights.sum() < SETTINGS.mostly_near * training.weights.sum():
         targets = linear.estimator.inputs(training.theta)
-        statistic, values = LinearStatistic.fit(features, targets, weights, training.groups)
+        statistic, values = LinearStatistic.fit(
+            features, targets, weights, training.groups, stepwise=training.stepwise
+        )
     estimator = PosteriorEstimator(scaling, statistic, training.proposal)
     summaries = estimator.joined(values, features)
     density = _regression(summaries[:, : values.shape[1]], training.theta.reals, weights * ~training.held_out)

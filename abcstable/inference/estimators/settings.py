@@ -25,6 +25,8 @@ class Settings:
 
     # The regressions.
     feature_cost: float = 1.2  # A feature is charged so many degrees of freedom when groups are compared.
+    # To be picked stepwise, a feature must gain a χ² of a · parameters + b. It was tuned on `long`.
+    entry: tuple[float, float] = (2.0, 6.0)
     most_self_weight: float = 0.99  # A row is taken to decide at most this share of its own fitted value.
     least_freedom: float = 0.05  # At least this share of the degrees of freedom is taken to be left.
     local_share: float = 0.6  # A local statistic is fitted on this nearest share of the rows.

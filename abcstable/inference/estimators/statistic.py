@@ -24,12 +24,20 @@ class LinearStatistic(NamedTuple):
 
     @classmethod
     def fit(
-        cls, features: Floats, targets: Floats, weights: Floats, groups: list[Ints], ridge: float = RIDGE
+        cls,
+        features: Floats,
+        targets: Floats,
+        weights: Floats,
+        groups: list[Ints],
+        ridge: float = RIDGE,
+        *,
+        stepwise: bool = False,
     ) -> tuple["LinearStatistic", Floats]:
         """The statistic, with uncorrelated columns of unit variance, and its value for each row.
 
         A row's value is that of a fit without the row, so it is no closer to its own θ than that of new data
         would be. Each feature adds noise, so the group of them that predicts new rows best is used.
+        If `stepwise`, most features are expected to tell nothing, and those of the group are picked singly.
         """
         weighted, regression = Weights.of(weights), Regression(features, targets, weights)
         total = weighted.covariance(targets) + 1e-12 * np.eye(targets.shape[1])
@@ -45,6 +53,11 @@ class LinearStatistic(NamedTuple):
             return np.linalg.slogdet((total - explained) / freedom**2)[1]
 
         columns = min((group[varies[group]] for group in groups), key=log_error)
+        if stepwise:
+            # A useless feature gains a χ² with a degree for each target, over the number of rows.
+            bar = (SETTINGS.entry[0] * targets.shape[1] + SETTINGS.entry[1]) / weighted.ess
+            fewer = regression.stepwise(total, bar, columns)
+            columns = min(columns, fewer, key=log_error) if fewer.size >= targets.shape[1] else columns
         line = regression.fit(shrinkage(columns), columns)
         precision = regression.solve(np.eye(columns.size), shrinkage(columns), columns)
         raw = cls(columns, line, regression.centre[columns], precision, weighted.ess)

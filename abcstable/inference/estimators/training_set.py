@@ -51,9 +51,11 @@ class TrainingSet:
         *,
         near: Floats | None = None,
         groups: list[Ints] | None = None,
+        stepwise: bool = False,
         tick: Callable[[], None] = lambda: None,
     ) -> None:
-        """`groups` are sets of features that may serve alone. Long work calls `tick`, which may cancel it."""
+        """`groups` and `stepwise` are as for `LinearStatistic`. Long work calls `tick`, which may cancel."""
+        self.stepwise = stepwise
         self.table, self.space, self.proposal, self.rng, self.tick = table, space, proposal, rng, tick
         self.groups, self._near = groups or [np.arange(table.features.shape[1])], near
         every, succeeded = space(table.reals), table.succeeded
