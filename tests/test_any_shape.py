@@ -49,7 +49,7 @@ def test_a_line_through_two_modes_fails_and_names_the_remedy():
     assert "algorithm.learner" in check(result, "linearity").message
     assert result.record["learner"] == "linear"
     assert json.loads((result.path / "run.json").read_text())["format"] == 3
-    assert "auto (linear learner)" in cost(result)
+    assert "auto (linear learner, fixed features)" in cost(result)
 
 
 def test_a_thousand_simulations_give_a_smooth_and_honest_posterior():

@@ -86,7 +86,7 @@ def test_counts_that_are_mostly_zero():
     result = abcstable.fit(counts, overrides=priors, model="counts.py", seed=1, workers=1)
     exact = stats.gamma(1 + counts.sum(), scale=1 / 300.1)
     assert abs(result.summary["rate"]["mean"] - exact.mean()) < 0.3 * exact.std()
-    assert {found.status for found in result.checks} == {"pass"}
+    assert [found for found in result.checks if found.status != "pass"] == []
 
 
 @pytest.mark.slow

@@ -17,7 +17,7 @@ from abcstable.execution.resources import limit_behind
 from abcstable.storage import read_json, write_json
 from abcstable.text import fits_file_system, readable, system_name
 
-FORMAT = 3  # the newest; a folder is marked with the oldest that holds it
+FORMAT = 4  # the newest; a folder is marked with the oldest that holds it
 RECORD = "run.json"
 FINISHED = ("complete", "stopped")  # the statuses that have results
 

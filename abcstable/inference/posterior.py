@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.inference.weights import Weights
+from abcstable.summaries.features import Features
 
 
 @dataclass(frozen=True)
@@ -22,3 +23,5 @@ class Posterior:
     shared_error: Floats | None = None  # and by this much in quadrature; (parameters,), in sds
     learner: str = ""  # for an algorithm that has several
     failing: float | None = None  # the share of nearby simulations that fail, if the weights allow for it
+    features: str = ""  # fixed or learned, for an algorithm that has both
+    described_by: Features | None = None  # the features that the fit used, if they are not the model's own

@@ -24,7 +24,8 @@ def cost(run: Run) -> str:
     work = "simulations" if run.config.algorithm.simulates else "likelihood evaluations"
     value, error = (run.record.get(f"log_marginal_likelihood{end}") for end in ("", "_error"))
     evidence = f" Log marginal likelihood {value:.2f} ± {error:.2f}." if error and error < math.inf else ""
-    learner = f" ({run.record['learner']} learner)" if "learner" in run.record else ""
+    used = ", ".join(f"{run.record[key]} {key}" for key in ("learner", "features") if key in run.record)
+    learner = f" ({used})" if used else ""
     return (
         f"{run.config.algorithm.name}{learner}, seed {run.config.seed}: {run.record['simulations']:,} {work} "
         f"in {run.record['seconds']:.1f} s, ESS {figure(run.ess, 1)}.{evidence}"

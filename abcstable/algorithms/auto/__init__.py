@@ -5,6 +5,7 @@ are two engines. A model whose features are known to suit a local regression tak
 Any other takes `PooledRounds`, where a linear estimator and a network compete.
 """
 
+from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ from abcstable.algorithms.auto.local import LocalRounds
 from abcstable.algorithms.auto.pooled import PooledRounds
 from abcstable.algorithms.auto.sizes import SETTINGS, Sizes
 from abcstable.algorithms.base import Algorithm, Info
+from abcstable.inference.pooled.description import FeaturesName
 from abcstable.inference.pooled.selection import LearnerName
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
@@ -39,6 +41,9 @@ class Auto(Algorithm):
     learner: LearnerName | None = Field(
         None, description="linear or network; by default the one that does better on held-out simulations"
     )
+    features: FeaturesName | None = Field(
+        None, description="fixed or learned; by default learned where that pays on held-out simulations"
+    )
 
     def suited_to(self, model: Model, n: int, budget: float, *, by_rank: bool = False) -> Self:
         sizes = Sizes.of(model, n, budget, self.simulations, self.pilots, by_rank=by_rank)
@@ -52,15 +57,35 @@ class Auto(Algorithm):
         """The choice rests on the model and the options alone, so it holds for the whole run."""
         n, by_rank = problem.observed.size, problem.simulator.by_rank
         sizes = Sizes.of(problem.model, n, np.inf, self.simulations, self.pilots, by_rank=by_rank)
-        if self.learner == "network" or problem.plain_features.behaviour == "unknown":
-            return PooledRounds(problem, sizes, self.learner)
+        if (
+            self.learner == "network"
+            or self.features == "learned"
+            or problem.plain_features.behaviour == "unknown"
+        ):
+            return PooledRounds(problem, sizes, self.learner, self.features)
         return LocalRounds(problem, sizes)
 
     def init(self, problem: Problem) -> Any:
         return self.engine(problem).State()
 
     def step(self, problem: Problem, state: Any, rng: np.random.Generator) -> tuple[Any, Info]:
-        return self.engine(problem).step(state, rng)
+        engine = self.engine(problem)
+        state, info = engine.step(state, rng)
+        return state, replace(info, extra=_intervals(problem, engine.posterior(state)))
 
     def posterior(self, problem: Problem, state: Any) -> Posterior | None:
         return self.engine(problem).posterior(state)
+
+
+def _intervals(problem: Problem, posterior: Posterior | None) -> dict[str, float]:
+    """The central 95% of each free parameter after a round, for history.csv."""
+    if posterior is None:
+        return {}
+    prior, theta = problem.prior, problem.prior.for_user(posterior.theta)
+    return {
+        f"{end}_{prior.names[at]}": value
+        for at in np.flatnonzero(prior.free)
+        for end, value in zip(
+            ("low", "high"), posterior.weights.quantile(theta[:, at], [0.025, 0.975]), strict=True
+        )
+    }

@@ -87,7 +87,9 @@ class LocalRounds:
             warn=len(state.theta) < _FEW_DRAWS,
         )
         checks = Search(self.problem, state.position).check(theta, weights), size, *_regression_checks(state)
-        return Posterior(theta, weights, checks=checks, shared_error=state.shared_error, learner="linear")
+        return Posterior(
+            theta, weights, checks=checks, shared_error=state.shared_error, learner="linear", features="fixed"
+        )
 
 
 def _regression_checks(state: LocalState) -> list[Check]:

@@ -22,6 +22,10 @@ class Settings:
     doubled_from: int = 6  # With room for so many pooled pilots, the first gets the simulations of two.
     ahead: float = 0.35  # This share of a pooled last round is spent first, as an extra pilot.
     most_ahead: int = 3  # That is repeated while it moves the proposal, up to so many times.
+    trial_after: int = 4  # Learned features are tried once the pilots settle, or after so many.
+    trial_pilots: int = 2  # Their trial has the simulations of so many pilots.
+    least_trial: int = 600  # With room for fewer, it would show nothing.
+    examples_share: float = 0.25  # At most this share of a trial, or of a last round, trains the row model.
     pilot_progress: tuple[float, float] = (0.07, 0.5)  # The progress bar gives this to a pilot, and to all.
 
 
@@ -62,10 +66,14 @@ class Sizes(NamedTuple):
         least, most = SETTINGS.pilot_limits
         return int(np.clip(self.last_round / SETTINGS.last_over_pilot, min(least, self.last_round / 2), most))
 
-    def after(self, spent: Spending, *, has_settled: bool) -> Spending:
+    def room(self, spent: Spending) -> int:
+        """What is left for pilots."""
+        return self.pilots * self.pilot - spent.simulations
+
+    def after(self, spent: Spending, *, has_settled: bool, inherits: bool = True) -> Spending:
         """The spending with one more pooled round.
 
-        What the pilots leave unspent goes to the last round, up to that round's own size.
+        If the last round `inherits`, it gets what the pilots leave unspent, up to its own size.
         """
         room, left = self.pilots * self.pilot, spent.left
         if spent.ahead and (has_settled or spent.ahead == SETTINGS.most_ahead):
@@ -73,7 +81,7 @@ class Sizes(NamedTuple):
         if not (spent.ahead or has_settled) and spent.simulations + self.pilot <= room:
             is_doubled = not spent.simulations and self.pilots >= SETTINGS.doubled_from
             return Spending(spent.simulations + self.pilot * (1 + is_doubled))
-        left = left or self.last_round + max(min(room, self.last_round) - spent.simulations, 0)
+        left = left or self.last_round + inherits * max(min(room, self.last_round) - spent.simulations, 0)
         count = int(np.ceil(SETTINGS.ahead * left))
         return Spending(spent.simulations + count, spent.ahead + 1, left - count)
 

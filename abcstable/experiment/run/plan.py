@@ -69,6 +69,8 @@ class Plan(NamedTuple):
     def format(self) -> int:
         """The oldest that holds it. A reader of format 1 takes every folder for the default model's."""
         model, algorithm = self.config.model, self.config.algorithm
+        if algorithm.name == "auto" and getattr(algorithm, "features", None):
+            return 4
         is_small = (getattr(algorithm, "simulations", None) or 1000) < 1000  # once the least
         is_new_auto = algorithm.name == "auto" and (is_small or getattr(algorithm, "learner", None))
         if (

@@ -34,7 +34,7 @@ PREDICTIVE = "predictive.npz"
 
 _LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
 _HIDDEN_DRAWS, _HIDDEN_VALUES = (10, 100), 100_000  # a long series leaves little doubt about θ
-_OF_SOME_ALGORITHMS = ("learner", "log_marginal_likelihood", "log_marginal_likelihood_error")
+_OF_SOME_ALGORITHMS = ("learner", "features", "log_marginal_likelihood", "log_marginal_likelihood_error")
 
 
 @dataclass

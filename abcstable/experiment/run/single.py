@@ -97,6 +97,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         **_simulator(plan, posterior.theta),
         **posterior.figures,
         **({"learner": posterior.learner} if posterior.learner else {}),
+        **({"features": posterior.features} if posterior.features else {}),
         "error_factor": posterior.error_factor,
         "shared_error": {}
         if posterior.shared_error is None

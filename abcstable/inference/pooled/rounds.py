@@ -1,13 +1,14 @@
 """A pooled round: simulate from the proposal, fit to all the useful rows, and condition on the data."""
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from abcstable.inference.estimators.training_set import TrainingSet
+from abcstable.inference.features.noise import NoiseSizes
 from abcstable.inference.pooled.answer import Answer, exact_matches, learned_answer
 from abcstable.inference.pooled.conditioning import Target
+from abcstable.inference.pooled.description import Describer, Description, FeaturesName, gain_of_learning
 from abcstable.inference.pooled.proposals import Proposal, next_proposal
 from abcstable.inference.pooled.selection import LearnerName, Selection
 from abcstable.inference.pooled.settings import SETTINGS
@@ -21,15 +22,82 @@ class RoundsState(NamedTuple):
     proposal: Proposal = Proposal()  # for the next round
     pilots: int = 0
     answer: Answer = Answer()  # of the latest round
+    description: Description = Description()  # of the table's rows
 
 
 class Rounds:
-    def __init__(self, problem: Problem, learner: LearnerName | None = None) -> None:
+    def __init__(
+        self, problem: Problem, learner: LearnerName | None = None, features: FeaturesName | None = "fixed"
+    ) -> None:
         self._problem, self._learner, self._kind = problem, learner, problem.plain_features
         self.space = Space(problem.prior, self._kind.coordinates)
+        self.describer = Describer(problem, self.space, features)
 
     def pilot(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
-        training, selection = self._simulated(state, count, rng)
+        return self._moved(self._simulated(state, count, rng), count, rng)
+
+    def trial(self, state: RoundsState, examples: int, count: int, rng: np.random.Generator) -> RoundsState:
+        """A pilot with learned features. If they do not pay, its rows join the earlier ones without them."""
+        tried = self._simulated(self.retrained(state, examples, rng), count, rng)
+        earlier = state.table.features.shape[1]
+        gain = gain_of_learning(self._selection(tried, rng)[0], earlier)
+        description = tried.description._replace(gain=gain)
+        if gain < SETTINGS.paying_gain and self.describer.wanted != "learned":
+            tried = tried._replace(
+                table=state.table.joined(tried.table._replace(features=tried.table.features[:, :earlier]))
+            )
+            description = description._replace(extension=state.description.extension)
+        return self._moved(tried._replace(description=description), count, rng)
+
+    def retrained(self, state: RoundsState, examples: int, rng: np.random.Generator) -> RoundsState:
+        """With a new row model. The earlier rows lack its scores, so the table begins again."""
+        description = self.describer.learned(state.description, state.proposal.mixture, examples, rng)
+        return state._replace(table=Simulations(), description=description)
+
+    def last(self, state: RoundsState, count: int, rng: np.random.Generator) -> Answer:
+        training, selection = self._selection(state := self._simulated(state, count, rng), rng)
+        if self._learner != "network" and (matches := exact_matches(training, selection.observed)):
+            return matches
+        if noise := NoiseSizes.fit(training, self._kind.value_columns()):
+            # The trial has a generator of its own, so one that fails leaves no trace in the samples.
+            tried = self._selection(state, rng.spawn(1)[0], noise)
+            if gain_of_learning(tried[0], selection.observed.size) > SETTINGS.paying_gain:
+                selection = tried[1]
+        choice = selection.final(SETTINGS.trial_steps[state.answer.learner == "network"])
+        return learned_answer(choice, selection.observed, self._kind.log_remainder)
+
+    def _simulated(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
+        table, description = self.describer.simulated(
+            state.table, state.description, state.proposal.mixture, count, rng
+        )
+        return state._replace(table=table, description=description)
+
+    def _selection(
+        self, state: RoundsState, rng: np.random.Generator, noise: NoiseSizes | None = None
+    ) -> tuple[TrainingSet, Selection]:
+        (kind, observed), table = self.describer.features(state.description), state.table
+        groups, values = kind.groups(observed.size), kind.whole_data(observed.size)
+        if noise:
+            table, (observed,) = (
+                table._replace(features=noise.appended(table.features)),
+                noise.appended(observed[None]),
+            )
+            groups = [np.append(group, observed.size - 1 - np.arange(len(noise.columns))) for group in groups]
+        training = TrainingSet(
+            table,
+            self.space,
+            state.proposal.mixture,
+            rng,
+            near=observed,
+            groups=groups,
+            stepwise=self.describer.is_long,
+            tick=self._problem.tick,
+        )
+        return training, Selection(training, observed, values, self._learner)
+
+    def _moved(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
+        """With the proposal that the table now suggests. Its latest round had `count` rows."""
+        selection = self._selection(state, rng)[1]
         tries_network = state.answer.learner != "linear" or state.pilots + 1 in SETTINGS.trial_rounds
         is_large = count > SETTINGS.large_round
         steps = SETTINGS.shaped_steps[is_large] if state.proposal.is_shaped else SETTINGS.pilot_steps
@@ -42,25 +110,5 @@ class Rounds:
         )
         proposal, draws = next_proposal(Target(fit, selection.observed, power, self._kind.log_remainder))
         answer = Answer(draws.points, draws.weights.values, fit.learner)
-        return RoundsState(training.table, proposal, state.pilots + 1, answer)
-
-    def last(self, state: RoundsState, count: int, rng: np.random.Generator) -> Answer:
-        training, selection = self._simulated(state, count, rng)
-        if self._learner != "network" and (matches := exact_matches(training, selection.observed)):
-            return matches
-        choice = selection.final(SETTINGS.trial_steps[state.answer.learner == "network"])
-        return learned_answer(choice, selection.observed, self._kind.log_remainder)
-
-    def _simulated(
-        self, state: RoundsState, count: int, rng: np.random.Generator
-    ) -> tuple[TrainingSet, Selection]:
-        problem, proposal = self._problem, state.proposal.mixture
-        kind, observed = problem.features(invariant=False)
-        table = state.table.extended(
-            self.space, partial(problem.summaries, summary=kind), proposal, count, rng
-        )
-        groups, values = kind.groups(observed.size), kind.whole_data(observed.size)
-        training = TrainingSet(
-            table, self.space, proposal, rng, near=observed, groups=groups, tick=problem.tick
-        )
-        return training, Selection(training, observed, values, self._learner)
+        description = self.describer.after(state.description, fit.estimator.statistic.columns)
+        return RoundsState(state.table, proposal, state.pilots + 1, answer, description)

@@ -8,6 +8,16 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Settings:
+    # Learned features. These were tuned on the benchmark `long`.
+    fewest_rows: int = 50  # With fewer, the values themselves serve better than a model of one row.
+    most_columns: int = 6  # With more, its scores are too many.
+    example_values: int = 1_000_000  # It is trained on data sets that hold about so many values in all.
+    fewest_examples: int = 24  # They are never fewer than this.
+    unwidened_rows: int = 100  # For more rows than this, their proposal is widened by the root of the ratio.
+    most_widening: float = 3.0
+    row_steps: tuple[int, int] = (600, 4000)  # It is trained so long for its trial, and then for the answer.
+    paying_gain: float = 0.06  # It is kept if it gains this much in its trial.
+
     # Validation.
     near_share: float = 0.7  # Only this share of the held-out rows is scored: those nearest the data.
     validation: tuple[int, int] = (800, 500)  # So many rows are scored, each among so many other θ.

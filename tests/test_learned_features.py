@@ -1,0 +1,144 @@
+"""Features that are fitted to simulations, against the scores and posteriors of models with closed forms."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from helpers import check, cli_json, samples_of, write_config
+from scipy import signal
+
+import abcstable
+from abcstable.data.design import Design
+from abcstable.inference.features.components import with_new_components
+from abcstable.inference.features.row_model import RowModel
+from abcstable.summaries.regression import Regression, least_squares
+from abcstable.summaries.series.lags import autocorrelations, levinson, telling_lags
+from abcstable.summaries.series.rhythm import Rhythm
+
+RNG = np.random.default_rng
+LAG = 17
+ECHO = f"""
+def simulate(rng, n, echo):
+    y = rng.standard_normal((n, len(echo)))
+    for t in range({LAG}, n):
+        y[t] += echo * y[t - {LAG}]
+    return y.T
+"""
+
+
+def echoes(rng, n, echo):
+    scope = {}
+    exec(ECHO, scope)
+    return scope["simulate"](rng, n, np.asarray(echo))
+
+
+def echo_config(n=300, **algorithm):
+    Path("echo.py").write_text(ECHO)
+    np.savetxt("y.csv", y := echoes(RNG(0), n, [0.5])[0], header="y", comments="")
+    config = {
+        "seed": 1,
+        "model": {"file": "echo.py", "batched": True},
+        "data": {"file": "y.csv"},
+        "priors": {"echo": {"dist": "uniform", "low": -0.9, "high": 0.9}},
+        "algorithm": {"name": "auto"} | algorithm,
+    }
+    squares = y[:-LAG] @ y[:-LAG]
+    return config, y[LAG:] @ y[:-LAG] / squares, squares**-0.5
+
+
+def test_levinson_gives_an_autoregression_its_slopes_and_no_partial_autocorrelation_beyond():
+    y = signal.lfilter([1], [1, -0.5, 0.3], RNG(1).standard_normal((1, 40_000)))
+    slopes, partials = levinson(autocorrelations(y, 5))
+    assert slopes[0] == pytest.approx([0.5, -0.3, 0, 0, 0], abs=4 * 1.2 / 200)
+    assert partials[0] == pytest.approx([0.5 / 1.3, -0.3, 0, 0, 0], abs=4 / 200)
+
+
+def test_the_lag_that_matters_is_found_and_noise_has_none():
+    assert telling_lags(echoes(RNG(2), 400, np.full(50, 0.4))).tolist() == [LAG]
+    assert not telling_lags(RNG(3).standard_normal((50, 400))).size
+
+
+def test_the_scores_of_a_row_model_hold_the_true_score():
+    rng, design = RNG(4), Design.plain(200)
+    theta = rng.uniform(0.2, 0.6, (400, 1))
+    datasets = echoes(rng, 200, theta[:, 0])
+    model = RowModel.fit(design, datasets[0], datasets, theta, 400, rng)
+    new = echoes(rng, 200, np.full(1500, 0.4))
+    true = np.sum((new[:, LAG:] - 0.4 * new[:, :-LAG]) * new[:, :-LAG], axis=1, keepdims=True)
+    scores = model.scores(design, new)
+    errors = true[1000:] - least_squares(scores[:1000], true[:1000])(scores[1000:])
+    assert errors.var() < 0.1 * true.var()  # that is, the sd of the posterior would grow by 5% at most
+
+
+def test_the_peak_of_the_spectrum_is_as_sharp_as_the_cramer_rao_bound():
+    n, frequency = 400, 0.0731
+    series = np.sin(2 * np.pi * frequency * np.arange(n)) + RNG(5).standard_normal((300, n))
+    peaks = next(iter(Rhythm(series[0], np.arange(n))(series).values()))
+    bound = np.sqrt(24 / n**3) / (2 * np.pi)
+    assert np.sqrt(np.mean((peaks - frequency) ** 2)) == pytest.approx(bound, rel=4 / np.sqrt(2 * 300))
+
+
+def test_only_the_components_that_follow_theta_are_kept():
+    rng, shape = RNG(6), np.linspace(-1, 1, 200) / np.linalg.norm(np.linspace(-1, 1, 200))
+    theta = rng.standard_normal((2000, 1))
+    values = 10 * theta * shape + rng.standard_normal((2000, 200))
+    (component,) = with_new_components(np.empty((0, 0)), values.astype(np.float32), theta, rng)
+    assert abs(component @ shape) > 0.99
+
+
+def test_stepwise_selection_drops_a_proxy_once_its_sources_are_in():
+    rng = RNG(7)
+    x = rng.standard_normal((5000, 20))
+    y = x[:, [3]] + x[:, [8]] + 0.3 * rng.standard_normal((5000, 1))
+    x[:, 0] = x[:, 3] + x[:, 8] + 0.5 * x[:, 0]
+    assert Regression(x, y).stepwise(np.atleast_2d(y.var()), 20 / 5000, np.arange(20)).tolist() == [3, 8]
+
+
+def test_an_echo_that_no_fixed_feature_sees_is_learned():
+    config, mean, sd = echo_config(simulations=3000)
+    result = cli_json("run", write_config(config), "--no-report")
+    assert result["features"] == "learned"
+    assert abs(result["summary"]["echo"]["mean"] - mean) < 0.5 * sd
+    assert 0.85 < result["summary"]["echo"]["sd"] / sd < 1.25
+
+
+def test_fixed_features_can_be_asked_for_and_mark_the_folder():
+    run = abcstable.run(echo_config(simulations=1000, features="fixed")[0], report=False)
+    assert (run.record["features"], run.record["format"]) == ("fixed", 4)
+    assert "features" not in [row["phase"] for row in run.history]
+    assert all(row["low_echo"] < row["high_echo"] for row in run.history)
+
+
+def test_long_data_with_no_room_for_the_trial_warn():
+    run = abcstable.run(echo_config()[0] | {"budget": {"simulations": 900}}, report=False)
+    assert check(run, "features").status == "warn"
+
+
+@pytest.mark.slow
+def test_learned_features_give_the_same_samples_for_any_workers_on_dask_and_after_resume():
+    config = echo_config(simulations=3000, pilots=12)[0]
+    whole = abcstable.run(config, report=False, workers=1)
+    for execution in ({"workers": 2}, {"scheduler": "local", "workers": 2}):
+        assert samples_of(abcstable.run(config, report=False, **execution).path) == samples_of(whole.path)
+    trial = next(row for row in whole.history if row["phase"] == "features")
+    budget = {"budget": {"simulations": int(trial["simulations"]) + 500}}
+    stopped = abcstable.run(config | budget, report=False)
+    assert json.loads((stopped.path / "run.json").read_text())["status"] == "stopped"
+    resumed = abcstable.resume(stopped.path, ["budget.simulations=100000"], report=False)
+    assert samples_of(resumed.path) == samples_of(whole.path)
+
+
+@pytest.mark.slow
+def test_the_noise_about_a_curve_is_read_from_all_its_residuals_even_where_they_are_smooth():
+    Path("line.py").write_text(
+        "import numpy as np\n"
+        "def simulate(rng, n, level, slope, sd):\n"
+        "    return rng.normal(level + slope * np.linspace(-1, 1, n), sd)\n"
+    )
+    x, flat = np.linspace(-1, 1, 40), {"dist": "uniform", "low": -10, "high": 10}
+    y = 2 * x + signal.lfilter([1], [1, -0.3], RNG(8).standard_normal(40))
+    priors = {"level": flat, "slope": flat, "sd": {"dist": "log-uniform", "low": 0.1, "high": 10}}
+    run = abcstable.fit(y, model="line.py", overrides={"priors": priors}, seed=1, report=False)
+    exact = np.sqrt(np.sum((y - np.polyval(np.polyfit(x, y, 1), x)) ** 2) / RNG(9).chisquare(38, 100_000))
+    assert abs(run.summary["sd"]["mean"] - exact.mean()) < 0.5 * exact.std()
