@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,10 +12,14 @@ from abcstable.checks import Check, judge
 from abcstable.data.design import Design
 from abcstable.diagnostics.bands import Z_FAIL, Z_WARN, Bands, depends_on_position, positions_among
 from abcstable.diagnostics.extremes import outlier_checks
+from abcstable.diagnostics.misfit.conditions import Conditions
+from abcstable.diagnostics.misfit.search import Search
+from abcstable.diagnostics.misfit.worst import Misfits
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model
 from abcstable.models.capabilities import DrawsOrderStatistics, TakesTables
 from abcstable.summaries.base import Summary
+from abcstable.summaries.features import Features, finite_summaries
 from abcstable.summaries.order import median_and_half_iqr, quantiles
 
 REPORTED_LEVELS = (0.01, 0.05, 0.95, 0.99)
@@ -23,6 +27,8 @@ REPORTED_LEVELS = (0.01, 0.05, 0.95, 0.99)
 _EDGES = (0.01, 0.05, 0.2, 0.33, 0.44, 0.56, 0.67, 0.8, 0.95, 0.99)
 _LAGS = (1, 2, 3)
 _FEWEST_REPLICATES, _FEWEST_SIMULATED, _LONG = 20, 40, 20_000
+# The first replicates are held whole, to learn what the fit expects in each place.
+_HELD_VALUES, _HELD_REPLICATES = 2_000_000, (8, 50)
 _MEMORY, _FEWEST_FOR_A_LAW = 0.05, 30
 _ADVICE = (
     "The fitted law does not describe the data there, so its parameters and risk figures mislead. "
@@ -48,8 +54,12 @@ class Predictive:
         rng: np.random.Generator,
         model: Model,
         simulate: Callable[[Floats, Summary], Floats] | None = None,
+        features: Features | None = None,
     ) -> None:
-        """`simulate` gives the summary of a data set for each row, and may stop early."""
+        """`simulate` gives the summary of a data set for each row, and may stop early.
+
+        With it and the `features` that the fit used, the replicates are also searched for misfits.
+        """
         design = model.design or Design.plain(data.size)
         is_series = (design.is_plain and data.size >= _FEWEST_FOR_A_LAW) or not isinstance(model, TakesTables)
         levels = _levels(data.size) if is_series else np.empty(0)
@@ -63,13 +73,27 @@ class Predictive:
             partial(_describe, levels, edges, positions) if is_series else partial(_at, edges.size, positions)
         )
         rows = model.rescaled(rows, origin, unit) if model.affine else rows
+        search = None
         if by_rank:
             replicated = _describe_by_rank(model, rows, data.size, levels, edges, rng)
+        elif simulate and features:
+            reference = simulate(rows[: int(np.clip(_HELD_VALUES / data.size, *_HELD_REPLICATES))], np.array)
+            rest, finite = rows[len(reference) :], np.isfinite(reference).all(axis=1)
+            if finite.sum() > 1:
+                search = Search(design, reference[finite], features, partial(_in_units, origin, unit))
+            summary = partial(_side_by_side, describe, search) if search else describe
+            replicated = (
+                np.vstack([finite_summaries(summary, reference), simulate(rest, summary)])
+                if len(reference)
+                else describe(standard[None])[:0]
+            )
         elif simulate:
             replicated = simulate(rows, describe)
         else:
             replicated = model.summaries(rows, data.size, rng.bit_generator, describe)
-        described = np.vstack([describe(standard[None]), replicated[np.isfinite(replicated).all(axis=1)]])
+        own = describe(standard[None])
+        described, traits = np.split(replicated[np.isfinite(replicated).all(axis=1)], [own.size], axis=1)
+        described = np.vstack([own, described])
         ends = np.cumsum([levels.size, len(_EDGES), positions.size])
         values, below, courses, dependence = np.split(described, ends, axis=1)
         self.arrays = {
@@ -85,6 +109,10 @@ class Predictive:
             and not (is_series and _looks_independent(courses[1:], dependence[1:]))
         ):
             self.arrays |= Bands.of(design, positions, data[positions], origin + unit * courses[1:])._asdict()
+            if conditions := Conditions.of(design, positions, origin + unit * courses):
+                self.arrays |= conditions._asdict()
+        if search and self.usable:
+            self.arrays |= search.misfits(standard, traits)._asdict()
 
     @classmethod
     def stored(cls, arrays: dict[str, Floats]) -> Self:
@@ -94,7 +122,7 @@ class Predictive:
             "quantiles",
             "below",
             "dependence",
-            *({"simulated", *Bands._fields} & arrays.keys()),
+            *({"simulated", *Bands._fields, *Misfits._fields, *Conditions._fields} & arrays.keys()),
         )
         predictive.arrays = {key: arrays[key] for key in keys}
         return predictive
@@ -111,7 +139,18 @@ class Predictive:
     @property
     def bands(self) -> Bands | None:
         """Unless the model's values are independent draws from one law."""
-        return Bands(*(self.arrays[key] for key in Bands._fields)) if "misses" in self.arrays else None  # type: ignore[arg-type]
+        return self._part(Bands)
+
+    @property
+    def misfits(self) -> Misfits | None:
+        return self._part(Misfits)
+
+    @property
+    def conditions(self) -> Conditions | None:
+        return self._part(Conditions)
+
+    def _part(self, kind: Any) -> Any:
+        return kind(*(self.arrays[key] for key in kind._fields)) if kind._fields[0] in self.arrays else None
 
     def band(self) -> Floats:
         """(4, levels): the data's quantiles, then the median and the 95% interval of the replicates'."""
@@ -146,6 +185,11 @@ class Predictive:
             seen = "Almost no data set drawn from the fit is finite, so the fit cannot be checked."
             return [Check("fit-body", "fail", f"{seen} Narrow the priors to where the simulator works.")]
         dependence = [_dependence(self.arrays["dependence"])] if self.arrays["dependence"].size else []
+        if self.misfits and data is not None:
+            cells = (design or Design.plain(data.size)).cells[0]
+            dependence += self.misfits.judged(
+                data, *((cells + 1, "value") if rows is None else (rows[cells], "row"))
+            )
         if self.bands and data is not None:
             return [self.bands.check(data, design or Design.plain(data.size), rows), *dependence]
         below, total = self.arrays["below"][:, :-1], self.arrays["below"][:, -1:]
@@ -176,6 +220,14 @@ class Column:
         below = np.column_stack([below, np.full(len(below), self._size)])
         arrays = {"levels": self._levels, "quantiles": self.origin + self.unit * values, "below": below}
         return Predictive.stored(arrays | {"dependence": below[:, :0]})
+
+
+def _in_units(origin: float, unit: float, datasets: Floats) -> Floats:
+    return origin + unit * datasets.astype(float)
+
+
+def _side_by_side(first: Summary, second: Summary, datasets: Floats) -> Floats:
+    return np.hstack([first(datasets), second(datasets)])
 
 
 def _levels(n: int) -> Floats:

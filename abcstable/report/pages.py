@@ -25,6 +25,7 @@ from abcstable.report.plots import (
     fit_plots,
     forecast_plots,
     joint_plots,
+    misfit_plots,
     posterior_plots,
     series_plots,
     study_plots,
@@ -139,8 +140,12 @@ def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plo
     bands = run.predictive.bands if run.predictive and not run.hidden else None
     if run.joint:
         yield from joint_plots.plots(run)
-    if bands:
+    if run.predictive and run.predictive.conditions and (design := run.config.model.design):
+        yield misfit_plots.by_condition(design, run.predictive.conditions)
+    elif bands:
         yield series_plots.against_bands(run, bands)
+    if run.predictive and run.predictive.misfits:
+        yield misfit_plots.worst(run.predictive.misfits)
     if run.hidden:
         yield series_plots.over_time(run)
     yield posterior_plots.marginals(run)

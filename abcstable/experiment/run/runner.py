@@ -145,7 +145,10 @@ class Runner:
         if self._is_costly:
             problem.simulator.reseed(Stream.CHECKS.seeds(config.seed, 1))
             rng = Stream.CHECKS.rng(config.seed)
-            predictive = Predictive(problem.observed, theta, weights, rng, config.model, self._replicated)
+            features = outcome.posterior.described_by or problem.plain_features
+            predictive = Predictive(
+                problem.observed, theta, weights, rng, config.model, self._replicated, features
+            )
         else:
             meter, by_rank = BudgetMeter(on_tick=self.meter.on_tick), config.model.draws_ranks and n > SHORT
             simulator = Simulator(n, problem.simulator.executor, meter, config.model, by_rank=by_rank)

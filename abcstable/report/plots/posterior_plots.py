@@ -22,7 +22,8 @@ from abcstable.report.plots.canvas import (
 )
 
 _SCATTER_POINTS = 700
-_MOST_PAIRED = 6
+_MOST_PAIRED, _MOST_FOLLOWED = 6, 12
+_WIDTHS_SHOWN = 6  # Early intervals are cut off so many of the last one's widths away.
 
 
 def marginals(run: Run) -> Plot:
@@ -98,6 +99,28 @@ def pairs(run: Run) -> Plot:
 
 
 def history(run: Run) -> Plot:
+    rounds = [row for row in run.history if np.isfinite(row.get(f"low_{run.free[0]}", np.nan))]
+    return _closing_in(run, rounds) if rounds else _figures_by_step(run)
+
+
+def _closing_in(run: Run, rounds: list[dict[str, float]]) -> Plot:
+    names, spent = run.free[:_MOST_FOLLOWED], np.array([row["simulations"] for row in rounds]) / 1000
+    figure, grid = panels(names, margins=Margins())
+    for axes, name in zip(grid, names, strict=True):
+        low, high = np.array([[row[f"{end}_{name}"] for row in rounds] for end in ("low", "high")])
+        axes.fill_between(spent, low, high, color=BLUE, alpha=0.2, linewidth=0)
+        axes.vlines(spent, low, high, color=BLUE)
+        if reach := _WIDTHS_SHOWN * (high[-1] - low[-1]):
+            axes.set_ylim(*np.clip(axes.get_ylim(), low[-1] - reach, high[-1] + reach))
+        axes.set_xlabel("thousands of simulations")
+    caption = (
+        "Each parameter's central 95% after each round. The rounds before the last are kept wider on "
+        "purpose, and the last should lie well inside them."
+    )
+    return Plot("history", "The course of the run", caption, figure)
+
+
+def _figures_by_step(run: Run) -> Plot:
     titles = {"epsilon": "ε", "acceptance": "acceptance rate", "ess": "effective sample size"}
     columns = {key: np.array([row[key] for row in run.history]) for key in ("simulations", *titles)}
     shown = [key for key in titles if np.any(columns[key] > 0)] or ["acceptance"]
