@@ -28,12 +28,8 @@ def _cases(*folders: str) -> dict[str, Case]:
     }
 
 
-def _run(config: Path | dict, seed: int) -> abcstable.Run:
-    return abcstable.run(config, seed=seed, report=False, workers=1)
-
-
 def _outline(config: Path | dict, seed: int) -> tuple[dict, str, dict[str, str]]:
-    run = _run(config, seed)
+    run = abcstable.run(config, seed=seed, report=False, workers=1)
     alarms = {check.name: check.status for check in run.checks if check.status != "pass"}
     return run.summary, run.record["features"], alarms
 
