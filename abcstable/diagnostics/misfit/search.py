@@ -9,6 +9,7 @@ from abcstable.data.design import Design
 from abcstable.diagnostics.misfit.traits import Trait, Traits
 from abcstable.diagnostics.misfit.worst import Misfits
 from abcstable.summaries.features import Features
+from abcstable.summaries.series.rhythm import OWN_PEAK
 
 
 class Search:
@@ -29,7 +30,7 @@ class Search:
     def _all(self, datasets: Floats) -> list[Trait]:
         with np.errstate(all="ignore"):
             traits, named = self._traits(self._in_units(datasets)), self._features.named(datasets)
-        for name, block in named.items():
+        for name, block in ((name, block) for name, block in named.items() if OWN_PEAK not in name):
             columns = np.reshape(block, (len(datasets), -1)).T
             for at, values in enumerate(columns, 1):
                 number = f" (number {at} of {len(columns)})" * (len(columns) > 1)

@@ -9,6 +9,9 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 
+# These words mark the features in which the data stand out by construction, and that no check may test.
+OWN_PEAK = "of the wave at the data's own peak"
+
 _PADDING = 3  # The spectrum is taken at least so many times as finely as the series needs.
 _BANDS = 16  # The background is drawn through the medians of so many bands of frequency.
 _MOST_PEAKS, _CHANCE = 3, 0.001  # A peak stands out if noise would give one so high with this chance.
@@ -57,9 +60,9 @@ class Rhythm:
             features |= {
                 f"the frequency of the spectrum's peak (near {period})": place,
                 f"the log height of the spectrum's peak (near {period})": height,
-                f"the amplitude of the wave with {period}": 2 * np.abs(wave),
-                f"the phase of the wave with {period}": np.angle(wave),
-                f"the course of the wave with {period}": projections,
+                f"the amplitude {OWN_PEAK}, with {period}": 2 * np.abs(wave),
+                f"the phase {OWN_PEAK}, with {period}": np.angle(wave),
+                f"the course {OWN_PEAK}, with {period}": projections,
             }
         return features
 
