@@ -337,8 +337,8 @@ def test_one_long_json_key_is_not_repeated_for_all_under_it(place):
 @pytest.mark.parametrize(
     ("content", "said"),
     [
-        (gzip.compress(b"X\n\0\0\0\3\0\4\3\1"), r"R object \(.rds\).*write.csv"),
-        (gzip.compress(b"RDX3\nX\n\0\0\0\3"), r"R workspace \(.RData\).*write.csv"),
+        (gzip.compress(b"X\n\0\0\0\3\0\4\3\1", mtime=0), r"R object \(.rds\).*write.csv"),
+        (gzip.compress(b"RDX3\nX\n\0\0\0\3", mtime=0), r"R workspace \(.RData\).*write.csv"),
         (b"\x89HDF\r\n\x1a\n\0", "HDF5.*to_csv"),
         (b"\n" * 512 + b"\x89HDF\r\n\x1a\n\0", "HDF5.*to_csv"),
         (b"MATLAB 7.3 MAT-file".ljust(512) + b"\x89HDF\r\n\x1a\n\0", "MATLAB 7.3.*-v7"),
