@@ -50,7 +50,8 @@ def against_reference(name, seed=1, **settings):
 WITH_A_LIKELIHOOD = [name for name in Model.names() if Model.named(name)(name=name).has_likelihood]
 
 
-@pytest.mark.parametrize("name", WITH_A_LIKELIHOOD)
+# Where the support moves with θ, the score's mean is not zero. test_measured.py holds pareto against SciPy.
+@pytest.mark.parametrize("name", [name for name in WITH_A_LIKELIHOOD if name != "pareto"])
 def test_simulator_and_likelihood_describe_one_law(name):
     """The true score has mean zero, for data from the plain simulator and from the tuned one."""
     model, n, count = Model.named(name)(name=name), 40, 100

@@ -13,8 +13,11 @@ from functools import cached_property
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
+from abcstable.data.measured.record import Measurement
 
 PLAIN_COLUMN = "x"
+
+_MOST_LABELS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +25,10 @@ class Design:
     columns: tuple[str, ...]
     present: Mask  # (n, d)
     inputs: dict[str, Floats] = field(default_factory=dict)  # each (n,)
+    labels: dict[str, tuple[str, ...]] = field(
+        default_factory=dict
+    )  # sorted; such an input holds their indices
+    measurement: Measurement | None = None
 
     @classmethod
     def plain(cls, n: int) -> "Design":
@@ -39,6 +46,33 @@ class Design:
     def is_plain(self) -> bool:
         """One complete column, and nothing else."""
         return len(self.columns) == 1 and self.size == self.rows and not self.inputs
+
+    @cached_property
+    def regressors(self) -> dict[str, Floats]:
+        """The inputs as numbers. One that holds labels gives an indicator for each but the first."""
+        found: dict[str, Floats] = {}
+        for name, x in self.inputs.items():
+            later = enumerate(self.labels.get(name, ())[1:], 1)
+            found |= (
+                {f"{name}_{label}": 1.0 * (x == at) for at, label in later}
+                if name in self.labels
+                else {name: x}
+            )
+        return found
+
+    @cached_property
+    def predictors(self) -> list[Floats]:
+        """What features take of the inputs: the regressors, unless there are too many labels."""
+        are_few = sum(map(len, self.labels.values())) <= _MOST_LABELS
+        return [*(self.regressors if are_few else self.inputs).values()]
+
+    @cached_property
+    def given_inputs(self) -> dict[str, np.ndarray]:
+        """The inputs as the user wrote them."""
+        return {
+            name: np.array(self.labels[name])[x.astype(int)] if name in self.labels else x
+            for name, x in self.inputs.items()
+        }
 
     @cached_property
     def cells(self) -> tuple[Ints, ...]:

@@ -9,15 +9,33 @@ from abcstable.data.layout.table import Table
 from abcstable.data.options import FileOptions
 from abcstable.data.order.arrangement import Arrangement
 from abcstable.data.order.ordering import as_written, calendar
+from abcstable.data.values.cells import labelled
 from abcstable.data.values.date_codes import code_readings
 from abcstable.data.values.date_columns import date_readings, is_monotone
 from abcstable.data.values.dates import DAY, is_clock
 from abcstable.data.values.names import calendar_part, suggests_date
 from abcstable.errors import InputError
 
+_NO_LABEL = ("", "na", "n/a", "nan", "null")
+
+
+def gaps_in(table: Table, column: Column, options: FileOptions) -> Mask:
+    if column.kind not in ("text", "date"):
+        return np.isnan(table.values(column, options.decimal)[0])
+    codes, labels = labelled(table.array(column))
+    return np.array([label.lower() in _NO_LABEL for label in labels])[codes]
+
+
+def labels_of(table: Table, column: Column) -> tuple[str, ...]:
+    """In sorted order; none for a column of numbers or dates."""
+    return tuple(sorted(labelled(table.array(column))[1])) if column.kind == "text" else ()
+
 
 def input_values(table: Table, columns: list[Column], needed: Mask, options: FileOptions) -> list[Floats]:
-    """For each row. Dates become days since the first in any of the columns, so that they can be compared."""
+    """For each row. A label becomes its index among `labels_of`.
+
+    Dates become days since the first in any of the columns, so that they can be compared.
+    """
     found = [_numbers_or_times(table, column, needed, options) for column in columns]
     first = min((x.min() for x in found if x.dtype.kind == "M"), default=None)
     return [(x - first) / np.timedelta64(1, "D") if x.dtype.kind == "M" else x for x in found]
@@ -25,6 +43,11 @@ def input_values(table: Table, columns: list[Column], needed: Mask, options: Fil
 
 def _numbers_or_times(table: Table, column: Column, needed: Mask, options: FileOptions) -> np.ndarray:
     one_group = np.zeros(len(table.rows), int)
+    if column.kind == "text":
+        codes, labels = labelled(table.array(column))
+        for at in np.flatnonzero(needed & np.array([not label for label in labels])[codes])[:1]:
+            raise InputError(f"row {table.numbers[at]}: the input '{column.label}' has no value. Fill it in.")
+        return np.argsort(np.argsort(labels))[codes].astype(float)
     if column.kind == "date":
         readings = date_readings(table.array(column), table.numbers, options.dates)
         if is_clock(table.first_cells(column)[0]):  # days since midnight, going on unless there are dates
@@ -57,6 +80,16 @@ def places_among_lines(table: Table, numbers: Ints) -> Ints:
     if places[-1] >= numbers.size and table.header_number and numbers[0] < numbers[-1]:
         places += max((numbers[0] - table.header_number) // step - 1, 0)
     return places
+
+
+def steps_in_time(arranged: Arrangement, rows: int) -> Floats | None:
+    """From each row to the next, in time order. Between dates they are in seconds."""
+    timeline, order = arranged.timeline, arranged.order
+    if order.times is not None:
+        return np.diff(order.times[order.indices]) / np.timedelta64(1, "s")
+    if timeline is None or (stamps := next(iter(timeline.readings.values())).stamps).size != rows:
+        return None
+    return np.abs(np.diff(stamps[order.indices].astype(float)))
 
 
 def spacing_checks(arranged: Arrangement, inputs: list[Column], rows: Ints, groups: Ints) -> list[Check]:

@@ -26,6 +26,7 @@ class Expected(NamedTuple):
     independent: bool = True
     table: bool = False  # several columns, inputs, gaps that keep their place, and from one value up
     whole_rows: bool = False  # but several columns and no inputs, from which rows with a gap are dropped
+    regressors: bool = False  # one column, and inputs; a row with a gap in either is dropped
 
     @property
     def least(self) -> int:

@@ -1,16 +1,33 @@
 """How to read a data file. Everything but the column and the transform is detected unless set."""
 
+import math
 import re
 from itertools import chain
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import Field, field_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from abcstable import limits
 from abcstable.data.holdings import weights_from
-from abcstable.options import Lowercase, Options
+from abcstable.options import Lowercase, Options, key_error
 from abcstable.text import readable
 
+Limits: TypeAlias = tuple[float | None, float | None]
+
+MEASURED = ("lags", "durations", "season", "rounded", "censored", "truncated")
+
+_MOST_LAGS = 30
+_CLASHES = (
+    ("lags", ("rounded", "censored", "truncated"), "the true earlier values are then unknown"),
+    ("lags", ("durations",), "a lag has no one meaning over uneven steps"),
+    ("season", ("durations",), "the season already gives the night its own scale"),
+    (
+        "counts",
+        ("transform", "lags", "durations", "season", "weights"),
+        "a table of frequencies has no order in time",
+    ),
+    ("weights", ("durations",), "save the portfolio's levels with their dates, and fit that file"),
+)
 _MARK_NAMES = {
     "comma": ",",
     "point": ".",
@@ -37,6 +54,40 @@ class FileOptions(Options):
     group: tuple[str, ...] | None = None
     inputs: tuple[str, ...] | None = Field(default=None, max_length=limits.COLUMNS)
     weights: dict[str, float] | None = None
+    lags: int | None = Field(default=None, ge=0, le=_MOST_LAGS)
+    durations: bool | None = None
+    season: bool | None = None
+    rounded: PositiveFloat | None = None
+    censored: Limits | None = None
+    truncated: Limits | None = None
+    counts: str | None = Field(default=None, coerce_numbers_to_str=True)
+
+    @property
+    def measured(self) -> dict[str, Any]:
+        """The settings that say how the values were measured, and that a model must honour."""
+        return {key: getattr(self, key) for key in MEASURED if getattr(self, key)}
+
+    @model_validator(mode="after")
+    def _measured_in_one_way(self) -> Self:
+        used = {*self.measured, *["counts"] * bool(self.counts), *["weights"] * bool(self.weights)}
+        used |= {"transform"} if self.transform != "none" else set()
+        used |= {"inputs"} if self.inputs else set()
+        for key, others, reason in _CLASHES:
+            for other in (other for other in others if {key, other} <= used):
+                raise key_error(key, f"it does not go with data.{other}: {reason}. Remove one of them.")
+        return self
+
+    @field_validator("censored", "truncated", mode="before")
+    @classmethod
+    def _two_limits(cls, given: Any) -> Any:
+        if given is None:
+            return None
+        if not (isinstance(given, list | tuple) and len(given) == 2):
+            raise ValueError("give a lower and an upper limit, such as [-6, 6], or [0, null] for just one")
+        if all(isinstance(end, int | float) for end in given) and given[0] >= given[1]:
+            raise ValueError("the lower limit comes first, and must be below the upper")
+        ends = [None if end in (-math.inf, math.inf) else end for end in given]
+        return None if ends == [None, None] else ends
 
     @property
     def columns(self) -> tuple[int | str | None, ...]:
@@ -53,7 +104,7 @@ class FileOptions(Options):
         column = [str(name) for name in (*self.columns, *(self.inputs or ())) if name is not None]
         where = chain(*self.where.items()) if isinstance(self.where, dict) else self.where or ()
         words = (word.strip() for text in where for word in re.split("[<>=!]+", text))
-        return [*column, *words, *(self.group or ()), *(self.weights or ())]
+        return [*column, *filter(None, [self.counts]), *words, *(self.group or ()), *(self.weights or ())]
 
     @field_validator("column", "sheet", mode="before")
     @classmethod

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
+from abcstable.data.known_columns import gaps_in
 from abcstable.data.layout.columns import Column, matches
 from abcstable.data.layout.conditions import conditions_in, meeting
 from abcstable.data.layout.keys import grouping, key_columns
@@ -26,10 +27,11 @@ class Selection(NamedTuple):
     groups: Ints
     skipped: int
     notes: list[str]
+    counts: Floats | None  # how often each row occurs
 
 
 def selection(whole: Table, options: FileOptions, expected: Expected, keeps_gaps: bool) -> Selection:
-    if not expected.table and (options.inputs or len(options.columns) > 1):
+    if not expected.table and ((options.inputs and not expected.regressors) or len(options.columns) > 1):
         raise InputError(
             "this model takes one column and no inputs. Give one --column, or join several with --weights; "
             "or fit them with the model elliptical, or a model file of your own."
@@ -41,12 +43,15 @@ def selection(whole: Table, options: FileOptions, expected: Expected, keeps_gaps
         c for name, sign, _ in conditions if sign == "=" for c in matches(whole.columns, name)
     ] + group_keys
     inputs = key_columns(whole, [*(options.inputs or ())])
-    numeric = [column for column in whole.of_kind("number") if column not in keys]
+    counts = key_columns(whole, [*filter(None, [options.counts])])
+    numeric = [column for column in whole.of_kind("number") if column not in keys + counts]
     if expected.whole_rows and options.column is None and numeric:
         columns = numeric
     else:
-        columns = [whole.choose(name, besides=[*keys, *inputs]) for name in options.columns]
-    for column in (column for column in columns + inputs if (columns + inputs).count(column) > 1):
+        columns = [whole.choose(name, besides=[*keys, *inputs, *counts]) for name in options.columns]
+    for column in (
+        column for column in columns + inputs + counts if (columns + inputs + counts).count(column) > 1
+    ):
         raise InputError(f"column '{column.label}' is named twice. Give it once, as data or as an input.")
     nearby = [*columns, *beside(whole, columns[0])]
     table = meeting(whole, conditions, nearby, options)
@@ -62,4 +67,9 @@ def selection(whole: Table, options: FileOptions, expected: Expected, keeps_gaps
     if not (options.where or keeps_gaps):  # empty lines are skipped too
         skipped += max(int(table.numbers[-1] - table.numbers[0]) + 1 - len(values), 0)
     notes = [f"rows with {condition}" for condition in conditions] + [n for _, notes in parsed for n in notes]
-    return Selection(table.only(kept), columns, inputs, keys, values[kept], groups[kept], skipped, notes)
+    if expected.regressors and inputs:
+        has_gap = kept & np.any([gaps_in(table, column, options) for column in inputs], axis=0)
+        kept, notes = kept & ~has_gap, [*notes, f"{has_gap.sum():,} rows with a gap in an input dropped"]
+    table = table.only(kept)
+    times = table.values(counts[0], options.decimal)[0] if counts else None
+    return Selection(table, columns, inputs, keys + counts, values[kept], groups[kept], skipped, notes, times)

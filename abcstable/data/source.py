@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Ints
+from abcstable.arrays import Floats, Ints
 from abcstable.storage import reading, replacing
 
 SOURCE = "source.npz"
@@ -17,6 +17,9 @@ class Source(NamedTuple):
     rows: Ints | None = None  # (n,): as an editor numbers them, or an array's indices
     times: np.ndarray | None = None  # (n,) datetime64, if the data had calendar dates
     groups: Ints | None = None  # the sizes of the groups that were pooled, in order
+    steps: Floats | None = (
+        None  # (n,): under a transform, the time that each change took; of dates, in seconds
+    )
 
     def save(self, folder: Path) -> None:
         if known := {name: array for name, array in self._asdict().items() if array is not None}:

@@ -7,6 +7,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Mask
 from abcstable.data.design import Design
+from abcstable.data.measured.record import Measurement
 from abcstable.errors import AbcStableError, ModelError
 from abcstable.execution.budget import BudgetSpent
 from abcstable.models.parameter import Parameter
@@ -48,6 +49,9 @@ class Model(Plugin):
     constraint_remedy: ClassVar[str] = "Change them."  # for values that `constraint` refuses
     default_statistic: ClassVar[str] = "learned"
     thread_safe: ClassVar[bool] = True  # it runs in threads, and so should spend its time in numpy
+    honours: ClassVar[
+        tuple[str, ...]
+    ] = ()  # the keys of `data` that it takes, of those on how they were measured
     parameterizations: ClassVar[Parameterizations] = Parameterizations()
 
     @property
@@ -129,6 +133,10 @@ class Model(Plugin):
         """The parameters that have no effect near these values, each with the reason and the remedy."""
         return {}
 
+    def residuals(self, theta: Floats, datasets: Floats) -> Floats:
+        """What the checks of the fit compare, given one central θ: the values, if they share one law."""
+        return datasets
+
     # What follows is derived.
 
     def provides(self, method: str) -> bool:
@@ -153,8 +161,17 @@ class Model(Plugin):
 
     @property
     def exact_by_default(self) -> bool:
-        """No features tell all of a hidden state, so ABC is left to those who ask for it."""
-        return self.provides("hidden") and self.has_likelihood
+        """No features tell all of a hidden state, or of rows that differ, so ABC must be asked for."""
+        return (self.provides("hidden") or self.measurement is not None) and self.has_likelihood
+
+    @property
+    def measurement(self) -> Measurement | None:
+        return self.design.measurement if self.design else None
+
+    @property
+    def is_equivariant(self) -> bool:
+        """Whether it can be simulated in standard units. Limits, inputs and seasons are in the data's own."""
+        return bool(self.affine) and self.measurement is None
 
     @property
     def parameter_names(self) -> tuple[str, ...]:

@@ -1,0 +1,66 @@
+"""The generalised Pareto law, which peaks over a high threshold follow (Pickands 1975)."""
+
+import math
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.models.base import Priors
+from abcstable.models.law import Law
+from abcstable.models.parameter import Parameter
+from abcstable.models.stable import LOCATION, SCALE, scale_and_location_priors
+from abcstable.summaries.order import median_and_half_iqr
+
+_GUESS_ERRORS = 4.0  # Guesses are scattered by about so many standard errors.
+
+
+class Pareto(Law):
+    """Independent values above delta, with the generalised Pareto law; the tail's power is 1 / xi."""
+
+    costly_calls: ClassVar[bool] = False
+
+    @property
+    def parameters(self) -> tuple[Parameter, ...]:
+        return Parameter("xi", -1.0, 10.0, default=0.25), SCALE, LOCATION
+
+    @property
+    def exact_by_default(self) -> bool:
+        return True
+
+    def simulate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
+        xi = _shape(theta)
+        return theta[:, 2:] + theta[:, 1:2] * np.expm1(xi * rng.standard_exponential((len(theta), n))) / xi
+
+    def default_priors(self, data: Floats) -> Priors:
+        """δ's is as wide as every model's, so that evidences compare. It ends where the data begin."""
+        priors, least = scale_and_location_priors(data), float(data.min())
+        delta = {"dist": "uniform", "low": least - 60 * median_and_half_iqr(data)[1], "high": least}
+        return {"xi": {"dist": "uniform", "low": -0.9, "high": 3}, "gamma": priors["gamma"], "delta": delta}
+
+    def guesses(self, observed: Floats, bounds: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Around Pickands's estimate, from the median and the upper quartile of the excesses."""
+        least, median, upper = np.quantile(observed, [0, 0.5, 0.75]) + np.array([0, 1e-12, 3e-12])
+        error = min(2 * _GUESS_ERRORS / math.sqrt(observed.size), 0.7)
+        xi = rng.normal(np.clip(np.log2((upper - median) / (median - least)), -0.5, 3), error, count)
+        gamma = (median - least) * xi / np.expm1(xi * math.log(2)) * rng.lognormal(0, error / 2, count)
+        return np.column_stack([xi, gamma, least - gamma * rng.exponential(2 / observed.size, count)])
+
+    def standard_logpdf(self, z: Floats, theta: Floats) -> Floats:
+        xi = _shape(theta)
+        return np.where((z >= 0) & (xi * z > -1), (1 + xi) * _log_survival(z, xi), -np.inf)
+
+    def log_tail(self, theta: Floats, side: int) -> Callable[[Floats], Floats]:
+        if side > 0:
+            return lambda z: _log_survival(z, _shape(theta))
+        return lambda z: np.log(-np.expm1(_log_survival(-z, _shape(theta))) + 1e-300)
+
+
+def _shape(theta: Floats) -> Floats:
+    """ξ, nudged off zero: the formulas then give the exponential law with no branch."""
+    return np.where(theta[:, :1] == 0, 1e-30, theta[:, :1])
+
+
+def _log_survival(z: Floats, xi: Floats) -> Floats:
+    return -np.log1p(np.maximum(xi * np.maximum(z, 0), -1 + 1e-16)) / xi
