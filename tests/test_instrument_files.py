@@ -45,7 +45,7 @@ def test_matlab(variables, column, packed):
     [
         (saved(savemat, {"a": OTHERS[:20], "b": PRICES}), "several variables: a, b"),
         (saved(savemat, {"a": OTHERS, "b": PRICES}), "several numeric columns: a, b"),
-        (saved(savemat, {"z": np.array(PRICES) * 1j}), "real part"),
+        (saved(savemat, {"z": np.array(PRICES) * 1j}), "--column real --column imag"),
         (saved(savemat, {"x": PRICES})[:300], "cannot be read"),
         (saved(wavfile.write, 8000, SOUND.astype(np.int16)), "several numeric columns: left, right"),
         (saved(wavfile.write, 8000, SOUND.astype(np.int16))[:30], "cannot be read"),
@@ -107,5 +107,5 @@ def test_matlab_variables_that_are_left_out_are_named():
         read(sound("short.mat"), column="y")
     content = saved(savemat, {"x": PRICES, "few": [1.0, 2, 3], "z": np.array(OTHERS) * 1j})
     assert "variables left out: few, z" in read(content).description
-    with pytest.raises(InputError, match=r"variable z is no vector.*real part"):
+    with pytest.raises(InputError, match="--column real --column imag"):
         read(content, column="z")

@@ -13,6 +13,7 @@ from abcstable.api.running import (
     PathLike,
     PortfolioWeights,
     Where,
+    as_declared,
     data_document,
     means_of,
     reported,
@@ -24,7 +25,7 @@ from abcstable.experiment import launch
 from abcstable.experiment.run.results import Run, load_run
 from abcstable.experiment.studies import backtest as backtesting
 from abcstable.experiment.studies import prediction
-from abcstable.experiment.studies.choice import DEFAULT_MODELS, Choice
+from abcstable.experiment.studies.choice import Choice
 from abcstable.forecast.levels import levels_from
 from abcstable.models.user.isolation import releasing_workers
 
@@ -86,6 +87,10 @@ def choose(
     overrides: Overrides = (),
     *,
     models: str | Sequence[str] | None = None,
+    inputs: str | Sequence[str] | None = None,
+    lags: int = 0,
+    durations: bool = False,
+    season: bool = False,
     where: Where | None = None,
     group: str | int | Sequence[str | int] | None = None,
     weights: PortfolioWeights | None = None,
@@ -96,9 +101,9 @@ def choose(
     """Rank models by their marginal likelihoods. The data are given as to `fit`."""
     names = models.replace(",", " ").split() if isinstance(models, str) else models
     document, values = data_document(data, column, transform, where, group, weights)
+    document = as_declared(document, inputs, lags=lags, durations=durations, season=season)
     document = document.overridden({"algorithm": {"name": "likelihood"}}).overridden(overrides)
     document = document.overridden({} if seed is None else {"seed": seed})
-    names = DEFAULT_MODELS if names is None else names
     return reported(launch.start_choice(document, names, Path(out), *means_of(execution), values), execution)
 
 

@@ -143,6 +143,11 @@ def _check_resolution(event: Event, gamma: float) -> None:
 
 
 def _posterior_laws(run: Run, count: int, seed: int) -> list[StableLaw]:
+    if run.config.data.inputs or run.config.data.lags or run.config.data.season:
+        raise InputError(
+            f"--from needs independent steps of one law, and the rows of {run.path} differ. Give --alpha "
+            "and the rest."
+        )
     if run.config.model.name != DEFAULT_MODEL:
         raise InputError(
             f"--from needs a run of the model {DEFAULT_MODEL}, and {run.path} fitted "

@@ -67,6 +67,9 @@ def fit(
     *,
     model: PathLike | Mapping[str, Any] | None = None,
     inputs: str | Sequence[str] | Mapping[str, ArrayLike] | None = None,
+    lags: int = 0,
+    durations: bool = False,
+    season: bool = False,
     where: Where | None = None,
     group: str | int | Sequence[str | int] | None = None,
     weights: PortfolioWeights | None = None,
@@ -81,8 +84,9 @@ def fit(
     {"AAA": 0.6, "BBB": 0.4}, makes one series of a portfolio of columns, or of keys in a long table.
 
     Several columns, as a list or an array (n, d), get the model `elliptical` unless another is named.
-    A model of your own also takes `inputs`: the names of
-    known columns, or beside an array a mapping such as {"dose": doses}.
+    `inputs` are regressors, or reach a model of your own: the names of known columns, or beside an array a
+    mapping such as {"dose": doses}. With `lags`, the values before are regressors too. `durations` gives
+    each change its own length of time, and `season` lets the scale follow the time of day.
     """
     if not isinstance(data, str | os.PathLike) and (table := array_table(data, column, inputs)):
         data, column, inputs = (
@@ -93,10 +97,7 @@ def fit(
     elif isinstance(inputs, Mapping):
         raise InputError("inputs: with a file or a frame, give the names of its columns, not arrays.")
     document, values = data_document(data, column, transform, where, group, weights)
-    if inputs:
-        document = document.with_value(
-            "data.inputs", inputs if isinstance(inputs, str) else [*inputs], "inputs"
-        )
+    document = as_declared(document, inputs, lags=lags, durations=durations, season=season)
     if model is not None:
         document = document.with_value(
             "model", dict(model) if isinstance(model, Mapping) else os.fspath(model), "--model"
@@ -149,6 +150,16 @@ def data_document(
     conditions = dict(where) if isinstance(where, Mapping) else [where] if isinstance(where, str) else where
     document = Document({"name": name, "data": settings | {"where": conditions or None}})
     return document if weights is None else document.with_value("data.weights", weights, "--weights"), values
+
+
+def as_declared(document: Document, inputs: str | Iterable[str] | None, **flags: int) -> Document:
+    if inputs:
+        document = document.with_value(
+            "data.inputs", inputs if isinstance(inputs, str) else [*inputs], "inputs"
+        )
+    for key in (key for key, value in flags.items() if value):
+        document = document.with_value(f"data.{key}", flags[key], f"--{key}")
+    return document
 
 
 def valid_seed(seed: int | None, default: int | None = None) -> int:

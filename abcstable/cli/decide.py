@@ -7,7 +7,7 @@ from typer import Option
 
 import abcstable
 from abcstable.cli import flags
-from abcstable.cli.flags import Machines, NewFolder, Output, Reading, spread
+from abcstable.cli.flags import Machines, Measuring, NewFolder, Output, Reading, spread
 
 
 @spread
@@ -16,10 +16,13 @@ def choose(
     overrides: flags.Overrides = None,
     *,
     reading: Reading,
+    measuring: Measuring,
     models: Annotated[
         str | None,
         Option(
-            metavar="A,B", help="By default normal, stable, student-t, volatility, volatility-t and leverage."
+            metavar="A,B",
+            help="By default normal, stable, student-t, volatility, volatility-t and leverage; for "
+            "positive values, log-normal and pareto too.",
         ),
     ] = None,
     new: NewFolder,
@@ -34,7 +37,7 @@ def choose(
     abcstable choose prices.csv --column Close --transform log-returns
     """
     with output.session(machines) as session:
-        options = reading.keywords() | vars(new) | output.execution(session, machines)
+        options = reading.keywords() | vars(measuring) | vars(new) | output.execution(session, machines)
         session.present(abcstable.choose(file, overrides=overrides or (), models=models, **options))
 
 

@@ -143,6 +143,21 @@ class Reading:
 
 
 @dataclass
+class Measuring:
+    inputs: Annotated[
+        list[str] | None,
+        Option("--input", metavar="NAME", help="A known column: a regressor, or for your model. Repeatable."),
+    ] = None
+    lags: Annotated[
+        int, Option(min=0, metavar="N", help="Regress on the N values before.", show_default=False)
+    ] = 0
+    durations: Annotated[bool, Option("--durations", help="Each change covers its own length of time.")] = (
+        False
+    )
+    season: Annotated[bool, Option("--season", help="The scale follows the time of day.")] = False
+
+
+@dataclass
 class NewFolder:
     out: Out = RUNS
     seed: Seed = None

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import abcstable
 from abcstable.cli import flags
-from abcstable.cli.flags import Machines, NewFolder, Output, Reading, spread
+from abcstable.cli.flags import Machines, Measuring, NewFolder, Output, Reading, spread
 
 
 @spread
@@ -17,9 +17,7 @@ def fit(
     *,
     reading: Reading,
     model: flags.Model = "",
-    inputs: Annotated[
-        list[str] | None, Option("--input", metavar="NAME", help="A known column for your model. Repeatable.")
-    ] = None,
+    measuring: Measuring,
     new: NewFolder,
     machines: Machines,
     output: Output,
@@ -32,10 +30,8 @@ def fit(
     abcstable fit prices.csv --column Close --transform log-returns
     """
     with output.session(machines) as session:
-        options = reading.keywords() | vars(new) | output.execution(session, machines)
-        session.present(
-            abcstable.fit(file, overrides=overrides or (), model=model or None, inputs=inputs, **options)
-        )
+        options = reading.keywords() | vars(measuring) | vars(new) | output.execution(session, machines)
+        session.present(abcstable.fit(file, overrides=overrides or (), model=model or None, **options))
 
 
 @spread

@@ -4,15 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check
 from abcstable.data.artefacts import Levels, artefact_checks
 from abcstable.data.collinearity import refuse_collinear
 from abcstable.data.design import PLAIN_COLUMN, Design
-from abcstable.data.known_columns import input_values, places_among_lines, spacing_checks
+from abcstable.data.known_columns import (
+    input_values,
+    labels_of,
+    places_among_lines,
+    spacing_checks,
+    steps_in_time,
+)
 from abcstable.data.layout.columns import Column
 from abcstable.data.layout.sections import chosen_section
 from abcstable.data.layout.table import Table
+from abcstable.data.measured.declared import repeated
 from abcstable.data.observations import Expected, Observations
 from abcstable.data.options import FileOptions
 from abcstable.data.order.arrangement import arrange
@@ -21,6 +28,7 @@ from abcstable.data.readers.formats import read_grids
 from abcstable.data.selection import selection
 from abcstable.data.source import Source
 from abcstable.data.transforms import WHAT, transformed, warning_about
+from abcstable.data.values.complex_columns import TwoColumns, without_complex
 from abcstable.data.values.date_codes import are_dates
 from abcstable.data.values.grid import Grid, TextGrid
 from abcstable.errors import InputError
@@ -35,8 +43,12 @@ def read_series(file: str, options: FileOptions, expected: Expected = _PLAIN) ->
         raise InputError(f"{source} is a config, not data. Use `abcstable run` for it.")
     try:
         grid, note = chosen_section(read_grids(file, options), options)
-        series = _series(grid, options, source, [*filter(None, [note, grid.note])], expected)
+        series = _series(
+            without_complex(grid, options), options, source, [*filter(None, [note, grid.note])], expected
+        )
         return series._replace(checks=(*grid.checks, *series.checks))
+    except TwoColumns as error:
+        raise TwoColumns(f"{source}: {error}", error.parts) from None
     except InputError as error:
         raise InputError(f"{source}: {error}") from None
     except MemoryError:
@@ -84,10 +96,12 @@ def _series(
         return portfolio(grid, options, source, notes, expected)
     whole, transform = Table(grid, options.header, options.columns[0]), options.transform
     keeps_gaps = expected.keeps_gaps(transform)
-    table, columns, inputs, keys, values, groups, skipped, more_notes = selection(
+    table, columns, inputs, keys, values, groups, skipped, more_notes, counts = selection(
         whole, options, expected, keeps_gaps
     )
     checks = [] if options.header is not None or options.where else _header_checks(whole, columns[0], options)
+    if counts is not None:
+        return _counted(table, columns, inputs, values, counts, options, source, expected)
     for column, numbers in zip(columns, values.T, strict=True):
         _refuse_unfit(whole, column, numbers[~np.isnan(numbers)], transform, expected)
 
@@ -144,20 +158,16 @@ def _series(
     origin = Source(
         rows[gives_value], None if times is None else times[gives_value], sizes if sizes.size > 1 else None
     )
+    if transform != "none" and (steps := steps_in_time(arranged, len(table.rows))) is not None:
+        origin = origin._replace(steps=steps[gives_value[1:]])
     if keeps_gaps and len(whole.columns) == len(columns) and not options.where:
         places = places_among_lines(whole, rows)
         fitted, filled = np.full((places[-1] + 1, len(columns)), np.nan), fitted
         fitted[places] = filled
         origin = Source(np.interp(np.arange(len(fitted)), places, rows).round().astype(int))
     design = None
-    if expected.table:
-        needed = np.asarray(~np.isnan(values).all(axis=1))
-        known = [x[kept] for x in input_values(table, inputs, needed, options)]
-        design = Design(
-            _names(columns, options.columns if options.column else [None] * len(columns)),
-            ~np.isnan(fitted),
-            dict(zip(_names(inputs, options.inputs or ()), known, strict=True)),
-        )
+    if expected.table or inputs:
+        design = _design(table, columns, inputs, values, kept, fitted, options)
 
     if options.group:
         notes.append(
@@ -174,6 +184,56 @@ def _series(
     what = f"{flat.size:,} {WHAT.get(transform, transform)} from column{'s' * (len(columns) > 1)} {labels}"
     return Observations(
         flat, f"{what} of {source}; {'; '.join(notes)}", warning, tuple(checks), origin, order.doubt, design
+    )
+
+
+def _design(
+    table: Table,
+    columns: list[Column],
+    inputs: list[Column],
+    values: Floats,
+    kept: Ints,
+    fitted: Floats,
+    options: FileOptions,
+) -> Design:
+    """`values` has every row of the table, and `fitted` the `kept` ones, transformed."""
+    names, needed = _names(inputs, options.inputs or ()), np.asarray(~np.isnan(values).all(axis=1))
+    known = [x[kept] for x in input_values(table, inputs, needed, options)]
+    labels = {name: labels_of(table, column) for name, column in zip(names, inputs, strict=True)}
+    return Design(
+        _names(columns, options.columns if options.column else [None] * len(columns)),
+        ~np.isnan(fitted),
+        dict(zip(names, known, strict=True)),
+        {name: each for name, each in labels.items() if each},
+    )
+
+
+def _counted(
+    table: Table,
+    columns: list[Column],
+    inputs: list[Column],
+    values: Floats,
+    counts: Floats,
+    options: FileOptions,
+    source: str,
+    expected: Expected,
+) -> Observations:
+    """A table of frequencies, with each row repeated."""
+    kept = repeated(counts, table.numbers, str(options.counts))
+    fitted, rows = values[kept], table.numbers[kept]
+    for numbers in fitted.T:
+        here = ~np.isnan(numbers)
+        transformed(numbers[here], "none", rows[here], continuous=expected.continuous, least=expected.least)
+    flat, labels = fitted[~np.isnan(fitted)], ", ".join(f"'{column.label}'" for column in columns)
+    return Observations(
+        flat,
+        f"{flat.size:,} values from {labels} of {source}; {len(values):,} rows, counted by "
+        f"'{options.counts}'",
+        source=Source(rows),
+        order_doubt="they come from a table of frequencies",
+        design=_design(table, columns, inputs, values, kept, fitted, options)
+        if expected.table or inputs
+        else None,
     )
 
 

@@ -65,14 +65,16 @@ class Predictive:
         levels = _levels(data.size) if is_series else np.empty(0)
         by_rank = model.draws_ranks and data.size > _LONG and model.drawn_directly(theta, data.size).all()
         rows = theta[weights.resample(400 if by_rank else int(np.clip(2e7 / data.size, 50, 400)), rng)]
-        origin, unit = median_and_half_iqr(data) if model.affine else (0.0, 1.0)
+        origin, unit = median_and_half_iqr(data) if model.is_equivariant else (0.0, 1.0)
+        residuals = partial(model.residuals, weights.mean(theta))
         standard = (data - origin) / unit
-        edges = np.quantile(standard, _EDGES)
+        edges = np.quantile(residuals(standard[None]), _EDGES)
         positions = positions_among(0 if model.independent else data.size)
         describe = (
             partial(_describe, levels, edges, positions) if is_series else partial(_at, edges.size, positions)
         )
-        rows = model.rescaled(rows, origin, unit) if model.affine else rows
+        describe = partial(_of, describe, residuals)
+        rows = model.rescaled(rows, origin, unit) if model.is_equivariant else rows
         search = None
         if by_rank:
             replicated = _describe_by_rank(model, rows, data.size, levels, edges, rng)
@@ -220,6 +222,10 @@ class Column:
         below = np.column_stack([below, np.full(len(below), self._size)])
         arrays = {"levels": self._levels, "quantiles": self.origin + self.unit * values, "below": below}
         return Predictive.stored(arrays | {"dependence": below[:, :0]})
+
+
+def _of(outer: Summary, inner: Summary, datasets: Floats) -> Floats:
+    return outer(inner(datasets))
 
 
 def _in_units(origin: float, unit: float, datasets: Floats) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from abcstable import limits
 from abcstable.data.observations import Observations
 from abcstable.data.reading import from_array, from_frame
+from abcstable.data.values.complex_columns import TwoColumns
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError, NoPosterior
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
@@ -25,7 +26,7 @@ from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.allowance import refuse_too_small
 from abcstable.experiment.run.assessment import approximation_check
-from abcstable.experiment.run.plan import expected_by, load_series, new_seed
+from abcstable.experiment.run.plan import as_measured, expected_by, load_series, new_seed
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.runner import SLOW_REMEDY
@@ -63,8 +64,14 @@ def start(
 
     configs = sweep.expand(document) if swept else [document.with_value("sweep", None, "").validate()]
     _warn_of_ignored(document, configs, observer)
-    members = [_rehearsed(member) for member in _with_data(configs, values, observer)]
-    if not swept and (check := approximation_check(configs[0])):
+    try:
+        members = [_rehearsed(member) for member in _with_data(configs, values, observer)]
+    except TwoColumns as found:
+        if configs[0].data.file == "-":  # it cannot be read again
+            raise
+        document = document.with_value("data.column", [*found.parts], "the complex values")
+        return start(document, out, machines, observer, replicates=replicates)
+    if not swept and (check := approximation_check(members[0].config)):
         observer.note(check.message)
     name, series, plan = members[0].config.name, members[0].series, members[0].plan
     if swept:
@@ -79,18 +86,25 @@ def start(
 
 def start_choice(
     document: Document,
-    models: Sequence[str],
+    models: Sequence[str] | None,
     out: Path,
     machines: Machines,
     observer: Observer,
     values: np.ndarray | Grid | None = None,
 ) -> Choice:
     """A model that does not suit the data is left out. On a cluster, the slowest start first."""
+    names = choice.default_models(document) if models is None else models
     configs = sorted(
-        choice.configs(_seeded(document), models), key=lambda each: not each.model.costly_likelihood
+        choice.configs(_seeded(document), names), key=lambda each: not each.model.costly_likelihood
     )
     members, left_out = [], {}
     for member in _with_data(configs[::-1], values, observer)[::-1]:  # read as for independent draws
+        if (
+            models is None
+            and member.config.model.name in choice.FOR_POSITIVE
+            and member.series.values.min() <= 0
+        ):
+            continue
         try:
             members.append(_rehearsed(member))
         except InputError as error:
@@ -130,9 +144,7 @@ def _with_data(
     spent = Spent()
     for config in configs:
         simulated = () if config.data.file else (config.model, config.seed, config.parameterization)
-        key = repr(
-            (config.data, expected_by(config.model).table, expected_by(config.model).whole_rows, *simulated)
-        )
+        key = repr((config.data, expected_by(config.model, config.data)[2:], *simulated))
         refuse_too_small(config)
         if key not in read:
             with _within_budget(config, Spent()) as meter:
@@ -142,19 +154,20 @@ def _with_data(
                 observer.note(f"Data: {series.description}.")
             if series.warning:
                 observer.warn(series.warning)
-        members.append(sweep.Member(config.for_design(read[key].design), read[key], spent))
+        series = as_measured(read[key], config)
+        members.append(sweep.Member(config.for_design(series.design), series, spent))
     return members
 
 
 def _from_memory(values: np.ndarray | Grid, config: Config) -> Observations:
     if isinstance(values, Grid):
-        return from_frame(values, config.data, expected_by(config.model))
-    if config.data.key_names or config.data.inputs or config.data.weights:
+        return from_frame(values, config.data, expected_by(config.model, config.data))
+    if config.data.key_names or config.data.inputs or config.data.weights or config.data.counts:
         raise InputError(
-            "where, group, weights and the names of inputs need columns, and an array has none. Give a file "
-            "or a DataFrame."
+            "where, group, weights, counts and the names of inputs need columns, and an array has none. "
+            "Give a file or a DataFrame."
         )
-    return from_array(values, config.data.transform, expected_by(config.model))
+    return from_array(values, config.data.transform, expected_by(config.model, config.data))
 
 
 def _rehearsed(member: sweep.Member) -> sweep.Member:

@@ -10,6 +10,7 @@ from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import Quantile
 from abcstable.inference.chains.rhat import midranks
 from abcstable.models.base import Model
+from abcstable.models.capabilities import DrawsOnward
 
 _TAIL_VALUES, _FEWEST_TAIL_VALUES = 400, 20  # beyond the farthest quantile, for each draw
 _MOST_VALUES = 200_000  # for each draw
@@ -41,8 +42,11 @@ def simulated_quantiles(
 
     sums = np.empty((len(theta), count))
     for at, row in enumerate(theta):
-        values = _datasets(model, row, n, -(-count * horizon // n), rng).ravel()
-        sums[at] = values[: count * horizon].reshape(count, horizon).sum(axis=1)
+        if isinstance(model, DrawsOnward):
+            sums[at] = model.onward_sums(row, count, horizon, rng)
+        else:
+            values = _datasets(model, row, n, -(-count * horizon // n), rng).ravel()
+            sums[at] = values[: count * horizon].reshape(count, horizon).sum(axis=1)
         advance(1)
     return {level: _quantile(level, sums) for level in levels}
 

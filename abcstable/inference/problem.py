@@ -160,7 +160,7 @@ class Problem:
 
     @property
     def as_simulated(self) -> Floats:
-        return self.standardised if self.model.affine else self.observed
+        return self.standardised if self.model.is_equivariant else self.observed
 
     @cached_property
     def _likelihood(self) -> LogLikelihood:
@@ -171,4 +171,4 @@ class Problem:
         return self.model.likelihood(self.observed)
 
     def for_simulator(self, theta: Floats) -> Floats:
-        return self.model.rescaled(theta, self.median, self.scale) if self.model.affine else theta
+        return self.model.rescaled(theta, self.median, self.scale) if self.model.is_equivariant else theta

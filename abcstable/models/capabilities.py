@@ -126,3 +126,9 @@ class IsUsersCode(Protocol, metaclass=_ByFirstMember):
     def digest(self) -> str: ...
     @property
     def is_of_format_2(self) -> bool: ...
+
+
+@runtime_checkable
+class DrawsOnward(Protocol, metaclass=_ByFirstMember):
+    def onward_sums(self, row: Floats, count: int, horizon: int, rng: np.random.Generator) -> Floats:
+        """So many draws of the sum of the next values, where those are not like the rows that were fitted."""

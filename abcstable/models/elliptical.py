@@ -26,6 +26,7 @@ class Elliptical(Multivariate):
     """Two to six columns with one tail index, no skew, and a correlation for each pair."""
 
     costly_calls: ClassVar[bool] = False
+    honours: ClassVar[tuple[str, ...]] = ("durations",)
     most_columns: ClassVar[int] = 6
     column_prefixes: ClassVar[tuple[str, ...]] = ("gamma_", "delta_")
     constraint_remedy: ClassVar[str] = "Give correlations that make a positive definite matrix."
@@ -116,13 +117,18 @@ class Elliptical(Multivariate):
     def _log_likelihood(self, table: Floats, theta: Floats) -> Floats:
         (n, d), origin, roots = table.shape, np.median(table, axis=0), self.mixing(theta)
         totals, valid = np.full(len(theta), -np.inf), np.flatnonzero(roots[:, -1, -1] > 0)
-        theta, roots, centred = theta[valid], roots[valid], np.vstack([(table - origin).T, np.ones(n)])
+        durations = np.broadcast_to(self._durations(n), n)
+        theta, roots = theta[valid], roots[valid]
+        centred = np.vstack([table.T - np.outer(origin, durations), durations])
         inverses = np.linalg.inv(roots)
         maps = np.concatenate([inverses, inverses @ (origin - self.locations(theta))[:, :, None]], axis=2)
         sums = [np.empty(0)]
         for alpha, some in zip(in_blocks(theta[:, 0], 4 * n), in_blocks(maps, 4 * n), strict=True):
             z = (some.reshape(-1, d + 1) @ centred).reshape(-1, d, n)
-            sums.append(radial_logpdf(np.einsum("ijk,ijk->ik", z, z), alpha, d).sum(axis=1))
+            squares = np.einsum("ijk,ijk->ik", z, z)
+            if self.measurement:
+                squares /= durations ** (2 / alpha[:, None])
+            sums.append(radial_logpdf(squares, alpha, d).sum(axis=1) - d / alpha * np.log(durations).sum())
         totals[valid] = np.concatenate(sums) - n * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
         return totals
 

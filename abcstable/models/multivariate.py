@@ -114,7 +114,13 @@ class Multivariate(Model):
 
     def simulate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
         mixed = self.mixing(theta) @ self.sources(theta[:, 0], n // len(self.columns), rng)
-        return (mixed.swapaxes(1, 2) + self.locations(theta)[:, None]).reshape(len(theta), -1)
+        durations = self._durations(mixed.shape[2])
+        mixed = mixed * durations ** (1 / theta[:, :1, None]) + self.locations(theta)[:, :, None] * durations
+        return mixed.swapaxes(1, 2).reshape(len(theta), -1)
+
+    def _durations(self, rows: int) -> Floats:
+        """Of each row, or one for all."""
+        return np.resize(self.measurement.durations, rows) if self.measurement else np.ones(1)
 
     def whitened_blocks(
         self, theta: Floats, rows: int, bits: np.random.BitGenerator, whitening: Whitening
@@ -125,6 +131,10 @@ class Multivariate(Model):
         parts = (in_blocks(each, rows * max(matrices.shape[1:])) for each in (theta[:, 0], matrices, shifts))
         for alpha, matrix, shift in zip(*parts, strict=True):
             block = matrix @ self.source_block(alpha, rows, bits)
+            if self.measurement:
+                durations, origin = self._durations(rows), whitening.matrix @ whitening.origin
+                block *= durations ** (1 / alpha[:, None, None])
+                block += (shift + origin)[:, :, None] * (durations - 1)
             block += shift[:, :, None]
             yield block
 

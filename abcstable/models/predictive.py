@@ -36,6 +36,9 @@ class OneStepPredictive(NamedTuple):
     # the horizon, a generator, and a function to call at each step.
     onward: "Callable[[], Onward] | None" = None
     summed: "Callable[[int, np.random.Generator, Callable[[], None]], Mixture] | None" = None
+    # If later values differ in location or scale: for a horizon, the location (rows, 1) of their sum, and
+    # the factor (rows, horizon) by which each one's noise enters it.
+    steps: Callable[[int], tuple[Floats, Floats]] | None = None
 
     def for_filtering(self) -> "Onward":
         if self.onward:
@@ -45,8 +48,12 @@ class OneStepPredictive(NamedTuple):
 
     @property
     def next_value(self) -> "Mixture":
-        locations = np.broadcast_to(self.theta[:, -1:], self.weights.shape)
-        return Mixture(self.noise, self.theta, self.weights, locations, np.exp(self.log_scales))
+        location, factors = self.ahead(1)
+        locations = np.broadcast_to(location, self.weights.shape)
+        return Mixture(self.noise, self.theta, self.weights, locations, factors * np.exp(self.log_scales))
+
+    def ahead(self, horizon: int) -> tuple[Floats, Floats]:
+        return self.steps(horizon) if self.steps else (horizon * self.theta[:, -1:], np.ones((1, horizon)))
 
 
 class Onward(NamedTuple):

@@ -124,10 +124,20 @@ class Stable(StableNoise, Noise):
     ) -> Mixture:
         """Stable again, with scale (Σ scaleᵅ)^(1/α). It is the S1 locations that add."""
         alpha = np.where(np.abs(theta[:, [ALPHA]] - 1) < 1e-7, 1 + 1e-7, theta[:, [ALPHA]])  # off the pole
-        powers, total = sum(np.array([each**alpha, each]) for each in scales)  # type: ignore[misc]
-        scale = powers ** (1 / alpha)
-        shift = law.skew_offset(alpha, theta[:, [BETA]]) * (scale - total)
+        powers, signed, total = sum(  # type: ignore[misc]
+            np.array([np.abs(each) ** alpha, np.copysign(np.abs(each) ** alpha, each), each])
+            for each in scales
+        )
+        scale, skew = powers ** (1 / alpha), signed[:, :1] / powers[:, :1]
+        shift = law.skew_offset(alpha, theta[:, [BETA]]) * (skew * scale - total)
+        theta = np.where(np.arange(theta.shape[1]) == BETA, skew * theta, theta)
         return Mixture(self, theta, np.full(scale.shape, 1 / scale.shape[1]), shift, scale)
+
+    def over(self, theta: Floats, durations: Floats) -> tuple[Floats, Floats]:
+        """It is the S1 location that grows with the time, so the S0 location gains ζ (Δ^(1/α) − Δ)."""
+        alpha, logs = theta[:, [ALPHA]], np.log(durations)
+        gain = durations * np.expm1(law.one_minus(alpha) / alpha * logs)
+        return np.exp(logs / alpha), law.skew_offset(alpha, theta[:, [BETA]]) * gain
 
     def peak(self, theta: Floats) -> tuple[Floats, Floats]:
         return density.peak(theta[:, ALPHA], theta[:, BETA])

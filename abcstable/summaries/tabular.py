@@ -38,7 +38,7 @@ class Tabular(Features):
         self._titles = design.columns
         self._in_rows = [rows[places] for places in self._places]
         self._columns = [
-            _Column(observed[places], rows[places], [x[rows[places]] for x in design.inputs.values()], design)
+            _Column(observed[places], rows[places], [x[rows[places]] for x in design.predictors], design)
             for places in self._places
         ]
         # The features begin with the values, if they are few, and then the logs of those that have them.
@@ -128,7 +128,7 @@ class _Column:
             observed.size < 3
         )  # of the values, kept as features
         is_long = observed.size >= _LONG_COLUMN and len(design.columns) == 1 and not inputs
-        self._has_course = observed.size >= 10 and len(design.inputs) <= 1
+        self._has_course = observed.size >= 10 and len(inputs) <= 1
         self._generic = Generic(observed) if is_long else None
         self._basis = _basis(inputs, observed.size, lagged=not self._are_few)
         rhythm = (

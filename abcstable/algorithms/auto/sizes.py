@@ -51,7 +51,7 @@ class Sizes(NamedTuple):
         cls, model: Model, n: int, budget: float, last_round: int | None, pilots: int | None, *, by_rank: bool
     ) -> "Sizes":
         """A size that the user gave is obeyed. The others follow from the model and the budget."""
-        wanted, is_affine = model.simulations(n, by_rank=by_rank), bool(model.affine)
+        wanted, is_affine = model.simulations(n, by_rank=by_rank), model.is_equivariant
         if not is_affine and budget < np.inf:
             wanted = max(wanted, SETTINGS.with_a_budget)
         affordable = max(SETTINGS.least_last_round, SETTINGS.budget_shares[is_affine] * budget)

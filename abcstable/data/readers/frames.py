@@ -31,6 +31,8 @@ def array_table(data: Any, column: Any, inputs: Any) -> tuple[Any, Any, Any] | N
     known = dict(inputs) if isinstance(inputs, Mapping) else {}
     if isinstance(data, Mapping):
         named = dict(data)
+    elif not hasattr(data, "columns") and np.ndim(data) == 1 and np.iscomplexobj(data):
+        named = {"real": np.asarray(data).real, "imag": np.asarray(data).imag}
     elif hasattr(data, "columns") or not (known or np.ndim(data) == 2):
         return None
     else:

@@ -21,9 +21,8 @@ def _array_grid(content: bytes) -> Grid:
     names = array.dtype.names
     if names and array.ndim == 1 and all(array[name].ndim == 1 for name in names):
         return ArrayGrid([array[name] for name in names], [names])
-    if array.ndim not in (1, 2) or array.dtype.kind not in "fiu":
+    if array.ndim not in (1, 2) or array.dtype.kind not in "fiuc":
         raise InputError(
-            f"it holds {array.dtype} values of shape {array.shape}. Save real numbers in one or two "
-            "dimensions."
+            f"it holds {array.dtype} values of shape {array.shape}. Save numbers in one or two dimensions."
         )
     return ArrayGrid([array.ravel()] if array.ndim == 1 or len(array) <= 1 else list(array.T))

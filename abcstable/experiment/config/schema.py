@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import re
+from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -14,6 +15,7 @@ from pydantic_core import PydanticCustomError
 from abcstable import limits
 from abcstable.algorithms.base import ABC_SETTINGS, Algorithm
 from abcstable.data.design import Design
+from abcstable.data.measured.declared import declared
 from abcstable.data.options import FileOptions
 from abcstable.errors import InputError
 from abcstable.experiment.config.parameters import Priors, Truth
@@ -24,12 +26,15 @@ from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
 from abcstable.models.capabilities import DrawsOrderStatistics, HasSeveralColumns, TakesTables
+from abcstable.models.measured import measured_model
 from abcstable.models.parameter import Parameter
 from abcstable.models.user.model import UserModel
 from abcstable.options import Lowercase, Options, Plugin, key_error
 from abcstable.summaries.base import Statistic
 
 AnyPlugin = TypeVar("AnyPlugin", bound=Plugin)
+
+_ALSO_SIMULATED = ("column", "lags", "rounded", "censored", "truncated")
 
 
 class Data(FileOptions):
@@ -44,7 +49,7 @@ class Data(FileOptions):
         if self.file is not None and self.n is not None:
             raise key_error("n", "n is the size of simulated data; remove it, or remove file.")
         for key, field in FileOptions.model_fields.items():
-            if self.file is None and key != "column" and getattr(self, key) != field.default:
+            if self.file is None and key not in _ALSO_SIMULATED and getattr(self, key) != field.default:
                 raise key_error(key, "it applies to a file, but these data are simulated. Remove it.")
         return self
 
@@ -106,7 +111,9 @@ class Config(Options):
             return given
         name, are_autos = "auto", any(_takes(Algorithm.named("auto"), key) for key in options)
         with contextlib.suppress(InputError, ValueError):  # the model's own check reports it
-            if model_from(given.get("model", DEFAULT_MODEL)).exact_by_default and not are_autos:
+            model, data = model_from(given.get("model", DEFAULT_MODEL)), given.get("data")
+            is_measured = isinstance(data, dict) and any(data.get(key) for key in model.honours)
+            if (model.exact_by_default or is_measured) and not are_autos:
                 name = "likelihood"
         return given | {"algorithm": {"name": name} | options}
 
@@ -142,7 +149,7 @@ class Config(Options):
 
     @model_validator(mode="after")
     def _suit_the_model(self) -> Self:
-        """A model whose parameters are named after a file's columns waits for them; see `for_design`."""
+        """A model that depends on a file's columns or rows waits for them; see `for_design`."""
         data, model = self.data, self.model
         if (
             "model" not in self.model_fields_set
@@ -164,14 +171,35 @@ class Config(Options):
             except InputError as error:
                 raise key_error("data.column" if data.column else "data.truth", str(error)) from None
             self.__dict__.update(model=model)
-        return self if isinstance(model, HasSeveralColumns) and data.file else self._suited()
+        for key in (key for key in data.measured if key not in model.honours):
+            able = [name for name in Model.names() if key in Model.named(name).honours]
+            raise key_error(
+                f"data.{key}",
+                f"the model {model.name or 'in your file'} does not take it. Remove it, or choose from "
+                f"{', '.join(able)}.",
+            )
+        if data.file is None and data.n and self.is_measured:
+            design = replace(Design.plain(data.n), measurement=declared(data, data.n))
+            self.__dict__.update(model=measured_model(model, design))
+        return self if self._waits_for_data else self._suited()
+
+    @property
+    def is_measured(self) -> bool:
+        return bool(self.data.measured or (self.data.inputs and "inputs" in self.model.honours))
+
+    @property
+    def _waits_for_data(self) -> bool:
+        return bool(self.data.file and (self.is_measured or isinstance(self.model, HasSeveralColumns)))
 
     def for_design(self, design: Design | None) -> Self:
-        if not (design and isinstance(self.model, TakesTables)):
+        if design and isinstance(self.model, TakesTables):
+            config = self.replace(model=self.model.for_design(design))
+        elif design and self.is_measured:
+            config = self.replace(model=measured_model(self.model, design))
+        else:
             return self
-        config = self.replace(model=self.model.for_design(design))
         try:
-            return config._suited() if isinstance(self.model, HasSeveralColumns) else config
+            return config._suited() if self._waits_for_data else config
         except PydanticCustomError as error:
             raise InputError(f"{(error.context or {})['key']}: {error}") from None
 
@@ -203,7 +231,8 @@ class Config(Options):
         priors, truth = self.priors.for_model(model), self.data.truth and self.data.truth.for_model(model)
         for name in (name for name in whole if truth and dict(truth)[name] % 1):
             raise key_error(f"data.truth.{name}", "its prior is integer, so give a whole number.")
-        if "algorithm" not in self.model_fields_set and model.exact_by_default:
+        is_exact = model.exact_by_default or (self.data.counts and "rounded" in model.honours)
+        if "algorithm" not in self.model_fields_set and is_exact:
             exact = _plugin(Algorithm, "likelihood")
             is_affordable = (self.budget.simulations or math.inf) >= exact.least_budget(model)[1]
             if is_affordable and not _below_floors(model, priors, exact):

@@ -2,6 +2,7 @@
 
 import contextlib
 import secrets
+from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.design import PLAIN_COLUMN, Design
+from abcstable.data.measured.declared import measured
 from abcstable.data.observations import Expected, Observations
 from abcstable.data.options import FileOptions
 from abcstable.data.reading import read_series
@@ -69,7 +71,9 @@ class Plan(NamedTuple):
     def format(self) -> int:
         """The oldest that holds it. A reader of format 1 takes every folder for the default model's."""
         model, algorithm = self.config.model, self.config.algorithm
-        if algorithm.name == "auto" and getattr(algorithm, "features", None):
+        if (algorithm.name == "auto" and getattr(algorithm, "features", None)) or (
+            model.design and (model.design.measurement or model.design.labels)
+        ):
             return 4
         is_small = (getattr(algorithm, "simulations", None) or 1000) < 1000  # once the least
         is_new_auto = algorithm.name == "auto" and (is_small or getattr(algorithm, "learner", None))
@@ -114,13 +118,25 @@ class Plan(NamedTuple):
         return resolve(config.for_design(design), observed)._replace(overhead=overhead)
 
 
-def expected_by(model: Model) -> Expected:
+def expected_by(model: Model, data: FileOptions | None = None) -> Expected:
+    data = data or FileOptions()
     return Expected(
-        model.continuous,
-        model.independent,
+        model.continuous and not (data.rounded or data.censored),
+        model.independent and not (data.lags or data.inputs),
         isinstance(model, TakesTables),
         isinstance(model, HasSeveralColumns),
+        bool(data.inputs) and "inputs" in model.honours,
     )
+
+
+def as_measured(series: Observations, config: Config) -> Observations:
+    if config.data.file is None or not config.is_measured:
+        return (
+            series._replace(design=replace(series.design, measurement=None))
+            if series.design and config.data.file
+            else series
+        )
+    return measured(series, config.data, regresses="inputs" in config.model.honours)
 
 
 def load_series(config: Config) -> Observations:
@@ -129,9 +145,10 @@ def load_series(config: Config) -> Observations:
         return _simulated(config)
     file, record = Path(data.file), copied_record(Path(data.file))
     is_copy = file.name == OBSERVED and data.transform == "none" and not (data.order or data.weights)
-    keeps_gaps = expected_by(config.model).keeps_gaps(data.transform)
-    series = is_copy and record.get("format", 0) >= 3 and keeps_gaps and _stored_table(file, data)
-    series = series or read_series(data.file, data, expected_by(config.model))
+    expected = expected_by(config.model, data)
+    needs_design = expected.keeps_gaps(data.transform) or config.is_measured
+    series = is_copy and record.get("format", 0) >= 3 and needs_design and _stored_table(file, data, expected)
+    series = series or read_series(data.file, data, expected)
     if not is_copy:
         return series
     source = Source.load(file.parent)  # a run folder's copy keeps the first file's rows, dates and doubts
@@ -148,7 +165,7 @@ def load_series(config: Config) -> Observations:
     return series._replace(description=record["data"], checks=tuple(doubts.values()))
 
 
-def _stored_table(file: Path, wanted: Data) -> Observations | None:
+def _stored_table(file: Path, wanted: Data, expected: Expected) -> Observations | None:
     """The whole of a folder's table, with the inputs that lie beside it; None if only a part is wanted."""
     stored = yaml_text.parse((file.parent / CONFIG).read_text("utf-8"))[0]["data"]
     options = FileOptions(column=stored.get("column"), inputs=stored.get("inputs"))
@@ -159,6 +176,10 @@ def _stored_table(file: Path, wanted: Data) -> Observations | None:
     ):
         return None
     values, design = load_data(file.parent, options)
+    if not expected.table and (len(design.columns) > 1 or values.size < design.rows):
+        return None
+    if not (expected.table or wanted.inputs):
+        design = replace(design, inputs={}, labels={})
     return Observations(values, f"{values.size:,} values of {file}", design=design)
 
 
@@ -179,6 +200,8 @@ def _simulated(config: Config) -> Observations:
     else:
         if isinstance(model, HasSeveralColumns):
             design = Design(model.columns, np.ones((data.n, len(model.columns)), bool))
+        elif config.is_measured:
+            design = model.design
         theta = model.convert(truth, config.parameterization, WORKING)
         values = model.simulate(theta, design.size if design else data.n, rng)[0]
     try:
@@ -197,7 +220,13 @@ def _own_data(config: Config) -> Data:
     design = config.model.design or Design.plain(1)
     column = design.columns if len(design.columns) > 1 else design.columns[0]
     if config.data.file:
-        return Data(file=OBSERVED, column=column, inputs=tuple(design.inputs), truth=config.data.truth)
+        return Data(
+            file=OBSERVED,
+            column=column,
+            inputs=tuple(design.inputs),
+            truth=config.data.truth,
+            **config.data.measured,
+        )
     return config.data.replace(column=None if column == PLAIN_COLUMN else column)
 
 

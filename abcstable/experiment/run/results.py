@@ -63,6 +63,14 @@ class Run(JsonResult):
         return self.observed[~np.isnan(self.observed)]
 
     @cached_property
+    def residuals(self) -> Floats:
+        """The values on one law, if each row has its own location or scale; otherwise just the data."""
+        model = self.config.model
+        if not model.measurement or isinstance(model, HasSeveralColumns):
+            return self.observed
+        return model.residuals(self.weights.mean(self.theta), self.observed[None])[0]
+
+    @cached_property
     def source(self) -> Source:
         return Source.load(self.path)
 

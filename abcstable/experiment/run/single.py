@@ -122,7 +122,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     write_columns(path / SAMPLES, samples)
     if run.hidden:
         write_hidden(path, run.hidden, run.source.times)
-    if predictive and config.model.name != DEFAULT_MODEL:
+    if predictive and (config.model.name != DEFAULT_MODEL or config.model.measurement):
         write_arrays(path / PREDICTIVE, predictive.arrays)
     write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))
     write_text(path / "summary.md", summary_table(run).markdown())

@@ -1,4 +1,4 @@
-"""A run folder's own copy of its data: observed.csv, with nan in any gaps, and inputs.csv."""
+"""A run folder's own copy of its data: observed.csv, with nan in any gaps, and what is known of its rows."""
 
 import csv
 from pathlib import Path
@@ -7,10 +7,12 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.data.design import PLAIN_COLUMN, Design
+from abcstable.data.measured.record import Measurement
 from abcstable.data.options import FileOptions
-from abcstable.storage import reading, write_columns
+from abcstable.storage import load_record, read_json, reading, save_record, write_columns, write_json
 
 OBSERVED, INPUTS = "observed.csv", "inputs.csv"
+_LABELS, _MEASUREMENT = "labels.json", "measurement.npz"
 
 
 def save_data(folder: Path, values: Floats, design: Design | None) -> None:
@@ -20,6 +22,15 @@ def save_data(folder: Path, values: Floats, design: Design | None) -> None:
     write_columns(folder / OBSERVED, dict(zip(names, columns, strict=True)))
     if design.inputs:
         write_columns(folder / INPUTS, design.inputs)
+    if design.labels:
+        write_json(folder / _LABELS, design.labels)
+    if design.measurement:
+        save_record(folder / _MEASUREMENT, design.measurement)
+        if (season := design.measurement.season).scales.size:
+            order = np.argsort(season.clock)
+            write_columns(
+                folder / "season.csv", {"hour": season.clock[order] / 3600, "scale": season.scales[order]}
+            )
 
 
 def load_data(folder: Path, options: FileOptions) -> tuple[Floats, Design]:
@@ -31,7 +42,11 @@ def load_data(folder: Path, options: FileOptions) -> tuple[Floats, Design]:
         known = {
             name: x.reshape(len(table)).copy() for name, x in zip(options.inputs or (), inputs, strict=True)
         }
-    return table[~np.isnan(table)], Design(names, ~np.isnan(table), known)
+    labels = read_json(folder / _LABELS) if (folder / _LABELS).exists() else {}
+    labels = {name: tuple(each) for name, each in labels.items() if name in known}
+    is_measured = options.measured or (folder / _MEASUREMENT).exists()
+    measurement = load_record(folder / _MEASUREMENT, Measurement) if is_measured else None
+    return table[~np.isnan(table)], Design(names, ~np.isnan(table), known, labels, measurement)
 
 
 def _table(path: Path, width: int) -> Floats:

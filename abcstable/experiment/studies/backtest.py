@@ -120,6 +120,11 @@ def backtest(
             f"A backtest follows one series, and the model {model.name} has several. Fit one column, or a "
             "portfolio of them with --weights, and backtest that."
         )
+    if model.measurement:
+        keys = model.measurement.keys or ["inputs"]
+        raise InputError(
+            f"A backtest does not follow data.{keys[0]}. Fit the series without it, and backtest that."
+        )
     if not isinstance(model, Forecasts):
         raise InputError(
             f"The model {model.name} gives no law for a value from the earlier ones, so it cannot be "
@@ -169,7 +174,7 @@ def _earlier(run: Run, last: int) -> Observations:
         values,
         f"{kept:,} {run.quantity} from before the last {last:,} of {run.config.name}",
         checks=tuple(Check(**check) for check in run.record.get("data_checks", ())),
-        source=Source(*(None if each is None else each[:kept] for each in run.source)),
+        source=Source._make(None if each is None else each[:kept] for each in run.source),
     )
 
 

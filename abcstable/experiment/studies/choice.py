@@ -25,6 +25,7 @@ from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 KIND = "choice of models"
 DEFAULT_MODELS = ("normal", "stable", "student-t", "volatility", "volatility-t", "leverage")
+FOR_POSITIVE = ("log-normal", "pareto")  # These join them if every value is positive.
 
 _SPECIAL_CASES = {"normal": ("stable", NORMAL)}
 _UNSOUND = ("evidence", "r-hat", "ess")  # checks that cast doubt on a marginal likelihood
@@ -104,6 +105,18 @@ class Choice(JsonResult):
         )
 
 
+def default_models(document: Document) -> list[str]:
+    """Those that can honour what is declared of the data."""
+    data = (
+        document.overridden({"model": "stable", "sweep": None}).with_value("priors", {}, "").validate().data
+    )
+    needed, found = {*data.measured, *["inputs"] * bool(data.inputs)}, []
+    for name in (*DEFAULT_MODELS, *FOR_POSITIVE):
+        model = model_from(_SPECIAL_CASES.get(name, (name,))[0])
+        found += [name] * (needed <= {*model.honours} and not (data.counts and model.ordered))
+    return found
+
+
 def configs(document: Document, names: Sequence[str]) -> list[Config]:
     """One for each model. A prior that is given holds in every model that has its parameter."""
     if fixed := document.values.keys() & {"model", "sweep"}:
@@ -119,7 +132,11 @@ def configs(document: Document, names: Sequence[str]) -> list[Config]:
                 f"--models: {name} is for several columns, and choose ranks models of one series. Leave it "
                 "out."
             )
-        own = {key: spec for key, spec in priors.items() if key in model_from(model).parameter_names}
+        own = {
+            key: spec
+            for key, spec in priors.items()
+            if key in model_from(model).parameter_names or key.startswith("b_")
+        }
         settings = own | special
         if len(settings) == len(model_from(model).parameters) and all(
             isinstance(spec, int | float) for spec in settings.values()
@@ -135,7 +152,7 @@ def configs(document: Document, names: Sequence[str]) -> list[Config]:
     if not found:
         raise InputError("--models: name at least one, such as stable,student-t.")
     known = dict.fromkeys(name for config in found for name in config.model.parameter_names)
-    if unknown := [name for name in priors if name not in known]:
+    if unknown := [name for name in priors if name not in known and not name.startswith("b_")]:
         raise InputError(f"priors.{unknown[0]}: no model has this parameter. {suggest(unknown[0], known)}")
     if found[0].algorithm.name != "likelihood":
         raise InputError(

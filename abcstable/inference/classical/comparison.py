@@ -25,9 +25,9 @@ def prepare(problem: Problem, rng: np.random.Generator) -> None:
     summary = _joined([_bound(problem, statistic, train) for statistic in problem.statistics])
     names = ", ".join(statistic.name for statistic in problem.statistics)
     with np.errstate(all="ignore"):
-        observed = summary(problem.as_simulated[None].astype(np.float32 if problem.model.affine else float))[
-            0
-        ]
+        observed = summary(
+            problem.as_simulated[None].astype(np.float32 if problem.model.is_equivariant else float)
+        )[0]
     if not np.isfinite(observed).all():
         raise NoPosterior(f"The statistic ({names}) is not finite for the observed data. Choose another.")
 
@@ -48,11 +48,11 @@ def _bound(
     """A function of data sets as the simulator gives them."""
     context = Context(problem.standardised.astype(np.float32), train, problem.training_errors.append)
     if statistic.standardised:
-        map_ = (0.0, 1.0) if problem.model.affine else (problem.median, problem.scale)
+        map_ = (0.0, 1.0) if problem.model.is_equivariant else (problem.median, problem.scale)
         rescale = partial(_on_standardised, *map_)
         trained = context._replace(train=lambda summary, count: train(rescale(summary), count))
         return rescale(statistic.bind(trained))
-    invariant = bool(problem.model.affine)
+    invariant = problem.model.is_equivariant
     if not invariant and statistic.name == "learned":
         context = context._replace(train=partial(_checked, problem, train))
     return statistic.bind(

@@ -129,12 +129,12 @@ def _softened(z: Floats, reach: float) -> Floats:
 def _known(design: Design) -> Floats:
     """(variables, rows): what is the same in every data set."""
     inputs = []
-    for x in map(np.nan_to_num, design.inputs.values()):
+    for x in map(np.nan_to_num, design.predictors):
         levels, ranks = np.unique(x, return_inverse=True)
         inputs += [_softened((x - x.mean()) / (x.std() or 1), SETTINGS.linear_reach), ranks / levels.size][
             : 1 + (levels.size > 2)
         ]
-    before = inputs * (len(design.inputs) <= SETTINGS.most_lagged_inputs)
+    before = inputs * (len(design.predictors) <= SETTINGS.most_lagged_inputs)
     gaps = [~seen for seen in design.present.T if not seen.all()]
     place = np.arange(design.rows)
     start = np.exp(-place / SETTINGS.near_lags)  # the first rows have no past, and are unlike the rest

@@ -197,7 +197,7 @@ class Calls:
         named, takes_any = self._arguments(name)
         is_closed_up = "x" in USER_FUNCTIONS[name] and len(self.design.columns) == 1
         rows, inputs = self.design.present[:, 0] if is_closed_up else slice(None), {}
-        for column, x in self.design.inputs.items():
+        for column, x in self.design.given_inputs.items():
             if (key := argument_name(column)) in named:
                 inputs[key] = x[rows].copy()
             elif takes_any and name == "simulate":

@@ -15,7 +15,9 @@ from abcstable.storage import read_json, reading, replacing, write_text
 
 MANIFEST = "model.json"
 _RUN_FILES = {MANIFEST, "config.yaml", "run.json", "diagnostics.json", "report.html", "summary.md", "figures"}
-_RUN_FILES |= {f"{name}.csv" for name in ("observed", "inputs", "samples", "summary", "history")}
+_RUN_FILES |= {f"{name}.csv" for name in ("observed", "inputs", "samples", "summary", "history")} | {
+    "labels.json"
+}
 _RUN_FILES |= {f"{name}.npz" for name in ("source", "predictive", "checkpoint")}
 
 

@@ -6,13 +6,15 @@ with z_t standard noise, e_t standard normal, and h_1 from the stationary law. W
 correlation ρ with the normal score of z_{t−1}, so for ρ < 0 a fall raises the next scale.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
+from pydantic import PrivateAttr
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Reals
+from abcstable.data.design import Design
 from abcstable.models.base import Hidden, LogLikelihood, Model, NoisyLogLikelihood, Priors, in_blocks
 from abcstable.models.noise import Noise
 from abcstable.models.parameter import Parameter
@@ -21,7 +23,7 @@ from abcstable.models.stable import Stable, StableNoise
 from abcstable.models.student_t import StudentT
 from abcstable.models.volatility import filters, forecasts, scales
 from abcstable.models.volatility.dynamics import Dynamics, of_noise
-from abcstable.models.volatility.features import LeveredScale, LocalScale
+from abcstable.models.volatility.features import LeveredScale, LocalScale, OutOfSeason
 from abcstable.models.volatility.particles import particle_likelihood
 from abcstable.models.volatility.paths import autoregression
 from abcstable.models.volatility.scores import NormalScores
@@ -40,11 +42,32 @@ class VolatilityModel(Model):
     """Its parameters are the noise model's, then φ and σ."""
 
     noise: ClassVar[Noise]
+    scale_features: ClassVar[type[LocalScale]] = LocalScale
     continuous: ClassVar[bool] = True
     ordered: ClassVar[bool] = True
     costly_likelihood: ClassVar[bool] = True
     costly_calls: ClassVar[bool] = False
     with_leverage: ClassVar[str] = ""
+    honours: ClassVar[tuple[str, ...]] = ("season",)
+
+    _design: Design | None = PrivateAttr(None)
+
+    @property
+    def design(self) -> Design | None:
+        return self._design
+
+    def for_measurement(self, design: Design) -> Self:
+        """Each value is then the season's profile times a value of the plain model."""
+        model = self.replace()
+        model._design = design
+        return model
+
+    @property
+    def _profile(self) -> Reals:
+        return self.measurement.season.profile if self.measurement else 1.0
+
+    def residuals(self, theta: Floats, datasets: Floats) -> Floats:
+        return datasets / self._profile
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -61,19 +84,33 @@ class VolatilityModel(Model):
         }
 
     def features(self, observed: Floats, *, invariant: bool) -> Features:
-        return Invariant(LocalScale, observed) if invariant else LocalScale(observed)
+        if self.measurement:
+            return OutOfSeason(self.scale_features, observed, self.measurement.season.profile)
+        return Invariant(self.scale_features, observed) if invariant else self.scale_features(observed)
 
     def likelihood(self, observed: Floats) -> LogLikelihood:
-        return partial(filters.grid_likelihood, self.noise, observed)
+        return self._in_season(partial(filters.grid_likelihood, self.noise, observed / self._profile))
 
     def particle_likelihood(self, observed: Floats, particles: int) -> NoisyLogLikelihood:
-        return partial(particle_likelihood, self.noise, observed, particles)
+        return self._in_season(partial(particle_likelihood, self.noise, observed / self._profile, particles))
 
     def hidden(self, observed: Floats, theta: Floats) -> Hidden:
-        return scales.hidden_scale(self.noise, observed, theta)
+        return scales.hidden_scale(self.noise, observed / self._profile, theta)
 
     def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
-        return forecasts.predictives(self.noise, observed, theta)
+        for each in forecasts.predictives(self.noise, observed / self._profile, theta):
+            yield each._replace(steps=partial(self._steps, each.theta[:, -1:])) if self.measurement else each
+
+    def _steps(self, location: Floats, horizon: int) -> tuple[Floats, Floats]:
+        assert self.measurement
+        factors = self.measurement.season.ahead(horizon)
+        return location * factors.sum(), factors[None]
+
+    def _in_season(self, likelihood: Callable[..., Floats]) -> Callable[..., Floats]:
+        """With the Jacobian of the profile, so that the evidence is that of the data as they are."""
+        return (
+            partial(_less, float(np.log(self._profile).sum()), likelihood) if self.measurement else likelihood
+        )
 
     def forecast_draws(self, n: int, horizon: int) -> int:
         """A short series is cheap to filter, and after a crash its draws disagree most about tomorrow."""
@@ -110,11 +147,17 @@ class VolatilityModel(Model):
         noise *= np.exp(np.clip(half_h, -30, 30, out=half_h), out=half_h)
         noise *= gamma.astype(noise.dtype)
         noise += delta.astype(noise.dtype)
-        return noise
+        return noise * self._profile if self.measurement else noise
+
+
+def _less(constant: float, function: Callable[..., Floats], *arguments: Any) -> Floats:
+    return function(*arguments) - constant
 
 
 class LeverageModel(VolatilityModel):
     """Its parameters are those of the volatility model, then ρ."""
+
+    scale_features: ClassVar[type[LocalScale]] = LeveredScale
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -122,9 +165,6 @@ class LeverageModel(VolatilityModel):
 
     def default_priors(self, data: Floats) -> Priors:
         return super().default_priors(data) | {"rho": {"dist": "uniform", "low": -0.99, "high": 0.99}}
-
-    def features(self, observed: Floats, *, invariant: bool) -> Features:
-        return Invariant(LeveredScale, observed) if invariant else LeveredScale(observed)
 
     def forecast_draws(self, n: int, horizon: int) -> int:
         """A sum is simulated, and each draw needs many paths."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Reals
 from abcstable.summaries.features import Features
+from abcstable.summaries.order import median_and_half_iqr
 from abcstable.summaries.shape import Shape
 
 _OFFSET, _LARGEST = 0.6, 1e8
@@ -91,6 +92,23 @@ class LeveredScale(LocalScale):
         surprise = level - self._pasts[1](level)
         pasts = [past(pull) for past in self._pasts]
         return [np.vecdot(past, each) / np.vecdot(past, past) for past in pasts for each in (surprise, level)]
+
+
+class OutOfSeason(Features):
+    """Those of the values over the season's profile, at about unit spread."""
+
+    def __init__(self, kind: type[LocalScale], observed: Floats, profile: Floats) -> None:
+        self._profile, (self._median, self._unit) = profile, median_and_half_iqr(observed / profile)
+        self._inner = kind(self._standardised(observed))
+
+    def log_remainder(self, theta: Floats) -> Reals:
+        return self._inner.log_remainder(theta)
+
+    def __call__(self, datasets: Floats) -> Floats:
+        return self._inner(self._standardised(datasets))
+
+    def _standardised(self, datasets: Floats) -> Floats:
+        return (datasets / self._profile - self._median) / self._unit
 
 
 def _sizes(x: Floats) -> Floats:

@@ -22,7 +22,7 @@ def fitted_law(run: Run) -> StableLaw:
 
 def body(run: Run) -> Plot:
     assert run.predictive
-    data = np.sort(run.observed)
+    data = np.sort(run.residuals)
     figure, (left, right) = panels(
         ["density", "stabilised P-P plot"], 3.4, margins=Margins(), width_ratios=[3, 2]
     )
@@ -32,11 +32,11 @@ def body(run: Run) -> Plot:
         "Left: values drawn from the fit, over the central part of the data. Right: fitted against "
         "observed probabilities, stretched so that the scatter is even; a good fit stays inside the band."
     )
-    return Plot("fit", "The fit", caption, figure)
+    return Plot("fit", "The fit", caption + _of_residuals(run), figure)
 
 
 def tails(run: Run) -> Plot:
-    data = run.observed
+    data = run.residuals
     median = np.median(data)
     figure, grid = panels(["lower tail", "upper tail"], 3.4, margins=Margins(across=0.4), sharey=True)
     for axes, side in zip(grid, (-1, 1), strict=True):
@@ -57,15 +57,20 @@ def tails(run: Run) -> Plot:
     caption = (
         "On these log-log axes a power tail is straight. 95% of data sets drawn from the fit lie in the band."
     )
-    return Plot("tails", "The tails", caption, figure)
+    return Plot("tails", "The tails", caption + _of_residuals(run), figure)
+
+
+def _of_residuals(run: Run) -> str:
+    are_values = np.allclose(run.residuals, run.observed, atol=0)
+    return "" if are_values else " Each value is shown less its own location, and at the usual scale."
 
 
 def tail_band(run: Run, side: int) -> tuple[Floats, Floats]:
     """Shares of the values, and the distances from the median that they pass: observed, fitted, low, high."""
     assert run.predictive
-    levels, n = run.predictive.arrays["levels"], run.observed.size
+    levels, n = run.predictive.arrays["levels"], run.residuals.size
     share = ((levels if side < 0 else 1 - levels) * (n - 1) + 0.5) / n
-    band = side * (run.predictive.band() - np.median(run.observed))
+    band = side * (run.predictive.band() - np.median(run.residuals))
     shown = (share < 0.3) & (band[:2] > 0).all(axis=0)
     return share[shown], band[:, shown]
 

@@ -47,7 +47,7 @@ def by_condition(design: Design, conditions: Conditions) -> Plot:
             axes.plot(beside, median[:, at], "_", color=BLUE)
             outside = (observed[:, at] < low[:, at]) | (observed[:, at] > high[:, at])
             axes.scatter(beside, observed[:, at], 12, np.where(outside, ORANGE, "black").tolist(), zorder=3)
-        ticks = [", ".join(f"{value:.3g}" for value in row) or "all trials" for row in conditions.settings]
+        ticks = [_condition(design, row) for row in conditions.settings]
         axes.set_xticks(x, ticks, rotation=60 * (sum(map(len, ticks)) > 45))
         axes.set(xlabel=label(", ".join(design.inputs)), ylabel="share of ones" if is_choice else "quantiles")
     caption = (
@@ -55,3 +55,11 @@ def by_condition(design: Design, conditions: Conditions) -> Plot:
         "central 95% of data drawn from the fit. About one dot in twenty belongs outside, in orange."
     )
     return Plot("conditions", "The data and the fit, by condition", caption, figure)
+
+
+def _condition(design: Design, setting: np.ndarray) -> str:
+    words = (
+        label(design.labels[name][int(value)], 16) if name in design.labels else f"{value:.3g}"
+        for name, value in zip(design.inputs, setting, strict=True)
+    )
+    return ", ".join(words) or "all trials"

@@ -1,0 +1,127 @@
+"""The one mechanism: each row has its own location and scale, and stands for a point or an interval."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.data.measured.record import Measurement
+from abcstable.models.base import in_blocks
+from abcstable.models.law import Law
+from abcstable.models.noise import Noise
+from abcstable.summaries.order import median_and_half_iqr
+
+_NARROW = 0.02  # of the half-IQR; the chance of a narrower interval is its width times the density
+_FAR = 1e100  # stands for an open end
+_MOST_REDRAWS = 4_000_000  # at once; a θ that needs more to pass a truncation gives NaN
+
+
+class Rows(NamedTuple):
+    """What is known of each row. θ is the law's parameters, and then a slope for each regressor."""
+
+    law: Law
+    regressors: Floats  # (n, k)
+    durations: Floats  # (n,) or empty
+    profile: Floats  # likewise
+
+    def own(self, theta: Floats) -> Floats:
+        return theta[:, : len(self.law.parameters)]
+
+    def scales_and_locations(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Each is (rows, n), or (rows, 1) if it is the same all through."""
+        own = self.own(theta)
+        scale, location = self.law.scale_and_location(own)
+        if self.durations.size and isinstance(self.law, Noise):
+            lengths, length = np.unique(self.durations, return_inverse=True)
+            growth, shift = self.law.over(own, lengths)
+            scale, location = (scale * growth)[:, length], (location * lengths + scale * shift)[:, length]
+        if count := self.regressors.shape[1]:
+            location = location + theta[:, own.shape[1] : own.shape[1] + count] @ self.regressors.T
+        return scale * self.profile if self.profile.size else scale, location
+
+    def drawn(self, theta: Floats, n: int, measurement: Measurement, bits: np.random.BitGenerator) -> Floats:
+        """(rows, n), as they would be recorded."""
+        standard, (scale, location) = self.law.standard(self.own(theta)), self.scales_and_locations(theta)
+        values = location + scale * self._noise(standard, n, bits)
+        (low, high), tries = measurement.truncated, 1
+        while (cells := np.nonzero((values < low) | (values > high)))[0].size:
+            if cells[0].size * (tries := 2 * tries) > _MOST_REDRAWS:
+                values[cells] = np.nan
+                break
+            here = (np.broadcast_to(each, values.shape)[cells][:, None] for each in (location, scale))
+            again = next(here) + next(here) * self._noise(standard[cells[0]], tries, bits)
+            values[cells] = again[np.arange(len(again)), np.argmax((again >= low) & (again <= high), axis=1)]
+        if measurement.rounded and np.isnan(measurement.grid):  # Off a grid, an interval is a uniform error.
+            values += measurement.rounded * np.random.Generator(bits).uniform(-0.5, 0.5, values.shape)
+        return measurement.snapped(values) if measurement.rounded or measurement.has_limits else values
+
+    def _noise(self, standard: Floats, n: int, bits: np.random.BitGenerator) -> Floats:
+        return np.concatenate([block.astype(float) for block in self.law.blocks(standard, n, bits)])
+
+
+class RowLikelihood:
+    def __init__(self, rows: Rows, values: Floats, measurement: Measurement) -> None:
+        # Rows that are alike are evaluated once. Thousands of ticks make a few dozen.
+        known = [x for x in (rows.durations, rows.profile) if x.size]
+        table = np.column_stack([values, rows.regressors, *known])
+        _, first, counts = np.unique(table, axis=0, return_index=True, return_counts=True)
+        self._rows = rows._replace(
+            **{key: x[first] for key in rows._fields[1:] if len(x := getattr(rows, key))}
+        )
+        self._values, self._counts, self._limits = values[first], counts.astype(float), measurement.truncated
+
+        (least, most), half = measurement.censored, measurement.rounded / 2
+        is_low, is_high = self._values <= least, self._values >= most
+        low = np.where(is_low, -np.inf, self._values - half).clip(*self._limits)
+        high = np.where(is_high, np.inf, self._values + half).clip(*self._limits)
+        self._is_interval = (
+            is_low | is_high | (measurement.rounded > _NARROW * median_and_half_iqr(values)[1])
+        )
+        self._ends = low[self._is_interval], high[self._is_interval]
+        self._log_widths = np.log(measurement.rounded or 1.0) * self._counts[~self._is_interval].sum()
+
+    def __call__(self, theta: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.concatenate(
+                [self._totals(rows) for rows in in_blocks(theta, 4 * self._values.size + 600)]
+            )
+
+    def _totals(self, theta: Floats) -> Floats:
+        law, own, (scale, location) = (
+            self._rows.law,
+            self._rows.own(theta),
+            self._rows.scales_and_locations(theta),
+        )
+        is_interval, is_truncated = self._is_interval, np.isfinite(self._limits).any()
+
+        def standard(x: Floats, rows: np.ndarray | slice) -> Floats:
+            here = [each if each.shape[1] == 1 else each[:, rows] for each in (location, scale)]
+            return np.clip((x - here[0]) / here[1], -_FAR, _FAR)
+
+        total = np.full(len(theta), self._log_widths)
+        if not is_interval.all():
+            points = ~is_interval if is_interval.any() else slice(None)
+            logs = law.standard_logpdf(standard(self._values[points], points), own)
+            total += (logs - np.log(scale if scale.shape[1] == 1 else scale[:, points])) @ self._counts[
+                points
+            ]
+        if is_interval.any() or is_truncated:
+            tails = law.log_tail(own, -1), law.log_tail(own, 1)
+            if is_interval.any():
+                low, high = (standard(end, is_interval) for end in self._ends)
+                total += _log_chance(low, high, *tails) @ self._counts[is_interval]
+            if is_truncated:
+                low, high = (standard(end, slice(None)) for end in self._limits)
+                total -= np.sum(_log_chance(low, high, *tails) * self._counts, axis=1)
+        return np.where(np.isnan(total) | (total == np.inf), -np.inf, total)
+
+
+def _log_chance(
+    low: Floats, high: Floats, below: Callable[[Floats], Floats], above: Callable[[Floats], Floats]
+) -> Floats:
+    """Of each interval, from the nearer tail, so that no digits are lost."""
+    under_low, under_high, over_low, over_high = below(-low), below(-high), above(low), above(high)
+    is_left = under_high < over_low
+    outer, inner = np.where(is_left, under_low, over_high), np.where(is_left, under_high, over_low)
+    return inner + np.log(-np.expm1(np.minimum(outer - inner, 0)))
