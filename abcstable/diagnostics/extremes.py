@@ -48,14 +48,18 @@ def clipping_checks(data: Floats) -> list[Check]:
     if not piles:
         return []
     share = sum(count for count, _ in piles) / data.size
+    piled = [value for _, value in piles]
+    limits = ", ".join(
+        repr(float(end)).removesuffix(".0") if end in piled else "null" for end in values[[0, -1]]
+    )
     listed = " and ".join(f"{value:g} occurs {count:,} times" for count, value in piles)
     return [
         judge(
             "clipping",
             f"The extremes repeat: {listed}, {share:.1%} of the data (fails above {_CLIPPED_FAIL:.1%}).",
             "The data look clipped, by an instrument's range or a cap. The fit takes that limit for a real "
-            "value, so its tails are wrong, and may err either way. Use the values from before the clipping; "
-            "removing those rows would not restore the tails.",
+            "value, so its tails are wrong, and may err either way. Say that a value there stands for all "
+            f"beyond it, with 'data.censored=[{limits}]'; removing those rows would not restore the tails.",
             fail=share > _CLIPPED_FAIL,
             warn=True,
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
 from abcstable.diagnostics.within_chain import autocorrelation
 from abcstable.inference.chains.rhat import midranks
@@ -13,26 +13,52 @@ _P_WARN = 0.001
 
 
 def series_checks(
-    data: Floats, *, continuous: bool = True, independent: bool = True, next_command: str = ""
+    data: Floats,
+    *,
+    continuous: bool = True,
+    independent: bool = True,
+    next_command: str = "",
+    groups: Ints | None = None,
 ) -> list[Check]:
-    dependence = [_serial_dependence(data), _volatility_clustering(data, next_command)] if independent else []
+    """`groups` has the sizes of any that were pooled."""
+    dependence = (
+        [_serial_dependence(data), _volatility_clustering(data, next_command, groups)] if independent else []
+    )
     return [*([_ties(data)] if continuous else []), *dependence]
 
 
 def _ties(data: Floats) -> Check:
     values, counts = np.unique(data, return_counts=True)
     repeats = (np.sort(counts)[::-1] - 1) / data.size
+    width = _rounding(values, counts)
+    remedy = (
+        f"These values are rounded, and the repeats belong in the fit. Say so with data.rounded={width:g}."
+        if width
+        else "If the values are rounded, give their width as data.rounded. Remove only rows where nothing "
+        "was traded or measured; or use more digits or a longer interval."
+    )
     return judge(
         "ties",
         f"Repeats of one value ({values[counts.argmax()]:g}) are {repeats[0]:.1%} of the data (warns above "
         "2%, fails above 15%, or above 25% for the commonest ten together)."
         if repeats[0]
         else "No value is repeated.",
-        "A continuous law does not fit ties: they drag the tail index and the scale down. Remove the rows "
-        "where nothing traded or was measured, or use more digits or a longer interval.",
+        f"A continuous law does not fit ties: they drag the tail index and the scale down. {remedy}",
         fail=bool(repeats[0] > 0.15 or repeats[:10].sum() > 0.25),
         warn=bool(repeats[0] > 0.02 and counts.max() > 3),
     )
+
+
+def _rounding(values: Floats, counts: Ints) -> float:
+    """The width of a grid that the values lie on, if it is coarse enough to explain their repeats."""
+    gaps = np.diff(values)
+    gaps = gaps[gaps > 1e-9 * np.abs(values).max()]
+    if not gaps.size:
+        return 0.0
+    width = float(f"{gaps.min():.4g}")
+    beside = counts[np.abs(np.abs(values - values[counts.argmax()]) / width - 1) < 0.01].sum()
+    is_grid = np.quantile(np.abs(gaps / width - np.round(gaps / width)), 0.9) < 0.01
+    return width if is_grid and beside > 0.1 * counts.max() else 0.0
 
 
 def _serial_dependence(data: Floats) -> Check:
@@ -43,21 +69,29 @@ def _serial_dependence(data: Floats) -> Check:
         f"(warns below {_P_WARN}; fails if it also cuts the information fivefold).",
         "The values are not independent, so the intervals are too narrow. If they "
         "are prices, set data.transform "
-        "to log-returns; otherwise thin the series, or fit the residuals of a time-series model.",
+        "to log-returns; otherwise fit an autoregression with --lags, or thin the series.",
         fail=p < _P_WARN and inflation > 5,
         warn=p < _P_WARN,
     )
 
 
-def _volatility_clustering(data: Floats, next_command: str) -> Check:
-    first, inflation, p = ljung_box(np.abs(data - np.median(data)))
+def _volatility_clustering(data: Floats, next_command: str, groups: Ints | None = None) -> Check:
+    first, inflation, p = ljung_box(sizes := np.abs(data - np.median(data)))
+    cause, remedy = "Calm and wild spells alternate", "Fit each series alone, as volatility."
+    if next_command:
+        remedy = f"Model the spells: {next_command}"
+    if groups is not None:
+        typical = np.repeat([np.median(part) for part in np.split(sizes, np.cumsum(groups)[:-1])], groups)
+        if typical.min() > 0 and ljung_box(sizes / typical)[1] - 1 < (inflation - 1) / 2:
+            low, high = np.quantile(typical, [0.05, 0.95])
+            cause = f"The pooled groups have different scales, from {low:.2g} to {high:.2g}"
+            remedy = "That also poses as heavy tails. Fit each group alone, or divide each by its scale."
     return judge(
         "volatility-clustering",
         f"The sizes of the values have rank autocorrelation {first:.2f} at lag 1, p = {p:.2g} over {_LAGS} "
         f"lags (warns below {_P_WARN}, if positive overall).",
-        "Calm and wild spells alternate, so the intervals for the tail index and the scale are too narrow, "
-        f"by a factor of {abs(inflation) ** 0.5:.1f} or more. "
-        + (f"Model the spells: {next_command}" if next_command else "Fit each series alone, as volatility."),
+        f"{cause}, so the intervals for the tail index and the scale are too narrow, "
+        f"by a factor of {abs(inflation) ** 0.5:.1f} or more. " + remedy,
         warn=p < _P_WARN and inflation > 1.2,
     )
 

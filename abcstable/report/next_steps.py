@@ -40,14 +40,21 @@ def after_run(run: Run, *, diagnosed: bool = False) -> str:
     if isinstance(model := run.config.model, HasSeveralColumns) and run.config.data.file:
         shares = ",".join(f"{name}={1 / len(model.columns):.2g}" for name in model.columns)
         return hint("for quantiles of a weighted sum", f"predict {here} --weights {quoted(shares)}")
-    if run.source.groups is None and run.observed.ndim == 1 and "volatility-clustering" in doubts:
+    if model.honours and doubts & {"season", "spacing"}:
+        return "Next, run the command that the warning gives, and compare.\n"
+    if (
+        run.source.groups is None
+        and run.observed.ndim == 1
+        and not model.measurement
+        and "volatility-clustering" in doubts
+    ):
         return hint(
             "to model the calm and wild spells", f"fit {quoted(run.path / OBSERVED)} --model volatility"
         )
     if "leverage" in doubts and isinstance(model, HasMovingScale):
         richer = model.with_leverage
         return hint("to let falls and rises differ", f"fit {quoted(run.path / OBSERVED)} --model {richer}")
-    if run.config.data.file and isinstance(run.config.model, Forecasts):
+    if run.config.data.file and model.honours and not run.config.data.inputs:
         return hint("for quantiles of the next value", f"predict {here}")
     calibrate = f"calibrate {quoted(run.path / CONFIG)} --replicates 50"
     if diagnosed:
@@ -84,7 +91,8 @@ def _(result: Expectation) -> str:
 @next_step.register
 def _(prediction: Prediction) -> str:
     run, levels = prediction.run, ",".join(prediction.quantiles)
-    if isinstance(run.config.model, Forecasts) and run.source.groups is None and worst(run.checks) != "fail":
+    is_plain = run.source.groups is None and not run.config.model.measurement
+    if isinstance(run.config.model, Forecasts) and is_plain and worst(run.checks) != "fail":
         return hint(
             "to test one-step quantiles on the past", f"backtest {quoted(run.path)} --levels {levels}"
         )

@@ -1,7 +1,9 @@
 """Every check that applies to a run."""
 
+import json
 import math
 import os
+import shlex
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,10 +17,14 @@ from abcstable.diagnostics.extremes import clipping_checks
 from abcstable.diagnostics.prior_bounds import Touch
 from abcstable.diagnostics.residuals import leverage_check, residual_checks
 from abcstable.diagnostics.series import has_spells, series_checks
+from abcstable.diagnostics.undeclared.inputs import inputs_check
+from abcstable.diagnostics.undeclared.tails import tail_checks
+from abcstable.diagnostics.undeclared.timing import season_check, spacing_check
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import OBSERVED
 from abcstable.experiment.run.results import PREDICTIVE, Run
+from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.capabilities import HasMovingScale, HasSeveralColumns
 from abcstable.storage import JsonResult
 from abcstable.text import quoted
@@ -38,7 +44,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     model = run.config.model
     # Faults of the data come first, since they are the usual cause of the others.
     checks = [Check(**check) for check in run.record.get("data_checks", ())]
-    checks += _series_checks(run)
+    checks += _timing_checks(run) + _series_checks(run)
     checks += [Check(**check) for check in run.record["runner_checks"]]
     checks += filter(None, [approximation_check(run.config)])
     theta = np.column_stack([*_spread(run, dict(zip(run.parameters, run.theta.T, strict=True))).values()])
@@ -73,10 +79,44 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         if isinstance(model, HasMovingScale) and model.with_leverage:
             checks.append(leverage_check(run.hidden.below, refit_command(run, model.with_leverage)))
     elif not any(check.name == UNCHECKED for check in checks):
-        checks += run.predictive.outlier_checks(run.observed, run.source.rows) + run.predictive.checks(
-            run.values, run.source.rows, model.design
-        )
+        checks += run.predictive.outlier_checks(run.residuals, run.source.rows)
+        checks += run.predictive.checks(run.values, run.source.rows, model.design) + _tail_checks(run)
+        if model.measurement and model.design and model.design.inputs:
+            checks.append(inputs_check(run.residuals, model.design.regressors))
     return Diagnosis(checks, figures | {"predictive_quantiles": run.predictive.quantile_table()})
+
+
+def _timing_checks(run: Run) -> list[Check]:
+    """The first change after a night is a long step too, so a season is looked for first."""
+    model, data, source = run.config.model, run.config.data, run.source
+    if not model.honours or data.season or data.durations:
+        return []
+    fit, columns = (
+        f"abcstable fit {_own_copy(run)}{_flags(run)}",
+        run.residuals.reshape(len(run.residuals), -1).T,
+    )
+    seasonal = model.name if "season" in model.honours else DEFAULT_MODEL
+    lasting = model.name if "durations" in model.honours else DEFAULT_MODEL
+    found = [
+        season_check(x, source.times, source.steps, f"{fit}{_model_flag(seasonal)} --season")
+        for x in columns[: len(columns) == 1]
+    ]
+    found += [spacing_check(x, source.steps, f"{fit}{_model_flag(lasting)} --durations") for x in columns]
+    return [*filter(None, found)][:1]
+
+
+def _tail_checks(run: Run) -> list[Check]:
+    if not (run.predictive and run.predictive.has_quantiles and "truncated" in run.config.model.honours):
+        return []
+    ends = ", ".join(
+        f"{end:.4g}"
+        for end in run.observed[[run.observed.argmin(), run.observed.argmax()]]
+        + 1e-3 * np.abs(run.observed).max() * np.array([-1, 1])
+    )
+    same = f"{_own_copy(run)}{_flags(run)}"
+    truncate = f"abcstable fit {same}{_model_flag(run.config.model.name)} 'data.truncated=[{ends}]'"
+    levels, quantiles = (run.predictive.arrays[key] for key in ("levels", "quantiles"))
+    return tail_checks(levels, quantiles, run.observed.size, f"abcstable choose {same}", truncate)
 
 
 def _series_checks(run: Run) -> list[Check]:
@@ -85,12 +125,16 @@ def _series_checks(run: Run) -> list[Check]:
     def of(values: Floats, flags: str = "") -> list[Check]:
         command = refit_command(run, f"volatility{flags}")
         found = series_checks(
-            values, continuous=model.continuous, independent=model.independent, next_command=command
+            values,
+            continuous=model.continuous,
+            independent=model.independent,
+            next_command=command,
+            groups=run.source.groups,
         )
         return [*(clipping_checks(values) if model.continuous else ()), *found]
 
     if not isinstance(model, HasSeveralColumns):
-        return of(run.observed)
+        return of(run.residuals)
     return gravest(
         check.about(f"column '{name}'")
         for name, values in zip(model.columns, run.observed.T, strict=True)
@@ -120,4 +164,20 @@ def refit_command(run: Run, model: str) -> str:
     """The folder's own copy of the data needs no flags, and brings its dates along."""
     if run.source.groups is not None:
         return ""
-    return f"abcstable fit {quoted(os.path.relpath(run.path / OBSERVED))} --model {model}"
+    return f"abcstable fit {_own_copy(run)} --model {model}" + " --season" * bool(run.config.data.season)
+
+
+def _own_copy(run: Run) -> str:
+    return quoted(os.path.relpath(run.path / OBSERVED))
+
+
+def _model_flag(name: str) -> str:
+    return f" --model {name}" * (name != DEFAULT_MODEL)
+
+
+def _flags(run: Run) -> str:
+    """Those that declare again how the data were measured."""
+    data = run.config.data
+    flags = [f"--input {shlex.quote(name)}" for name in data.inputs or ()]
+    flags += [shlex.quote(f"data.{key}={json.dumps(value)}") for key, value in data.measured.items()]
+    return "".join(f" {flag}" for flag in flags)

@@ -1,0 +1,1 @@
+"""Checks that find how the data were measured, where the config does not say."""

@@ -1,0 +1,71 @@
+"""The shape and the end of each tail, ranked among data drawn from the fit.
+
+A law can match the counts in every region and still be far out at the 99% point, since counts do not see how
+far the values beyond an edge go.
+"""
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.checks import Check, judge
+
+# The fit follows the data, so these chances are cautious. They were tuned on the benchmark `tail-checks`.
+_LIGHT, _HEAVY, _SHORT = 0.03, 0.003, 0.008
+_TOP = 0.2  # the share of the values that make a tail
+_FEWEST_VALUES = 50
+
+
+def tail_checks(levels: Floats, quantiles: Floats, n: int, to_choose: str, to_truncate: str) -> list[Check]:
+    """`quantiles` (1 + replicates, levels) has the data's first. The last two are commands to print."""
+    if n < _FEWEST_VALUES:
+        return []
+    distances = quantiles - quantiles[:, [np.searchsorted(levels, 0.5)]]
+    sides = {"lower": (levels[::-1], -distances[:, ::-1]), "upper": (1 - levels, distances)}
+    shapes = {name: _mean_log_excess(shares, x) for name, (shares, x) in sides.items()}
+    ends = {"lower": -quantiles[:, 0], "upper": quantiles[:, -1], "either": np.abs(distances).max(axis=1)}
+    return [_shape(shapes, to_choose), _end(ends, quantiles, to_choose, to_truncate)]
+
+
+def _mean_log_excess(shares: Floats, distances: Floats) -> Floats:
+    """Hill's statistic, by the trapezoid rule over the stored quantiles. `shares` fall to zero."""
+    top = shares <= _TOP + 1e-9
+    logs = np.log(np.maximum(distances[:, top], 1e-300))
+    return -np.trapezoid(logs - logs[:, :1], shares[top]) / shares[top][0]
+
+
+def _chance_below(values: Floats) -> float:
+    """The share of the replicates that are as small as the data; ties count against an alarm."""
+    return (np.sum(values[1:] <= values[0] + 1e-9 * np.abs(values[0])) + 0.5) / values.size
+
+
+def _shape(shapes: dict[str, Floats], to_choose: str) -> Check:
+    found = [
+        (_chance_below(sign * values) / limit, limit, side, word)
+        for side, values in shapes.items()
+        for sign, limit, word in ((1, _LIGHT, "lighter"), (-1, _HEAVY, "heavier"))
+    ]
+    ratio, limit, side, word = min(found)
+    low, high = np.quantile(shapes[side][1:], [0.025, 0.975])
+    return judge(
+        "tail-shape",
+        f"The mean log excess of the {side} fifth of the values is {shapes[side][0]:.2f}; in data drawn from "
+        f"the fit, it is {low:.2f} to {high:.2f} (p = {ratio * limit:.2g}; warns below {limit}).",
+        f"The data's {side} tail is {word} than the model's, so its far quantiles and shortfalls may be "
+        f"wrong several times over. Compare other laws: {to_choose}",
+        warn=ratio < 1,
+    )
+
+
+def _end(ends: dict[str, Floats], quantiles: Floats, to_choose: str, to_truncate: str) -> Check:
+    p, side = min((_chance_below(values), side) for side, values in ends.items())
+    least, most = quantiles[0, [0, -1]]
+    usual = np.median(quantiles[1:, [0, -1]], axis=0)
+    return judge(
+        "tail-end",
+        f"The data run from {least:.4g} to {most:.4g}; data drawn from the fit usually run from "
+        f"{usual[0]:.4g} to {usual[1]:.4g} (p = {p:.2g} for so short a tail; warns below {_SHORT}).",
+        f"The fit expects values farther out {'' if side == 'either' else f'in the {side} tail '}than are "
+        "ever seen, so its risk figures are too large. If values beyond a limit cannot be seen, give the "
+        f"true limits, or null for none: {to_truncate}. Otherwise compare other laws: {to_choose}",
+        warn=p < _SHORT,
+    )
