@@ -43,9 +43,8 @@ def read_series(file: str, options: FileOptions, expected: Expected = _PLAIN) ->
         raise InputError(f"{source} is a config, not data. Use `abcstable run` for it.")
     try:
         grid, note = chosen_section(read_grids(file, options), options)
-        series = _series(
-            without_complex(grid, options), options, source, [*filter(None, [note, grid.note])], expected
-        )
+        grid = without_complex(grid, options)
+        series = _series(grid, options, source, [*filter(None, [note, grid.note])], expected)
         return series._replace(checks=(*grid.checks, *series.checks))
     except TwoColumns as error:
         raise TwoColumns(f"{source}: {error}", error.parts) from None
