@@ -11,8 +11,8 @@ from scipy import integrate, signal, stats
 from yardsticks import scipy_sample
 
 import abcstable
+from abcstable.data.declared import declared
 from abcstable.data.design import Design
-from abcstable.data.measured.declared import declared
 from abcstable.data.options import FileOptions
 from abcstable.data.reading import read_series
 from abcstable.models.base import Model

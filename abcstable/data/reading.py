@@ -8,6 +8,7 @@ from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check
 from abcstable.data.artefacts import Levels, artefact_checks
 from abcstable.data.collinearity import refuse_collinear
+from abcstable.data.declared import repeated
 from abcstable.data.design import PLAIN_COLUMN, Design
 from abcstable.data.known_columns import (
     input_values,
@@ -19,7 +20,6 @@ from abcstable.data.known_columns import (
 from abcstable.data.layout.columns import Column
 from abcstable.data.layout.sections import chosen_section
 from abcstable.data.layout.table import Table
-from abcstable.data.measured.declared import repeated
 from abcstable.data.observations import Expected, Observations
 from abcstable.data.options import FileOptions
 from abcstable.data.order.arrangement import arrange

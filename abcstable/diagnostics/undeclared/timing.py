@@ -4,7 +4,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
-from abcstable.data.measured.declared import usual_step
+from abcstable.data.declared import usual_step
 from abcstable.data.measured.season import Season, days_of, has_times_of_day
 
 # Under a stable process, sizes grow at least as the root of the step. Over weekends, daily prices grow with a

@@ -14,8 +14,8 @@ from pydantic_core import PydanticCustomError
 
 from abcstable import limits
 from abcstable.algorithms.base import ABC_SETTINGS, Algorithm
+from abcstable.data.declared import declared
 from abcstable.data.design import Design
-from abcstable.data.measured.declared import declared
 from abcstable.data.options import FileOptions
 from abcstable.errors import InputError
 from abcstable.experiment.config.parameters import Priors, Truth

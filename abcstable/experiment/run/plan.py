@@ -11,8 +11,8 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
+from abcstable.data.declared import measured
 from abcstable.data.design import PLAIN_COLUMN, Design
-from abcstable.data.measured.declared import measured
 from abcstable.data.observations import Expected, Observations
 from abcstable.data.options import FileOptions
 from abcstable.data.reading import read_series
