@@ -10,7 +10,8 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 
 # The fit follows the data, so these chances are cautious. They were tuned on the benchmark `tail-checks`.
-_LIGHT, _HEAVY, _SHORT = 0.03, 0.003, 0.008
+_LIGHT, _HEAVY = 0.03, 0.003
+_SHORT = {"lower": 0.012, "upper": 0.012, "either": 0.04}  # The fit follows the farthest value most closely.
 _TOP = 0.2  # the share of the values that make a tail
 _FEWEST_VALUES = 50
 
@@ -57,15 +58,16 @@ def _shape(shapes: dict[str, Floats], to_choose: str) -> Check:
 
 
 def _end(ends: dict[str, Floats], quantiles: Floats, to_choose: str, to_truncate: str) -> Check:
-    p, side = min((_chance_below(values), side) for side, values in ends.items())
+    side = min(ends, key=lambda side: _chance_below(ends[side]) / _SHORT[side])
+    p = _chance_below(ends[side])
     least, most = quantiles[0, [0, -1]]
     usual = np.median(quantiles[1:, [0, -1]], axis=0)
     return judge(
         "tail-end",
         f"The data run from {least:.4g} to {most:.4g}; data drawn from the fit usually run from "
-        f"{usual[0]:.4g} to {usual[1]:.4g} (p = {p:.2g} for so short a tail; warns below {_SHORT}).",
+        f"{usual[0]:.4g} to {usual[1]:.4g} (p = {p:.2g} for so short a tail; warns below {_SHORT[side]}).",
         f"The fit expects values farther out {'' if side == 'either' else f'in the {side} tail '}than are "
         "ever seen, so its risk figures are too large. If values beyond a limit cannot be seen, give the "
         f"true limits, or null for none: {to_truncate}. Otherwise compare other laws: {to_choose}",
-        warn=p < _SHORT,
+        warn=p < _SHORT[side],
     )
