@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
+from abcstable.inference.earlier import Batch
 from abcstable.inference.weights import Weights
 from abcstable.summaries.features import Features
 
@@ -25,3 +26,4 @@ class Posterior:
     failing: float | None = None  # the share of nearby simulations that fail, if the weights allow for it
     features: str = ""  # fixed or learned, for an algorithm that has both
     described_by: Features | None = None  # the features that the fit used, if they are not the model's own
+    batch: Batch | None = None  # the simulations, if a later run could start from them

@@ -11,6 +11,7 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.errors import InputError, NoPosterior
 from abcstable.inference.distance import DistanceName
+from abcstable.inference.earlier import Earlier
 from abcstable.inference.kernels import Kernel
 from abcstable.inference.priors.prior import Prior
 from abcstable.inference.schedules import Schedule
@@ -50,6 +51,7 @@ class Problem:
     kernel: Kernel
     schedule: Schedule
     start: Floats | None = None  # draws from the posterior of nearly the same data
+    earlier: Earlier | None = None
 
     def __post_init__(self) -> None:
         self.model = self.prior.model
@@ -118,7 +120,12 @@ class Problem:
     @cached_property
     def plain_features(self) -> Features:
         """Those that see the data's own scale. Getting them takes no features of any data yet."""
-        return self.model.features(self.as_simulated, invariant=False)
+        return self.model.features(self.reference, invariant=False)
+
+    @property
+    def reference(self) -> Floats:
+        """The data that set the scale of the features: these, or those of the simulations that are reused."""
+        return self.earlier.reference if self.earlier else self.as_simulated
 
     def tick(self) -> None:
         """Long work calls this now and then. It shows progress, and raises if the time is spent."""

@@ -5,13 +5,15 @@ q / Σ nₖ qₖ, the rows stand for any proposal q. For the latest round's q, t
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from abcstable.arrays import Floats, Mask
 from abcstable.inference.sampling.mixture import Mixture
 from abcstable.inference.sampling.space import Parameters, Space
+
+LogIntensity: TypeAlias = Callable[[Parameters], Floats]
 
 
 class Simulations(NamedTuple):
@@ -36,8 +38,8 @@ class Simulations(NamedTuple):
         return self.joined(Simulations(reals, features, 0, proposal.times(tries * len(reals))))
 
     def joined(self, later: "Simulations") -> "Simulations":
-        if not self.size:
-            return later
+        if not (self.size and later.size):
+            return later if later.size else self
         proposals = self.proposals.plus(later.proposals) if later.proposals.masses.size else self.proposals
         reals, features = np.vstack([self.reals, later.reals]), np.vstack([self.features, later.features])
         return Simulations(reals, features, self.from_prior + later.from_prior, proposals)
@@ -50,7 +52,11 @@ class Simulations(NamedTuple):
     def succeeded(self) -> Mask:
         return np.asarray(np.isfinite(self.features).all(axis=1))
 
-    def log_intensity(self, theta: Parameters) -> Floats:
-        """log Σ nₖ qₖ, the expected number of rows in a unit volume around each θ."""
+    def log_intensity(self, theta: Parameters, earlier: LogIntensity | None = None) -> Floats:
+        """log Σ nₖ qₖ, the expected number of rows in a unit volume around each θ.
+
+        `earlier` gives the same for any rows that were made before this run.
+        """
         of_prior = np.log(self.from_prior + 1e-300) + theta.log_prior
-        return np.logaddexp(of_prior, self.proposals.log_density(theta.reals))
+        own = np.logaddexp(of_prior, self.proposals.log_density(theta.reals))
+        return np.logaddexp(own, earlier(theta)) if earlier else own

@@ -1,7 +1,7 @@
 """The rows of a table of simulations that matter for one proposal, weighted, and split for validation."""
 
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from abcstable.inference.estimators.scaling import Scaling
 from abcstable.inference.estimators.settings import SETTINGS
 from abcstable.inference.sampling.mixture import Mixture
 from abcstable.inference.sampling.space import Space
-from abcstable.inference.simulations import Simulations
+from abcstable.inference.simulations import LogIntensity, Simulations
 from abcstable.inference.survivors import HARMLESS
 from abcstable.inference.weights import Weights
 from abcstable.summaries.regression import in_parts
@@ -52,14 +52,18 @@ class TrainingSet:
         near: Floats | None = None,
         groups: list[Ints] | None = None,
         stepwise: bool = False,
+        earlier: LogIntensity | None = None,
         tick: Callable[[], None] = lambda: None,
     ) -> None:
-        """`groups` and `stepwise` are as for `LinearStatistic`. Long work calls `tick`, which may cancel."""
-        self.stepwise = stepwise
+        """`groups` and `stepwise` are as for `LinearStatistic`. Long work calls `tick`, which may cancel.
+
+        `earlier` is the intensity of any rows that were made before this run.
+        """
+        self.stepwise, self.log_intensity = stepwise, partial(table.log_intensity, earlier=earlier)
         self.table, self.space, self.proposal, self.rng, self.tick = table, space, proposal, rng, tick
         self.groups, self._near = groups or [np.arange(table.features.shape[1])], near
         every, succeeded = space(table.reals), table.succeeded
-        log_intensity = table.log_intensity(every)
+        log_intensity = self.log_intensity(every)
         self.log_prior_weights = every.log_prior - log_intensity  # with these, the table follows the prior
         log_weights = every.log_density(proposal) - log_intensity
         log_weights -= np.nanmax(log_weights)

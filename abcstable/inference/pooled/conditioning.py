@@ -60,7 +60,7 @@ class Target:
         step = 1 + training.table.size // batch
         theta = training.space(np.vstack([training.table.reals[::step], fresh]))
         log_intensity = np.logaddexp(
-            training.table.log_intensity(theta) - np.log(step),
+            training.log_intensity(theta) - np.log(step),
             theta.log_density(training.proposal) + np.log(tries * len(fresh)),
         )
         remainder = self._log_remainder(training.space.theta(theta.reals))
@@ -91,4 +91,4 @@ class Target:
     def _log_coverage(self, theta: Parameters) -> Floats:
         """The log density of the rows as the estimator weighted them, up to a constant."""
         focus, logs = self.fit.estimator.focus, theta.log_density(self._training.proposal)
-        return logs if focus == 1 else focus * logs + (1 - focus) * self._training.table.log_intensity(theta)
+        return logs if focus == 1 else focus * logs + (1 - focus) * self._training.log_intensity(theta)

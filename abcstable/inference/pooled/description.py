@@ -46,7 +46,8 @@ class Describer:
         self._design = design = problem.model.design or Design.plain(problem.observed.size)
         self.is_long = self._fixed.may_grow and design.size > FEW
         suits = design.rows >= SETTINGS.fewest_rows and len(design.columns) <= SETTINGS.most_columns
-        self.may_learn = wanted == "learned" or (wanted is None and self._fixed.may_grow and suits)
+        is_wanted = wanted == "learned" or (wanted is None and self._fixed.may_grow and suits)
+        self.may_learn = is_wanted and not problem.earlier  # whose rows could not get the new features
 
     def features(self, description: Description) -> tuple[Features, Floats]:
         """The features, and their values for the observed data."""
@@ -66,7 +67,7 @@ class Describer:
         rng: np.random.Generator,
     ) -> tuple[Simulations, Description]:
         """The table with more rows. The very first also give the values' principal components."""
-        is_first = self.is_long and not (table.size or description.trainings)
+        is_first = self.is_long and not (table.size or description.trainings or self._problem.earlier)
         kind = WithValues(self._fixed, self._binned) if is_first else self.features(description)[0]
         table = table.extended(
             self._space, partial(self._problem.summaries, summary=kind), proposal, count, rng
@@ -127,7 +128,7 @@ class Describer:
 
     @cached_property
     def _binned(self) -> Binned:
-        return Binned(self._design, self._problem.as_simulated)
+        return Binned(self._design, self._problem.reference)
 
 
 def gain_of_learning(training: TrainingSet, earlier: int) -> float:

@@ -1,9 +1,11 @@
 """A pooled round: simulate from the proposal, fit to all the useful rows, and condition on the data."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from abcstable.inference.earlier import Placed
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.features.noise import NoiseSizes
 from abcstable.inference.pooled.answer import Answer, exact_matches, learned_answer
@@ -12,6 +14,7 @@ from abcstable.inference.pooled.description import Describer, Description, Featu
 from abcstable.inference.pooled.proposals import Proposal, next_proposal
 from abcstable.inference.pooled.selection import LearnerName, Selection
 from abcstable.inference.pooled.settings import SETTINGS
+from abcstable.inference.pooled.supply import Supply
 from abcstable.inference.problem import Problem
 from abcstable.inference.sampling.space import Space
 from abcstable.inference.simulations import Simulations
@@ -32,6 +35,7 @@ class Rounds:
         self._problem, self._learner, self._kind = problem, learner, problem.plain_features
         self.space = Space(problem.prior, self._kind.coordinates)
         self.describer = Describer(problem, self.space, features)
+        self._earlier = problem.earlier.placed(self.space) if problem.earlier else Placed()
 
     def pilot(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
         return self._moved(self._simulated(state, count, rng), count, rng)
@@ -54,8 +58,17 @@ class Rounds:
         description = self.describer.learned(state.description, state.proposal.mixture, examples, rng)
         return state._replace(table=Simulations(), description=description)
 
-    def last(self, state: RoundsState, count: int, rng: np.random.Generator) -> Answer:
-        training, selection = self._selection(state := self._simulated(state, count, rng), rng)
+    def last(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
+        state = self._simulated(state, count, rng)
+        return state._replace(answer=self._answer(state, rng))
+
+    def supply(self, state: RoundsState, rng: np.random.Generator) -> Supply:
+        """What the rows so far, with those of earlier runs, are worth for the next proposal."""
+        log_intensity = partial(state.table.log_intensity, earlier=self._earlier.log_intensity)
+        return Supply.of(self.space, log_intensity, state.proposal.mixture, rng)
+
+    def _answer(self, state: RoundsState, rng: np.random.Generator) -> Answer:
+        training, selection = self._selection(state, rng)
         if self._learner != "network" and (matches := exact_matches(training, selection.observed)):
             return matches
         if noise := NoiseSizes.fit(training, self._kind.value_columns()):
@@ -67,6 +80,8 @@ class Rounds:
         return learned_answer(choice, selection.observed, self._kind.log_remainder)
 
     def _simulated(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
+        if not count:
+            return state
         table, description = self.describer.simulated(
             state.table, state.description, state.proposal.mixture, count, rng
         )
@@ -75,7 +90,8 @@ class Rounds:
     def _selection(
         self, state: RoundsState, rng: np.random.Generator, noise: NoiseSizes | None = None
     ) -> tuple[TrainingSet, Selection]:
-        (kind, observed), table = self.describer.features(state.description), state.table
+        kind, observed = self.describer.features(state.description)
+        table = self._earlier.table.joined(state.table)
         groups, values = kind.groups(observed.size), kind.whole_data(observed.size)
         if noise:
             table, (observed,) = (
@@ -91,6 +107,7 @@ class Rounds:
             near=observed,
             groups=groups,
             stepwise=self.describer.is_long,
+            earlier=self._earlier.log_intensity,
             tick=self._problem.tick,
         )
         return training, Selection(training, observed, values, self._learner)

@@ -49,6 +49,13 @@ class Mixture(NamedTuple):
     def widened(self, factor: float) -> "Mixture":
         return self._replace(roots=self.roots * factor)
 
+    def along(self, axes: list[int]) -> "Mixture":
+        """Its law along these axes, in this order."""
+        if not self.masses.size:
+            return self
+        rows = self.roots[:, axes]
+        return Mixture(self.masses, self.centres[:, axes], np.linalg.cholesky(rows @ rows.swapaxes(1, 2)))
+
     def plus(self, other: "Mixture") -> "Mixture":
         return Mixture(*map(np.concatenate, zip(self, other, strict=True))) if self.masses.size else other
 
