@@ -16,6 +16,7 @@ from abcstable.execution.machines import Machines
 from abcstable.experiment import folder, launch, resumption
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.observer import Observer
+from abcstable.experiment.reuse import with_defaults
 from abcstable.experiment.run.plan import copied_record, new_seed
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.calibration import Calibration
@@ -48,12 +49,16 @@ def run(
     config: PathLike | Mapping[str, Any],
     overrides: Overrides = (),
     *,
+    reuse: PathLike | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
 ) -> Run | Comparison:
-    """Run a YAML config, or a mapping with the same keys. A sweep gives a Comparison."""
-    result = _start(_document(config), overrides, out, seed, execution)
+    """Run a YAML config, or a mapping with the same keys. A sweep gives a Comparison.
+
+    `reuse` is the folder of an earlier run of the same model file, whose simulations this one starts from.
+    """
+    result = _start(_document(config), overrides, out, seed, execution, reuse)
     assert isinstance(result, Run | Comparison)
     return result
 
@@ -73,6 +78,7 @@ def fit(
     where: Where | None = None,
     group: str | int | Sequence[str | int] | None = None,
     weights: PortfolioWeights | None = None,
+    reuse: PathLike | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
@@ -102,7 +108,7 @@ def fit(
         document = document.with_value(
             "model", dict(model) if isinstance(model, Mapping) else os.fspath(model), "--model"
         )
-    result = _start(document, overrides, out, seed, execution, values=values)
+    result = _start(document, overrides, out, seed, execution, reuse, values=values)
     assert isinstance(result, Run | Comparison)
     return result
 
@@ -182,8 +188,10 @@ def _start(
     out: PathLike,
     seed: int | None,
     execution: Execution,
+    reuse: PathLike | None = None,
     **extras: Any,
 ) -> launch.Result:
+    document = document if reuse is None else with_defaults(document, Path(reuse))
     document = document.overridden(overrides).overridden({} if seed is None else {"seed": seed})
     return reported(launch.start(document, Path(out), *means_of(execution), **extras), execution)
 

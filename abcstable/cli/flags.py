@@ -36,6 +36,9 @@ Overrides = Annotated[
         metavar="KEY=VALUE", help="Settings to change, such as algorithm=likelihood or budget.seconds=60."
     ),
 ]
+Reuse = Annotated[
+    Path | None, Option(metavar="RUN", help="Start from the simulations that a run of your model file kept.")
+]
 Out = Annotated[Path, Option(metavar="DIR", help="Where the new folder goes.")]
 Seed = Annotated[
     int | None, Option(min=0, metavar="N", help="It fixes the results. The one used is recorded.")

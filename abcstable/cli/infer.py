@@ -18,6 +18,7 @@ def fit(
     reading: Reading,
     model: flags.Model = "",
     measuring: Measuring,
+    reuse: flags.Reuse = None,
     new: NewFolder,
     machines: Machines,
     output: Output,
@@ -31,7 +32,9 @@ def fit(
     """
     with output.session(machines) as session:
         options = reading.keywords() | vars(measuring) | vars(new) | output.execution(session, machines)
-        session.present(abcstable.fit(file, overrides=overrides or (), model=model or None, **options))
+        session.present(
+            abcstable.fit(file, overrides=overrides or (), model=model or None, reuse=reuse, **options)
+        )
 
 
 @spread
@@ -39,6 +42,7 @@ def run(
     config: flags.ConfigFile,
     overrides: flags.Overrides = None,
     *,
+    reuse: flags.Reuse = None,
     new: NewFolder,
     machines: Machines,
     output: Output,
@@ -49,9 +53,8 @@ def run(
     abcstable run config.yaml algorithm=smc-prc algorithm.particles=500
     """
     with output.session(machines) as session:
-        session.present(
-            abcstable.run(config, overrides or (), **vars(new), **output.execution(session, machines))
-        )
+        options = vars(new) | output.execution(session, machines)
+        session.present(abcstable.run(config, overrides or (), reuse=reuse, **options))
 
 
 @spread

@@ -7,6 +7,7 @@ the table, and takes the same cells from a simulated one.
 import keyword
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -78,6 +79,21 @@ class Design:
     def cells(self) -> tuple[Ints, ...]:
         """The row and the column of each value."""
         return np.nonzero(self.present)
+
+    def differences(self, earlier: "Design") -> Iterator[str]:
+        """In words, each way in which its simulations would not be those of an earlier design."""
+        if len(self.columns) + len(earlier.columns) > 2 and self.columns != earlier.columns:
+            yield f"the data have the columns {', '.join(self.columns)}, and had {', '.join(earlier.columns)}"
+        elif self.rows != earlier.rows:
+            yield f"the data have {self.rows:,} rows, and had {earlier.rows:,}"
+        elif not np.array_equal(self.present, earlier.present):
+            yield "the data have gaps in other places"
+        elif self.columns != earlier.columns:
+            yield f"the data's column is {self.columns[0]}, and was {earlier.columns[0]}"
+        for name in self.inputs | earlier.inputs:
+            ours, theirs = (each.inputs.get(name, np.empty(0)) for each in (self, earlier))
+            if not np.array_equal(ours, theirs, True) or self.labels.get(name) != earlier.labels.get(name):
+                yield f"the data's input '{name}' is not the same"
 
     def table(self, values: Floats) -> Floats:
         """(..., size) -> (..., n, d), with NaN in the gaps."""

@@ -19,7 +19,7 @@ from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor
 from abcstable.execution.machines import Machines
 from abcstable.execution.worker import supervised
-from abcstable.experiment import folder
+from abcstable.experiment import folder, reuse
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.observer import Observer
@@ -62,6 +62,8 @@ def start(
     if replicates is not None and not 2 <= replicates <= limits.REPLICATES:
         raise InputError(f"--replicates must be between 2 and {limits.REPLICATES:,}, not {replicates:,}.")
 
+    if replicates is not None:  # Its data sets come from all over the prior, so each starts afresh.
+        document = document.with_value("reuse", None, "")
     configs = sweep.expand(document) if swept else [document.with_value("sweep", None, "").validate()]
     _warn_of_ignored(document, configs, observer)
     try:
@@ -171,7 +173,7 @@ def _from_memory(values: np.ndarray | Grid, config: Config) -> Observations:
 
 
 def _rehearsed(member: sweep.Member) -> sweep.Member:
-    config, series, spent = member
+    config, series, spent, _ = member
     checks = *series.checks, *order_checks(config.model, series)
     if not isinstance(config.model, IsUsersCode):
         rehearsal(member.plan)
@@ -179,8 +181,10 @@ def _rehearsed(member: sweep.Member) -> sweep.Member:
     with _within_budget(config, spent) as meter:
         found = rehearsal(member.plan)
         meter.simulations = found.calls
-    config = config.replace(model=found.model.replace(file=config.model.file))
-    return sweep.Member(config, series._replace(checks=(*checks, *found.checks)), spent.plus(meter.read()))
+        config = config.replace(model=found.model.replace(file=config.model.file))
+        reused = reuse.simulations_for(config, series.values.size, meter.record) if config.reuse else None
+    series = series._replace(checks=(*checks, *found.checks))
+    return sweep.Member(config, series, spent.plus(meter.read()), reused)
 
 
 @contextlib.contextmanager

@@ -11,11 +11,13 @@ from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import CHECKPOINT, Checkpoint
+from abcstable.experiment.run.kept import OWN
 from abcstable.experiment.run.plan import CONFIG, Plan
 from abcstable.experiment.run.results import load_run
 from abcstable.experiment.studies import sweep
 from abcstable.models.capabilities import IsUsersCode
 from abcstable.storage import write_text
+from abcstable.text import quoted
 
 
 def resume(
@@ -38,6 +40,10 @@ def resume(
             if _can_go_on(path)
             else " A larger budget needs a new run." * bool(budget)
         )
+        if (path / OWN).exists() and not _can_go_on(path):
+            more = f"budget.simulations={budget.get('budget.simulations') or record['simulations']}"
+            command = f"abcstable run {quoted(path / CONFIG)} --reuse {quoted(path)} {more}"
+            hint = f" To add simulations to it: {command}"
         observer.note(f"This run has already ended.{hint}")
         return load_run(path)
     if record["versions"] != folder.versions():

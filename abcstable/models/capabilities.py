@@ -110,6 +110,7 @@ class IsUsersCode(Protocol, metaclass=_ByFirstMember):
     """Code that may be edited at any time, so a run tries, keeps and watches it. See `UserModel`."""
 
     file: str
+    keep: bool | None
 
     def rehearsed(
         self, observed: Floats, draw: Callable[[int, int], Floats], most_calls: int, *, simulates: bool
@@ -121,6 +122,7 @@ class IsUsersCode(Protocol, metaclass=_ByFirstMember):
     def verified(
         self, observed: Floats, warn: Callable[[str], None], *, starts_over: bool = False
     ) -> Self: ...
+    def differences(self, earlier: Self, observed: Floats, spend: Callable[[int], None]) -> Iterator[str]: ...
     def constancy_checks(self, observed: Floats, spend: Callable[[int], None]) -> list[Check]: ...
     @property
     def digest(self) -> str: ...

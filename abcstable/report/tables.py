@@ -26,6 +26,7 @@ def cost(run: Run) -> str:
     evidence = f" Log marginal likelihood {value:.2f} ± {error:.2f}." if error and error < math.inf else ""
     used = ", ".join(f"{run.record[key]} {key}" for key in ("learner", "features") if key in run.record)
     learner = f" ({used})" if used else ""
+    work += f" and {run.record['reused']:,} made before," if "reused" in run.record else ""
     return (
         f"{run.config.algorithm.name}{learner}, seed {run.config.seed}: {run.record['simulations']:,} {work} "
         f"in {run.record['seconds']:.1f} s, ESS {figure(run.ess, 1)}.{evidence}"

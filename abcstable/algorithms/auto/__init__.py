@@ -13,6 +13,7 @@ from pydantic import Field
 
 from abcstable.algorithms.auto.local import LocalRounds
 from abcstable.algorithms.auto.pooled import PooledRounds
+from abcstable.algorithms.auto.reusing import ReusingRounds
 from abcstable.algorithms.auto.sizes import SETTINGS, Sizes
 from abcstable.algorithms.base import Algorithm, Info
 from abcstable.inference.pooled.description import FeaturesName
@@ -57,6 +58,8 @@ class Auto(Algorithm):
         """The choice rests on the model and the options alone, so it holds for the whole run."""
         n, by_rank = problem.observed.size, problem.simulator.by_rank
         sizes = Sizes.of(problem.model, n, np.inf, self.simulations, self.pilots, by_rank=by_rank)
+        if problem.earlier:
+            return ReusingRounds(problem, sizes, self.learner, None)
         if (
             self.learner == "network"
             or self.features == "learned"

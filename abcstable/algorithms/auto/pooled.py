@@ -6,6 +6,7 @@ import numpy as np
 
 from abcstable.algorithms.auto.sizes import SETTINGS, Sizes, Spending, progress_after
 from abcstable.algorithms.base import Info
+from abcstable.inference.earlier import Batch
 from abcstable.inference.pooled.description import FeaturesName
 from abcstable.inference.pooled.proposals import first_proposal
 from abcstable.inference.pooled.rounds import Rounds, RoundsState
@@ -38,9 +39,7 @@ class PooledRounds:
         spent = self._sizes.after(state.spent, has_settled=rounds.proposal.has_settled, inherits=not learns)
         count = spent.simulations - state.spent.simulations
         if spent.is_last:
-            answer = self._rounds.last(rounds, count, rng)
-            info = Info(ess=Weights.of(answer.weights).ess, progress=1, stop="the last round is done")
-            return PooledState(RoundsState(answer=answer, description=description), spent), info
+            return self._ended(PooledState(self._rounds.last(rounds, count, rng), spent))
         if not rounds.pilots:
             rounds = RoundsState(proposal=first_proposal(self._problem, self._rounds.space, rng))
         if learns and spent.ahead == 1:
@@ -69,6 +68,10 @@ class PooledRounds:
         ess = Weights.of(state.rounds.answer.weights).ess
         return state, Info(phase, ess=ess, progress=progress_after(state.rounds.pilots))
 
+    def _ended(self, state: PooledState) -> tuple[PooledState, Info]:
+        ess = Weights.of(state.rounds.answer.weights).ess
+        return state, Info(ess=ess, progress=1, stop="the last round is done")
+
     def posterior(self, state: PooledState) -> Posterior | None:
         if not (answer := state.rounds.answer).learner:
             return None
@@ -84,4 +87,5 @@ class PooledRounds:
             features=(description := state.rounds.description).name,
             described_by=self._rounds.describer.features(description)[0],
             figures={"features_gain": description.gain} if np.isfinite(description.gain) else {},
+            batch=Batch.of(state.rounds.table, self._rounds.space, description.extension),
         )

@@ -26,6 +26,7 @@ class Settings:
     trial_pilots: int = 2  # Their trial has the simulations of so many pilots.
     least_trial: int = 600  # With room for fewer, it would show nothing.
     examples_share: float = 0.25  # At most this share of a trial, or of a last round, trains the row model.
+    reusing_pilots: int = 8  # From earlier simulations, there are at most so many pilots.
     pilot_progress: tuple[float, float] = (0.07, 0.5)  # The progress bar gives this to a pilot, and to all.
 
 

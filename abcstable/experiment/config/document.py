@@ -164,6 +164,8 @@ def _anchor_files(values: dict[str, Any], folder: Path) -> None:
             return model | {key: anchored_model(model[key]) for key in ("file", "name") if key in model}
         return anchored(model) if isinstance(model, str) and model.lower().endswith(".py") else model
 
+    if "reuse" in values:
+        values["reuse"] = anchored(values["reuse"])
     if "model" in values:
         values["model"] = anchored_model(values["model"])
     sweep = values["sweep"] if isinstance(values.get("sweep"), dict) else {}

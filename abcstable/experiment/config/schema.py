@@ -91,6 +91,7 @@ class Config(Options):
     adjust: Annotated[Literal["none", "linear"], Lowercase] = "none"
     budget: Budget = Field(default_factory=Budget)
     simulator: Annotated[Literal["cms", "order-statistics"] | None, Lowercase] = None
+    reuse: str | None = None
     sweep: None = None  # expanded into members before validation
 
     @classmethod
@@ -226,6 +227,10 @@ class Config(Options):
                 raise key_error(
                     "data.n", f"the model {model.name} needs at least {limits.MIN_VALUES} values."
                 )
+        if self.reuse and not (isinstance(model, UserModel) and self.algorithm.name == "auto"):
+            raise key_error(
+                "reuse", "only auto, on a model file, can start from earlier simulations. Remove it."
+            )
         if self.simulator and not isinstance(model, DrawsOrderStatistics):
             raise key_error("simulator", f"the model {model.name} has only one simulator. Remove this key.")
         priors, truth = self.priors.for_model(model), self.data.truth and self.data.truth.for_model(model)

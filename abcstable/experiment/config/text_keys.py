@@ -7,8 +7,10 @@ from typing import Any
 from abcstable.errors import InputError
 from abcstable.text import readable, system_name
 
-_ONE_TEXT = re.compile(r"name|data\.(file|column|sheet|encoding|where\..+)", re.DOTALL)
-_TEXTS = re.compile(r"data\.(group|inputs)|model\.with")
+_ONE_TEXT = re.compile(
+    r"name|reuse|model\.(simulations|labels|only)|data\.(file|column|sheet|encoding|where\..+)", re.DOTALL
+)
+_TEXTS = re.compile(r"data\.(group|inputs)|model\.(with|parameters)")
 _OR_POSITION = re.compile(r"data\.(column|sheet)")
 
 
@@ -36,10 +38,10 @@ def in_any_locale(value: Any, path: tuple[str, ...] = ()) -> Any:
         return [readable(item) if isinstance(item, str) else item for item in value]
     if not isinstance(value, str):
         return value
-    if path != ("data", "file"):
+    if path not in (("data", "file"), ("reuse",)):
         return readable(value)
     if "\0" in value:
-        raise InputError("data.file: a file's name cannot hold a NUL character. Remove it.")
+        raise InputError(f"{'.'.join(path)}: a file's name cannot hold a NUL character. Remove it.")
     return system_name(value)
 
 

@@ -29,7 +29,7 @@ def for_algorithm(config: Config) -> float:
 
 
 def refuse_too_small(config: Config) -> None:
-    hopeless, enough = config.algorithm.least_budget(config.model)
+    hopeless, enough = (REHEARSAL, REHEARSAL) if config.reuse else config.algorithm.least_budget(config.model)
     if isinstance(config.model, IsUsersCode) and for_algorithm(config) < hopeless:
         least = enough + REHEARSAL + min(max(math.ceil(enough / 8), _FEWEST), _MOST)
         raise InputError(

@@ -25,6 +25,7 @@ from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.folder import read_record
 from abcstable.experiment.run.allowance import for_algorithm
+from abcstable.experiment.run.kept import REUSED, Kept
 from abcstable.experiment.run.stored_data import OBSERVED as OBSERVED
 from abcstable.experiment.run.stored_data import load_data, save_data
 from abcstable.inference.priors.prior import model_priors
@@ -66,6 +67,7 @@ class Plan(NamedTuple):
     config: Config
     observed: Floats
     overhead: Spent = Spent()  # outside the algorithm's whole steps: the rehearsal, and earlier checks
+    reused: Kept | None = None
 
     @property
     def format(self) -> int:
@@ -74,6 +76,8 @@ class Plan(NamedTuple):
         if (algorithm.name == "auto" and getattr(algorithm, "features", None)) or (
             model.design and (model.design.measurement or model.design.labels)
         ):
+            return 4
+        if self.config.reuse or (isinstance(model, IsUsersCode) and model.keep is not None):
             return 4
         is_small = (getattr(algorithm, "simulations", None) or 1000) < 1000  # once the least
         is_new_auto = algorithm.name == "auto" and (is_small or getattr(algorithm, "learner", None))
@@ -102,6 +106,8 @@ class Plan(NamedTuple):
         save_data(folder, self.observed, self.config.model.design)
         self.save_config(folder)
         self.save_model(folder)
+        if self.reused:
+            self.reused.save(folder / REUSED)
 
     def save_model(self, folder: Path) -> None:
         if isinstance(model := self.config.model, IsUsersCode):
@@ -116,6 +122,12 @@ class Plan(NamedTuple):
         observed, design = load_data(folder, config.data)
         overhead = Spent(*read_record(folder).get("overhead", ()))
         return resolve(config.for_design(design), observed)._replace(overhead=overhead)
+
+    @classmethod
+    def to_run(cls, folder: Path) -> "Plan":
+        """With any simulations that it starts from, which are too large to load just to open the folder."""
+        plan = cls.load(folder)
+        return plan._replace(reused=Kept.load(folder / REUSED)) if plan.config.reuse else plan
 
 
 def expected_by(model: Model, data: FileOptions | None = None) -> Expected:
@@ -251,6 +263,7 @@ def resolve(config: Config, observed: Floats) -> Plan:
     resolved = config.replace(
         model=model.replace(file=model.name) if isinstance(model, IsUsersCode) else model,
         data=_own_data(config),
+        reuse=config.reuse and REUSED,
         priors=config.priors.replace(**priors),
         statistic=config.statistic
         or (Statistic.named(model.default_statistic)(name=model.default_statistic),),

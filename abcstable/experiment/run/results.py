@@ -186,7 +186,7 @@ class Run(JsonResult):
     def as_json(self) -> dict[str, Any]:
         counts = {
             key: self.record[key] for key in ("name", "status", "stop_reason", "simulations", "seconds")
-        }
+        } | {"reused": self.record.get("reused", 0)}
         setting = {
             "model": self.config.model.name,
             "algorithm": self.config.algorithm.name,

@@ -22,6 +22,7 @@ from abcstable.experiment.run.allowance import for_checks
 from abcstable.experiment.run.plan import SHORT, Plan, Stream
 from abcstable.inference.classical.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
 from abcstable.inference.classical.comparison import prepare
+from abcstable.inference.earlier import pooled
 from abcstable.inference.kernels import KERNELS
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
@@ -67,6 +68,7 @@ class Runner:
         try:
             with supervised(self.meter.check_time):
                 prior = config.prior.cut_by_model()
+                earlier = plan.reused and pooled(plan.reused.batches, config.model, plan.reused.reference)
         except BudgetSpent as cause:
             raise NoPosterior(f"No posterior: {cause}. {SLOW_REMEDY}.") from None
         self.problem = Problem(
@@ -77,7 +79,10 @@ class Runner:
             config.distance,
             KERNELS[config.kernel],
             config.schedule,
+            earlier=earlier,
         )
+        # Under the seed of the run that it reuses, the same streams would repeat that run's noise.
+        self._first_step = plan.reused.rows if plan.reused else 0
         self.snapshot = Snapshot(config.algorithm.init(self.problem))
         self.info = Info("set-up")
 
@@ -195,9 +200,9 @@ class Runner:
     def _step(self) -> None:
         seed, step = self.config.seed, len(self.snapshot.history) + 1
         self.meter.record(0)
-        self.problem.simulator.reseed(Stream.SIMULATOR.seeds(seed, step))
+        self.problem.simulator.reseed(Stream.SIMULATOR.seeds(seed, self._first_step + step))
         state, info = self.config.algorithm.step(
-            self.problem, self.snapshot.state, Stream.ALGORITHM.rng(seed, step)
+            self.problem, self.snapshot.state, Stream.ALGORITHM.rng(seed, self._first_step + step)
         )
         figures = {"epsilon": info.epsilon, "acceptance": info.acceptance, "ess": info.ess}
         row = {"step": step, "phase": info.phase} | {key: float(value) for key, value in figures.items()}

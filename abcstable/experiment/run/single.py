@@ -16,6 +16,7 @@ from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.assessment import assess
 from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
 from abcstable.experiment.run.hidden import write_hidden
+from abcstable.experiment.run.kept import Kept, keep
 from abcstable.experiment.run.plan import Plan
 from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run
 from abcstable.experiment.run.runner import Outcome, Runner
@@ -50,7 +51,7 @@ def carry_on(
 
     `start` has draws from a fit to nearly the same data. The samples depend on them, so they are kept.
     """
-    plan = Plan.load(path)
+    plan = Plan.to_run(path)
     checkpoint = Checkpoint(path, plan)
     runner: Runner = Runner(plan, executor, lambda: _show_progress(runner, observer, label))
     if start is not None:
@@ -90,6 +91,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         "stop_reason": outcome.stop_reason,
         "can_go_on": not outcome.snapshot.stop,
         "simulations": spent.simulations,
+        **({"reused": plan.reused.rows} if plan.reused else {}),
         "invalid_simulations": spent.invalid,
         "draws": len(posterior.theta),
         "seconds": spent.seconds,
@@ -120,6 +122,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
 
     folder.discard_report(path)
     write_columns(path / SAMPLES, samples)
+    keep(path, config, plan.reused or Kept(plan.observed), posterior.batch)
     if run.hidden:
         write_hidden(path, run.hidden, run.source.times)
     if predictive and (config.model.name != DEFAULT_MODEL or config.model.measurement):

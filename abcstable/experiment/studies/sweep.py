@@ -20,6 +20,7 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.checkpoint import Checkpoint
+from abcstable.experiment.run.kept import Kept
 from abcstable.experiment.run.plan import CONFIG, Plan, resolve
 from abcstable.experiment.run.results import load_run
 from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
@@ -32,10 +33,11 @@ class Member(NamedTuple):
     config: Config
     series: Observations
     overhead: Spent = Spent()
+    reused: Kept | None = None
 
     @property
     def plan(self) -> Plan:
-        return resolve(self.config, self.series.values)._replace(overhead=self.overhead)
+        return resolve(self.config, self.series.values)._replace(overhead=self.overhead, reused=self.reused)
 
 
 def expand(document: Document) -> list[Config]:
@@ -138,7 +140,7 @@ def _attempt(member: Path, work: Callable[..., object], *arguments: Any) -> None
 
 def _on_workers(members: list[Path], executor: Executor, observer: Observer) -> None:
     """Workers get whole members and touch no disk; their outcomes are written here."""
-    plans = [Plan.load(member) for member in members]
+    plans = [Plan.to_run(member) for member in members]
     tasks = [
         (plan, Checkpoint(member, plan).load(Runner(plan, Executor()).snapshot))
         for member, plan in zip(members, plans, strict=True)

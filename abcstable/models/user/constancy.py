@@ -50,11 +50,16 @@ def probed_again(code: Isolated, observed: Floats, warn: Callable[[str], None]) 
 
 def constancy_checks(code: Isolated, observed: Floats) -> list[Check]:
     """At the end of a run: a model that reads a file in every call may have changed under it."""
+    if (first := recorded(code)) and (changed := changed_since(first, code, observed)):
+        advice = "The posterior mixes two models. Run it again while nothing changes."
+        return [Check("model-changed", "fail", f"{_seen(code, changed)} {_CAUSE} {advice}")]
+    return []
+
+
+def changed_since(first: Probe, code: Isolated, observed: Floats) -> list[str]:
+    """The functions that answer otherwise now. A fault in them is left for the work itself to report."""
     with contextlib.suppress(ModelError):
-        first = recorded(code)
-        if first and (changed := first.changed_in(first.again(code, observed), code, observed)):
-            advice = "The posterior mixes two models. Run it again while nothing changes."
-            return [Check("model-changed", "fail", f"{_seen(code, changed)} {_CAUSE} {advice}")]
+        return first.changed_in(first.again(code, observed), code, observed)
     return []
 
 

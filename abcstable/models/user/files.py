@@ -18,7 +18,9 @@ _RUN_FILES = {MANIFEST, "config.yaml", "run.json", "diagnostics.json", "report.h
 _RUN_FILES |= {f"{name}.csv" for name in ("observed", "inputs", "samples", "summary", "history")} | {
     "labels.json"
 }
-_RUN_FILES |= {f"{name}.npz" for name in ("source", "predictive", "checkpoint")}
+_RUN_FILES |= {
+    f"{name}.npz" for name in ("source", "predictive", "checkpoint", "own-simulations", "reused-simulations")
+}
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,11 @@ class ModelFiles:
         return Path(self.home).is_dir() and all(
             _holds(Path(self.home, name), x) for name, x in self.kept.items()
         )
+
+    @property
+    def digests(self) -> dict[str, str]:
+        """Of every other file that it is known to use."""
+        return self.read | {name: hashlib.sha256(content).hexdigest() for name, content in self.kept.items()}
 
     def changed(self) -> list[Path]:
         paths = {Path(self.home, name): digest for name, digest in self.read.items()}

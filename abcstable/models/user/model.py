@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import keyword
 import math
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -40,6 +40,7 @@ class UserModel(Model):
     )
     timeout: PositiveFloat | None = Field(None, description="seconds after which a call is rejected")
     companions: tuple[str, ...] | None = Field(None, alias="with", description="files for the run to keep")
+    keep: bool | None = Field(None, description="keep the simulations for reuse; by default up to 50 MB")
     _names: tuple[str, ...] = PrivateAttr(())
     _whole: frozenset[str] = PrivateAttr(frozenset())
     _files: ModelFiles | InputError | None = PrivateAttr(None)
@@ -144,6 +145,23 @@ class UserModel(Model):
         if starts_over and first and first.subject != subject_of(self.code, observed):
             return self._with_probe(None)
         return self._with_probe(constancy.probed_again(self.code, observed, warn) or first)
+
+    def differences(self, earlier: Self, observed: Floats, spend: Callable[[int], None]) -> Iterator[str]:
+        """In words, each way in which it is not the model of an earlier run, whose data are given."""
+        if self.source != earlier.source:
+            yield f"the code of {self.name} differs from that run's {earlier.name}"
+        ours, theirs = self.files.digests, earlier.files.digests
+        for name in sorted(name for name in ours.keys() & theirs.keys() if ours[name] != theirs[name]):
+            yield f"{name}, which the model uses, has changed"
+        for name in sorted(self._whole ^ earlier._whole):
+            yield f"{name} is a whole number in only one of the two"
+        plain = Design.plain(observed.size)
+        yield from (self.design or plain).differences(earlier.design or plain)
+        if first := constancy.recorded(earlier.code):
+            spend(len(first.theta))
+            code = self._with(names=earlier._names, design=earlier._design).code
+            for name in constancy.changed_since(first, code, observed):
+                yield f"for the same arguments, {name} now gives other values"
 
     def constancy_checks(self, observed: Floats, spend: Callable[[int], None]) -> list[Check]:
         spend(len(first.theta) if (first := constancy.recorded(self.code)) else 0)
