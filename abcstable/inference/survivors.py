@@ -7,11 +7,11 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.execution.budget import BudgetSpent
+from abcstable.inference.estimators.settings import SETTINGS
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights
 
-HARMLESS = 0.003  # a share of failures
 _MOST_TRIES, _FRUITLESS = 40, 3
 _FEWEST = 50  # draws that must be seen to work, or the budget was too small to tell
 
@@ -25,7 +25,7 @@ def where_it_works(posterior: Posterior, problem: Problem, spare: int) -> Poster
     """
     if posterior.failing is not None:
         left = problem.simulator.meter.simulations_left - spare
-        if posterior.failing < HARMLESS or left < 1.5 * len(posterior.theta):
+        if posterior.failing < SETTINGS.harmless or left < 1.5 * len(posterior.theta):
             return posterior
     works, fruitless = np.zeros(len(posterior.theta), bool), 0
     with contextlib.suppress(BudgetSpent):

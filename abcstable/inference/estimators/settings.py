@@ -8,6 +8,7 @@ class Settings:
     # The training set.
     negligible: float = -9.0  # A row is left out if its log weight is this far below the largest.
     fewest_rows: int = 30  # With fewer that succeeded, there is no posterior.
+    harmless: float = 0.003  # A smaller share of failures is ignored.
     held_out_every: int = 8  # One row in so many is kept for validation.
     few_rows: int = 2500  # With no more effective rows than this, that would be too few to judge by.
     held_out_of_few: int = 5  # Then one in so many is kept.

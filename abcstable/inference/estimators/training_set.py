@@ -13,7 +13,6 @@ from abcstable.inference.estimators.settings import SETTINGS
 from abcstable.inference.sampling.mixture import Mixture
 from abcstable.inference.sampling.space import Space
 from abcstable.inference.simulations import LogIntensity, Simulations
-from abcstable.inference.survivors import HARMLESS
 from abcstable.inference.weights import Weights
 from abcstable.summaries.regression import in_parts
 
@@ -68,20 +67,20 @@ class TrainingSet:
         log_weights = every.log_density(proposal) - log_intensity
         log_weights -= np.nanmax(log_weights)
         useful = log_weights > SETTINGS.negligible
-        self._rows = np.flatnonzero(useful & succeeded)
-        if self._rows.size < SETTINGS.fewest_rows:
+        self.rows = np.flatnonzero(useful & succeeded)
+        if self.rows.size < SETTINGS.fewest_rows:
             raise NoPosterior("Almost no simulation gave a finite statistic. Choose priors nearer the data.")
-        self.theta, self.weights = every.at(self._rows), np.exp(log_weights[self._rows])
+        self.theta, self.weights = every.at(self.rows), np.exp(log_weights[self.rows])
         are_few = Weights.of(self.weights).ess <= SETTINGS.few_rows
         self.held_out: Mask = (
-            self._rows % (SETTINGS.held_out_of_few if are_few else SETTINGS.held_out_every) == 0
+            self.rows % (SETTINGS.held_out_of_few if are_few else SETTINGS.held_out_every) == 0
         )
         self.typical: Ints = Weights.of(self.weights).resample(SETTINGS.typical_rows, rng)
         self.failing = float(
             Weights(log_weights).values @ ~succeeded
         )  # the share that fail under the proposal
         spread = self.theta.reals[self.typical].std(axis=0)
-        is_harmless = self.failing < HARMLESS
+        is_harmless = self.failing < SETTINGS.harmless
         self.survival = (
             Survival() if is_harmless else Survival(table.reals[useful], succeeded[useful], spread)
         )
@@ -89,19 +88,19 @@ class TrainingSet:
     @cached_property
     def tamed(self) -> tuple[Scaling, Floats]:
         """The scaling, and the rows' features under it."""
-        return self._scaled(Scaling.taming(self.table.features[self._rows[self.typical]], self._near))
+        return self._scaled(Scaling.taming(self.table.features[self.rows[self.typical]], self._near))
 
     @cached_property
     def ranked(self) -> tuple[Scaling, Floats]:
         return self._scaled(
-            Scaling.ranking(self.table.features[self._rows[self.typical[: SETTINGS.rank_marks]]])
+            Scaling.ranking(self.table.features[self.rows[self.typical[: SETTINGS.rank_marks]]])
         )
 
     @cached_property
     def nearness(self) -> Floats:
         """It is 1 for rows whose features are much like those of `near`, and falls to 0 for others."""
         if self._near is None:
-            return np.ones(self._rows.size)
+            return np.ones(self.rows.size)
         scaling, features = self.tamed
         squares = np.square(features - scaling(self._near[None]))
         distances = np.minimum(squares, SETTINGS.most_unlikeness, out=squares).sum(axis=1) + 1e-9
@@ -109,4 +108,4 @@ class TrainingSet:
         return np.minimum(reach / distances, 1).astype(float) ** SETTINGS.nearness_power
 
     def _scaled(self, scaling: Scaling) -> tuple[Scaling, Floats]:
-        return scaling, np.concatenate([scaling(self.table.features[rows]) for rows in in_parts(self._rows)])
+        return scaling, np.concatenate([scaling(self.table.features[rows]) for rows in in_parts(self.rows)])

@@ -52,7 +52,8 @@ def learned_answer(choice: Choice, observed: Floats, log_remainder: Callable[[Fl
     )
     other = Weights(sample.log_weights + choice.power * change)
     shifts = np.abs(other.mean(points) - weights.mean(points)) / (weights.sd(points) + 1e-300)
-    least_shift = np.sqrt(choice.leverage)
+    linear = choice.linear.estimator
+    least_shift = np.sqrt(linear.statistic.leverage(linear.scaling(observed[None]))[0])
     least_misplaced = min(SETTINGS.displaced * np.sqrt(space.size) * least_shift, 1)
     return Answer(
         sample.points,

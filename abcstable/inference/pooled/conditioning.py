@@ -50,6 +50,10 @@ class Target:
         lowered = SETTINGS.floor_slope * np.minimum(sample.log_likelihood - floor, 0)
         return sample._replace(log_weights=sample.log_weights + lowered)
 
+    def log_likelihood(self, theta: Parameters) -> Floats:
+        """Raised to the power, and faded."""
+        return self.power * self._log_likelihood(theta) + self.log_fading(theta)
+
     def log_fading(self, theta: Parameters) -> Floats:
         return SETTINGS.fading * np.minimum(self._log_coverage(theta) - self._edge, 0)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abcstable.arrays import Floats
 from abcstable.inference.earlier import Placed
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.features.noise import NoiseSizes
@@ -68,16 +69,16 @@ class Rounds:
         return Supply.of(self.space, log_intensity, state.proposal.mixture, rng)
 
     def _answer(self, state: RoundsState, rng: np.random.Generator) -> Answer:
-        training, selection = self._selection(state, rng)
-        if self._learner != "network" and (matches := exact_matches(training, selection.observed)):
+        training, selection, observed = self._selection(state, rng)
+        if self._learner != "network" and (matches := exact_matches(training, observed)):
             return matches
         if noise := NoiseSizes.fit(training, self._kind.value_columns()):
             # The trial has a generator of its own, so one that fails leaves no trace in the samples.
             tried = self._selection(state, rng.spawn(1)[0], noise)
-            if gain_of_learning(tried[0], selection.observed.size) > SETTINGS.paying_gain:
-                selection = tried[1]
+            if gain_of_learning(tried[0], observed.size) > SETTINGS.paying_gain:
+                _, selection, observed = tried
         choice = selection.final(SETTINGS.trial_steps[state.answer.learner == "network"])
-        return learned_answer(choice, selection.observed, self._kind.log_remainder)
+        return learned_answer(choice, observed, self._kind.log_remainder)
 
     def _simulated(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
         if not count:
@@ -89,7 +90,7 @@ class Rounds:
 
     def _selection(
         self, state: RoundsState, rng: np.random.Generator, noise: NoiseSizes | None = None
-    ) -> tuple[TrainingSet, Selection]:
+    ) -> tuple[TrainingSet, Selection, Floats]:
         kind, observed = self.describer.features(state.description)
         table = self._earlier.table.joined(state.table)
         groups, values = kind.groups(observed.size), kind.whole_data(observed.size)
@@ -110,11 +111,11 @@ class Rounds:
             earlier=self._earlier.log_intensity,
             tick=self._problem.tick,
         )
-        return training, Selection(training, observed, values, self._learner)
+        return training, Selection(training, observed, values, self._learner), observed
 
     def _moved(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
         """With the proposal that the table now suggests. Its latest round had `count` rows."""
-        selection = self._selection(state, rng)[1]
+        _, selection, observed = self._selection(state, rng)
         tries_network = state.answer.learner != "linear" or state.pilots + 1 in SETTINGS.trial_rounds
         is_large = count > SETTINGS.large_round
         steps = SETTINGS.shaped_steps[is_large] if state.proposal.is_shaped else SETTINGS.pilot_steps
@@ -125,7 +126,7 @@ class Rounds:
             if is_precise
             else float(np.interp(self.space.size, *SETTINGS.pilot_powers))
         )
-        proposal, draws = next_proposal(Target(fit, selection.observed, power, self._kind.log_remainder))
+        proposal, draws = next_proposal(Target(fit, observed, power, self._kind.log_remainder))
         answer = Answer(draws.points, draws.weights.values, fit.learner)
         description = self.describer.after(state.description, fit.estimator.statistic.columns)
         return RoundsState(state.table, proposal, state.pilots + 1, answer, description)

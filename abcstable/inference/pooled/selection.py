@@ -26,57 +26,58 @@ class Choice(NamedTuple):
     power: float  # of its likelihood
     overconfidence: Mean
     gain: Mean  # of the better network on the linear estimator
-    leverage: float  # of the data, in the linear regression
+    linear: Fit  # the best linear one, whether or not it answers
     is_blunt: bool
 
 
 class Selection:
     def __init__(
-        self, training: TrainingSet, observed: Floats, values: Ints, learner: LearnerName | None
+        self, training: TrainingSet, observed: Floats | None, values: Ints, learner: LearnerName | None
     ) -> None:
         """`values` are the features from which all the others follow.
 
-        A `learner` overrides the choice, unless the data lie far beyond the prior.
+        A `learner` overrides the choice, unless the data lie far beyond the prior. With no `observed`
+        features, the choice is for any data.
         """
         self._training, self.observed, self._learner = training, observed, learner
         self._few_values = values if 0 < values.size <= SETTINGS.few_values else None
-        self._is_blunt = _is_beyond_the_prior(training, observed)
+        self.is_blunt = observed is not None and _is_beyond_the_prior(training, observed)
 
     def for_pilot(self, steps: int, *, is_wide: bool) -> Fit:
         """With no steps, no network is tried. While the proposal `is_wide`, the features' ranks are."""
         linear, _ = self._linear(*[{"ranked": True}] * is_wide)
-        if not steps or self._learner == "linear" or self._is_blunt:
+        if not steps or self._learner == "linear" or self.is_blunt:
             return linear
         network, gain = self._network(linear, steps, both=False)
         return network if self._learner or gain.value > SETTINGS.clear_gain + gain.error else linear
 
-    def final(self, trial_steps: int) -> Choice:
+    def final(self, trial_steps: int, *, thorough: bool = False) -> Choice:
+        """If `thorough`, a network that wins is trained in full however little it has gained."""
         training, rows = self._training, len(self._training.weights)
         has_distant_rows = Weights.of(training.weights).ess < SETTINGS.mostly_relevant * training.table.size
         wider = [{"focus": SETTINGS.wider_focus}] * has_distant_rows
-        linear, refit = self._linear(*wider, {"around": self.observed})
+        linear, refit = self._linear(*wider, *[{"around": self.observed}] * (self.observed is not None))
         trial_steps = max(trial_steps, min(rows // SETTINGS.rows_a_trial_step, SETTINGS.final_steps[0]))
-        fit, gain = (linear, Mean()) if self._is_blunt else self._network(linear, trial_steps, both=True)
+        fit, gain = (linear, Mean()) if self.is_blunt else self._network(linear, trial_steps, both=True)
         validation = Validation(linear, self.observed, *SETTINGS.last_validation)
         needed = max(
             SETTINGS.trifling_gain,
             SETTINGS.least_gain * training.space.size,
             SETTINGS.least_errors * gain.error,
         )
-        if self._is_blunt or self._learner == "linear" or not (self._learner or gain.value > needed):
+        if self.is_blunt or self._learner == "linear" or not (self._learner or gain.value > needed):
             tempering, shares = validation.tempering(linear), training.rng.random(rows)
             fit, twin = refit(shares < 1), refit(shares < 1 / 2)
         else:
-            is_worth_more = self._learner or gain.value >= SETTINGS.fair_gain
-            fit, twin = _ensemble(fit, gain, trial_steps) if is_worth_more else (fit, fit)
+            is_worth_more = thorough or self._learner or gain.value >= SETTINGS.fair_gain
+            effort = np.clip(gain.value / SETTINGS.full_effort_gain + thorough, SETTINGS.least_effort, 1)
+            fit, twin = _ensemble(fit, effort, trial_steps) if is_worth_more else (fit, fit)
             tempering = validation.tempering(fit)
-        scaling, statistic = linear.estimator.scaling, linear.estimator.statistic
-        leverage = float(statistic.leverage(scaling(self.observed[None]))[0])
-        return Choice(fit, twin, *tempering, gain, leverage, self._is_blunt)
+        return Choice(fit, twin, *tempering, gain, linear, self.is_blunt)
 
     def _linear(self, *changes: dict[str, Any]) -> tuple[Fit, Callable[..., Fit]]:
         """The plainest linear fit, with each change that clearly helps; and the way to fit it again."""
-        if self._is_blunt:
+        if self.is_blunt:
             return (way := partial(fit_linear, self._training, ridge=BLUNT_RIDGE))(), way
         way = partial(fit_linear, self._training, only=self._few_values)
         validation = Validation(best := way(), self.observed, *SETTINGS.quick_validation)
@@ -107,12 +108,11 @@ class Selection:
         return fits[at], gains[at]
 
 
-def _ensemble(fit: Fit, gain: Mean, steps_done: int) -> tuple[Fit, Fit]:
-    """The mean of several well-trained networks, and that of half of them. A larger gain gets more steps.
+def _ensemble(fit: Fit, effort: float, steps_done: int) -> tuple[Fit, Fit]:
+    """The mean of several well-trained networks, and that of half of them. The `effort` scales the steps.
 
     If longer training does not improve the first, its error is noise, and more short ones average that away.
     """
-    effort = np.clip(gain.value / SETTINGS.full_effort_gain, SETTINGS.least_effort, 1)
     least, most = SETTINGS.final_steps
     steps = int(min(effort * max(len(fit.weights) / SETTINGS.rows_a_step, least), most))
     (first,) = fit.trained(steps - min(steps_done, steps // 2)).estimator.density.networks

@@ -32,15 +32,17 @@ class Validation:
     def __init__(
         self,
         linear: Fit,
-        observed: Floats,
+        observed: Floats | None,
         rows: int = SETTINGS.validation[0],
         candidates: int = SETTINGS.validation[1],
     ) -> None:
         """Nearness to the `observed` features is measured by the statistic of the `linear` fit."""
         self._training = training = linear.training
-        held, weights = np.flatnonzero(training.held_out), training.weights * training.nearness
-        distance = np.sum((linear.summaries[held] - linear.estimator.summarise(observed[None])) ** 2, axis=1)
-        near = held[distance <= Weights.of(weights[held]).quantile(distance, SETTINGS.near_share)]
+        near, weights = np.flatnonzero(training.held_out), training.weights * training.nearness
+        if observed is not None:
+            offsets = linear.summaries[near] - linear.estimator.summarise(observed[None])
+            distance = np.sum(offsets**2, axis=1)
+            near = near[distance <= Weights.of(weights[near]).quantile(distance, SETTINGS.near_share)]
         picks = near[Weights.of(weights[near]).resample(rows, training.rng)]
         self.rows, counts = np.unique(picks, return_counts=True)
         self._weights = Weights.of(weights[self.rows] if near.size < rows / 2 else counts.astype(float))

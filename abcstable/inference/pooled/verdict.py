@@ -10,7 +10,8 @@ _MISPLACED, _OUTSIDE = (0.18, 0.3), (0.03, 0.15)  # shares of the weight
 _MORE = "Start a new run with a larger budget.simulations or algorithm.simulations"
 
 
-def checks_of(answer: Answer) -> tuple[Check, ...]:
+def checks_of(answer: Answer, more: str = _MORE) -> tuple[Check, ...]:
+    """`more` says how to get more simulations."""
     if not answer.error.size:
         seen = "The search had not come to its last round, so no learner was put to the test."
         return (judge("search-box", seen, "The draws are only a rough guide.", fail=True),)
@@ -34,7 +35,7 @@ def checks_of(answer: Answer) -> tuple[Check, ...]:
             "held-out",
             f"On held-out simulations near the data, the log chance of the true parameters is at least "
             f"{max(excess, 0):.2f} less than the learner claims",
-            f"It has learned noise, and may put its weight in the wrong places. {_MORE}.",
+            f"It has learned noise, and may put its weight in the wrong places. {more}.",
             excess,
             _OVERCONFIDENT,
         ),
@@ -51,7 +52,7 @@ def checks_of(answer: Answer) -> tuple[Check, ...]:
             "regression-size",
             f"With other simulations, the learner would put about {answer.misplaced:.0%} of the weight "
             f"elsewhere",
-            f"The simulations are too few, or the data unlike them. {_MORE}, and check the model against "
+            f"The simulations are too few, or the data unlike them. {more}, and check the model against "
             f"the report's plots.",
             answer.misplaced,
             _MISPLACED,
