@@ -1,6 +1,7 @@
 """The prior distributions a config can name. Each works on any interval, and is not normalised."""
 
 import math
+from functools import lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -24,6 +25,11 @@ class Distribution(Options):
     def chosen_ends(self) -> tuple[float, ...]:
         """The bounds that the user set, and could widen."""
         return ()
+
+    @property
+    def suits_logs(self) -> bool:
+        """Whether it is the prior of something like a scale."""
+        return self.dist == "log-uniform" or self.support == (0, math.inf)
 
     def log_density(self, x: Floats) -> Floats:
         raise NotImplementedError
@@ -192,6 +198,64 @@ class LogNormal(_Mapped):
         return -np.log(x)
 
 
+class Quantiles(_Mapped):
+    """Any smooth law, given by its `values` at normal scores evenly spaced from −`reach` to `reach`.
+
+    It describes the draws in a table of simulations. The first value and the last are its bounds.
+    """
+
+    dist: Literal["quantiles"] = "quantiles"
+    values: tuple[float, ...] = Field(min_length=2)
+    reach: float = Field(gt=0, lt=8)
+    whole: bool | None = None  # as for `Integer`
+
+    @model_validator(mode="after")
+    def _rising(self) -> Self:
+        if np.any(np.diff(self.values) <= 0):
+            raise key_error("values", "each must be above the one before.")
+        return self
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.values[0], self.values[-1]
+
+    @property
+    def chosen_ends(self) -> tuple[float, ...]:
+        return () if self.whole else self.support
+
+    @property
+    def suits_logs(self) -> bool:
+        """If it is positive and skewed, with its upper tail half as long again as its lower."""
+        lower, middle, upper = self._outward(np.array([-2.0, 0, 2]))
+        return bool(self.values[0] > 0 and not self.whole and upper - middle > 1.5 * (middle - lower))
+
+    def _inner(self) -> Distribution:
+        return Normal(mean=0, sd=1)
+
+    def _inward(self, x: Reals) -> Floats:
+        return np.asarray(np.interp(x, *_smooth_curve(self.values, self.reach)))
+
+    def _outward(self, y: Floats) -> Floats:
+        return np.interp(y, *_smooth_curve(self.values, self.reach)[::-1])
+
+    def _log_slope(self, x: Floats) -> Reals:
+        values, scores = _smooth_curve(self.values, self.reach)
+        steps = np.diff(values)[np.clip(np.searchsorted(values, x) - 1, 0, values.size - 2)]
+        return np.log((scores[1] - scores[0]) / steps)
+
+
+@lru_cache(64)
+def _smooth_curve(values: tuple[float, ...], reach: float) -> tuple[Floats, Floats]:
+    """The values and their normal scores on a fine grid, between whose points a straight line will do."""
+    from scipy.interpolate import PchipInterpolator
+
+    scores = np.linspace(-reach, reach, 50 * (len(values) - 1) + 1)
+    if values[0] <= 0:
+        return PchipInterpolator(scores[::50], values)(scores), scores
+    # Positive values may span many orders of magnitude, and then their logs are the smoother.
+    return np.exp(PchipInterpolator(scores[::50], np.log(values))(scores)), scores
+
+
 class Root(_Mapped):
     """The positive variable whose square has the given distribution."""
 
@@ -327,6 +391,7 @@ DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "beta": Beta,
     "gamma": Gamma,
     "inverse-gamma": InverseGamma,
+    "quantiles": Quantiles,
 }
 
 

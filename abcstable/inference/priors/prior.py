@@ -44,9 +44,7 @@ class Marginal:
         """Where regressions measure the log of the distance from, or NaN. A prior can show it too."""
         if self.parameter.pole is not None:
             return self.parameter.pole
-        in_logs = self.distribution and (
-            self.distribution.dist == "log-uniform" or self.distribution.support == (0, np.inf)
-        )
+        in_logs = self.distribution and self.distribution.suits_logs
         return 0.0 if in_logs and self.parameter.role != "location" else np.nan
 
     @property
@@ -55,7 +53,7 @@ class Marginal:
 
     @property
     def is_whole(self) -> bool:
-        return isinstance(self.distribution, Integer)
+        return isinstance(self.distribution, Integer) or bool(getattr(self.distribution, "whole", False))
 
     @property
     def flat(self) -> bool:
