@@ -1,6 +1,7 @@
 """The network itself: SiLU layers, a linear path from input to output, and the gradient by hand."""
 
 from itertools import pairwise
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -11,12 +12,14 @@ from abcstable.inference.network.components import Components
 class Network:
     """All its weights are views of the one vector `weights`. Each matrix ends in a column of biases."""
 
+    law: ClassVar[Any] = Components  # what its outputs describe
+
     def __init__(
         self, inputs: int, size: int, components: int, width: int, dtype: type = np.float32, depth: int = 3
     ) -> None:
-        self.size = size
+        self.size, self._components = size, components
         self._shapes = [(width, fed + 1) for fed in (inputs, *[width] * (depth - 1))]
-        self._shapes.append((components * Components.outputs(size), width + inputs + 1))
+        self._shapes.append((components * self.law.outputs(size), width + inputs + 1))
         self.weights: Floats = np.zeros(sum(rows * columns for rows, columns in self._shapes), dtype)
         self.gradient = np.zeros_like(self.weights)
         self._layers, self._slopes = self._matrices(self.weights), self._matrices(self.gradient)
@@ -28,15 +31,15 @@ class Network:
             layer[:, :-1] = rng.normal(0, (power * (layer.shape[1] - 1)) ** -0.5, layer[:, :-1].shape)
             layer[:, -1] = rng.normal(0, 0.5, len(layer))
         last[:, : len(hidden[-1])] = rng.normal(0, 0.004, (len(last), len(hidden[-1])))
-        biases = Components.of(last[:, -1:], self.size)
-        if len(biases.means) > 1:  # equal components would never part
+        if self._components > 1:  # equal components would never part
+            biases = Components.of(last[:, -1:], self.size)
             spread = rng.normal(0, 0.5 / self.size**0.5, biases.means.shape)
             biases.means[...] = spread - spread.mean(axis=0)
             biases.log_scales[...] = (0.15 + np.linspace(-0.3, 0.3, len(spread))[:, None, None]) / self.size
 
-    def __call__(self, inputs: Floats) -> Components:
+    def __call__(self, inputs: Floats) -> Any:
         """For inputs (inputs, batch)."""
-        return Components.of(self._layers[-1] @ self._forward(inputs)[0][-1], self.size)
+        return self.law.of(self._layers[-1] @ self._forward(inputs)[0][-1], self.size)
 
     def loss(self, inputs: Floats, y: Floats) -> float:
         """The mean negative log density of y (size, batch). It leaves its gradient in `gradient`."""
@@ -58,7 +61,7 @@ class Network:
         fed, derivatives = self._forward(inputs)
         outputs = self._layers[-1] @ fed[-1]
         pulls: list[Floats] = [np.empty_like(outputs)]
-        loss = Components.of(outputs, self.size).loss(y, Components.of(pulls[0], self.size))
+        loss = self.law.of(outputs, self.size).loss(y, self.law.of(pulls[0], self.size))
         for layer, derivative in zip(self._layers[:0:-1], derivatives[::-1], strict=True):
             pulls.insert(0, layer[:, : len(derivative)].T @ pulls[0])
             pulls[0] *= derivative
