@@ -1,5 +1,9 @@
 """Sizes past which input is refused. Each is far above real use."""
 
+from contextvars import ContextVar
+
+# A table of simulations is read a piece at a time, and may pass the next two limits by this factor.
+ROOM, ROOM_FOR_SIMULATIONS = ContextVar("room", default=1), 6
 FILE_BYTES = 256 * 2**20  # on disk, and again once unpacked
 TABLE_CELLS = 30_000_000
 MIN_VALUES = 10
@@ -14,6 +18,7 @@ COLUMNS = 30  # fitted together; and inputs
 FEATURES = 2_000  # from a user's summarise
 PARTICLES = 1_000_000
 CHAIN_DRAWS = 10_000_000  # stored, over all chains
+GROUPS = 2_000
 SWEEP_MEMBERS = 1_000
 REPLICATES = 100_000
 INTEGRATION_POINTS = 2**24

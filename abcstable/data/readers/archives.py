@@ -72,10 +72,8 @@ def _file_bytes(file: str) -> bytes:
 
 
 def _check_bytes(size: int) -> None:
-    if size > limits.FILE_BYTES:
-        raise InputError(
-            f"it holds more than {limits.FILE_BYTES // 2**20} MiB. Keep only the rows and columns you need."
-        )
+    if size > (most := limits.FILE_BYTES * limits.ROOM.get()):
+        raise InputError(f"it holds more than {most // 2**20} MiB. Keep only the rows and columns you need.")
 
 
 def _bounded(stream: IO[bytes] | io.BufferedIOBase) -> bytes:

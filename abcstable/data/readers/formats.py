@@ -21,6 +21,7 @@ _BINARY = {
     rb"(?s)(.\0\0\0.{8}[\0\1]\0\0\0.\0\0\0|\0\0[\3\4].{9}\0\0\0[\0\1]\0\0\0.)[A-Za-z]\w*\0": "matlab",
     rb"(RIF[FX]|RF64)[\0-\xff]{4}WAVE": "wav",
 }
+_HEAD_BYTES = 4096
 _AS_CSV = "Save it as CSV or .xlsx."
 _FROM_R = 'In R, load it and run write.csv(x, "data.csv").'
 _UNSUPPORTED = {
@@ -51,6 +52,12 @@ def read_grid(file: str, options: FileOptions) -> Grid:
 
 def read_grids(file: str, options: FileOptions) -> list[Grid]:
     return grids_in(unpacked(file), options)
+
+
+def is_delimited(content: bytes) -> bool:
+    """Whether it begins as lines of cells, in an encoding that can be cut at any line's end."""
+    head, marks = content[:_HEAD_BYTES], (*_UNSUPPORTED, *_BINARY)
+    return not (b"\0" in head or is_json(head) or any(re.match(mark, head, re.DOTALL) for mark in marks))
 
 
 def grids_in(content: bytes, options: FileOptions) -> list[Grid]:

@@ -68,10 +68,8 @@ def _flat_table(content: bytes) -> Any:
 
 
 def _check_bytes(size: int) -> None:
-    if size > limits.FILE_BYTES:
-        raise InputError(
-            f"it unpacks to more than {limits.FILE_BYTES // 2**20} MiB. Keep only the columns you need."
-        )
+    if size > (most := limits.FILE_BYTES * limits.ROOM.get()):
+        raise InputError(f"it unpacks to more than {most // 2**20} MiB. Keep only the columns you need.")
 
 
 def _grid(table: Any) -> Grid:

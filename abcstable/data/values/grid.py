@@ -166,8 +166,8 @@ def cell_at(row: Row, position: int) -> str:
 def check_size(rows: int, cells: int) -> None:
     if rows > limits.TABLE_ROWS:
         raise InputError(f"it has more than {limits.TABLE_ROWS:,} rows. Keep only the rows you need.")
-    if cells > limits.TABLE_CELLS:
-        raise InputError(f"it has more than {limits.TABLE_CELLS:,} cells. Keep only the columns you need.")
+    if cells > (most := limits.TABLE_CELLS * limits.ROOM.get()):
+        raise InputError(f"it has more than {most:,} cells. Keep only the columns you need.")
 
 
 def packed(numbered_rows: Iterable[tuple[int, list[str]]]) -> Iterator[Packed]:
