@@ -1,0 +1,1 @@
+"""Inference from a fixed table of simulations, which was made elsewhere."""
