@@ -2,6 +2,7 @@
 
 from abcstable.api.examining import compare_runs as compare_runs
 from abcstable.api.examining import diagnose as diagnose
+from abcstable.api.examining import load_run as load_run
 from abcstable.api.forecasting import backtest as backtest
 from abcstable.api.forecasting import choose as choose
 from abcstable.api.forecasting import predict as predict
@@ -12,6 +13,5 @@ from abcstable.api.running import calibrate as calibrate
 from abcstable.api.running import fit as fit
 from abcstable.api.running import resume as resume
 from abcstable.api.running import run as run
-from abcstable.experiment.run.results import load_run as load_run
 
 __all__ = sorted(name for name, value in globals().items() if callable(value))

@@ -13,9 +13,11 @@ from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.foreign_chains import Quantities, divergence_check
 from abcstable.errors import InputError, suggest
 from abcstable.experiment import folder
+from abcstable.experiment.groups.results import Gathered, open_run
+from abcstable.experiment.run import results
 from abcstable.experiment.run.assessment import Diagnosis, assess
 from abcstable.experiment.run.plan import Stream
-from abcstable.experiment.run.results import DIAGNOSTICS, load_run
+from abcstable.experiment.run.results import DIAGNOSTICS
 from abcstable.experiment.studies.comparison import Comparison, load_runs
 from abcstable.models.parameterizations import WORKING
 from abcstable.storage import write_json
@@ -30,6 +32,11 @@ class Diagnosed(Diagnosis):
 
     def as_json(self) -> dict[str, Any]:
         return {"run_dir": self.path} | super().as_json()
+
+
+def load_run(path: PathLike) -> Any:
+    """Open a finished run's folder: a `Run`, or the result of many groups or of a choice by simulations."""
+    return open_run(path)
 
 
 def diagnose(
@@ -58,8 +65,15 @@ def diagnose(
     if not path.is_dir():
         return _diagnose_files(paths, reference, Path(out), report, figures)
 
-    run = load_run(path)
+    run = open_run(path)
     path = run.path
+    if isinstance(run, Gathered):  # Its checks were all made as it ran.
+        if report:
+            from abcstable.report import pages
+
+            with folder.locked(path):
+                pages.page_of(run).write(path, figures)
+        return Diagnosed(run.checks, {"group_checks": run.results.get("group_checks", {})}, path)
     target = _reference(reference, run.chains, run.config.parameterization)
     diagnosis = assess(run, thorough=True)
     if report or os.access(path, os.W_OK):
@@ -134,7 +148,7 @@ def _reference(
     """Equally weighted draws of each parameter from the reference run."""
     if path is None:
         return None
-    run = load_run(path)
+    run = results.load_run(path)
     if not chains.keys() & set(run.parameters):
         raise InputError(
             f"--reference needs chains of any of {', '.join(run.parameters)}, "

@@ -15,6 +15,7 @@ from abcstable.errors import InputError
 from abcstable.execution.machines import Machines
 from abcstable.experiment import folder, launch, resumption
 from abcstable.experiment.config.document import Document
+from abcstable.experiment.groups.results import Groups, ModelChoice
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.reuse import with_defaults
 from abcstable.experiment.run.plan import copied_record, new_seed
@@ -26,6 +27,7 @@ from abcstable.report import writing
 from abcstable.text import readable
 
 AnyResult = TypeVar("AnyResult")
+Fitted: TypeAlias = Run | Comparison | Groups | ModelChoice
 PathLike: TypeAlias = str | os.PathLike[str]
 Overrides: TypeAlias = (
     Iterable[str] | Mapping[str, Any]
@@ -53,13 +55,13 @@ def run(
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
-) -> Run | Comparison:
+) -> Fitted:
     """Run a YAML config, or a mapping with the same keys. A sweep gives a Comparison.
 
     `reuse` is the folder of an earlier run of the same model file, whose simulations this one starts from.
     """
     result = _start(_document(config), overrides, out, seed, execution, reuse)
-    assert isinstance(result, Run | Comparison)
+    assert isinstance(result, Fitted)
     return result
 
 
@@ -82,7 +84,7 @@ def fit(
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
-) -> Run | Comparison:
+) -> Fitted:
     """Fit a file ("-" is standard input), an array, or a pandas or polars Series or DataFrame.
 
     `where` keeps the rows that match, as in {"symbol": "BBB"} or ["Volume>0"]. `group` names a column:
@@ -109,7 +111,7 @@ def fit(
             "model", dict(model) if isinstance(model, Mapping) else os.fspath(model), "--model"
         )
     result = _start(document, overrides, out, seed, execution, reuse, values=values)
-    assert isinstance(result, Run | Comparison)
+    assert isinstance(result, Fitted)
     return result
 
 

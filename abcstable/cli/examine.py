@@ -71,9 +71,10 @@ def diagnose(
                 session.show(terminal.table(tables.chains_table(result.figures)))
             of_files = "chains" in result.figures
             hint = "Next, look at the traces in the report.\n" * (not output.no_report)
-            session.sign_off(
-                result.path, hint if of_files else after_run(abcstable.load_run(result.path), diagnosed=True)
-            )
+            if not of_files:
+                run = abcstable.load_run(result.path)
+                hint = "" if "group_checks" in result.figures else after_run(run, diagnosed=True)
+            session.sign_off(result.path, hint)
         session.finish(result.checks)
 
 

@@ -52,6 +52,7 @@ class FileOptions(Options):
     table: int | None = Field(default=None, ge=1)
     where: dict[str, str] | tuple[str, ...] | None = None
     group: tuple[str, ...] | None = None
+    by: str | None = Field(default=None, coerce_numbers_to_str=True)
     inputs: tuple[str, ...] | None = Field(default=None, max_length=limits.COLUMNS)
     weights: dict[str, float] | None = None
     lags: int | None = Field(default=None, ge=0, le=_MOST_LAGS)
@@ -104,7 +105,13 @@ class FileOptions(Options):
         column = [str(name) for name in (*self.columns, *(self.inputs or ())) if name is not None]
         where = chain(*self.where.items()) if isinstance(self.where, dict) else self.where or ()
         words = (word.strip() for text in where for word in re.split("[<>=!]+", text))
-        return [*column, *filter(None, [self.counts]), *words, *(self.group or ()), *(self.weights or ())]
+        return [
+            *column,
+            *filter(None, [self.counts, self.by]),
+            *words,
+            *(self.group or ()),
+            *(self.weights or ()),
+        ]
 
     @field_validator("column", "sheet", mode="before")
     @classmethod

@@ -22,6 +22,7 @@ from abcstable.execution.worker import supervised
 from abcstable.experiment import folder, reuse
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
+from abcstable.experiment.groups.results import Groups, ModelChoice
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.allowance import refuse_too_small
@@ -30,13 +31,14 @@ from abcstable.experiment.run.plan import as_measured, expected_by, load_series,
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.runner import SLOW_REMEDY
+from abcstable.experiment.stored import running as stored
 from abcstable.experiment.studies import calibration, choice, sweep
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
-from abcstable.models.capabilities import IsUsersCode
+from abcstable.models.capabilities import IsTable, IsUsersCode
 
-Result: TypeAlias = Run | Comparison | Calibration | Choice
+Result: TypeAlias = Run | Comparison | Calibration | Choice | Groups | ModelChoice
 
 
 def start(
@@ -66,6 +68,14 @@ def start(
         document = document.with_value("reuse", None, "")
     configs = sweep.expand(document) if swept else [document.with_value("sweep", None, "").validate()]
     _warn_of_ignored(document, configs, observer)
+    if any(isinstance(config.model, IsTable) for config in configs):
+        if swept:
+            raise InputError(
+                "sweep: a table takes one setting at a time. Run each, and then use `abcstable compare`."
+            )
+        return stored.start(
+            document.with_value("sweep", None, ""), configs[0], out, observer, replicates, values
+        )
     try:
         members = [_rehearsed(member) for member in _with_data(configs, values, observer)]
     except TwoColumns as found:

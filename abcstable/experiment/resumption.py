@@ -9,11 +9,13 @@ from abcstable.execution.machines import Machines
 from abcstable.experiment import folder, launch
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
+from abcstable.experiment.groups.results import open_run
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import CHECKPOINT, Checkpoint
 from abcstable.experiment.run.kept import OWN
 from abcstable.experiment.run.plan import CONFIG, Plan
 from abcstable.experiment.run.results import load_run
+from abcstable.experiment.stored import running as stored
 from abcstable.experiment.studies import sweep
 from abcstable.models.capabilities import IsUsersCode
 from abcstable.storage import write_text
@@ -25,6 +27,11 @@ def resume(
 ) -> launch.Result:
     record = folder.read_record(path)
     kind, budget = record["kind"], _budget_changes(overrides)
+    if record.get("from_table"):
+        if record["status"] not in folder.FINISHED or kind == "calibration":
+            return stored.carry_on(path, observer)
+        observer.note("This run has already ended. For more simulations, add rows to its table.")
+        return open_run(path)
     if kind not in ("run", "calibration") and "members" not in record:
         raise InputError(f"{path} holds a {kind}, which has nothing to resume. Run its command again.")
     if budget and kind == "calibration":

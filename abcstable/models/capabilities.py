@@ -131,6 +131,20 @@ class IsUsersCode(Protocol, metaclass=_ByFirstMember):
 
 
 @runtime_checkable
+class IsTable(Protocol, metaclass=_ByFirstMember):
+    """Simulations that were made elsewhere. See `TableModel`, which has the options of the same names."""
+
+    table: str
+    parameter_columns: tuple[str, ...] | None
+    summary_columns: tuple[str, ...] | None
+    labels: str | None
+    only: str | None
+
+    def within(self, ranges: Mapping[str, tuple[float, float]]) -> Model:
+        """A copy whose parameters keep to these ranges."""
+
+
+@runtime_checkable
 class DrawsOnward(Protocol, metaclass=_ByFirstMember):
     def onward_sums(self, row: Floats, count: int, horizon: int, rng: np.random.Generator) -> Floats:
         """So many draws of the sum of the next values, where those are not like the rows that were fitted."""

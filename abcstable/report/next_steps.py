@@ -3,6 +3,7 @@
 from functools import singledispatch
 
 from abcstable.checks import worst
+from abcstable.experiment.groups.results import Gathered
 from abcstable.experiment.run.plan import CONFIG, OBSERVED
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.backtest import Backtest
@@ -123,3 +124,8 @@ def _(result: RarePaths) -> str:
     if any(check.status != "pass" and check.name in ("error", "ess", "balance") for check in result.checks):
         return "Next, run it again as the check above advises, and compare.\n"
     return f"Next, for the paths step by step, open {quoted(result.path / 'steps.csv')}\n"
+
+
+@next_step.register
+def _(result: Gathered) -> str:
+    return hint("for every check", f"diagnose {quoted(result.path)}")

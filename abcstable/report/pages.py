@@ -8,8 +8,10 @@ from typing import Any, TypeVar
 import abcstable.report.plots.plotting  # noqa: F401 - it must be the first to import matplotlib
 from abcstable.arrays import Floats
 from abcstable.experiment.config import yaml_text
+from abcstable.experiment.groups.results import Gathered, Groups, ModelChoice
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.assessment import Diagnosis
+from abcstable.experiment.run.plan import CONFIG
 from abcstable.experiment.run.results import DIAGNOSTICS, Run
 from abcstable.experiment.run.tables import summary_table
 from abcstable.experiment.studies.backtest import Backtest
@@ -19,11 +21,13 @@ from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
-from abcstable.report import tables, text
+from abcstable.models.capabilities import IsTable
+from abcstable.report import group_tables, tables, text
 from abcstable.report.page import Page
 from abcstable.report.plots import (
     fit_plots,
     forecast_plots,
+    group_plots,
     joint_plots,
     misfit_plots,
     posterior_plots,
@@ -48,7 +52,11 @@ def write_reports(result: Any, observer: Observer) -> None:
         if runs:
             comparison_page(result).write(result.path)
     elif not isinstance(result, Run):
-        _PAGES[type(result)](result).write(result.path)
+        page_of(result).write(result.path)
+
+
+def page_of(result: Any) -> Page:
+    return _PAGES[type(result)](result)
 
 
 def run_page(run: Run, reference: Mapping[str, Floats] | None = None) -> Page:
@@ -59,6 +67,8 @@ def run_page(run: Run, reference: Mapping[str, Floats] | None = None) -> Page:
         *tables.correlation_tables(run),
         *([tables.predictive_table(quantiles)] if quantiles else []),
     ]
+    if ranking := run.record.get("summaries"):
+        shown.append(group_tables.summaries_table(ranking))
     if run.chains:
         shown.append(tables.chains_table(figures))
     lines = [f"{run.record['data']}.", tables.cost(run)]
@@ -131,6 +141,20 @@ def rare_page(result: RarePaths) -> Page:
     return _study_page(result, "Rare paths", result.question.source, *plots)
 
 
+def gathered_page(result: Gathered) -> Page:
+    plot: Any = group_plots.forest if isinstance(result, Groups) else group_plots.chances
+    lines = [f"{result.record['data']}.", group_tables.cost(result)]
+    settings = (result.path / CONFIG).read_text("utf-8")
+    return Page(
+        result.record["name"],
+        lines,
+        group_tables.tables_of(result),
+        _lazily(plot, result),
+        result.checks,
+        settings,
+    )
+
+
 def _study_page(result: Any, title: str, run: Run | None, *plots: Callable[[Any], Plot]) -> Page:
     lines, table = [f"{run.record['data']}."] if run else [], tables.MAIN_TABLES[type(result)](result)
     return Page(title, lines, [table], (plot(result) for plot in plots), result.checks)
@@ -154,6 +178,8 @@ def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plo
     if run.predictive and run.predictive.has_quantiles:
         yield fit_plots.body(run)
         yield fit_plots.tails(run)
+    if isinstance(run.config.model, IsTable):  # Its data are no series, and it has no rounds.
+        return
     ordered = run.source.rows is not None or not run.config.model.independent
     is_series = not (design := run.config.model.design) or design.is_plain
     if ordered and is_series and run.source.groups is None and not (run.hidden or bands):
@@ -175,4 +201,6 @@ _PAGES: dict[type, Callable[[Any], Page]] = {
     Backtest: backtest_page,
     Choice: choice_page,
     RarePaths: rare_page,
+    Groups: gathered_page,
+    ModelChoice: gathered_page,
 }

@@ -26,9 +26,10 @@ def cost(run: Run) -> str:
     evidence = f" Log marginal likelihood {value:.2f} ± {error:.2f}." if error and error < math.inf else ""
     used = ", ".join(f"{run.record[key]} {key}" for key in ("learner", "features") if key in run.record)
     learner = f" ({used})" if used else ""
-    work += f" and {run.record['reused']:,} made before," if "reused" in run.record else ""
+    counts = [f"{run.record['simulations']:,} {work}"] * (not run.record.get("from_table"))
+    counts += [f"{run.record.get('reused', 0):,} simulations made before"] * ("reused" in run.record)
     return (
-        f"{run.config.algorithm.name}{learner}, seed {run.config.seed}: {run.record['simulations']:,} {work} "
+        f"{run.config.algorithm.name}{learner}, seed {run.config.seed}: {' and '.join(counts)} "
         f"in {run.record['seconds']:.1f} s, ESS {figure(run.ess, 1)}.{evidence}"
     )
 

@@ -11,11 +11,12 @@ from rich.table import Table
 from rich.text import Text
 
 from abcstable.checks import Check, worst
+from abcstable.experiment.groups.results import Gathered
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.tables import TextTable, summary_table
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
-from abcstable.report import tables
+from abcstable.report import group_tables, tables
 from abcstable.report.text import concerns, verdict
 from abcstable.text import fits_streams, one_line, quoted, spelled
 
@@ -56,7 +57,13 @@ def verdict_line(checks: Sequence[Check]) -> Text:
 def results(result: Any) -> Iterator[RenderableType]:
     if isinstance(result, Run):
         yield from table(summary_table(result))
+        if ranking := result.record.get("summaries"):
+            yield from table(group_tables.summaries_table(ranking, group_tables.MOST_SHOWN))
         yield from (Text(), plain(tables.cost(result)), verdict_line(result.checks))
+    elif isinstance(result, Gathered):
+        for each in group_tables.tables_of(result, group_tables.MOST_SHOWN):
+            yield from table(each)
+        yield from (Text(), plain(group_tables.cost(result)), verdict_line(result.checks))
     elif isinstance(result, Comparison):
         yield from table(tables.sweep_table(result))
     elif isinstance(result, Expectation):

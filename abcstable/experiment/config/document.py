@@ -161,7 +161,10 @@ def _anchor_files(values: dict[str, Any], folder: Path) -> None:
 
     def anchored_model(model: Any) -> Any:
         if isinstance(model, dict):
-            return model | {key: anchored_model(model[key]) for key in ("file", "name") if key in model}
+            table = {key: anchored(model[key]) for key in ("simulations",) if key in model}
+            return (
+                model | table | {key: anchored_model(model[key]) for key in ("file", "name") if key in model}
+            )
         return anchored(model) if isinstance(model, str) and model.lower().endswith(".py") else model
 
     if "reuse" in values:

@@ -29,6 +29,7 @@ from abcstable.models.capabilities import DrawsOrderStatistics, HasSeveralColumn
 from abcstable.models.measured import measured_model
 from abcstable.models.parameter import Parameter
 from abcstable.models.user.model import UserModel
+from abcstable.models.user.table import TableModel
 from abcstable.options import Lowercase, Options, Plugin, key_error
 from abcstable.summaries.base import Statistic
 
@@ -152,6 +153,12 @@ class Config(Options):
     def _suit_the_model(self) -> Self:
         """A model that depends on a file's columns or rows waits for them; see `for_design`."""
         data, model = self.data, self.model
+        if isinstance(model, TableModel):
+            return self._suited_to_table(model)
+        if data.by:
+            raise key_error(
+                "data.by", "it names the rows of summaries that go with model.simulations. Remove it."
+            )
         if (
             "model" not in self.model_fields_set
             and len(data.columns) > 1
@@ -183,6 +190,27 @@ class Config(Options):
             design = replace(Design.plain(data.n), measurement=declared(data, data.n))
             self.__dict__.update(model=measured_model(model, design))
         return self if self._waits_for_data else self._suited()
+
+    def _suited_to_table(self, model: TableModel) -> Self:
+        """Its parameters are known only once the table has been read, unless they are listed."""
+        data = self.data
+        if data.file is None:
+            raise key_error("data.file", "give the data's summaries, in columns named as in the table.")
+        if self.algorithm.name not in ("auto", "rejection"):
+            raise key_error("algorithm", "a table can be fitted by auto or rejection. Choose one.")
+        unused = [
+            f"data.{key}"
+            for key in (*data.measured, "group", "inputs", "weights", "counts")
+            if getattr(data, key)
+        ]
+        unused += ["data.transform"] * (data.transform != "none")
+        unused += [key for key in ("statistic", "simulator", "reuse") if getattr(self, key)]
+        for key in unused + ["algorithm.features"] * bool(getattr(self.algorithm, "features", None)):
+            raise key_error(key, "it does not apply to a table of simulations. Remove it.")
+        if model.parameters:
+            truth = data.truth and data.truth.for_model(model)
+            self.__dict__.update(priors=self.priors.for_model(model), data=data.replace(truth=truth))
+        return self
 
     @property
     def is_measured(self) -> bool:
@@ -280,8 +308,10 @@ class Config(Options):
             (settings["statistic"],) = settings["statistic"]
         if settings["model"] == {"name": DEFAULT_MODEL}:
             del settings["model"]
-        elif isinstance(self.model, UserModel):
+        elif isinstance(self.model, UserModel | TableModel):
             del settings["model"]["name"]
+        if isinstance(self.model, TableModel):
+            settings.pop("statistic", None)
         if not self.model.parameterizations.several:
             del settings["parameterization"]
         if self.data.file is None:
@@ -322,6 +352,8 @@ def model_from(given: Any) -> Model:
         return given
     options = dict(given) if isinstance(given, dict) else {"name": given}
     name = str(options.get("name"))
+    if "simulations" in options and options.get("name") in (None, DEFAULT_MODEL):
+        return TableModel.model_validate(options | {"name": "", "simulations": str(options["simulations"])})
     if isinstance(options.get("name"), os.PathLike) or (
         re.search(r"[./\\]", name) and name not in Model.names()
     ):
@@ -331,7 +363,8 @@ def model_from(given: Any) -> Model:
             raise InputError(
                 f"{options['file']} is not a Python file, whose name must end in .py. For a simulator in "
                 "another language, write a simulate(rng, n, ...) that runs the program with subprocess.run, "
-                "passes it the parameters and a seed from rng, and returns the numbers that it prints."
+                "passes it the parameters and a seed from rng, and returns the numbers that it prints. For a "
+                "table of simulations, set model.simulations."
             )
         return UserModel.model_validate(options | {"file": str(options["file"])})
     return _plugin(Model, given)

@@ -8,9 +8,9 @@ from abcstable.errors import InputError
 from abcstable.text import readable, system_name
 
 _ONE_TEXT = re.compile(
-    r"name|reuse|model\.(simulations|labels|only)|data\.(file|column|sheet|encoding|where\..+)", re.DOTALL
+    r"name|reuse|model\.(simulations|labels|only)|data\.(file|column|by|sheet|encoding|where\..+)", re.DOTALL
 )
-_TEXTS = re.compile(r"data\.(group|inputs)|model\.(with|parameters)")
+_TEXTS = re.compile(r"data\.(group|inputs)|model\.(with|parameters|summaries)")
 _OR_POSITION = re.compile(r"data\.(column|sheet)")
 
 

@@ -25,7 +25,7 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import OBSERVED
 from abcstable.experiment.run.results import PREDICTIVE, Run
 from abcstable.models.base import DEFAULT_MODEL
-from abcstable.models.capabilities import HasMovingScale, HasSeveralColumns
+from abcstable.models.capabilities import HasMovingScale, HasSeveralColumns, IsTable
 from abcstable.storage import JsonResult
 from abcstable.text import quoted
 
@@ -44,7 +44,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     model = run.config.model
     # Faults of the data come first, since they are the usual cause of the others.
     checks = [Check(**check) for check in run.record.get("data_checks", ())]
-    checks += _timing_checks(run) + _series_checks(run)
+    checks += [] if isinstance(model, IsTable) else _timing_checks(run) + _series_checks(run)
     checks += [Check(**check) for check in run.record["runner_checks"]]
     checks += filter(None, [approximation_check(run.config)])
     theta = np.column_stack([*_spread(run, dict(zip(run.parameters, run.theta.T, strict=True))).values()])
@@ -68,6 +68,8 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     if isinstance(model, HasMovingScale) and not has_spells(run.observed):
         advice = model.without_spells(run.weights.mean(theta))
     checks += prior_checks(theta, run.weights, run.config.prior, touched, without_spells=advice)
+    if isinstance(model, IsTable):
+        return Diagnosis(checks, figures | {"predictive_quantiles": []})
     if run.joint:
         checks += run.joint.checks(run.source.rows)
         return Diagnosis(checks, figures | {"predictive_quantiles": run.joint.quantile_table()})

@@ -30,9 +30,9 @@ from abcstable.experiment.run.stored_data import OBSERVED as OBSERVED
 from abcstable.experiment.run.stored_data import load_data, save_data
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import DEFAULT_MODEL, Model
-from abcstable.models.capabilities import HasSeveralColumns, IsUsersCode, TakesTables
+from abcstable.models.capabilities import HasSeveralColumns, IsTable, IsUsersCode, TakesTables
 from abcstable.models.parameterizations import WORKING
-from abcstable.storage import write_text
+from abcstable.storage import read_columns, reading, write_text
 from abcstable.summaries.base import Statistic
 
 CONFIG = "config.yaml"
@@ -119,6 +119,10 @@ class Plan(NamedTuple):
     @classmethod
     def load(cls, folder: Path) -> "Plan":
         config = Document.read(folder / CONFIG).validate()
+        if isinstance(config.model, IsTable):
+            columns = read_columns(folder / OBSERVED, names := config.model.summary_columns or ())
+            with reading(folder / OBSERVED):
+                return cls(config, np.concatenate([columns[name] for name in names]))
         observed, design = load_data(folder, config.data)
         overhead = Spent(*read_record(folder).get("overhead", ()))
         return resolve(config.for_design(design), observed)._replace(overhead=overhead)

@@ -24,7 +24,7 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Hidden
-from abcstable.models.capabilities import HasHiddenState, HasSeveralColumns, TakesTables
+from abcstable.models.capabilities import HasHiddenState, HasSeveralColumns, IsTable, TakesTables
 from abcstable.models.parameterizations import WORKING
 from abcstable.storage import JsonResult, read_arrays, read_columns, read_json, reading
 from abcstable.text import quoted
@@ -34,7 +34,13 @@ PREDICTIVE = "predictive.npz"
 
 _LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
 _HIDDEN_DRAWS, _HIDDEN_VALUES = (10, 100), 100_000  # a long series leaves little doubt about θ
-_OF_SOME_ALGORITHMS = ("learner", "features", "log_marginal_likelihood", "log_marginal_likelihood_error")
+_OF_SOME_ALGORITHMS = (
+    "learner",
+    "features",
+    "summaries",
+    "log_marginal_likelihood",
+    "log_marginal_likelihood_error",
+)
 
 
 @dataclass
@@ -90,7 +96,7 @@ class Run(JsonResult):
         if (self.path / PREDICTIVE).exists():
             with reading(self.path / PREDICTIVE):
                 return Predictive.stored(read_arrays(self.path / PREDICTIVE))
-        return None if isinstance(self.config.model, TakesTables) else self.replicate()
+        return None if isinstance(self.config.model, TakesTables | IsTable) else self.replicate()
 
     @cached_property
     def joint(self) -> Joint | None:
@@ -237,15 +243,9 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     record = folder.read_record(path)
     if record["kind"] != "run":
         hint = "Give one of the folders inside it." if "members" in record else "Give the run it came from."
+        hint = "Fit one data set alone, and give that run." if "seed" in record else hint
         raise InputError(f"{path} holds a {record['kind']}, not a single run. {hint}")
-    if record["status"] == "running":
-        with folder.locked(path):  # refuses if the writer is alive
-            record = folder.read_record(path)
-    if record["status"] == "failed":
-        raise InputError(f"{path} has no posterior, because its run failed. {record['stop_reason']}")
-    if record["status"] not in folder.FINISHED:
-        raise InputError(f"{path} is unfinished. To go on:\n  abcstable resume {quoted(path)}")
-
+    record = refuse_unfinished(path)
     plan = Plan.load(path)
     with reading(path / SAMPLES):
         samples = read_columns(path / SAMPLES, plan.config.model.parameter_names)
@@ -261,3 +261,15 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     with reading(path / DIAGNOSTICS):
         checks = [Check(**check) for check in read_json(path / DIAGNOSTICS)["checks"]]
     return Run(path, plan.config, plan.as_given, samples, history, record, checks)
+
+
+def refuse_unfinished(path: Path) -> dict[str, Any]:
+    """The record of a folder that has its results."""
+    if (record := folder.read_record(path))["status"] == "running":
+        with folder.locked(path):  # refuses if the writer is alive
+            record = folder.read_record(path)
+    if record["status"] == "failed":
+        raise InputError(f"{path} has no posterior, because its run failed. {record['stop_reason']}")
+    if record["status"] not in folder.FINISHED:
+        raise InputError(f"{path} is unfinished. To go on:\n  abcstable resume {quoted(path)}")
+    return record

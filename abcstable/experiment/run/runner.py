@@ -25,6 +25,7 @@ from abcstable.inference.classical.comparison import prepare
 from abcstable.inference.earlier import pooled
 from abcstable.inference.kernels import KERNELS
 from abcstable.inference.posterior import Posterior
+from abcstable.inference.priors.prior import Prior
 from abcstable.inference.problem import Problem
 from abcstable.inference.simulator import Simulator
 from abcstable.inference.survivors import where_it_works
@@ -107,7 +108,8 @@ class Runner:
             raise NoPosterior(f"No posterior: {reason}{remedy}.")
         self.meter.set_aside = self._overhead
         with contextlib.suppress(BudgetSpent), supervised(self.meter.check_time):
-            posterior = self._adjusted(posterior)
+            wanted = self.config.adjust == "linear" and "adjust" in self.config.algorithm.reads
+            posterior = adjusted(posterior, self.problem.prior, wanted=wanted)
         if (
             self._is_costly
             and self.meter.invalid
@@ -215,26 +217,6 @@ class Runner:
             state, self.meter.read(), history, info.stop, bool(info.fell_short), self.meter.timeouts
         )
 
-    def _adjusted(self, posterior: Posterior) -> Posterior:
-        prior = self.problem.prior
-        wanted = self.config.adjust == "linear" and "adjust" in self.config.algorithm.reads
-        if can_adjust(posterior):
-            if wanted:
-                return adjust(posterior, prior)
-            assert posterior.deviations is not None
-            check = tolerance_check(
-                posterior.theta, posterior.weights, posterior.deviations, prior.free, prior.names
-            )
-        elif wanted:
-            seen = (
-                f"The draws were not adjusted: that needs {MIN_DRAWS_PER_COMPONENT} effective draws "
-                "for each component of the statistic."
-            )
-            check = Check("adjustment", "warn", f"{seen} The intervals may be wide. Keep more draws.")
-        else:
-            return posterior
-        return replace(posterior, checks=(*posterior.checks, check))
-
     def _completion(self, posterior: Posterior, reason: str, fell_short: bool) -> Check:
         reached, target = posterior.figures.get("epsilon", 0), self.config.schedule.target
         missed = fell_short and 0 < target < reached
@@ -277,3 +259,23 @@ class Runner:
             "priors, or choose another statistic."
         )
         return [judge("invalid-simulations", seen, advice, warn=share > 0.01)]
+
+
+def adjusted(posterior: Posterior, prior: Prior, *, wanted: bool) -> Posterior:
+    """By regression if that is wanted; otherwise with a check of how much it would have gained."""
+    if can_adjust(posterior):
+        if wanted:
+            return adjust(posterior, prior)
+        assert posterior.deviations is not None
+        check = tolerance_check(
+            posterior.theta, posterior.weights, posterior.deviations, prior.free, prior.names
+        )
+    elif wanted:
+        seen = (
+            f"The draws were not adjusted: that needs {MIN_DRAWS_PER_COMPONENT} effective draws "
+            "for each component of the statistic."
+        )
+        check = Check("adjustment", "warn", f"{seen} The intervals may be wide. Keep more draws.")
+    else:
+        return posterior
+    return replace(posterior, checks=(*posterior.checks, check))

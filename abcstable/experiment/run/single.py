@@ -22,7 +22,7 @@ from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, S
 from abcstable.experiment.run.runner import Outcome, Runner
 from abcstable.experiment.run.tables import summary_table
 from abcstable.models.base import DEFAULT_MODEL
-from abcstable.models.capabilities import IsUsersCode
+from abcstable.models.capabilities import IsTable, IsUsersCode
 from abcstable.storage import reading, replacing, to_csv, write_arrays, write_columns, write_json, write_text
 
 _START = "start.npy"
@@ -116,7 +116,8 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         list(outcome.snapshot.history),
         folder.read_record(path) | fields,
     )
-    run.predictive = predictive = None if run.joint else outcome.predictive or run.replicate()
+    is_unchecked = run.joint or isinstance(config.model, IsTable)
+    run.predictive = predictive = None if is_unchecked else outcome.predictive or run.replicate()
     diagnosis = assess(run, thorough=False)
     run.checks = diagnosis.checks
 

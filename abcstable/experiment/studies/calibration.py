@@ -24,6 +24,8 @@ from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.experiment.run.runner import Runner
+from abcstable.inference.posterior import Posterior
+from abcstable.inference.priors.prior import Prior
 from abcstable.models.capabilities import HasSeveralColumns
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
@@ -103,23 +105,27 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
             save()
 
         n = len(plan.as_given) if isinstance(plan.config.model, HasSeveralColumns) else plan.observed.size
-        calibration = Calibration(path, plan.config, n, done)
-        rows = [
-            {
-                "replicate": index,
-                "status": replicate["status"],
-                "error": replicate.get("error"),
-                "parameter": name,
-            }
-            | figures
-            for index, replicate in enumerate(done)
-            for name, figures in replicate.get("parameters", {"": {}}).items()
-        ]
-        write_text(path / "replicates.csv", to_csv(rows))
-        write_json(path / "calibration.json", calibration.as_json())
-        if not calibration.usable:
-            raise NoPosterior(f"All {total} replicates failed. The first: {done[0]['error']}")
-        folder.update_record(path, status="complete", stop_reason=f"{total} replicates are done")
+        return recorded(path, plan.config, n, done)
+
+
+def recorded(path: Path, config: Config, n: int, done: list[dict[str, Any]]) -> Calibration:
+    calibration = Calibration(path, config, n, done)
+    rows = [
+        {
+            "replicate": index,
+            "status": replicate["status"],
+            "error": replicate.get("error"),
+            "parameter": name,
+        }
+        | figures
+        for index, replicate in enumerate(done)
+        for name, figures in replicate.get("parameters", {"": {}}).items()
+    ]
+    write_text(path / "replicates.csv", to_csv(rows))
+    write_json(path / "calibration.json", calibration.as_json())
+    if not calibration.usable:
+        raise NoPosterior(f"All {len(done)} replicates failed. The first: {done[0]['error']}")
+    folder.update_record(path, status="complete", stop_reason=f"{len(done)} replicates are done")
     return calibration
 
 
@@ -145,8 +151,14 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
             raise
         return {"status": "failed", "error": str(error) or repr(error)}
 
-    posterior, weights = outcome.posterior, outcome.posterior.weights
-    parameters = {}
+    return {"status": outcome.status, "parameters": against_truth(outcome.posterior, theta, prior, rng)}
+
+
+def against_truth(
+    posterior: Posterior, theta: Floats, prior: Prior, rng: np.random.Generator
+) -> dict[str, Any]:
+    """For each free parameter, its intervals and the rank of its true value, which is in the one row θ."""
+    weights, parameters = posterior.weights, {}
     truths, stated = prior.for_user(theta)[0], prior.for_user(posterior.theta)
     # Intervals of whole numbers would cover too often, and their ranks tie. So those are judged unrounded.
     unrounded = np.where(prior.whole, posterior.theta - theta + truths, stated)
@@ -156,4 +168,4 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
         figures = {"truth": float(truth), "mean": float(weights.mean(stated[:, at]))}
         figures |= dict(zip(_LEVELS, weights.quantile(draws, list(_LEVELS.values())).tolist(), strict=True))
         parameters[prior.names[at]] = figures | {"rank": fractional_rank(draws, weights, ess, truth, rng)}
-    return {"status": outcome.status, "parameters": parameters}
+    return parameters

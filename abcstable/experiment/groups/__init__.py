@@ -1,0 +1,1 @@
+"""A fit for each of many data sets, gathered in one result."""

@@ -1,0 +1,122 @@
+"""Results that gather many fits, or that choose between models. Each opens from its JSON alone."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.checks import Check
+from abcstable.experiment import folder
+from abcstable.experiment.run.results import DIAGNOSTICS, SAMPLES, load_run, refuse_unfinished
+from abcstable.inference.weights import Weights
+from abcstable.storage import JsonResult, read_columns, read_json, reading, write_json
+
+_SUMMARY = "summary.json"
+_COUNTS = ("name", "status", "stop_reason", "simulations", "reused", "seconds", "model", "algorithm", "seed")
+
+
+@dataclass
+class Gathered(JsonResult):
+    kind: ClassVar[str]
+
+    path: Path
+    record: dict[str, Any]  # run.json
+    results: dict[str, Any]
+    checks: list[Check]
+
+    @property
+    def status(self) -> str:
+        return self.record["status"]
+
+    @property
+    def groups(self) -> list[str]:
+        """Their labels, in order of first appearance."""
+        return self.results.get("groups", [])
+
+    def as_json(self) -> dict[str, Any]:
+        counts = {key: self.record[key] for key in _COUNTS if key in self.record}
+        return {"run_dir": self.path} | counts | self.results | {"checks": self.checks}
+
+    def save(self) -> None:
+        """run.json goes last, so a folder that says it is finished is whole."""
+        folder.discard_report(self.path)
+        write_json(self.path / _SUMMARY, self.results)
+        write_json(self.path / DIAGNOSTICS, {"checks": self.checks})
+        write_json(self.path / folder.RECORD, self.record)
+
+    @classmethod
+    def load(cls, path: Path) -> Self:
+        with reading(path / DIAGNOSTICS):
+            checks = [Check(**check) for check in read_json(path / DIAGNOSTICS)["checks"]]
+        return cls(path, folder.read_record(path), read_json(path / _SUMMARY), checks)
+
+
+class Groups(Gathered):
+    kind = "set of fits"
+
+    @property
+    def summary(self) -> dict[str, dict[str, float]]:
+        """As a run's, under names such as rate[north]."""
+        return self.results["summary"]
+
+    @property
+    def own_parameters(self) -> list[str]:
+        """Those of which each group has its own."""
+        return self.results["parameters"]
+
+    @cached_property
+    def samples(self) -> dict[str, np.ndarray]:
+        """Equally weighted."""
+        return read_columns(self.path / SAMPLES, self.summary)
+
+
+class ModelChoice(Gathered):
+    kind = "choice by simulations"
+
+    @property
+    def models(self) -> dict[str, Any]:
+        """Each one's probability; for several rows of data, under each row's name."""
+        return self.results["models"]
+
+    @property
+    def confusion(self) -> dict[str, dict[str, float]]:
+        """Of each model's held-out rows, the share for which each is the likeliest."""
+        return self.results["confusion"]
+
+
+def open_run(path: str | os.PathLike[str]) -> Any:
+    """Open a finished folder as the kind of result that it holds."""
+    record = folder.read_record(path := folder.located(Path(path)))
+    for each in (Groups, ModelChoice):
+        if record["kind"] == each.kind:
+            refuse_unfinished(path)
+            return each.load(path)
+    return load_run(path)
+
+
+def name_in(group: str, parameter: str) -> str:
+    return f"{parameter}[{group}]"
+
+
+def described(values: Floats, weights: Weights, shared_error: float = 0.0) -> dict[str, float]:
+    """A row of the CI table. The learner's `shared_error` is in sds."""
+    sd, (median, low, high) = (
+        float(weights.sd(values)),
+        weights.quantile(values, [0.5, 0.025, 0.975]).tolist(),
+    )
+    row = {"mean": float(weights.mean(values)), "sd": sd, "median": median, "low": low, "high": high}
+    return row | {"mcse": sd * math.hypot(weights.ess**-0.5, shared_error), "ess": weights.ess}
+
+
+def statuses(checks: Mapping[str, Sequence[Check]]) -> dict[str, dict[str, str]]:
+    """For each group, the status of each check that it did not pass."""
+    return {
+        group: {check.name: check.status for check in own if check.status != "pass"}
+        for group, own in checks.items()
+    }

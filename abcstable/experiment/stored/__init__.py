@@ -1,0 +1,1 @@
+"""Runs whose model is a table of simulations that was made elsewhere."""

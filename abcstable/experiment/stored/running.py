@@ -1,0 +1,278 @@
+"""A table's run in its folder. It takes seconds and saves no checkpoint, so `resume` begins it again."""
+
+import math
+import time
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from abcstable.checks import Check
+from abcstable.data.values.grid import Grid
+from abcstable.diagnostics.against_prior import prior_checks
+from abcstable.diagnostics.groups import over_groups
+from abcstable.errors import InputError, NoPosterior
+from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
+from abcstable.execution.executor import one_blas_thread
+from abcstable.experiment import folder
+from abcstable.experiment.config import yaml_text
+from abcstable.experiment.config.document import Document
+from abcstable.experiment.config.schema import Config, Data
+from abcstable.experiment.groups.results import Groups, ModelChoice, described, name_in, statuses
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.run import single
+from abcstable.experiment.run.plan import CONFIG, OBSERVED, Plan, Stream
+from abcstable.experiment.run.results import SAMPLES, Run
+from abcstable.experiment.run.runner import Outcome, Snapshot
+from abcstable.experiment.stored.fitting import ChoiceFit, ParameterFit
+from abcstable.experiment.stored.loading import Stored, load
+from abcstable.experiment.stored.priors import Priors, priors_for
+from abcstable.experiment.studies import calibration
+from abcstable.experiment.studies.calibration import Calibration
+from abcstable.inference.weights import Weights
+from abcstable.models.capabilities import IsTable
+from abcstable.storage import to_csv, write_columns, write_text
+
+_FORMAT = 4
+_DRAWS = 2000  # of each row of data, in samples.csv
+_MOST_KEPT = 0.1  # the share of a table that rejection keeps, unless it is told how many
+_MOST_REPLICATED = 0.2  # the share of a table that a calibration may hold out
+
+
+class Prepared(NamedTuple):
+    config: Config  # with the table's columns and every prior named
+    stored: Stored
+    priors: Priors | None  # a choice between models has none
+
+    @property
+    def is_one(self) -> bool:
+        return len(self.stored.groups) == 1 and not self.stored.by
+
+    @property
+    def checks(self) -> list[Check]:
+        return [*self.stored.checks, *(self.priors.checks if self.priors else ())]
+
+
+def start(
+    document: Document, config: Config, out: Path, observer: Observer, replicates: int | None, values: Any
+) -> Run | Groups | ModelChoice | Calibration:
+    if not isinstance(values, Grid | None):
+        raise InputError(
+            "The summaries need the names that they have in the table. Give a DataFrame, or a mapping."
+        )
+    prepared = _prepared(document, config, observer, values)
+    config, stored = prepared.config, prepared.stored
+    observer.note(f"Data: {stored.description}.")
+    if replicates and not prepared.priors:
+        raise InputError(
+            "A choice between models is tested on held-out rows in every run: see its confusion matrix and "
+            "the check held-out. To calibrate one model's parameters, set model.only."
+        )
+    if replicates and replicates > (most := int(_MOST_REPLICATED * stored.succeeded.sum())):
+        raise InputError(f"--replicates: they are held out of the table, so give at most {most:,}.")
+    name = config.name + "-calibration" * bool(replicates)
+    path = folder.create(out, name, partial(_set_up, prepared=prepared, replicates=replicates))
+    return carry_on(path, observer, prepared)
+
+
+def carry_on(path: Path, observer: Observer, prepared: Prepared | None = None) -> Any:
+    observer.resumable(path)
+    if not prepared:
+        document = Document.read(path / CONFIG)
+        prepared = _prepared(document, document.validate(), observer, None)
+    record = folder.read_record(path)
+    meter = BudgetMeter(max_seconds=prepared.config.budget.seconds or math.inf)
+    work = {"run": _one, Groups.kind: _several, ModelChoice.kind: _choice, "calibration": _calibration}
+    with folder.running(path), one_blas_thread():
+        try:
+            return work[record["kind"]](path, prepared, _Progress(observer, meter))
+        except BudgetSpent as cause:
+            raise NoPosterior(f"No posterior: {cause}. Raise it.") from None
+
+
+class _Progress:
+    """Training cannot tell how far it has come, so the bar moves with the rows of data, or else with time."""
+
+    def __init__(self, observer: Observer, meter: BudgetMeter) -> None:
+        self.observer, self.meter, self.done, self.total, self._shown = observer, meter, 0, 1, 0.0
+
+    def __call__(self) -> None:
+        self.meter.check_time()
+        if time.monotonic() > self._shown + 0.1:
+            part, self._shown = self.meter.seconds / (self.meter.seconds + 5), time.monotonic()
+            detail = f"{self.done}/{self.total}" * (self.total > 1)
+            self.observer.progress("learning from the table", (self.done + part) / self.total, detail)
+
+    def ended(self, path: Path) -> dict[str, Any]:
+        fields = {"status": "complete", "stop_reason": "the table is fitted", "seconds": self.meter.seconds}
+        return folder.read_record(path) | fields | {"simulations": 0}
+
+
+def _prepared(document: Document, config: Config, observer: Observer, values: Grid | None) -> Prepared:
+    model, rng = config.model, Stream.DATA.rng(config.seed)
+    assert isinstance(model, IsTable)
+    observer.progress("reading the table", math.nan, "")
+    stored = load(config, values, rng, lambda share: observer.progress("reading the table", share, ""))
+    columns: dict[str, Any] = {"summaries": [*stored.summaries], "parameters": [*stored.parameters] or None}
+    columns |= {"simulations": str(Path(model.table).absolute()), "labels": stored.label_column}
+    for key, value in columns.items():
+        document = document.with_value(f"model.{key}", value, document.origin(("model",)))
+    if config.algorithm.name == "rejection":
+        defaults = {"distance": "scaled"} if "distance" not in config.model_fields_set else {}
+        if "samples" not in config.algorithm.model_fields_set:
+            samples = min(getattr(config.algorithm, "samples", 0), int(_MOST_KEPT * stored.succeeded.sum()))
+            document = document.with_value("algorithm.samples", samples, "")
+        document = document.overridden(defaults)
+    config, priors = document.validate(), None
+    if stored.models:
+        if any(spec is not None for _, spec in config.priors) or config.data.truth:
+            raise InputError(
+                f"{model.table} has labels in '{stored.label_column}', so this is a choice between models, "
+                "which takes no priors or truth. Remove them; or to fit one model, name it in model.only."
+            )
+    else:
+        with one_blas_thread():
+            priors = priors_for(config, stored.parameters, rng, were_listed=bool(model.parameter_columns))
+        config = config.replace(priors=config.priors.replace(**priors.specs))
+    data = Data(file=OBSERVED, by=stored.by, truth=config.data.truth)
+    return Prepared(config.replace(data=data), stored, priors)
+
+
+def _set_up(path: Path, prepared: Prepared, replicates: int | None) -> None:
+    config, stored = prepared.config, prepared.stored
+    rows = [dict(zip(stored.summaries, row, strict=True)) for row in stored.observed.tolist()]
+    labels: list[dict[str, Any]] = [{stored.by: group} if stored.by else {} for group in stored.groups]
+    write_text(path / OBSERVED, to_csv([label | row for label, row in zip(labels, rows, strict=True)]))
+    write_text(path / CONFIG, yaml_text.dump(config.as_settings()))
+    kind = ModelChoice.kind if stored.models else "run" if prepared.is_one else Groups.kind
+    folder.start_record(
+        path,
+        "calibration" if replicates else kind,
+        config.name,
+        format=_FORMAT,
+        from_table=True,
+        model=config.model.name,
+        algorithm=config.algorithm.name,
+        seed=config.seed,
+        data=stored.description,
+        data_checks=prepared.checks,
+        reused=int(stored.succeeded.sum()),
+        **({"replicates": replicates} if replicates else {}),
+    )
+
+
+def _one(path: Path, prepared: Prepared, progress: _Progress) -> Run:
+    config, stored, priors = prepared
+    assert priors
+    fit = ParameterFit(config, stored, priors, progress)
+    posterior = fit.posterior(stored.observed[0])
+    row = {"step": 1, "phase": "table", "ess": posterior.weights.ess, "simulations": 0}
+    snapshot, spent = (
+        Snapshot(0, history=(row,), stop="the table is fitted"),
+        Spent(seconds=progress.meter.seconds),
+    )
+    folder.update_record(path, summaries=fit.ranking)
+    return single.record(
+        path, Plan(config, stored.observed[0]), Outcome(posterior, snapshot, spent, "complete", snapshot.stop)
+    )
+
+
+def _several(path: Path, prepared: Prepared, progress: _Progress) -> Groups:
+    config, stored, priors = prepared
+    assert priors
+    fit, prior, progress.total = (
+        ParameterFit(config, stored, priors, progress),
+        config.prior,
+        len(stored.groups),
+    )
+    summary, samples, checks, own = {}, {}, {}, []
+    for progress.done, (group, observed) in enumerate(zip(stored.groups, stored.observed, strict=True)):
+        try:
+            posterior = fit.posterior(observed, progress.done, is_alone=progress.total == 1)
+        except NoPosterior as error:
+            checks[group] = [Check("left-out", "fail", str(error))]
+            continue
+        theta, weights = prior.for_user(posterior.theta), posterior.weights
+        errors = np.zeros(theta.shape[1]) if posterior.shared_error is None else posterior.shared_error
+        draws = theta[weights.resample(_DRAWS, Stream.CHECKS.rng(config.seed, progress.done))]
+        for at, name in enumerate(prior.names):
+            summary[name_in(group, name)] = described(theta[:, at], weights, errors[at])
+            samples[name_in(group, name)] = draws[:, at].astype(int if prior.whole[at] else float)
+        checks[group] = [*posterior.checks, *prior_checks(posterior.theta, weights, prior)]
+        own += [group] * bool(posterior.learner and not posterior.figures.get("shared"))
+    if not summary:
+        raise NoPosterior(checks[stored.groups[0]][0].message)
+    order = [
+        name_in(group, name)
+        for name in prior.names
+        for group in stored.groups
+        if name_in(group, name) in summary
+    ]
+    results: dict[str, Any] = {
+        "groups": stored.groups,
+        "parameters": [*prior.names],
+        "summary": {name: summary[name] for name in order},
+    }
+    results |= {"summaries": fit.ranking, "trained_alone": own, "group_checks": statuses(checks)}
+    result = Groups(path, progress.ended(path), results, [*prepared.checks, *over_groups(checks)])
+    write_columns(
+        path / SAMPLES, {name: samples[name] for name in order} | {"weight": Weights.equal(_DRAWS).values}
+    )
+    write_text(
+        path / "summary.csv", to_csv([{"parameter": name} | row for name, row in result.summary.items()])
+    )
+    result.save()
+    return result
+
+
+def _choice(path: Path, prepared: Prepared, progress: _Progress) -> ModelChoice:
+    config, stored, _ = prepared
+    assert stored.models
+    fit, names = ChoiceFit(config, stored, progress), stored.models.names
+
+    def named(values: np.ndarray, rows: list[str] | None) -> dict[str, Any]:
+        each = [dict(zip(names, row, strict=True)) for row in values.tolist()]
+        return dict(zip(rows, each, strict=True)) if rows else each[0]
+
+    groups = None if prepared.is_one else stored.groups
+    checks = {group: fit.checks_of(at) for at, group in enumerate(stored.groups)}
+    shares = np.bincount(stored.models.codes) / stored.models.codes.size
+    results: dict[str, Any] = {"groups": groups, "group_checks": statuses(checks)} if groups else {}
+    results |= {"models": named(fit.chances.values, groups), "errors": named(fit.chances.errors, groups)}
+    results |= {"prior": named(shares[None], None), "confusion": named(fit.confusion, names)}
+    results |= {"held_out": fit.truths.size, "summaries": fit.ranking}
+    own = over_groups(checks) if groups else checks[stored.groups[0]]
+    result = ModelChoice(path, progress.ended(path), results, [*prepared.checks, *own, *fit.overall_checks()])
+    rows: list[dict[str, Any]] = [
+        {"row": group, "model": name, "probability": value, "mcse": error}
+        for group, *each in zip(stored.groups, *fit.chances, strict=True)
+        for name, value, error in zip(names, *each, strict=True)
+    ]
+    write_text(path / "summary.csv", to_csv(rows))
+    result.save()
+    return result
+
+
+def _calibration(path: Path, prepared: Prepared, progress: _Progress) -> Calibration:
+    """Some rows are taken out of the table, and are fitted as several rows of data are."""
+    config, stored, priors = prepared
+    assert priors
+    progress.total, rng = folder.read_record(path)["replicates"], Stream.CALIBRATION.rng(config.seed)
+    with np.errstate(invalid="ignore"):
+        logs = priors.wanted.log_density(priors.theta) - priors.drawn.log_density(priors.theta)
+    held = Weights(np.where(stored.succeeded & np.isfinite(logs), logs, -np.inf)).resample(
+        progress.total, rng
+    )
+    rest = stored._replace(features=np.delete(stored.features, held, axis=0))
+    fit = ParameterFit(config, rest, priors._replace(theta=np.delete(priors.theta, held, axis=0)), progress)
+    done: list[dict[str, Any]] = []
+    for progress.done, row in enumerate(held):
+        try:
+            posterior = fit.posterior(stored.features[row] + stored.origin, progress.done, is_alone=False)
+        except NoPosterior as error:
+            done.append({"status": "failed", "error": str(error)})
+        else:
+            parameters = calibration.against_truth(posterior, priors.theta[row, None], priors.wanted, rng)
+            done.append({"status": "complete", "parameters": parameters})
+    return calibration.recorded(path, config, len(stored.summaries), done)
