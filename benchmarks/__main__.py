@@ -21,6 +21,7 @@ from benchmarks import (
     scaling,
     simulators,
     speed,
+    stored,
     volatility,
 )
 
@@ -45,6 +46,10 @@ SECTIONS = {
     "long-alarms": long_data.false_alarms,
     "measured": measured.times,
     "tail-checks": measured.tail_checks,
+    "stored": stored.accuracy,
+    "stored-references": stored.references,
+    "stored-times": stored.times,
+    "reuse": stored.reuse,
     "public": public.scores,
     "public-times": public.times,
     "held-out": held_out.optimism,

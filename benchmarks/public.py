@@ -86,11 +86,11 @@ def times() -> Rows:
     for task in PRIORS if FOLDER.exists() else ():
         file = config(task, 0, 10_000)
         run, ours = abcstable.run(file, report=False), timed("run", file, "--no-report", rounds=2)
-        rng, observed = np.random.default_rng(0), _observed(task, 0)
+        rng, data = np.random.default_rng(0), observed(task, 0)
         theta = run.config.prior.sample(10_000, rng)
         simulate = import_module(f"benchmarks.tasks.{_model(task)}").simulate
-        x = simulate(rng, observed.size, **dict(zip(run.parameters, theta.T, strict=True)))
-        np.savez("sbi.npz", theta=theta, x=x, observed=observed)
+        x = simulate(rng, data.size, **dict(zip(run.parameters, theta.T, strict=True)))
+        np.savez("sbi.npz", theta=theta, x=x, observed=data)
         started = time.perf_counter()
         words = [ROOT / ".venv/sbi/bin/python", ROOT / "benchmarks/sbi_run.py", "sbi.npz"]
         subprocess.run(words, check=True, capture_output=True)
@@ -128,12 +128,12 @@ def _model(task: str) -> str:
     return task.removesuffix("_uniform").removesuffix("_raw")
 
 
-def _observed(task: str, observation: int) -> np.ndarray:
+def observed(task: str, observation: int) -> np.ndarray:
     return np.loadtxt(FOLDER / f"{task}_observations.csv", delimiter=",", skiprows=1)[:, observation]
 
 
 def config(task: str, observation: int, budget: int) -> Path:
-    model, values = ROOT / "benchmarks/tasks" / f"{_model(task)}.py", _observed(task, observation)
+    model, values = ROOT / "benchmarks/tasks" / f"{_model(task)}.py", observed(task, observation)
     stem = Path(f"{task}_{observation}_{budget}")
     np.savetxt(stem.with_suffix(".csv"), values, header="x", comments="")
     settings = {
