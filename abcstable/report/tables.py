@@ -172,7 +172,7 @@ def chains_table(figures: Mapping[str, Any]) -> TextTable:
         ]
         for name, row in figures["parameters"].items()
     ]
-    note = f"HasSeveralColumns PSRF: {_factor(figures['mpsrf'])}" if "mpsrf" in figures else ""
+    note = f"Multivariate PSRF: {_factor(figures['mpsrf'])}" if "mpsrf" in figures else ""
     return TextTable("Chains", ["", "R-hat", "PSRF", "bulk ESS", "tail ESS", "MC error"], rows, note)
 
 
