@@ -30,6 +30,13 @@ def draws() -> Rows:
         f"{1 / ours:.1f} million a second: {scipy / ours:.1f} times SciPy, "
         f"{theirs / ours:.1f} times levy-stable",
     )
+    rng = np.random.default_rng(0)
+    ours, scipy = in_turns(
+        lambda: [abcstable.rvs(1.7, 0.9, 2.0, 1.0, 1000, rng) for _ in range(100)],
+        lambda: [levy_stable.rvs(1.7, 0.9, 1.0, 2.0, size=1000, random_state=rng) for _ in range(100)],
+        rounds=21,
+    )
+    yield "`rvs` of 1,000 values", f"{1e4 * ours:.0f} µs: {scipy / ours:.1f} times as fast as SciPy"
 
 
 def point_fit() -> Rows:

@@ -5,7 +5,7 @@ S0 is continuous in α and a true location-scale family, so everything is comput
 
 import math
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -37,18 +37,25 @@ def check_parameter(name: str, value: float) -> None:
         raise InputError(f"{name} must be {RANGE_IN_WORDS[name]}, not {value:g}.")
 
 
+def _where(condition: Any, special: float, usual: Floats) -> Floats:
+    """As `np.where`, which for one plain α would take a tenth of the time of a thousand draws."""
+    return usual if condition is False or condition is np.False_ else np.where(condition, special, usual)
+
+
 def one_minus(alpha: Reals) -> Floats:
     """1 − α, nudged off zero: formulas that are continuous at α = 1 then need no branch."""
-    return np.where(np.equal(alpha, 1), 1e-30, np.subtract(1.0, alpha))
+    return _where(alpha == 1, 1e-30, np.subtract(1.0, alpha))
 
 
 def skew_offset(alpha: Reals, beta: Reals) -> Floats:
     """ζ = β tan(πα/2), through 1 − α so that it keeps its precision near the pole."""
-    return np.where(np.equal(alpha, 2), 0.0, beta / np.tan(np.pi / 2 * one_minus(alpha)))
+    return _where(alpha == 2, 0.0, beta / np.tan(np.pi / 2 * one_minus(alpha)))
 
 
 def location_shift(alpha: Reals, beta: Reals, gamma: Reals) -> Floats:
     """δ in S0 less δ in S1."""
+    if isinstance(alpha, float) and alpha != 1:
+        return gamma * skew_offset(alpha, beta)
     with np.errstate(divide="ignore", invalid="ignore"):
         at_one = 2 / np.pi * beta * np.log(gamma)
         return gamma * np.where(np.equal(alpha, 1), at_one, skew_offset(alpha, beta))

@@ -5,23 +5,20 @@ Each night a toad takes a stable step along the shore, or goes back to one of it
 
 import numpy as np
 
+import abcstable
+
 TOADS = 40
 HOME = 10  # metres; a shorter move counts as a return
 
 
 def simulate(rng: np.random.Generator, n: int, alpha: float, gamma: float, back: float) -> np.ndarray:
     days = n // TOADS
-    angle, wait = rng.uniform(-np.pi / 2, np.pi / 2, (days, TOADS)), rng.standard_exponential((days, TOADS))
-    steps = (
-        np.sin(alpha * angle)
-        / np.cos(angle)
-        * (np.cos((1 - alpha) * angle) / wait / np.cos(angle)) ** (1 / alpha - 1)
-    )
+    steps = abcstable.rvs(alpha, 0, gamma, size=(days, TOADS), rng=rng)
     returns, refuges = rng.random((days, TOADS)) < back, rng.random((days, TOADS))
     places, toads = np.zeros((days, TOADS)), np.arange(TOADS)
     for day in range(1, days):
         earlier = places[(refuges[day] * day).astype(int), toads]
-        places[day] = np.where(returns[day], earlier, places[day - 1] + gamma * steps[day])
+        places[day] = np.where(returns[day], earlier, places[day - 1] + steps[day])
     return places.ravel()
 
 
