@@ -28,6 +28,7 @@ from abcstable.experiment.run.allowance import for_algorithm
 from abcstable.experiment.run.kept import REUSED, Kept
 from abcstable.experiment.run.stored_data import OBSERVED as OBSERVED
 from abcstable.experiment.run.stored_data import load_data, save_data
+from abcstable.inference.priors.distributions import Distribution
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import DEFAULT_MODEL, Model
 from abcstable.models.capabilities import HasSeveralColumns, IsTable, IsUsersCode, TakesTables
@@ -76,6 +77,8 @@ class Plan(NamedTuple):
         if (algorithm.name == "auto" and getattr(algorithm, "features", None)) or (
             model.design and (model.design.measurement or model.design.labels)
         ):
+            return 4
+        if any(isinstance(spec, Distribution) and spec.is_of_format_4 for _, spec in self.config.priors):
             return 4
         if self.config.reuse or (isinstance(model, IsUsersCode) and model.keep is not None):
             return 4

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, PositiveFloat, field_validator, model_validator
 
 from abcstable.arrays import Floats, Reals
 from abcstable.errors import suggest
@@ -16,20 +16,44 @@ class Distribution(Options):
     dist: str
     parameterization: Literal["S0", "S1"] | None = None  # for a location: the one that this prior is about
     squared: bool | None = None  # it is about the square of a positive parameter
+    low: float | None = None  # Any prior may be cut.
+    high: float | None = None
+
+    @model_validator(mode="after")
+    def _has_room(self) -> Self:
+        if self.low is not None and self.high is not None and self.low >= self.high:
+            raise ValueError("low must be below high; to fix a parameter, give one number")
+        if self.support[0] >= self.support[1]:
+            raise ValueError("low and high leave nothing of this distribution; move them")
+        return self
+
+    @property
+    def uncut(self) -> tuple[float, float]:
+        """Where the law has weight, before any cut."""
+        return -math.inf, math.inf
 
     @property
     def support(self) -> tuple[float, float]:
-        raise NotImplementedError
+        low, high = self.uncut
+        return low if self.low is None else max(low, self.low), high if self.high is None else min(
+            high, self.high
+        )
 
     @property
     def chosen_ends(self) -> tuple[float, ...]:
         """The bounds that the user set, and could widen."""
-        return ()
+        return tuple(end for end, own in zip(self.support, self.uncut, strict=True) if end != own)
+
+    @property
+    def is_of_format_4(self) -> bool:
+        """Whether a reader of an earlier format of run folder would refuse it."""
+        is_cut = not isinstance(self, _Between) and (self.low, self.high) != (None, None)
+        return is_cut or self.dist in ("exponential", "student-t", "cauchy", "half-cauchy", "quantiles")
 
     @property
     def suits_logs(self) -> bool:
         """Whether it is the prior of something like a scale."""
-        return self.dist == "log-uniform" or self.support == (0, math.inf)
+        return self.dist == "log-uniform" or (0, math.inf) in (self.uncut, self.support)
 
     def log_density(self, x: Floats) -> Floats:
         raise NotImplementedError
@@ -45,20 +69,6 @@ class Distribution(Options):
 class _Between(Distribution):
     low: float
     high: float
-
-    @model_validator(mode="after")
-    def _ordered(self) -> Self:
-        if self.low >= self.high:
-            raise ValueError("low must be below high; to fix a parameter, give one number")
-        return self
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return self.low, self.high
-
-    @property
-    def chosen_ends(self) -> tuple[float, ...]:
-        return self.support
 
 
 class Uniform(_Between):
@@ -114,10 +124,6 @@ class Normal(Distribution):
     mean: float
     sd: PositiveFloat
 
-    @property
-    def support(self) -> tuple[float, float]:
-        return -math.inf, math.inf
-
     def log_density(self, x: Floats) -> Floats:
         return -0.5 * ((x - self.mean) / self.sd) ** 2 - math.log(self.sd * math.sqrt(2 * math.pi))
 
@@ -159,7 +165,7 @@ class _Mapped(Distribution):
         return 0.0
 
     @property
-    def support(self) -> tuple[float, float]:
+    def uncut(self) -> tuple[float, float]:
         return 0.0, math.inf
 
     def log_density(self, x: Floats) -> Floats:
@@ -209,14 +215,15 @@ class Quantiles(_Mapped):
     reach: float = Field(gt=0, lt=8)
     whole: bool | None = None  # as for `Integer`
 
-    @model_validator(mode="after")
-    def _rising(self) -> Self:
-        if np.any(np.diff(self.values) <= 0):
-            raise key_error("values", "each must be above the one before.")
-        return self
+    @field_validator("values")
+    @classmethod
+    def _rising(cls, values: tuple[float, ...]) -> tuple[float, ...]:
+        if np.any(np.diff(values) <= 0):
+            raise ValueError("each must be above the one before")
+        return values
 
     @property
-    def support(self) -> tuple[float, float]:
+    def uncut(self) -> tuple[float, float]:
         return self.values[0], self.values[-1]
 
     @property
@@ -262,13 +269,13 @@ class Root(_Mapped):
     of: Distribution
 
     @property
-    def support(self) -> tuple[float, float]:
+    def uncut(self) -> tuple[float, float]:
         low, high = self.of.support
         return math.sqrt(max(low, 0)), math.sqrt(max(high, 0))
 
     @property
     def chosen_ends(self) -> tuple[float, ...]:
-        return self.support if self.of.chosen_ends else ()
+        return tuple(math.sqrt(max(end, 0)) for end in self.of.chosen_ends)
 
     def _inner(self) -> Distribution:
         return self.of
@@ -287,7 +294,7 @@ class _Tailed(Distribution):
     """Given by its two tails. An interval is measured in the nearer one, where nothing cancels."""
 
     @property
-    def support(self) -> tuple[float, float]:
+    def uncut(self) -> tuple[float, float]:
         return 0.0, math.inf
 
     def _tail(self, x: Reals, upper: bool) -> Floats:
@@ -316,6 +323,11 @@ class Beta(_Between, _Tailed):
     b: PositiveFloat
     low: float = 0.0
     high: float = 1.0
+
+    @property
+    def uncut(self) -> tuple[float, float]:
+        """Its own `low` and `high` stretch it, and do not cut it."""
+        return -math.inf, math.inf
 
     def log_density(self, x: Floats) -> Floats:
         width = self.high - self.low
@@ -381,6 +393,62 @@ class InverseGamma(_Tailed):
         return 1 / self._reciprocal._inverse(p, not upper)
 
 
+class Exponential(_Mapped):
+    dist: Literal["exponential"] = "exponential"
+    scale: PositiveFloat
+
+    def _inner(self) -> Distribution:
+        return Gamma(shape=1, scale=self.scale)
+
+
+class Student(_Tailed):
+    dist: Literal["student-t"] = "student-t"
+    nu: PositiveFloat
+    location: float
+    scale: PositiveFloat
+
+    @property
+    def uncut(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def log_density(self, x: Floats) -> Floats:
+        constant = math.lgamma((self.nu + 1) / 2) - math.lgamma(self.nu / 2) - math.log(self.nu * math.pi) / 2
+        squares = ((x - self.location) / self.scale) ** 2
+        return constant - math.log(self.scale) - (self.nu + 1) / 2 * np.log1p(squares / self.nu)
+
+    def _tail(self, x: Reals, upper: bool) -> Floats:
+        from scipy.special import stdtr
+
+        return stdtr(self.nu, np.subtract(x, self.location) / (-self.scale if upper else self.scale))
+
+    def _inverse(self, p: Floats, upper: bool) -> Floats:
+        from scipy.special import stdtrit
+
+        z = np.where(p > 0, stdtrit(self.nu, np.minimum(p, 1)), -np.inf)
+        return self.location + (-self.scale if upper else self.scale) * z
+
+
+class Cauchy(_Mapped):
+    dist: Literal["cauchy"] = "cauchy"
+    location: float
+    scale: PositiveFloat
+
+    @property
+    def uncut(self) -> tuple[float, float]:
+        return -math.inf, math.inf
+
+    def _inner(self) -> Distribution:
+        return Student(nu=1, location=self.location, scale=self.scale)
+
+
+class HalfCauchy(_Mapped):
+    dist: Literal["half-cauchy"] = "half-cauchy"
+    scale: PositiveFloat
+
+    def _inner(self) -> Distribution:
+        return Student(nu=1, location=0, scale=self.scale)
+
+
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "uniform": Uniform,
     "log-uniform": LogUniform,
@@ -391,6 +459,10 @@ DISTRIBUTIONS: dict[str, type[Distribution]] = {
     "beta": Beta,
     "gamma": Gamma,
     "inverse-gamma": InverseGamma,
+    "exponential": Exponential,
+    "student-t": Student,
+    "cauchy": Cauchy,
+    "half-cauchy": HalfCauchy,
     "quantiles": Quantiles,
 }
 
