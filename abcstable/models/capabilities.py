@@ -131,6 +131,12 @@ class IsUsersCode(Protocol, metaclass=_ByFirstMember):
 
 
 @runtime_checkable
+class Derives(Protocol, metaclass=_ByFirstMember):
+    def derived(self, theta: Floats) -> tuple[dict[str, Floats], list[Check]]:
+        """More quantities to report, each with a value for each row; and checks on any that failed."""
+
+
+@runtime_checkable
 class IsTable(Protocol, metaclass=_ByFirstMember):
     """Simulations that were made elsewhere. See `TableModel`, which has the options of the same names."""
 

@@ -173,6 +173,8 @@ def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plo
     if run.hidden:
         yield series_plots.over_time(run)
     yield posterior_plots.marginals(run)
+    if run.derived:
+        yield posterior_plots.derived(run)
     if len(run.free) > 1:
         yield posterior_plots.pairs(run)
     if run.predictive and run.predictive.has_quantiles:

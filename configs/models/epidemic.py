@@ -17,3 +17,9 @@ def simulate(rng: np.random.Generator, n: int, contact: np.ndarray, recovery: np
 
 def allowed(contact: np.ndarray, recovery: np.ndarray) -> np.ndarray:
     return contact > recovery  # there was an outbreak
+
+
+def derived(contact: np.ndarray, recovery: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "R0": contact / -np.expm1(-recovery)
+    }  # the people whom one case infects, while all others are well

@@ -130,6 +130,11 @@ class Run(JsonResult):
         return self.config.model.parameter_names
 
     @property
+    def derived(self) -> list[str]:
+        """The quantities that the model computed from the parameters, as the run ended."""
+        return [*self.record.get("derived", ())]
+
+    @property
     def free(self) -> list[str]:
         return [marginal.name for marginal in self.config.prior.marginals if not marginal.fixed]
 
@@ -149,11 +154,15 @@ class Run(JsonResult):
     @cached_property
     def summary(self) -> dict[str, dict[str, float]]:
         """The CI table: truth if known, mean, sd, median, 95% interval, Monte Carlo error and ESS."""
-        truth = dict(self.config.data.truth or ())
+        truth, count = (
+            dict(self.config.data.truth or ()) | self.record.get("derived", {}),
+            len(self.chains.get(self.free[0], ())),
+        )
+        chains = self.chains | {name: self.samples[name].reshape(count, -1) for name in self.derived if count}
         return {
-            name: ({"truth": truth[name]} if truth else {})
-            | self._describe(name, self.samples[name], self.chains.get(name))
-            for name in self.parameters
+            name: ({} if truth.get(name) is None else {"truth": truth[name]})
+            | self._describe(name, self.samples[name], chains.get(name))
+            for name in (*self.parameters, *self.derived)
         }
 
     @cached_property
@@ -213,8 +222,12 @@ class Run(JsonResult):
         except ImportError:
             raise InputError("to_arviz needs ArviZ. In a checkout, run: pip install '.[arviz]'") from None
         rows = self.weights.resample(len(self.theta), np.random.default_rng(self.config.seed))
+        count = len(self.chains.get(self.free[0], ()))
         groups = {
-            "posterior": self.chains or {name: self.samples[name][None, rows] for name in self.free},
+            "posterior": {
+                name: self.samples[name].reshape(count, -1) if count else self.samples[name][None, rows]
+                for name in (*self.free, *self.derived)
+            },
             "observed_data": {"x": self.observed},
         }
         from_dict: Any = arviz.from_dict
@@ -225,7 +238,7 @@ class Run(JsonResult):
         row = {"mean": float(self.weights.mean(values)), "sd": sd}
         ends = self.weights.quantile(values, list(_LEVELS.values()))
         row |= dict(zip(_LEVELS, ends.astype(int if name in self.whole else float).tolist(), strict=True))
-        if chains is None or (name in self.whole and not sd):
+        if chains is None or not sd:
             error, ess = (
                 sd / math.sqrt(self.weights.ess),
                 self.weights.ess if sd or name in self.whole else math.nan,
@@ -233,7 +246,8 @@ class Run(JsonResult):
         else:
             figures = mixing(chains)
             error, ess = figures["mcse_mean"], figures["ess_bulk"]
-        shared = sd * self.record.get("shared_error", {}).get(name, 0)
+        errors = self.record.get("shared_error", {})  # A derived quantity is given the largest.
+        shared = sd * errors.get(name, max(errors.values(), default=0))
         return row | {"mcse": math.hypot(error * self.record.get("error_factor", 1), shared), "ess": ess}
 
 
@@ -248,10 +262,9 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     record = refuse_unfinished(path)
     plan = Plan.load(path)
     with reading(path / SAMPLES):
-        samples = read_columns(path / SAMPLES, plan.config.model.parameter_names)
-        if any(
-            samples[name].size != record["draws"] for name in (*plan.config.model.parameter_names, "weight")
-        ):
+        names = *plan.config.model.parameter_names, *record.get("derived", ())
+        samples = read_columns(path / SAMPLES, names)
+        if any(samples[name].size != record["draws"] for name in (*names, "weight")):
             raise ValueError(f"it should have {record['draws']:,} rows")
     with reading(path / HISTORY), (path / HISTORY).open(newline="", encoding="utf-8") as file:
         history = [

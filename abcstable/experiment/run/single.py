@@ -8,10 +8,12 @@ from typing import Any
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.checks import Check
 from abcstable.data.observations import Observations
 from abcstable.errors import StorageError
 from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
+from abcstable.experiment.config.schema import Config
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.assessment import assess
 from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
@@ -22,7 +24,7 @@ from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, S
 from abcstable.experiment.run.runner import Outcome, Runner
 from abcstable.experiment.run.tables import summary_table
 from abcstable.models.base import DEFAULT_MODEL
-from abcstable.models.capabilities import IsTable, IsUsersCode
+from abcstable.models.capabilities import Derives, IsTable, IsUsersCode
 from abcstable.storage import reading, replacing, to_csv, write_arrays, write_columns, write_json, write_text
 
 _START = "start.npy"
@@ -81,6 +83,8 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         zip(config.model.parameter_names, config.prior.for_user(posterior.theta).T, strict=True)
     )
     samples |= {m.name: samples[m.name].astype(int) for m in config.prior.marginals if m.is_whole}
+    derived, doubts = _derived(config, posterior.theta)
+    samples |= derived
     samples["weight"] = posterior.weights.values
     if posterior.chains:
         samples["chain"], samples["draw"] = np.divmod(
@@ -106,7 +110,8 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         else dict(zip(config.model.parameter_names, posterior.shared_error.tolist(), strict=True)),
         **({"overhead": spent.plus(outcome.snapshot.spent, -1)} if config.model.costly_calls else {}),
         "touched_bounds": None if outcome.touched is None else [touch._asdict() for touch in outcome.touched],
-        "runner_checks": [vars(check) for check in posterior.checks],
+        "runner_checks": [vars(check) for check in (*posterior.checks, *doubts)],
+        **({"derived": _truths(config, [*derived])} if derived else {}),
     }
     run = Run(
         path,
@@ -136,6 +141,17 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     if outcome.snapshot.stop:
         checkpoint.remove()
     return run
+
+
+def _derived(config: Config, theta: Floats) -> tuple[dict[str, Floats], list[Check]]:
+    return config.model.derived(theta) if isinstance(config.model, Derives) else ({}, [])
+
+
+def _truths(config: Config, names: list[str]) -> dict[str, float | None]:
+    """The true value of each derived quantity, where that is known."""
+    truth = config.data.truth
+    known = _derived(config, np.array([[value for _, value in truth]]))[0] if truth else {}
+    return {name: known[name].item() if name in known else None for name in names}
 
 
 def _simulator(plan: Plan, theta: Floats) -> dict[str, Any]:

@@ -55,7 +55,7 @@ def summary_table(run: Run) -> TextTable:
     rows = []
     for name, row in (run.summary | working).items():
         cells = [to_precision(row[key], row["sd"]) for key in ("mean", "sd", "median", "low", "high")]
-        fixed = name in run.summary and name not in run.free
+        fixed = name in run.parameters and name not in run.free
         estimate = [cells[0], "fixed", "", "", "", ""] if fixed else [*cells, figure(row["mcse"], 2)]
         rows.append([name, *(figure(row.get(key), 12) for key in truth), *estimate])
     setting = [model.name] * (model.name != DEFAULT_MODEL)

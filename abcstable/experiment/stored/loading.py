@@ -16,10 +16,10 @@ from abcstable.errors import InputError, suggest
 from abcstable.experiment.config.schema import Config
 from abcstable.inference.problem import LARGEST
 from abcstable.models.capabilities import IsTable
+from abcstable.models.user.derived import RESERVED
 
 _FEWEST_ROWS, _FEWEST_OF_A_MODEL, _MOST_MODELS = 100, 20, 50
 _HARMLESS = 0.01  # the share of the rows that may be unusable without a warning
-_RESERVED = ("weight", "chain", "draw")  # columns of samples.csv
 
 
 class Stored(NamedTuple):
@@ -168,7 +168,7 @@ def _refuse_unfit(table: Columns, parameters: list[str], *, is_choice: bool) -> 
             f"parameters. List from 1 to {limits.PARAMETERS} under model.parameters."
         )
     for name in parameters:
-        if name in table.labels or name in _RESERVED:
+        if name in table.labels or name in RESERVED:
             fault = "holds words" if name in table.labels else "has a name that samples.csv needs for itself"
             raise InputError(
                 f"{table.source}: the parameter '{name}' {fault}. Change it, or list the others under "

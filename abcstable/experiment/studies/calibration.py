@@ -1,6 +1,7 @@
 """Draw θ from the prior, simulate, infer, repeat: do the intervals cover as they claim?"""
 
 import contextlib
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -26,11 +27,12 @@ from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.experiment.run.runner import Runner
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.priors.prior import Prior
-from abcstable.models.capabilities import HasSeveralColumns
+from abcstable.models.capabilities import Derives, HasSeveralColumns
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}
 _MAX_FAILED_SHARE, _REDRAWS = 0.05, 100
+_FEWEST_VALUES = 20  # The ranks of a derived quantity with no more would tie, so it is not scored.
 
 
 @dataclass
@@ -44,11 +46,14 @@ class Calibration(JsonResult):
         self.usable = [
             replicate["parameters"] for replicate in self.replicates if replicate["status"] != "failed"
         ]
+        names = Counter(name for replicate in self.usable for name in replicate)
         self.parameters = {
-            name: score(self.results(name)) for name in (self.usable[0] if self.usable else ())
+            name: score(self.results(name)) for name in names if names[name] == len(self.usable)
         }
+        unscored = [name for name in names if name not in self.parameters]
         self.checks = [
             self._failures(),
+            *[_unscored(unscored)] * bool(unscored),
             *(calibration_checks(self.parameters, len(self.usable)) if self.usable else ()),
         ]
 
@@ -75,6 +80,11 @@ class Calibration(JsonResult):
             fail=len(errors) > _MAX_FAILED_SHARE * len(self.replicates),
             warn=bool(errors),
         )
+
+
+def _unscored(names: list[str]) -> Check:
+    seen = f"In some replicates {', '.join(names)} was not finite, or took few values, so it is not scored."
+    return Check("derived", "warn", f"{seen} Look at what derived gives over the whole prior.")
 
 
 def set_up(path: Path, plan: Plan, replicates: int) -> None:
@@ -162,10 +172,16 @@ def against_truth(
     truths, stated = prior.for_user(theta)[0], prior.for_user(posterior.theta)
     # Intervals of whole numbers would cover too often, and their ranks tie. So those are judged unrounded.
     unrounded = np.where(prior.whole, posterior.theta - theta + truths, stated)
-    for at in np.flatnonzero(prior.free):
-        draws, truth = unrounded[:, at], truths[at]
+    quantities = {
+        prior.names[at]: (unrounded[:, at], stated[:, at], truths[at]) for at in np.flatnonzero(prior.free)
+    }
+    if isinstance(prior.model, Derives):
+        for name, values in prior.model.derived(np.vstack([theta, posterior.theta]))[0].items():
+            if np.unique(values).size > _FEWEST_VALUES:
+                quantities[name] = values[1:], values[1:], values[0]
+    for name, (draws, reported, truth) in quantities.items():
         ess = mixing(draws.reshape(posterior.chains, -1))["ess_bulk"] if posterior.chains else weights.ess
-        figures = {"truth": float(truth), "mean": float(weights.mean(stated[:, at]))}
+        figures = {"truth": float(truth), "mean": float(weights.mean(reported))}
         figures |= dict(zip(_LEVELS, weights.quantile(draws, list(_LEVELS.values())).tolist(), strict=True))
-        parameters[prior.names[at]] = figures | {"rank": fractional_rank(draws, weights, ess, truth, rng)}
+        parameters[name] = figures | {"rank": fractional_rank(draws, weights, ess, truth, rng)}
     return parameters

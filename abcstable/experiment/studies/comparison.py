@@ -61,7 +61,7 @@ class Comparison(JsonResult):
 
     @property
     def parameter_names(self) -> list[str]:
-        return list(dict.fromkeys(name for run in self.runs for name in run.parameters))
+        return list(dict.fromkeys(name for run in self.runs for name in run.summary))
 
     def exact_for(self, run: Run) -> Run | None:
         """Another run, of the exact likelihood of the same model on the same data."""
@@ -80,7 +80,7 @@ class Comparison(JsonResult):
         table = {}
         for name, row in run.summary.items():
             table[name] = row | ({"error": row["mean"] - row["truth"]} if "truth" in row else {})
-            if exact and name in exact.free:
+            if exact and name in (*exact.free, *exact.derived):
                 table[name] |= _against_exact(run, exact, name)
         return table
 
@@ -121,9 +121,8 @@ def load_runs(paths: Sequence[Path]) -> list[Run]:
 
 def _against_exact(run: Run, exact: Run, name: str) -> dict[str, float]:
     """All in the exact posterior's sds, and in this run's parameterization."""
-    theirs = exact.config.model.convert(exact.theta, WORKING, run.config.parameterization)[
-        :, exact.parameters.index(name)
-    ]
+    converted = exact.config.model.convert(exact.theta, WORKING, run.config.parameterization)
+    theirs = (exact.samples | dict(zip(exact.parameters, converted.T, strict=True)))[name]
     sd = exact.weights.sd(theirs) or np.nan  # a fixed parameter has no scale to judge by
     gaps = run.weights.quantile(run.samples[name], _LEVELS) - exact.weights.quantile(theirs, _LEVELS)
     with np.errstate(all="ignore"):

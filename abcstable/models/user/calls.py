@@ -129,6 +129,22 @@ class Calls:
                 kept[at] = bool(function(**self._named(row, wanted), **inputs))
         return kept
 
+    def derived(self, theta: Floats) -> dict[Any, list[Any]]:
+        """What it returns under each name, for each row; nothing, if the file has no such function."""
+        if not (function := self._loaded.function("derived")):
+            return {}
+        wanted, inputs, results = self._parameters("derived"), self._inputs("derived"), []
+        with self._calling("derived", lambda: self.in_words(theta[worker.position[0], None])):
+            for at, row in enumerate(theta):
+                worker.position[0] = at
+                named = (
+                    self._columns(row[None], wanted) if self.batched else self._named(row.tolist(), wanted)
+                )
+                results.append(result := function(**named, **_copies(inputs)))
+                if not hasattr(result, "items"):
+                    raise WrongShape(f'gave a {type(result).__name__}, not a dict such as {{"ratio": a / b}}')
+        return {name: [_plain(each.get(name)) for each in results] for name in results[0].keys()}  # noqa: SIM118
+
     def in_words(self, rows: Floats) -> str:
         if len(rows) == 1:
             values = self._named(rows[0].tolist()).values()
@@ -195,7 +211,7 @@ class Calls:
         if not (self.design and self.design.inputs):
             return {}
         named, takes_any = self._arguments(name)
-        is_closed_up = "x" in USER_FUNCTIONS[name] and len(self.design.columns) == 1
+        is_closed_up = "x" in USER_FUNCTIONS.get(name, ()) and len(self.design.columns) == 1
         rows, inputs = self.design.present[:, 0] if is_closed_up else slice(None), {}
         for column, x in self.design.given_inputs.items():
             if (key := argument_name(column)) in named:
@@ -233,6 +249,15 @@ class Calls:
                     f"{self._loaded.place(error)}: {name} raised {type(error).__name__} ({error}) "
                     f"{arguments()}. Correct it, narrow the priors, or return NaN to reject such values."
                 ) from None
+
+
+def _plain(value: Any) -> float | str:
+    """One number; or else, in words, what it is instead."""
+    try:
+        array = numbers(value)
+    except WrongShape as error:
+        return str(error)
+    return array.item() if array.size == 1 else f"gave shape {array.shape}, not one number"
 
 
 def _keyword(name: str) -> str:

@@ -22,6 +22,7 @@ from abcstable.models.base import LogLikelihood, Model
 from abcstable.models.parameter import Parameter
 from abcstable.models.user import constancy
 from abcstable.models.user.calls import Calls
+from abcstable.models.user.derived import RESERVED, Derived, derived_at
 from abcstable.models.user.files import ModelFiles
 from abcstable.models.user.isolation import Isolated, Summarised
 from abcstable.models.user.probe import Probe, subject_of
@@ -29,8 +30,6 @@ from abcstable.models.user.trial import Trial
 from abcstable.summaries.base import Summary
 from abcstable.summaries.features import FEW, Features
 from abcstable.summaries.tabular import Tabular
-
-_RESERVED = ("weight", "chain", "draw")  # columns of samples.csv
 
 
 class UserModel(Model):
@@ -54,9 +53,9 @@ class UserModel(Model):
     def with_parameters(self, names: Sequence[str], whole: Collection[str] = ()) -> Self:
         """A copy that knows its parameters and has read, but not run, its file."""
         for name in names:
-            if not name.isidentifier() or keyword.iskeyword(name) or name in _RESERVED:
+            if not name.isidentifier() or keyword.iskeyword(name) or name in RESERVED:
                 raise InputError(
-                    f"'{name}' cannot name a parameter. Use a Python name other than {', '.join(_RESERVED)}."
+                    f"'{name}' cannot name a parameter. Use a Python name other than {', '.join(RESERVED)}."
                 )
         if len(names) > limits.PARAMETERS:
             raise InputError(
@@ -218,6 +217,9 @@ class UserModel(Model):
         return (
             super().features(observed, invariant=invariant) if is_long_series else Tabular(observed, design)
         )
+
+    def derived(self, theta: Floats) -> Derived:
+        return derived_at(self.code, theta)
 
     def likelihood(self, observed: Floats) -> LogLikelihood:
         return partial(self.code.log_likelihood, observed)

@@ -56,6 +56,27 @@ def marginals(run: Run) -> Plot:
     return Plot("marginals", "Marginals", caption, figure)
 
 
+def derived(run: Run) -> Plot:
+    names = run.derived[:_MOST_FOLLOWED]
+    figure, grid = panels(names, 2.3, margins=Margins(left=0.3, across=0.55))
+    for axes, name in zip(grid, names, strict=True):
+        edges = np.linspace(*central_range(run.samples[name], run.weights), 36)
+        axes.stairs(
+            np.histogram(run.samples[name], edges, weights=run.weights.values)[0],
+            edges,
+            fill=True,
+            color=BLUE,
+            alpha=0.75,
+        )
+        _mark_truth(axes, run, name)
+        _box(axes, run.weights.quantile(run.samples[name], [0.025, 0.25, 0.5, 0.75, 0.975]))
+        axes.set_yticks([])
+        axes.spines["left"].set_visible(False)
+    return Plot(
+        "derived", "Derived quantities", "The posterior of each quantity that the model derives.", figure
+    )
+
+
 def pairs(run: Run) -> Plot:
     telling = sorted(run.free, key=lambda name: name not in run.modes)[:_MOST_PAIRED]
     names = [name for name in run.free if name in telling]
@@ -167,5 +188,5 @@ def _box(axes: Axes, ends: Floats) -> None:
 
 
 def _mark_truth(axes: Axes, run: Run, name: str) -> None:
-    if run.config.data.truth:
+    if "truth" in run.summary[name]:
         axes.axvline(run.summary[name]["truth"], color=ORANGE, linewidth=1.8, label="truth")
