@@ -16,6 +16,7 @@ _NEIGHBOUR = 5  # A point's distance from the table is that to this nearest row.
 _PROBES, _ROWS, _MARKS = 1000, 20_000, 4000  # It is found for so many rows, among so many others.
 _RIDGE = 1e-3
 _FARTHER = (1.1, 1.6)  # To warn and to fail, the data's distance must be so many times the rows' greatest.
+_EXTREME = 0.003  # a share of the rows
 _NEAR = 100  # So many rows should lie near the posterior.
 # To warn and to fail, they must reach so many times as far as its draws. Where no network did better than a
 # line, the model is so smooth that distant rows serve.
@@ -68,6 +69,11 @@ class Reach:
         )
         advice = f"They lie outside the table, since no row has such a combination. {advice}"
         return judge("outside-table", seen, advice, warn=far > _FARTHER[0], fail=far > _FARTHER[1])
+
+    def is_near_an_end(self, observed: Floats) -> bool:
+        """Whether few rows are as extreme in some summary. Data that point beyond a prior's bound must be."""
+        rows, x = self._scaling.marks.T, observed[self._used].astype(np.float32)
+        return bool(np.minimum(np.mean(rows <= x, axis=0), np.mean(rows >= x, axis=0)).min() < _EXTREME)
 
     def _distances(self, points: Floats) -> Floats:
         squares = (

@@ -16,6 +16,7 @@ from abcstable.experiment.run.runner import adjusted
 from abcstable.experiment.stored.loading import Stored
 from abcstable.experiment.stored.priors import Priors
 from abcstable.inference.earlier import Earlier
+from abcstable.inference.estimators.evening import Scale
 from abcstable.inference.kernels import KERNELS
 from abcstable.inference.pooled.verdict import checks_of
 from abcstable.inference.posterior import Posterior
@@ -69,11 +70,27 @@ class ParameterFit(TableFit):
         if self._is_textbook:
             posterior = self._by_rejection(shifted, rng)
         else:
-            posterior = self._learned(shifted[self._used], rng, is_alone=is_alone)
+            posterior = self._learned(
+                self._evened(shifted[None].astype(np.float32))[0], rng, is_alone=is_alone
+            )
             nearby = nearby_check(priors.theta[self._sound], posterior, priors.wanted)
             posterior = replace(posterior, checks=(nearby, *posterior.checks))
         edges = priors.edge_checks(posterior.theta, posterior.weights)
         return replace(posterior, checks=(self._reach.check(shifted), *edges, *posterior.checks))
+
+    def touched(self, observed: Floats) -> tuple[()] | None:
+        """The bounds that may cut the posterior off: none; or None, for any that it leans on."""
+        return None if self._reach.is_near_an_end(observed - self._stored.origin) else ()
+
+    def _evened(self, features: Floats) -> Floats:
+        """The summaries that are used, in roots or logs if they are skewed, which are smoother to learn."""
+        columns = [scale.to(features[:, at]) for at, scale in self._scales.items()]
+        return np.column_stack(columns).astype(np.float32)
+
+    @cached_property
+    def _scales(self) -> dict[int, Scale]:
+        some = self._stored.features[self._sound[: SETTINGS.most_ranked]]
+        return {at: Scale.of(some[:, at]) for at in np.flatnonzero(self._used).tolist()}
 
     def _learned(self, observed: Floats, rng: np.random.Generator, *, is_alone: bool) -> Posterior:
         answer, is_shared = (self._learner.alone if is_alone else self._learner.among_others)(observed, rng)
@@ -110,7 +127,7 @@ class ParameterFit(TableFit):
     @cached_property
     def _learner(self) -> TableLearner:
         priors, rows, config = self._priors, self._allowed, self._config
-        features = self._stored.features[np.ix_(rows, self._used)]
+        features = self._evened(self._stored.features)[rows]
         features[~self._stored.succeeded[rows]] = np.nan
         table = Earlier(
             priors.theta[rows], features, lambda x: np.log(rows.size) + priors.drawn.log_density(x)

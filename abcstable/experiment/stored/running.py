@@ -174,7 +174,9 @@ def _one(path: Path, prepared: Prepared, progress: _Progress) -> Run:
     )
     folder.update_record(path, summaries=fit.ranking)
     return single.record(
-        path, Plan(config, stored.observed[0]), Outcome(posterior, snapshot, spent, "complete", snapshot.stop)
+        path,
+        Plan(config, stored.observed[0]),
+        Outcome(posterior, snapshot, spent, "complete", snapshot.stop, fit.touched(stored.observed[0])),
     )
 
 
@@ -199,7 +201,10 @@ def _several(path: Path, prepared: Prepared, progress: _Progress) -> Groups:
         for at, name in enumerate(prior.names):
             summary[name_in(group, name)] = described(theta[:, at], weights, errors[at])
             samples[name_in(group, name)] = draws[:, at].astype(int if prior.whole[at] else float)
-        checks[group] = [*posterior.checks, *prior_checks(posterior.theta, weights, prior)]
+        checks[group] = [
+            *posterior.checks,
+            *prior_checks(posterior.theta, weights, prior, fit.touched(observed)),
+        ]
         own += [group] * bool(posterior.learner and not posterior.figures.get("shared"))
     if not summary:
         raise NoPosterior(checks[stored.groups[0]][0].message)

@@ -103,7 +103,7 @@ class TableLearner:
         return Learned(answer)
 
     def among_others(self, observed: Floats, rng: np.random.Generator) -> Learned:
-        """From the training that all data sets share, unless a regression on these data's rows beats it."""
+        """From the training that all data sets share, unless these data would do better with their own."""
         shared = self._shared
         training = self._training(self._around(shared.fit, observed), observed, rng, SETTINGS.pilot_rows)
         selection = self._selection(training, observed)
@@ -116,7 +116,12 @@ class TableLearner:
         if selection.is_blunt or gain.value > bar:
             return self.alone(observed, rng, shared.fit)
         choice = shared._replace(power=power, overconfidence=overconfidence)
-        return Learned(learned_answer(choice, observed, lambda theta: 0.0), is_shared=True)
+        answer = learned_answer(choice, observed, lambda theta: 0.0)
+        # A network for the whole table takes least care where the rows are fewest. A line is as good there.
+        below = np.mean(self._some.reals < answer.weights @ answer.reals, axis=0)
+        if not shared.fit.is_linear and np.minimum(below, 1 - below).min() < SETTINGS.outer_share:
+            return self.alone(observed, rng, shared.fit)
+        return Learned(answer, is_shared=True)
 
     @cached_property
     def _shared(self) -> Choice:

@@ -25,6 +25,7 @@ class Settings:
     most_pilot_rows: int = 100_000  # Those levels are found from so many rows.
     most_rows: int = 40_000  # No more are trained on, since they would add nothing.
     own_errors: float = 2.0  # A data set gets its own training if that gains so many errors on the shared.
+    outer_share: float = 0.025  # So does one whose posterior lies in so small a tail of the table.
 
     # The choice between models.
     classifiers: int = 4  # So many networks are averaged.
