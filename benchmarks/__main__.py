@@ -9,6 +9,7 @@ from importlib.metadata import version
 from abcstable.execution.executor import available_cores
 from benchmarks import (
     accuracy,
+    ahead,
     alarms,
     decisions,
     garch,
@@ -50,6 +51,8 @@ SECTIONS = {
     "stored-references": stored.references,
     "stored-times": stored.times,
     "reuse": stored.reuse,
+    "ahead": ahead.closed_forms,
+    "ahead-epidemics": ahead.epidemics,
     "public": public.scores,
     "public-times": public.times,
     "held-out": held_out.optimism,

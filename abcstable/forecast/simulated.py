@@ -72,8 +72,8 @@ def _refuse_dependence(model: Model, datasets: Floats) -> None:
             if abs(correlation) > max(5 / products.size**0.5, _NEGLIGIBLE):
                 raise InputError(
                     f"The model {model.name} has memory: its {what} have rank correlation "
-                    f"{correlation:.2f} at lag {lag}. A simulator cannot be told the observed past, so it "
-                    "gives no forecast. Go on from the draws in samples.csv, or use a built-in model."
+                    f"{correlation:.2f} at lag {lag}. So its next value depends on the observed past. "
+                    "Use --ahead, which allows for that."
                 )
 
 
@@ -85,11 +85,11 @@ def _quantile(level: Level, sums: Floats) -> Quantile:
     each = np.quantile(ordered, 1 - level.tail, axis=1, method="inverted_cdf")
     mean = value + np.maximum(ordered - value, 0).mean() / level.tail
     found = Quantile.of(level, float(value), float(mean), each, ordered @ weights)
-    return found if _tail_power(ordered) > _LEAST_POWER else found.without_shortfall()
+    return found if tail_power(ordered) > _LEAST_POWER else found.without_shortfall()
 
 
-def _tail_power(ordered: Floats) -> float:
-    """Hill's estimate, from each draw's ten largest values."""
-    excess = ordered[:, -11:] - ordered[:, ordered.shape[1] // 2, None]
+def tail_power(ordered: Floats, count: int = 10) -> float:
+    """Hill's estimate, from so many of the largest values of each sorted row."""
+    excess = ordered[:, -count - 1 :] - ordered[:, ordered.shape[1] // 2, None]
     excess = excess[excess[:, 0] > 0]
     return 1 / (np.log(excess[:, 1:] / excess[:, :1]).mean() + 1e-9) if excess.size else np.inf
