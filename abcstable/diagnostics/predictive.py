@@ -14,12 +14,13 @@ from abcstable.diagnostics.bands import Z_FAIL, Z_WARN, Bands, depends_on_positi
 from abcstable.diagnostics.extremes import outlier_checks
 from abcstable.diagnostics.misfit.conditions import Conditions
 from abcstable.diagnostics.misfit.search import Search
+from abcstable.diagnostics.misfit.traits import Trait
 from abcstable.diagnostics.misfit.worst import Misfits
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model
 from abcstable.models.capabilities import DrawsOrderStatistics, TakesTables
 from abcstable.summaries.base import Summary
-from abcstable.summaries.features import Features, finite_summaries
+from abcstable.summaries.features import Features, Named, finite_summaries
 from abcstable.summaries.order import median_and_half_iqr, quantiles
 
 REPORTED_LEVELS = (0.01, 0.05, 0.95, 0.99)
@@ -117,6 +118,19 @@ class Predictive:
             self.arrays |= search.misfits(standard, traits)._asdict()
 
     @classmethod
+    def of_features(cls, observed: Named, replicated: Floats) -> Self:
+        """For data sets of any length, of which only the features (replicates, features) can be compared."""
+        traits = [Trait("fit-features", name, values) for name, values in observed.items()]
+        values = np.vstack(
+            [np.column_stack([*observed.values()]), replicated[np.isfinite(replicated).all(axis=1)]]
+        )
+        arrays = dict.fromkeys(("quantiles", "below", "dependence"), values[:, :0])
+        arrays |= {"levels": np.empty(0), "simulated": np.array(len(replicated))}
+        return cls.stored(
+            arrays | (Misfits.of(traits, values)._asdict() if len(values) > _FEWEST_REPLICATES else {})
+        )
+
+    @classmethod
     def stored(cls, arrays: dict[str, Floats]) -> Self:
         predictive = cls.__new__(cls)
         keys = (
@@ -194,6 +208,8 @@ class Predictive:
             )
         if self.bands and data is not None:
             return [self.bands.check(data, design or Design.plain(data.size), rows), *dependence]
+        if not self.arrays["below"].size:
+            return dependence
         below, total = self.arrays["below"][:, :-1], self.arrays["below"][:, -1:]
         between = [f"between the data's {a:.0%} and {b:.0%} points" for a, b in pairwise(_EDGES[1:-1])]
         return [

@@ -111,12 +111,15 @@ class IsUsersCode(Protocol, metaclass=_ByFirstMember):
 
     file: str
     keep: bool | None
+    any_length: bool | None
 
     def rehearsed(
         self, observed: Floats, draw: Callable[[int, int], Floats], most_calls: int, *, simulates: bool
     ) -> tuple[Model, list[Check], int]: ...
     def with_parameters(self, names: Sequence[str], whole: Collection[str] = ()) -> Self: ...
     def for_design(self, design: Design) -> Self: ...
+    def for_data(self, observed: Floats) -> Model: ...
+    def draw_any_length(self, row: Floats, rng: np.random.Generator) -> Floats: ...
     def draw_table(self, row: Floats, n: int, rng: np.random.Generator) -> tuple[tuple[str, ...], Floats]: ...
     def save(self, folder: Path, *, with_code: bool = True) -> None: ...
     def verified(
@@ -148,6 +151,21 @@ class IsTable(Protocol, metaclass=_ByFirstMember):
 
     def within(self, ranges: Mapping[str, tuple[float, float]]) -> Model:
         """A copy whose parameters keep to these ranges."""
+
+
+@runtime_checkable
+class DrawsNewRows(Protocol, metaclass=_ByFirstMember):
+    def new_rows(
+        self,
+        observed: Floats,
+        theta: Floats,
+        inputs: dict[str, Floats],
+        count: int,
+        rng: np.random.Generator,
+        *,
+        in_turn: bool,
+    ) -> Floats:
+        """(rows of θ, count), given the data. They follow one another `in_turn`; or else each is the next."""
 
 
 @runtime_checkable

@@ -240,6 +240,7 @@ class Config(Options):
         if isinstance(model, UserModel):
             try:
                 model = model.with_parameters([name for name, spec in self.priors if spec is not None], whole)
+                model = model.for_size(self.data.n)
             except InputError as error:
                 raise key_error("priors", str(error)) from None
         elif whole:

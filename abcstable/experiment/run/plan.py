@@ -80,7 +80,9 @@ class Plan(NamedTuple):
             return 4
         if any(isinstance(spec, Distribution) and spec.is_of_format_4 for _, spec in self.config.priors):
             return 4
-        if self.config.reuse or (isinstance(model, IsUsersCode) and model.keep is not None):
+        if self.config.reuse or (
+            isinstance(model, IsUsersCode) and (model.keep is not None or model.any_length is not None)
+        ):
             return 4
         is_small = (getattr(algorithm, "simulations", None) or 1000) < 1000  # once the least
         is_new_auto = algorithm.name == "auto" and (is_small or getattr(algorithm, "learner", None))
@@ -223,14 +225,15 @@ def _simulated(config: Config) -> Observations:
             design = model.design
         theta = model.convert(truth, config.parameterization, WORKING)
         values = model.simulate(theta, design.size if design else data.n, rng)[0]
+    width = len(design.columns) if design else 1
     try:
-        rows, expected = np.arange(values.size) // (values.size // data.n) + 1, expected_by(model)
+        rows, expected = np.arange(values.size) // width + 1, expected_by(model)
         values = transformed(values, "none", rows, continuous=expected.continuous, least=expected.least)
     except InputError as error:
         raise InputError(f"data.truth: {error}") from None
     stated = ", ".join(f"{value:g}" for value in truth[0])
     frame = f" in {config.parameterization}" * model.parameterizations.several
-    size = f"{data.n:,} rows" if values.size > data.n else f"{values.size:,} values"
+    size = f"{values.size // width:,} rows" if width > 1 else f"{values.size:,} values"
     return Observations(values, f"{size} simulated at θ = ({stated}){frame}", design=design)
 
 

@@ -55,4 +55,10 @@ def rehearsal(plan: Plan) -> Rehearsal:
         return prior.sample(count, Stream.CHECKS.rng(config.seed, stream))
 
     prior = config.prior.cut_by_model()
-    return Rehearsal(*model.rehearsed(plan.observed, draw, REHEARSAL, simulates=config.algorithm.simulates))
+    found = Rehearsal(*model.rehearsed(plan.observed, draw, REHEARSAL, simulates=config.algorithm.simulates))
+    if getattr(found.model, "any_length", None) and "statistic" in config.algorithm.reads:
+        raise InputError(
+            f"{model.name} gives data sets of any length, which {config.algorithm.name} cannot compare. Use "
+            "auto or likelihood."
+        )
+    return found

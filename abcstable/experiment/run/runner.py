@@ -34,7 +34,7 @@ from abcstable.summaries.base import Summary
 
 SLOW_REMEDY = "Raise the budget; or, if some calls never end, set model.timeout"
 
-_REPLICATES_AT_ONCE = 50
+_REPLICATES, _REPLICATES_AT_ONCE = 400, 50
 
 
 class Snapshot(NamedTuple):
@@ -60,7 +60,10 @@ class Outcome(NamedTuple):
 
 class Runner:
     def __init__(self, plan: Plan, executor: Executor, on_tick: Callable[[], None] = lambda: None) -> None:
-        self.config = config = plan.config
+        config = plan.config
+        if isinstance(config.model, IsUsersCode) and config.model.any_length:
+            config = config.replace(model=config.model.for_data(plan.observed))
+        self.config = config
         self.meter = BudgetMeter(
             config.budget.simulations or math.inf, config.budget.seconds or math.inf, on_tick
         )
@@ -153,9 +156,13 @@ class Runner:
             problem.simulator.reseed(Stream.CHECKS.seeds(config.seed, 1))
             rng = Stream.CHECKS.rng(config.seed)
             features = outcome.posterior.described_by or problem.plain_features
-            predictive = Predictive(
-                problem.observed, theta, weights, rng, config.model, self._replicated, features
-            )
+            if isinstance(config.model, IsUsersCode) and config.model.any_length:
+                replicated = self._replicated(theta[weights.resample(_REPLICATES, rng)], features)
+                predictive = Predictive.of_features(features.named(problem.observed[None]), replicated)
+            else:
+                predictive = Predictive(
+                    problem.observed, theta, weights, rng, config.model, self._replicated, features
+                )
         else:
             meter, by_rank = BudgetMeter(on_tick=self.meter.on_tick), config.model.draws_ranks and n > SHORT
             simulator = Simulator(n, problem.simulator.executor, meter, config.model, by_rank=by_rank)

@@ -57,7 +57,8 @@ def summary_table(run: Run) -> TextTable:
         cells = [to_precision(row[key], row["sd"]) for key in ("mean", "sd", "median", "low", "high")]
         fixed = name in run.parameters and name not in run.free
         estimate = [cells[0], "fixed", "", "", "", ""] if fixed else [*cells, figure(row["mcse"], 2)]
-        rows.append([name, *(figure(row.get(key), 12) for key in truth), *estimate])
+        digits = 12 if name in run.parameters else 4
+        rows.append([name, *(figure(row.get(key), digits) for key in truth), *estimate])
     setting = [model.name] * (model.name != DEFAULT_MODEL)
     setting += [f"{run.config.parameterization} parameterization"] * model.parameterizations.several
     return TextTable(

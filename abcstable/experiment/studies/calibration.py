@@ -27,7 +27,8 @@ from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.experiment.run.runner import Runner
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.priors.prior import Prior
-from abcstable.models.capabilities import Derives, HasSeveralColumns
+from abcstable.models.base import Model
+from abcstable.models.capabilities import Derives, HasSeveralColumns, IsUsersCode
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}
@@ -148,12 +149,14 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
     prior, rng = config.prior.cut_by_model(), Stream.CALIBRATION.rng(config.seed, index)
     model, theta = config.model, prior.sample(1, rng)
     try:
-        simulated = model.simulate(theta, n, rng)[0]
+        simulated = _data_set(model, theta, n, rng)
         for _ in range(_REDRAWS):  # inference takes a rejected data set for one that was never drawn
             if not model.costly_calls or np.isfinite(simulated).all():
                 break
-            simulated = model.simulate(theta := prior.sample(1, rng), n, rng)[0]
-        observed = transformed(simulated, "none", np.arange(n), continuous=model.continuous, least=1)
+            simulated = _data_set(model, theta := prior.sample(1, rng), n, rng)
+        observed = transformed(
+            simulated, "none", np.arange(simulated.size), continuous=model.continuous, least=1
+        )
         blind = config.replace(seed=int(rng.integers(2**62)), data=Data(file="simulated"))
         outcome = Runner(Plan(blind, observed), Executor(), on_tick).run()
     except Exception as error:  # counted and reported, unless the machine is the cause
@@ -162,6 +165,12 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
         return {"status": "failed", "error": str(error) or repr(error)}
 
     return {"status": outcome.status, "parameters": against_truth(outcome.posterior, theta, prior, rng)}
+
+
+def _data_set(model: Model, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
+    if isinstance(model, IsUsersCode) and model.any_length:
+        return model.draw_any_length(theta[0], rng)
+    return model.simulate(theta, n, rng)[0]
 
 
 def against_truth(

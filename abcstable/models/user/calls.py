@@ -5,17 +5,27 @@ import inspect
 import keyword
 import unicodedata
 from collections.abc import Callable, Container, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from abcstable.arrays import Floats, Mask
-from abcstable.data.design import Design, argument_name
+from abcstable.data.design import PLAIN_COLUMN, Design, argument_name
 from abcstable.errors import InputError, ModelError
 from abcstable.execution import worker
 from abcstable.models.user.loading import LOADED, Loaded
-from abcstable.models.user.outputs import WrongShape, numbers, observed_cells, usual_columns, whole_table
+from abcstable.models.user.outputs import (
+    WrongLength,
+    WrongShape,
+    first_of,
+    numbers,
+    observed_cells,
+    rows_in,
+    usual_columns,
+    whole_table,
+)
 from abcstable.stable.blocks import BLOCK_VALUES
 from abcstable.summaries.features import finite_summaries
 
@@ -30,6 +40,8 @@ class Calls:
     whole: frozenset[str]  # those that are given as int
     batched: bool
     design: Design | None
+    # For data sets of any length: the n that simulate is given, and how many numbers summarise gives.
+    any_length: tuple[int, int] | None = None
 
     def functions(self) -> set[str]:
         """Those that the file defines. Any that cannot take its arguments is refused."""
@@ -65,7 +77,12 @@ class Calls:
         rng: np.random.Generator,
         summary: Callable[[Floats], Floats] | None = None,
     ) -> tuple[Floats, np.random.Generator]:
-        """The data sets (rows, n), or their summaries; and the generator as the calls left it."""
+        """The data sets (rows, n), or their summaries; and the generator as the calls left it.
+
+        Data sets of any length cannot be stacked, so of those it always gives what summarise does.
+        """
+        if self.any_length:
+            return self._summaries_of_any_length(theta, rng), rng
         design = self.design if self.design and self.design.size == n else Design.plain(n)
         height, parts = max(1, BLOCK_VALUES // n), []
         for first in range(0, len(theta), height):
@@ -80,7 +97,19 @@ class Calls:
         named = self._columns(row[None]) if self.batched else self._named(row.tolist())
         with self._calling("simulate", lambda: self.in_words(row[None])):
             result = self._loaded.function("simulate")(rng, n, **named, **self._inputs("simulate"))
+            if self._loaded.function("summarise") and (rows := rows_in(result, batched=self.batched)) != n:
+                return *whole_table(first_of(result) if self.batched else result, rows), rng
             return *whole_table(result, n, (1,) * self.batched), rng
+
+    def lengths(self, theta: Floats, n: int) -> list[int]:
+        """Of a data set for each row."""
+        rng, found = np.random.default_rng(0), []
+        for row in theta[:, None]:
+            named = self._columns(row) if self.batched else self._named(row[0].tolist())
+            with self._calling("simulate", partial(self.in_words, row)):
+                result = self._loaded.function("simulate")(rng, n, **named, **self._inputs("simulate"))
+                found.append(rows_in(result, batched=self.batched))
+        return found
 
     def log_likelihood(self, theta: Floats, observed: Floats) -> Floats:
         function, totals = self._loaded.function("log_likelihood"), np.empty(len(theta))
@@ -102,9 +131,7 @@ class Calls:
         """
         function, inputs, at = self._loaded.function("summarise"), self._inputs("summarise"), 0
         features = np.full((len(datasets), size), np.nan)
-        with self._calling(
-            "summarise", lambda: f"for data from {datasets[at].min():g} to {datasets[at].max():g}"
-        ):
+        with self._calling("summarise", lambda: _in_words(datasets[at])):
             for at in np.flatnonzero(np.isfinite(datasets).all(axis=1)).tolist():
                 if alone:
                     worker.position[0] = at
@@ -174,6 +201,26 @@ class Calls:
                 tables[at] = usual_columns(result, design) or design.table(observed_cells(result, design)).T
         return tables[:, 0] if design.is_plain else tables.swapaxes(1, 2)[:, design.present]
 
+    def _summaries_of_any_length(self, theta: Floats, rng: np.random.Generator) -> Floats:
+        assert self.any_length
+        (n, size), simulate, at = self.any_length, self._loaded.function("simulate"), 0
+        columns = self.design.columns if self.design else (PLAIN_COLUMN,)
+        features, batch = np.full((len(theta), size), np.nan), []
+        if self.batched:
+            with self._calling("simulate", lambda: self._culprit(theta, n)):
+                if hasattr(batch := simulate(rng, n, **self._columns(theta)), "keys") or len(batch) != len(
+                    theta
+                ):
+                    raise WrongShape(f"gave no list of {len(theta)} data sets")
+        for at, row in enumerate(theta.tolist()):
+            worker.position[0] = at
+            with self._calling("simulate", partial(self.in_words, theta[at, None])):
+                result = batch[at] if self.batched else simulate(rng, n, **self._named(row))
+                design = Design(columns, np.ones((rows_in(result), len(columns)), bool))
+                values = observed_cells(result, design) if design.size else np.empty(0)
+            features[at] = replace(self, design=design).summarise(values[None], size, alone=False)[0]
+        return features
+
     def _culprit(self, theta: Floats, n: int) -> str:
         """The first row of a batch that fails on its own; else the batch's ranges."""
         for row in theta[:, None]:
@@ -241,14 +288,22 @@ class Calls:
             except WrongShape as error:
                 is_batch = self.batched and name == "simulate"
                 hint = " With batched: true, each parameter is an array (rows,)." * is_batch
+                if isinstance(error, WrongLength) and not self.any_length:
+                    has_one = self._loaded.function("summarise")
+                    remedy = "set model.any_length to true" if has_one else "add a function summarise(x)"
+                    hint += f" If its data sets may have any length, as event times do, {remedy}."
                 raise InputError(
-                    f"{self._loaded.path}: {name} {error}.{hint} Correct what it returns."
+                    f"{self._loaded.path}: {name} {error}. Correct what it returns.{hint}"
                 ) from None
             except (Exception, SystemExit) as error:
                 raise ModelError(
                     f"{self._loaded.place(error)}: {name} raised {type(error).__name__} ({error}) "
                     f"{arguments()}. Correct it, narrow the priors, or return NaN to reject such values."
                 ) from None
+
+
+def _in_words(values: Floats) -> str:
+    return f"for data from {values.min():g} to {values.max():g}" if values.size else "for an empty data set"
 
 
 def _plain(value: Any) -> float | str:

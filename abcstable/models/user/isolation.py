@@ -67,7 +67,7 @@ class Isolated:
         if self.timeout == math.inf:
             result, used = self.run(Calls.simulate, theta, n, rng, summary, rows=theta)
         else:
-            used, result = rng, np.full((len(theta), n), np.nan)
+            used, result = rng, np.full((len(theta), (self.calls.any_length or (0, n))[1]), np.nan)
             waiting = [np.arange(len(theta))] if self.calls.batched else [*np.arange(len(theta))[::-1, None]]
             while waiting:
                 rows = waiting.pop()
@@ -149,7 +149,7 @@ class Summarised(Features):
         self._model, self._observed = model, observed
 
     @cached_property
-    def _size(self) -> int:
+    def size(self) -> int:
         size = max(self._model.run(Calls.summarise, self._observed[None]).size, 1)
         if size > limits.FEATURES:
             raise InputError(
@@ -159,17 +159,18 @@ class Summarised(Features):
         return size
 
     def __call__(self, datasets: Floats) -> Floats:
-        return self._model.summarise(datasets, self._size)
+        return self._model.summarise(datasets, self.size)
 
     def named(self, datasets: Floats) -> Named:
-        return {
-            f"summary {at + 1} (index {at} of what summarise gives)": each
-            for at, each in enumerate(self(datasets).T)
-        }
+        return dict(zip(self.names, self(datasets).T, strict=True))
+
+    @property
+    def names(self) -> list[str]:
+        return [f"summary {at + 1} (index {at} of what summarise gives)" for at in range(self.size)]
 
     @property
     def in_worker(self) -> Callable[[Floats], Floats]:
-        return partial(self._model.calls.summarise, size=self._size, alone=False)
+        return partial(self._model.calls.summarise, size=self.size, alone=False)
 
 
 def releasing_workers(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:

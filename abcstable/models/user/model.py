@@ -31,6 +31,8 @@ from abcstable.summaries.base import Summary
 from abcstable.summaries.features import FEW, Features
 from abcstable.summaries.tabular import Tabular
 
+_LENGTHS_TRIED = 8
+
 
 class UserModel(Model):
     file: str
@@ -40,6 +42,9 @@ class UserModel(Model):
     timeout: PositiveFloat | None = Field(None, description="seconds after which a call is rejected")
     companions: tuple[str, ...] | None = Field(None, alias="with", description="files for the run to keep")
     keep: bool | None = Field(None, description="keep the simulations for reuse; by default up to 50 MB")
+    any_length: bool | None = Field(None, description="its data sets differ in length; by default detected")
+    _n: int = PrivateAttr(0)  # what such a simulator is given, if that is not the number of the data's rows
+    _summaries: int = PrivateAttr(0)  # how many numbers its summarise gives, once that is known
     _names: tuple[str, ...] = PrivateAttr(())
     _whole: frozenset[str] = PrivateAttr(frozenset())
     _files: ModelFiles | InputError | None = PrivateAttr(None)
@@ -80,6 +85,24 @@ class UserModel(Model):
             names=tuple(names), whole=frozenset(whole), files=files
         )
 
+    def for_size(self, n: int | None) -> Self:
+        """A copy that knows the n of simulated data, which need not be their length."""
+        return self._with(n=n or self._n)
+
+    def for_data(self, observed: Floats) -> Self:
+        """If its data sets have any length, a copy for these data, which knows their summaries' size."""
+        if not self.any_length:
+            return self
+        design = self._design or Design.plain(observed.size)
+        if design.inputs or design.size < design.present.size or "summarise" not in self.check_functions():
+            raise InputError(
+                f"{self.name}: data sets of any length need a function summarise(x), and data with no inputs "
+                "and no gaps. Add it, or remove them."
+            )
+        whole = np.ones((observed.size // len(design.columns), len(design.columns)), bool)
+        model = self._with(design=Design(design.columns, whole), n=self._n or design.rows)
+        return model._with(summaries=Summarised(model.code, observed).size)
+
     @property
     def design(self) -> Design | None:
         return self._design
@@ -105,6 +128,12 @@ class UserModel(Model):
         rng.bit_generator.state = used.bit_generator.state
         return names, table
 
+    def draw_any_length(self, row: Floats, rng: np.random.Generator) -> Floats:
+        """The values of one data set, of a model whose data sets have any length."""
+        names, table = self.draw_table(row, self._n or (self._design.rows if self._design else 1), rng)
+        wanted = self._design.columns if self._design else names
+        return (table[:, [names.index(name) for name in wanted]] if {*wanted} <= {*names} else table).ravel()
+
     @property
     def is_of_format_2(self) -> bool:
         """Whether it does without all that a reader of that format would overlook."""
@@ -124,6 +153,24 @@ class UserModel(Model):
 
         An exception in the simulator is left for the run to report, with a folder to mend it in.
         """
+        try:
+            return self.for_data(observed)._rehearsed(observed, draw, most_calls, simulates=simulates)
+        except InputError:
+            if self.any_length is not None or "summarise" not in self.check_functions():
+                raise
+            # One wrong length is a fault, and several are the model's nature.
+            n = self._n or (self._design.rows if self._design else observed.size)
+            if len({*self.code.run(Calls.lengths, draw(_LENGTHS_TRIED, 0), n)}) == 1:
+                raise
+        model = self.replace(any_length=True).for_data(observed)
+        model, checks, calls = model._rehearsed(
+            observed, draw, most_calls - _LENGTHS_TRIED - 1, simulates=simulates
+        )
+        return model, checks, calls + _LENGTHS_TRIED + 1
+
+    def _rehearsed(
+        self, observed: Floats, draw: Callable[[int, int], Floats], most_calls: int, *, simulates: bool
+    ) -> tuple[Self, list[Check], int]:
         trial, checks, probe = Trial(self.code, observed, draw, simulates=simulates), [], None
         with contextlib.suppress(ModelError):
             checks = trial.checks(self.features(observed, invariant=False))
@@ -140,10 +187,10 @@ class UserModel(Model):
 
         A run that `starts_over` mixes nothing, so there the user may have edited it.
         """
-        first = constancy.recorded(self.code)
-        if starts_over and first and first.subject != subject_of(self.code, observed):
+        first = constancy.recorded(code := self.for_data(observed).code)
+        if starts_over and first and first.subject != subject_of(code, observed):
             return self._with_probe(None)
-        return self._with_probe(constancy.probed_again(self.code, observed, warn) or first)
+        return self._with_probe(constancy.probed_again(code, observed, warn) or first)
 
     def differences(self, earlier: Self, observed: Floats, spend: Callable[[int], None]) -> Iterator[str]:
         """In words, each way in which it is not the model of an earlier run, whose data are given."""
@@ -158,7 +205,7 @@ class UserModel(Model):
         yield from (self.design or plain).differences(earlier.design or plain)
         if first := constancy.recorded(earlier.code):
             spend(len(first.theta))
-            code = self._with(names=earlier._names, design=earlier._design).code
+            code = self._with(names=earlier._names, design=earlier._design).for_data(observed).code
             for name in constancy.changed_since(first, code, observed):
                 yield f"for the same arguments, {name} now gives other values"
 
@@ -194,14 +241,22 @@ class UserModel(Model):
 
     @property
     def code(self) -> Isolated:
-        calls = Calls(self.files.key, self._names, self._whole, self.batched, self._design)
+        sizes = (self._n, self._summaries) if self._summaries else None
+        calls = Calls(self.files.key, self._names, self._whole, self.batched, self._design, sizes)
         return Isolated(self.files, calls, self.timeout or math.inf)
 
     def simulate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
+        if self.any_length:
+            raise InputError(
+                f"{self.name} gives data sets of any length, which have no next value. Run your simulator on "
+                "the rows of samples.csv."
+            )
         return self.code.simulate(theta, n, rng)
 
     def summaries(self, theta: Floats, n: int, bits: np.random.BitGenerator, summary: Summary) -> Floats:
         """Features are taken in the worker, so that the data sets need not travel."""
+        if self.any_length and isinstance(summary, Summarised):
+            return self.code.simulate(theta, n, np.random.Generator(bits))
         if self.timeout or not isinstance(summary, Features):
             return super().summaries(theta, n, bits, summary)
         return self.code.simulate(theta, n, np.random.Generator(bits), getattr(summary, "in_worker", summary))

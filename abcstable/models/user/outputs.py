@@ -12,12 +12,29 @@ class WrongShape(Exception):
     """The message goes on from the function's name."""
 
 
+class WrongLength(WrongShape):
+    """It has numbers, and not as many as the data."""
+
+
+def rows_in(result: Any, *, batched: bool = False) -> int:
+    """Of one data set, or of the first of a batch."""
+    result = first_of(result) if batched else result
+    shape = numbers(next(iter(dict(result).values())) if hasattr(result, "keys") else result).shape
+    return shape[0] if shape else 1
+
+
+def first_of(batch: Any) -> Any:
+    if hasattr(batch, "keys"):
+        return {name: first_of(values) for name, values in dict(batch).items()}
+    return batch[0] if isinstance(batch, list | tuple) or np.ndim(batch) else batch
+
+
 def numbers(result: Any) -> Floats:
     """None counts as NaN."""
     try:
         array = np.asarray(np.nan if result is None else result)
     except ValueError:
-        raise WrongShape(f"gave a ragged {type(result).__name__}, not an array") from None
+        raise WrongLength(f"gave a ragged {type(result).__name__}, not an array") from None
     if array.dtype.kind not in "fiub":
         raise WrongShape(f"gave {array.dtype} values, not real numbers")
     return array.astype(float, copy=False)
@@ -61,7 +78,9 @@ def whole_table(result: Any, n: int, batch: tuple[int, ...] = ()) -> tuple[tuple
         shape = numbers(result).shape[len(batch) :]
         width = shape[-1] if len(shape) == 2 or (len(shape) == 1 and n == 1) else 1
         names = unnamed_columns(width)
-    return names, observed_cells(result, Design(names, np.ones((n, len(names)), bool)), batch).reshape(n, -1)
+    return names, observed_cells(result, Design(names, np.ones((n, len(names)), bool)), batch).reshape(
+        n, len(names)
+    )
 
 
 def _picked(result: Any, names: tuple[str, ...]) -> list[Any]:
@@ -82,5 +101,5 @@ def _filled(result: Any, observed: np.ndarray, width: tuple[int, ...], batch: tu
     if array.shape == (*batch, observed.sum(), *width):
         filled[(slice(None),) * len(batch) + (observed,)] = array
     elif not (array.size and np.isnan(array).all()):
-        raise WrongShape(f"gave shape {array.shape}, not real numbers of shape {shape}")
+        raise WrongLength(f"gave shape {array.shape}, not real numbers of shape {shape}")
     return filled

@@ -56,9 +56,8 @@ def _answers(code: Isolated, name: str, observed: Floats, theta: Floats) -> list
     if name == "simulate":
         # Each row has its own seed, so that one that times out leaves the others as they are.
         rows = enumerate(theta[:, None])
-        results = [
-            code.simulate(row, observed.size, np.random.default_rng(at)) - observed for at, row in rows
-        ]
+        origin = 0 if code.calls.any_length else observed
+        results = [code.simulate(row, observed.size, np.random.default_rng(at)) - origin for at, row in rows]
     elif name == "log_likelihood":
         results = code.log_likelihood(observed, theta)
     elif name == "summarise":

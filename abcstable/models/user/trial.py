@@ -35,7 +35,8 @@ class Trial:
         code, design, n = self._code, self._code.calls.design, self._observed.size
         self._simulate(self._theta[:1], 0)  # with one row, a wrong shape shows as such
         (first, uses_rng), (again, _) = self._simulate(self._theta, 0), self._simulate(self._theta, 0)
-        finite_summaries(features, first)
+        if not code.calls.any_length:
+            finite_summaries(features, first)
         finite = np.isfinite(first).all(axis=1)
         if not finite.any() and not _returns_a_value(code.files.source):
             raise InputError(f"{code.files.path}: simulate gave None, not {n} values. Return them.")
