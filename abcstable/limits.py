@@ -23,6 +23,7 @@ SWEEP_MEMBERS = 1_000
 REPLICATES = 100_000
 INTEGRATION_POINTS = 2**24
 HORIZON = 100_000
+NEW_ROWS = 2_000  # of `predict`
 LEVELS = 50
 PATH_VALUES = 50_000_000  # particles times steps, in one replicate of `rare`
 WORKERS = 1_024

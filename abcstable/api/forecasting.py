@@ -1,9 +1,9 @@
 """From a posterior to a decision."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TypeAlias, Unpack
+from typing import Any, TypeAlias, Unpack
 
 from numpy.typing import ArrayLike
 
@@ -20,11 +20,13 @@ from abcstable.api.running import (
     valid_seed,
 )
 from abcstable.data.holdings import weights_from
+from abcstable.data.readers.frames import array_table, frame_grid
+from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
 from abcstable.experiment import launch
 from abcstable.experiment.run.results import Run, load_run
 from abcstable.experiment.studies import backtest as backtesting
-from abcstable.experiment.studies import prediction
+from abcstable.experiment.studies import new_rows, prediction
 from abcstable.experiment.studies.choice import Choice
 from abcstable.forecast.levels import levels_from
 from abcstable.models.user.isolation import releasing_workers
@@ -35,18 +37,29 @@ Levels: TypeAlias = str | float | Iterable[float | str]
 @releasing_workers
 def predict(
     run: PathLike | Run,
-    levels: Levels = (0.01, 0.05),
+    levels: Levels | None = None,
     horizon: int = 1,
     *,
+    at: PathLike | Mapping[str, ArrayLike] | Any = None,
+    ahead: int | None = None,
     weights: PortfolioWeights | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
-) -> prediction.Prediction:
+) -> Any:
     """Quantiles and expected shortfalls of the sum of the next `horizon` values. The seed is the run's.
 
     A run of several columns gives them for each column, or with `weights` for that weighted sum.
+
+    With `at` or `ahead` it gives the law of new rows instead: of one at each row of a file, a frame or a
+    mapping of inputs; or of so many rows that follow the data.
     """
+    of_rows = at is not None or ahead is not None
+    if of_rows and (weights is not None or horizon != 1):
+        raise InputError(
+            "--at and --ahead give each row's own law, and take no --horizon or --weights. Remove it."
+        )
+    levels = (new_rows.LEVELS if of_rows else (0.01, 0.05)) if levels is None else levels
     try:
         named = None if weights is None else weights_from(weights)
     except InputError as error:
@@ -56,8 +69,23 @@ def predict(
     if machines.scheduler:
         raise InputError("predict is quick, and uses no cluster. Remove the scheduler.")
     with machines.executor() as executor:
-        result = prediction.predict(run, wanted, horizon, seed, Path(out), executor, observer, named)
+        means = seed, Path(out), executor, observer
+        result = (
+            new_rows.predict(run, _rows_from(at), ahead, wanted, *means)
+            if of_rows
+            else prediction.predict(run, wanted, horizon, *means, named)
+        )
     return reported(result, execution)
+
+
+def _rows_from(given: Any) -> str | Grid | None:
+    if given is None or isinstance(given, str | os.PathLike):
+        return None if given is None else os.fspath(given)
+    if table := isinstance(given, Mapping) and array_table(given, None, None):
+        return table[0]
+    if (grid := frame_grid(given)) is None:
+        raise InputError("at: give a file, a DataFrame, or a mapping such as {'dose': [1, 2]}.")
+    return grid
 
 
 def backtest(

@@ -44,9 +44,20 @@ def choose(
 @spread
 def predict(
     run: flags.RunFolder,
-    levels: flags.Levels = "0.01,0.05",
+    levels: Annotated[
+        str | None,
+        Option(
+            metavar="P,P", help="Of the quantiles. By default 0.01,0.05; for new rows, from 0.05 to 0.95."
+        ),
+    ] = None,
     horizon: Annotated[int, Option(metavar="N", help="Forecast the sum of the next N values.")] = 1,
     *,
+    at: Annotated[
+        str | None, Option(metavar="FILE", help="Predict a new row at each row of these inputs.")
+    ] = None,
+    ahead: Annotated[
+        int | None, Option(metavar="N", help="Predict each of the next N rows, given the data.")
+    ] = None,
     weights: Annotated[
         list[str] | None, Option(metavar="A=X,B=Y", help="For a run of several columns: this weighted sum.")
     ] = None,
@@ -54,13 +65,14 @@ def predict(
     workers: flags.Workers = None,
     output: Output,
 ) -> None:
-    """Forecast quantiles and expected shortfall from a run.
+    """Predict new rows, or forecast quantiles and expected shortfall.
 
     \b
+    abcstable predict runs/x --ahead 30
     abcstable predict runs/x --levels 0.01,0.99 --horizon 10
     """
     with output.session(machines := Machines(workers)) as session:
-        options = vars(new) | output.execution(session, machines)
+        options = {"at": at, "ahead": ahead} | vars(new) | output.execution(session, machines)
         session.present(
             abcstable.predict(run, levels, horizon, weights=",".join(weights) if weights else None, **options)
         )

@@ -95,6 +95,28 @@ class Design:
             if not np.array_equal(ours, theirs, True) or self.labels.get(name) != earlier.labels.get(name):
                 yield f"the data's input '{name}' is not the same"
 
+    def with_rows(
+        self, inputs: dict[str, Floats], count: int, *, in_order: bool = False
+    ) -> tuple["Design", Ints]:
+        """With so many whole rows more, at these inputs; and the row that each old and new one has there.
+
+        They go at the end; or `in_order`, where they belong along the first input that rises, if one does.
+        """
+        joined = {name: np.append(x, inputs[name]) for name, x in self.inputs.items()}
+        rising = [
+            name for name, x in self.inputs.items() if name not in self.labels and np.all(np.diff(x) > 0)
+        ]
+        order = (
+            np.argsort(joined[rising[0]], kind="stable")
+            if in_order and rising
+            else np.arange(self.rows + count)
+        )
+        present = np.vstack([self.present, np.ones((count, len(self.columns)), bool)])
+        longer = Design(
+            self.columns, present[order], {name: x[order] for name, x in joined.items()}, self.labels
+        )
+        return longer, np.argsort(order)
+
     def table(self, values: Floats) -> Floats:
         """(..., size) -> (..., n, d), with NaN in the gaps."""
         table = np.full((*values.shape[:-1], *self.present.shape), np.nan)

@@ -4,7 +4,8 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
 from abcstable.checks import Check
-from abcstable.data.layout.columns import Column
+from abcstable.data.design import Design
+from abcstable.data.layout.columns import Column, find
 from abcstable.data.layout.table import Table
 from abcstable.data.options import FileOptions
 from abcstable.data.order.arrangement import Arrangement
@@ -14,7 +15,7 @@ from abcstable.data.values.date_codes import code_readings
 from abcstable.data.values.date_columns import date_readings, is_monotone
 from abcstable.data.values.dates import DAY, is_clock
 from abcstable.data.values.names import calendar_part, suggests_date
-from abcstable.errors import InputError
+from abcstable.errors import InputError, suggest
 
 _NO_LABEL = ("", "na", "n/a", "nan", "null")
 
@@ -115,3 +116,29 @@ def spacing_checks(arranged: Arrangement, inputs: list[Column], rows: Ints, grou
         f"matters to it, add '{name}' to data.inputs, or give each missing time a row with empty values."
     )
     return [Check("spacing", "warn", message)]
+
+
+def new_inputs(table: Table, design: Design, first_time: np.datetime64 | None) -> dict[str, Floats]:
+    """The inputs of a fitted design at the rows of another table, coded as the design has them.
+
+    Dates count from the same day as the fitted ones, which is known if those began at `first_time`.
+    """
+    found, every = {}, np.ones(len(table.rows), bool)
+    for name, fitted in design.inputs.items():
+        column = find(table.columns, name, table.columns)
+        if known := design.labels.get(name):
+            codes, labels = labelled(table.array(column))
+            for at in (at for at, label in enumerate(labels) if label not in known):
+                raise InputError(
+                    f"row {table.numbers[np.argmax(codes == at)]}: the fit has never seen '{labels[at]}' as "
+                    f"its {name}. {suggest(labels[at], known[:30])}"
+                )
+            found[name] = np.array([known.index(label) for label in labels], float)[codes]
+            continue
+        if column.kind == "text":
+            column.kind = "number"  # A few rows may not show it, and a word is then refused by its row.
+        x = _numbers_or_times(table, column, every, FileOptions())
+        if x.dtype.kind == "M" and first_time is None:
+            raise InputError(f"the run does not know its first date. Give '{name}' as days since then.")
+        found[name] = (x - first_time) / np.timedelta64(1, "D") + fitted[0] if x.dtype.kind == "M" else x
+    return found

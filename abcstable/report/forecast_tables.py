@@ -2,13 +2,19 @@
 
 import math
 
+import numpy as np
+
 from abcstable.checks import worst
 from abcstable.experiment.run.tables import TextTable, figure, to_precision
 from abcstable.experiment.studies.backtest import Backtest
 from abcstable.experiment.studies.choice import Choice
+from abcstable.experiment.studies.new_rows import NewRows
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
+from abcstable.forecast.levels import Level
 from abcstable.sequential.rare.estimates import Estimate
+
+_MOST_NEW_ROWS = 15
 
 
 def prediction_table(prediction: Prediction) -> TextTable:
@@ -27,6 +33,31 @@ def prediction_table(prediction: Prediction) -> TextTable:
         f"{prediction.units} The chance that {name or 'it'} falls {first.beyond} {rows[0][1]} is "
         f"{'' if config.model.continuous else 'at most '}{100 * first.tail:.12g}%; the expected shortfall "
         "is its mean in that tail.",
+    )
+
+
+def new_rows_table(result: NewRows) -> TextTable:
+    """Of many rows it shows a few, evenly spread."""
+    shown, rows = np.unique(np.linspace(0, result.count - 1, _MOST_NEW_ROWS).round().astype(int)), []
+    for column, found in result.predictions.items():
+        are_whole = not np.any(np.array([*found["quantiles"].values()], float) % 1)
+        for at in shown:
+            quantiles = [each[at] for each in found["quantiles"].values()]
+            error = min(float(np.ptp(quantiles)) / 4 or math.inf, found["sd"][at] or math.inf)
+            inputs = [x[at] if x.dtype.kind == "U" else figure(x[at], 5) for x in result.inputs.values()]
+            quantiles = [int(x) if are_whole else x for x in quantiles]
+            figures = ("–" if x is None else to_precision(x, error) for x in (found["mean"][at], *quantiles))
+            rows.append(
+                [f"{column} {at + 1}" if len(result.predictions) > 1 else str(at + 1), *inputs, *figures]
+            )
+    what = "each of the next rows, given the data" if result.is_ahead else "a new row at each row of inputs"
+    note = f"The law of {what}, with the doubt about the parameters."
+    note += f" They are {result.run.quantity}, as were fitted." * (result.run.quantity != "values")
+    return TextTable(
+        f"Predictions for {result.run.config.name} ({result.run.config.model.name})",
+        ["row", *result.inputs, "mean", *(Level(float(key)).percent for key in found["quantiles"])],
+        rows,
+        note + f" predictions.csv has all {result.count:,}." * (result.count > shown.size),
     )
 
 

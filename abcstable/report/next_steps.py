@@ -11,6 +11,7 @@ from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
+from abcstable.experiment.studies.new_rows import NewRows
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
 from abcstable.models.capabilities import Forecasts, HasMovingScale, HasSeveralColumns
@@ -129,3 +130,8 @@ def _(result: RarePaths) -> str:
 @next_step.register
 def _(result: Gathered) -> str:
     return hint("for every check", f"diagnose {quoted(result.path)}")
+
+
+@next_step.register
+def _(result: NewRows) -> str:
+    return f"Next, for every row's figures, open {quoted(result.path / 'predictions.csv')}\n"

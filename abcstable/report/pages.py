@@ -19,12 +19,14 @@ from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
+from abcstable.experiment.studies.new_rows import NewRows
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
 from abcstable.models.capabilities import IsTable
 from abcstable.report import group_tables, tables, text
 from abcstable.report.page import Page
 from abcstable.report.plots import (
+    fan_plots,
     fit_plots,
     forecast_plots,
     group_plots,
@@ -128,6 +130,10 @@ def prediction_page(prediction: Prediction) -> Page:
     return _study_page(prediction, prediction.run.config.name, prediction.run, *plots)
 
 
+def new_rows_page(result: NewRows) -> Page:
+    return _study_page(result, result.run.config.name, result.run, fan_plots.fan)
+
+
 def backtest_page(backtest: Backtest) -> Page:
     return _study_page(backtest, backtest.run.config.name, backtest.run, forecast_plots.exceedances)
 
@@ -200,6 +206,7 @@ def _lazily(plot: Callable[[Subject], Plot], subject: Subject) -> Iterator[Plot]
 _PAGES: dict[type, Callable[[Any], Page]] = {
     Calibration: calibration_page,
     Prediction: prediction_page,
+    NewRows: new_rows_page,
     Backtest: backtest_page,
     Choice: choice_page,
     RarePaths: rare_page,

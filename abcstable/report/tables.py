@@ -12,6 +12,7 @@ from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
+from abcstable.experiment.studies.new_rows import NewRows
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
 from abcstable.models.capabilities import HasCorrelations, HasSeveralColumns
@@ -231,6 +232,7 @@ def _factor(value: float | None) -> str:
 MAIN_TABLES: dict[type, Callable[[Any], TextTable]] = {
     Calibration: calibration_table,
     Prediction: forecast_tables.prediction_table,
+    NewRows: forecast_tables.new_rows_table,
     Backtest: forecast_tables.backtest_table,
     Choice: forecast_tables.choice_table,
     RarePaths: forecast_tables.rare_table,

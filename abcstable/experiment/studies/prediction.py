@@ -155,8 +155,8 @@ def _by_simulation(
     if (design := model.design) and (design.inputs or len(design.columns) > 1):
         cause = "needs inputs, whose next values are unknown" if design.inputs else "gives several columns"
         raise InputError(
-            f"The model {model.name} {cause}, so there is no one next value to forecast. Call its "
-            "simulate at the draws in samples.csv."
+            f"The model {model.name} {cause}, so there is no one next value to forecast. Use "
+            f"{'--at' if design.inputs else '--ahead'}."
         )
     if isinstance(model, IsUsersCode):
         model.verified(run.values, observer.warn)

@@ -1,6 +1,7 @@
 """A law of independent draws, as its values were measured."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
@@ -174,6 +175,31 @@ class Measured(Model):
             .sum(axis=1)
         )
 
+    def new_rows(
+        self,
+        observed: Floats,
+        theta: Floats,
+        inputs: dict[str, Floats],
+        count: int,
+        rng: np.random.Generator,
+        *,
+        in_turn: bool,
+    ) -> Floats:
+        regressors = replace(self._design, inputs=inputs).regressors
+        measurement, season = self.measurement, self.measurement.season
+        profile = season.ahead(count) if in_turn else np.repeat(season.ahead(1), count)
+        rows = Rows(
+            self._law, np.column_stack([np.empty((count, 0)), *regressors.values()]), np.empty(0), profile
+        )
+        values, lags = rows.drawn(theta, count, measurement, rng.bit_generator), measurement.lags
+        if not lags:
+            return values
+        last = observed[-lags:]
+        if not in_turn:
+            return values + theta[:, -lags:] @ last[::-1, None]
+        started = measurement._replace(given=np.arange(lags + count) < lags, starts=last)
+        return _with_memory(np.pad(values, ((0, 0), (lags, 0))), theta[:, -lags:], started)[:, lags:]
+
     def rows(self) -> Rows:
         regressors = np.column_stack([np.empty((self._design.rows, 0)), *self._design.regressors.values()])
         return Rows(self._law, regressors, self.measurement.durations, self.measurement.season.profile)
@@ -226,7 +252,7 @@ class Measured(Model):
         if self._design.inputs:
             raise InputError(
                 f"This run is a regression on {', '.join(self._design.inputs)}, whose next values are "
-                "unknown. So there is no one next value to forecast."
+                "unknown. Give them in a file, with --at."
             )
 
 
