@@ -9,6 +9,14 @@ from helpers import check
 from test_user_models import uniform
 
 import abcstable
+from abcstable.inference.estimators.training_set import TrainingSet
+from abcstable.inference.pooled.selection import Selection
+from abcstable.inference.priors.distributions import Uniform
+from abcstable.inference.priors.prior import Prior
+from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.space import Space
+from abcstable.inference.simulations import Simulations
+from abcstable.models.user.table import TableModel
 
 
 def fit(body, data, priors, seed=0, **settings):
@@ -66,3 +74,21 @@ def test_a_prior_that_cuts_five_sds_short_fails_and_gives_no_false_mode(cut_fit)
     runs = [cut_fit(seed) for seed in range(100, 120)]
     assert sum(check(run, "prior-bound").status == "fail" for run in runs) >= 19
     assert [run.modes for run in runs if run.modes] == []
+
+
+def test_data_that_a_line_cannot_read_are_not_taken_to_lie_beyond_the_prior():
+    """Only θ² shows, in a spread, so a linear estimate of θ is heavy-tailed noise."""
+
+    rng, model = np.random.default_rng(0), TableModel(simulations="none", parameters=["a", "b"])
+    space = Space(Prior(dict.fromkeys("ab", Uniform(low=-3, high=3)), "S0", model))
+
+    def describe(theta):
+        return np.tile(theta**2, 4) * rng.standard_t(3, (len(theta), 8))
+
+    training = TrainingSet(
+        Simulations().extended(space, describe, Mixture(), 2000, rng), space, Mixture(), rng
+    )
+    flagged = [
+        Selection(training, x, np.arange(8), None).is_blunt for x in describe(space.prior.sample(1000, rng))
+    ]
+    assert sum(flagged) <= 8  # Two are expected.

@@ -133,6 +133,7 @@ def _is_beyond_the_prior(training: TrainingSet, observed: Floats) -> bool:
     Out there a network invents modes, and an ordinary regression leans on small differences between features
     that hold only among the simulations. A heavily shrunk, or blunt, regression still points the right way.
     So θ is estimated from its statistic, by generalised least squares, and compared with the bounds.
+    That estimate may have heavy tails, so the data's must also lie beyond nearly every simulation's.
     """
     rows, (scaling, features) = np.unique(training.typical), training.tamed
     points = training.space.bounded(training.theta.reals[rows])
@@ -142,6 +143,8 @@ def _is_beyond_the_prior(training: TrainingSet, observed: Floats) -> bool:
     line = least_squares(standard, statistic := blunt(features[rows]))
     white = whitener(np.cov(statistic - line(standard), rowvar=False))
     solver = np.linalg.pinv(line.slope @ white) * spread
-    estimate = centre + (blunt(scaling(observed[None]))[0] - line.intercept) @ white @ solver
+    every = np.vstack([blunt(scaling(observed[None])), statistic])
+    estimates = centre + (every - line.intercept) @ white @ solver
     (low, high), errors = training.space.bounds, np.linalg.norm(solver, axis=0)
-    return bool(np.any(np.maximum(estimate - high, low - estimate) > SETTINGS.far_beyond * errors))
+    beyond = (np.maximum(estimates - high, low - estimates) / (errors + 1e-300)).max(axis=1)
+    return bool(beyond[0] > max(SETTINGS.far_beyond, np.quantile(beyond[1:], SETTINGS.beyond_share)))

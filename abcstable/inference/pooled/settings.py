@@ -38,6 +38,7 @@ class Settings:
     clear_gain: float = 0.15  # One that gains more also shapes the proposal.
     favoured_share: float = 0.6  # The network that suits the data needs only this share of the other's gain.
     far_beyond: float = 3.0  # Data so many errors past a bound get the blunt fit. It was tuned on counts.
+    beyond_share: float = 0.998  # They must also be farther past it than this share of the simulations.
 
     # Training, in steps of Adam.
     trial_rounds: tuple[int, ...] = (1, 4, 8, 16)  # Here a network is tried even if it lost the last trial.
