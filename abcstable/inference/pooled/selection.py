@@ -146,5 +146,5 @@ def _is_beyond_the_prior(training: TrainingSet, observed: Floats) -> bool:
     every = np.vstack([blunt(scaling(observed[None])), statistic])
     estimates = centre + (every - line.intercept) @ white @ solver
     (low, high), errors = training.space.bounds, np.linalg.norm(solver, axis=0)
-    beyond = (np.maximum(estimates - high, low - estimates) / (errors + 1e-300)).max(axis=1)
+    beyond = (np.maximum(estimates - high, low - estimates) / (errors + 1e-300)).max(axis=1, initial=0)
     return bool(beyond[0] > max(SETTINGS.far_beyond, np.quantile(beyond[1:], SETTINGS.beyond_share)))
