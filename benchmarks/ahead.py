@@ -24,13 +24,16 @@ def conditioned(
 
 
 def epidemics() -> Rows:
-    """Each posterior is the nearest 1% of many simulations, which keeps this a test of the forecast alone."""
+    """Each posterior is the nearest few of many simulations, which keeps this a test of the forecast alone.
+
+    An interval of counts includes both its ends, and so covers more than it claims.
+    """
     sys.path.insert(0, str(ROOT / "configs/models"))
     simulate, rng = import_module("epidemic").simulate, np.random.default_rng(0)
     theta = rng.uniform([0.2, 0.05], [0.5, 0.15], (200_000 + _EPIDEMICS, 2))
     paths = simulate(rng, _DAYS + _AHEAD, *theta.T)
     weeks = np.sqrt(paths[:, :_DAYS].reshape(-1, 5, 5).sum(axis=2))
-    covered, widths = [], []
+    covered, fairly, widths = [], [], []
     for at in range(_EPIDEMICS):
         near = _EPIDEMICS + np.argpartition(np.sum((weeks[_EPIDEMICS:] - weeks[at]) ** 2, axis=1), 500)[:500]
         draws = theta[rng.choice(near, _DRAWS)]
@@ -41,16 +44,23 @@ def epidemics() -> Rows:
             paths[at, _DAYS:],
         )
         covered.append((low <= truth) & (truth <= high))
+        rank = np.mean(given < truth, axis=0) + rng.random(_AHEAD) * np.mean(given == truth, axis=0)
+        fairly.append(np.abs(rank - 0.5) < 0.45)
         widths.append(
             (high - low) / np.ptp(np.quantile(alone[:, _DAYS:], [0.05, 0.95], axis=0), axis=0).clip(1)
         )
     yield (
         "days ahead",
         f"of {_EPIDEMICS} epidemics, those inside the 90% interval",
+        "with ties shared out",
         "its width over that from θ alone",
     )
     for day in (1, _AHEAD):
-        yield str(day), str(np.sum(covered, axis=0)[day - 1]), f"{np.median(widths, axis=0)[day - 1]:.2f}"
+        yield (
+            str(day),
+            *(str(np.sum(each, axis=0)[day - 1]) for each in (covered, fairly)),
+            f"{np.median(widths, axis=0)[day - 1]:.2f}",
+        )
 
 
 def closed_forms() -> Rows:

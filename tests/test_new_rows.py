@@ -166,6 +166,6 @@ def test_the_past_is_followed_through_heavy_tails_seasons_and_wild_spells():
 @pytest.mark.slow
 def test_intervals_cover_over_many_epidemics():
     _, first, last = ahead.epidemics()
-    assert 84 <= int(first[1]) <= 96
-    assert 84 <= int(last[1]) <= 96
-    assert float(first[2]) < 0.8
+    assert 84 <= int(first[2]) <= 96
+    assert 84 <= int(last[2]) <= 96
+    assert float(first[3]) < 0.8
