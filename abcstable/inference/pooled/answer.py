@@ -37,7 +37,9 @@ def exact_matches(training: TrainingSet, observed: Floats) -> Answer | None:
     return Answer(training.table.reals[rows], weights.values, "linear", error, failing=training.failing)
 
 
-def learned_answer(choice: Choice, observed: Floats, log_remainder: Callable[[Floats], Reals]) -> Answer:
+def learned_answer(
+    choice: Choice, observed: Floats, log_remainder: Callable[[Floats], Reals], count: int = SETTINGS.draws
+) -> Answer:
     """The chosen estimator's draws. Weighting them again by its twin shows how much of them is chance.
 
     The two share their rows, and may agree by luck. So no error is put below that of a regression with the
@@ -45,7 +47,7 @@ def learned_answer(choice: Choice, observed: Floats, log_remainder: Callable[[Fl
     """
     fit, space = choice.fit, choice.fit.training.space
     target = Target(fit, observed, choice.power, log_remainder)
-    sample = target.draws(SETTINGS.components[-1 if choice.gain.value > SETTINGS.clear_gain else 0])
+    sample = target.draws(SETTINGS.components[-1 if choice.gain.value > SETTINGS.clear_gain else 0], count)
     theta, points, weights = space(sample.points), space.bounded(sample.points), sample.weights
     change = choice.twin.estimator.log_likelihood(theta, observed) - fit.estimator.log_likelihood(
         theta, observed

@@ -12,10 +12,24 @@ from abcstable.errors import suggest
 from abcstable.options import Options, key_error
 
 
+def _log(x: Reals) -> Reals:
+    """A distribution's keys are numbers; or, for a population, arrays with a value for each draw."""
+    return np.log(x) if isinstance(x, np.ndarray) else math.log(x)
+
+
+def _log_gamma(x: Reals) -> Reals:
+    if not isinstance(x, np.ndarray):
+        return math.lgamma(x)
+    from scipy.special import gammaln
+
+    return gammaln(x)
+
+
 class Distribution(Options):
     dist: str
     parameterization: Literal["S0", "S1"] | None = None  # for a location: the one that this prior is about
     squared: bool | None = None  # it is about the square of a positive parameter
+    shared: bool | None = None  # one value serves all the groups
     low: float | None = None  # Any prior may be cut.
     high: float | None = None
 
@@ -125,7 +139,7 @@ class Normal(Distribution):
     sd: PositiveFloat
 
     def log_density(self, x: Floats) -> Floats:
-        return -0.5 * ((x - self.mean) / self.sd) ** 2 - math.log(self.sd * math.sqrt(2 * math.pi))
+        return -0.5 * ((x - self.mean) / self.sd) ** 2 - _log(self.sd * math.sqrt(2 * math.pi))
 
     def log_mass(self, low: Reals, high: Reals) -> Floats:
         _, log_near, log_far = self._tails(low, high)
@@ -183,7 +197,7 @@ class HalfNormal(_Mapped):
     sd: PositiveFloat
 
     def _inner(self) -> Distribution:
-        return Normal(mean=0, sd=self.sd)
+        return Normal.model_construct(mean=0, sd=self.sd)
 
 
 class LogNormal(_Mapped):
@@ -192,7 +206,7 @@ class LogNormal(_Mapped):
     sigma: PositiveFloat
 
     def _inner(self) -> Distribution:
-        return Normal(mean=self.mu, sd=self.sigma)
+        return Normal.model_construct(mean=self.mu, sd=self.sigma)
 
     def _inward(self, x: Reals) -> Floats:
         return np.log(x)
@@ -237,7 +251,7 @@ class Quantiles(_Mapped):
         return bool(self.values[0] > 0 and not self.whole and upper - middle > 1.5 * (middle - lower))
 
     def _inner(self) -> Distribution:
-        return Normal(mean=0, sd=1)
+        return Normal.model_construct(mean=0, sd=1)
 
     def _inward(self, x: Reals) -> Floats:
         return np.asarray(np.interp(x, *_smooth_curve(self.values, self.reach)))
@@ -331,7 +345,7 @@ class Beta(_Between, _Tailed):
 
     def log_density(self, x: Floats) -> Floats:
         width = self.high - self.low
-        constant = math.lgamma(self.a + self.b) - math.lgamma(self.a) - math.lgamma(self.b) - math.log(width)
+        constant = _log_gamma(self.a + self.b) - _log_gamma(self.a) - _log_gamma(self.b) - math.log(width)
         return (
             constant
             + (self.a - 1) * np.log((x - self.low) / width)
@@ -361,7 +375,7 @@ class Gamma(_Tailed):
     scale: PositiveFloat
 
     def log_density(self, x: Floats) -> Floats:
-        return self.shape * np.log(x / self.scale) - x / self.scale - np.log(x) - math.lgamma(self.shape)
+        return self.shape * np.log(x / self.scale) - x / self.scale - np.log(x) - _log_gamma(self.shape)
 
     def _tail(self, x: Reals, upper: bool) -> Floats:
         from scipy.special import gammainc, gammaincc
@@ -381,7 +395,7 @@ class InverseGamma(_Tailed):
 
     @property
     def _reciprocal(self) -> Gamma:
-        return Gamma(shape=self.shape, scale=1 / self.scale)
+        return Gamma.model_construct(shape=self.shape, scale=1 / self.scale)
 
     def log_density(self, x: Floats) -> Floats:
         return self._reciprocal.log_density(1 / x) - 2 * np.log(x)
@@ -398,7 +412,7 @@ class Exponential(_Mapped):
     scale: PositiveFloat
 
     def _inner(self) -> Distribution:
-        return Gamma(shape=1, scale=self.scale)
+        return Gamma.model_construct(shape=1, scale=self.scale)
 
 
 class Student(_Tailed):
@@ -412,9 +426,9 @@ class Student(_Tailed):
         return -math.inf, math.inf
 
     def log_density(self, x: Floats) -> Floats:
-        constant = math.lgamma((self.nu + 1) / 2) - math.lgamma(self.nu / 2) - math.log(self.nu * math.pi) / 2
+        constant = _log_gamma((self.nu + 1) / 2) - _log_gamma(self.nu / 2) - _log(self.nu * math.pi) / 2
         squares = ((x - self.location) / self.scale) ** 2
-        return constant - math.log(self.scale) - (self.nu + 1) / 2 * np.log1p(squares / self.nu)
+        return constant - _log(self.scale) - (self.nu + 1) / 2 * np.log1p(squares / self.nu)
 
     def _tail(self, x: Reals, upper: bool) -> Floats:
         from scipy.special import stdtr
@@ -438,7 +452,7 @@ class Cauchy(_Mapped):
         return -math.inf, math.inf
 
     def _inner(self) -> Distribution:
-        return Student(nu=1, location=self.location, scale=self.scale)
+        return Student.model_construct(nu=1, location=self.location, scale=self.scale)
 
 
 class HalfCauchy(_Mapped):
@@ -446,7 +460,7 @@ class HalfCauchy(_Mapped):
     scale: PositiveFloat
 
     def _inner(self) -> Distribution:
-        return Student(nu=1, location=0, scale=self.scale)
+        return Student.model_construct(nu=1, location=0, scale=self.scale)
 
 
 DISTRIBUTIONS: dict[str, type[Distribution]] = {
