@@ -51,6 +51,8 @@ def run(
     config: PathLike | Mapping[str, Any],
     overrides: Overrides = (),
     *,
+    by: str | None = None,
+    each_column: bool = False,
     reuse: PathLike | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
@@ -60,7 +62,8 @@ def run(
 
     `reuse` is the folder of an earlier run of the same model file, whose simulations this one starts from.
     """
-    result = _start(_document(config), overrides, out, seed, execution, reuse)
+    document = as_declared(_document(config), None, by=by, each_column=each_column)
+    result = _start(document, overrides, out, seed, execution, reuse)
     assert isinstance(result, Fitted)
     return result
 
@@ -80,6 +83,8 @@ def fit(
     where: Where | None = None,
     group: str | int | Sequence[str | int] | None = None,
     weights: PortfolioWeights | None = None,
+    by: str | None = None,
+    each_column: bool = False,
     reuse: PathLike | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
@@ -95,17 +100,21 @@ def fit(
     `inputs` are regressors, or reach a model of your own: the names of known columns, or beside an array a
     mapping such as {"dose": doses}. With `lags`, the values before are regressors too. `durations` gives
     each change its own length of time, and `season` lets the scale follow the time of day.
+
+    `by` names a column whose groups each get a fit, and `each_column` makes a group of every column.
     """
     if not isinstance(data, str | os.PathLike) and (table := array_table(data, column, inputs)):
         data, column, inputs = (
             table[0],
-            None if weights is not None and column is None else table[1],
+            None if (weights is not None or by or each_column) and column is None else table[1],
             table[2],
         )
     elif isinstance(inputs, Mapping):
         raise InputError("inputs: with a file or a frame, give the names of its columns, not arrays.")
     document, values = data_document(data, column, transform, where, group, weights)
-    document = as_declared(document, inputs, lags=lags, durations=durations, season=season)
+    document = as_declared(
+        document, inputs, lags=lags, durations=durations, season=season, by=by, each_column=each_column
+    )
     if model is not None:
         document = document.with_value(
             "model", dict(model) if isinstance(model, Mapping) else os.fspath(model), "--model"
@@ -160,13 +169,13 @@ def data_document(
     return document if weights is None else document.with_value("data.weights", weights, "--weights"), values
 
 
-def as_declared(document: Document, inputs: str | Iterable[str] | None, **flags: int) -> Document:
+def as_declared(document: Document, inputs: str | Iterable[str] | None, **flags: Any) -> Document:
     if inputs:
         document = document.with_value(
             "data.inputs", inputs if isinstance(inputs, str) else [*inputs], "inputs"
         )
     for key in (key for key, value in flags.items() if value):
-        document = document.with_value(f"data.{key}", flags[key], f"--{key}")
+        document = document.with_value(f"data.{key}", flags[key], f"--{key.replace('_', '-')}")
     return document
 
 

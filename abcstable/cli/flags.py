@@ -161,6 +161,14 @@ class Measuring:
 
 
 @dataclass
+class Grouping:
+    by: Annotated[
+        str | None, Option(metavar="NAME", help="Fit each group of rows that this column names.")
+    ] = None
+    each_column: Annotated[bool, Option("--each-column", help="Fit each numeric column as a group.")] = False
+
+
+@dataclass
 class NewFolder:
     out: Out = RUNS
     seed: Seed = None

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import abcstable
 from abcstable.cli import flags
-from abcstable.cli.flags import Machines, Measuring, NewFolder, Output, Reading, spread
+from abcstable.cli.flags import Grouping, Machines, Measuring, NewFolder, Output, Reading, spread
 
 
 @spread
@@ -18,6 +18,7 @@ def fit(
     reading: Reading,
     model: flags.Model = "",
     measuring: Measuring,
+    grouping: Grouping,
     reuse: flags.Reuse = None,
     new: NewFolder,
     machines: Machines,
@@ -31,7 +32,13 @@ def fit(
     abcstable fit prices.csv --column Close --transform log-returns
     """
     with output.session(machines) as session:
-        options = reading.keywords() | vars(measuring) | vars(new) | output.execution(session, machines)
+        options = (
+            reading.keywords()
+            | vars(measuring)
+            | vars(grouping)
+            | vars(new)
+            | output.execution(session, machines)
+        )
         session.present(
             abcstable.fit(file, overrides=overrides or (), model=model or None, reuse=reuse, **options)
         )
@@ -42,6 +49,7 @@ def run(
     config: flags.ConfigFile,
     overrides: flags.Overrides = None,
     *,
+    grouping: Grouping,
     reuse: flags.Reuse = None,
     new: NewFolder,
     machines: Machines,
@@ -53,7 +61,7 @@ def run(
     abcstable run config.yaml algorithm=smc-prc algorithm.particles=500
     """
     with output.session(machines) as session:
-        options = vars(new) | output.execution(session, machines)
+        options = vars(grouping) | vars(new) | output.execution(session, machines)
         session.present(abcstable.run(config, overrides or (), reuse=reuse, **options))
 
 

@@ -53,6 +53,7 @@ class FileOptions(Options):
     where: dict[str, str] | tuple[str, ...] | None = None
     group: tuple[str, ...] | None = None
     by: str | None = Field(default=None, coerce_numbers_to_str=True)
+    each_column: bool | None = None
     inputs: tuple[str, ...] | None = Field(default=None, max_length=limits.COLUMNS)
     weights: dict[str, float] | None = None
     lags: int | None = Field(default=None, ge=0, le=_MOST_LAGS)
@@ -89,6 +90,10 @@ class FileOptions(Options):
             raise ValueError("the lower limit comes first, and must be below the upper")
         ends = [None if end in (-math.inf, math.inf) else end for end in given]
         return None if ends == [None, None] else ends
+
+    @property
+    def is_grouped(self) -> bool:
+        return bool(self.by or self.each_column)
 
     @property
     def columns(self) -> tuple[int | str | None, ...]:

@@ -1,6 +1,7 @@
 """From a file, a frame or an array to observations: chosen, in time order, and transformed."""
 
-from collections.abc import Sequence
+import contextlib
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -38,14 +39,21 @@ _PLAIN = Expected()
 
 
 def read_series(file: str, options: FileOptions, expected: Expected = _PLAIN) -> Observations:
+    with opened(file, options) as (grid, source, notes):
+        series = _series(grid, options, source, notes, expected)
+        return series._replace(checks=(*grid.checks, *series.checks))
+
+
+@contextlib.contextmanager
+def opened(file: str, options: FileOptions) -> Iterator[tuple[Grid, str, list[str]]]:
+    """A file's cells, its name, and notes on it. Any refusal inside the block is given that name."""
     source = "standard input" if file == "-" else readable(file)
     if file.endswith((".yaml", ".yml")):
         raise InputError(f"{source} is a config, not data. Use `abcstable run` for it.")
     try:
         grid, note = chosen_section(read_grids(file, options), options)
         grid = without_complex(grid, options)
-        series = _series(grid, options, source, [*filter(None, [note, grid.note])], expected)
-        return series._replace(checks=(*grid.checks, *series.checks))
+        yield grid, source, [*filter(None, [note, grid.note])]
     except TwoColumns as error:
         raise TwoColumns(f"{source}: {error}", error.parts) from None
     except InputError as error:
@@ -93,7 +101,13 @@ def _series(
 ) -> Observations:
     if options.weights:
         return portfolio(grid, options, source, notes, expected)
-    whole, transform = Table(grid, options.header, options.columns[0]), options.transform
+    return from_table(Table(grid, options.header, options.columns[0]), options, source, notes, expected)
+
+
+def from_table(
+    whole: Table, options: FileOptions, source: str, notes: list[str], expected: Expected
+) -> Observations:
+    transform = options.transform
     keeps_gaps = expected.keeps_gaps(transform)
     table, columns, inputs, keys, values, groups, skipped, more_notes, counts = selection(
         whole, options, expected, keeps_gaps

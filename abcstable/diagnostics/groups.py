@@ -6,7 +6,9 @@ from collections.abc import Mapping, Sequence
 from abcstable.checks import SEVERITY, Check, Status
 
 # These are tests of significance, so among many sound groups some must stand out by chance.
-_BY_CHANCE = re.compile(r"fit-.*|tail-.*|prior-.*|outside-table")
+_BY_CHANCE = re.compile(
+    r"fit-.*|tail-.*|prior-.*|outside-table|outliers|residual-.*|leverage|serial-dependence|volatility-clustering|learning"
+)
 # About so often does one sound fit get at least this from one of them, in the benchmark `false-alarms`.
 _RATES: dict[Status, float] = {"fail": 0.002, "warn": 0.01}
 _UNLIKELY = 0.1  # The groups with a status count if chance would give so many less often than this.

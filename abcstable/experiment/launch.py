@@ -22,6 +22,7 @@ from abcstable.execution.worker import supervised
 from abcstable.experiment import folder, reuse
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
+from abcstable.experiment.groups import running as grouped
 from abcstable.experiment.groups.results import Groups, ModelChoice
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
@@ -76,6 +77,10 @@ def start(
         return stored.start(
             document.with_value("sweep", None, ""), configs[0], out, observer, replicates, values
         )
+    if any(config.data.is_grouped for config in configs):
+        if swept:
+            raise InputError("sweep: many groups take one setting at a time. Run each setting by itself.")
+        return grouped.start(configs[0], out, machines, observer, replicates, values)
     try:
         members = [_rehearsed(member) for member in _with_data(configs, values, observer)]
     except TwoColumns as found:
@@ -109,6 +114,8 @@ def start_choice(
     configs = sorted(
         choice.configs(_seeded(document), names), key=lambda each: not each.model.costly_likelihood
     )
+    if configs[0].data.is_grouped:
+        raise InputError("choose takes one series. Pick it with --where, or pool the groups with --group.")
     members, left_out = [], {}
     for member in _with_data(configs[::-1], values, observer)[::-1]:  # read as for independent draws
         if (

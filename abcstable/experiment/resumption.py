@@ -9,6 +9,7 @@ from abcstable.execution.machines import Machines
 from abcstable.experiment import folder, launch
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
+from abcstable.experiment.groups import running as grouped
 from abcstable.experiment.groups.results import open_run
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import CHECKPOINT, Checkpoint
@@ -31,6 +32,13 @@ def resume(
         if record["status"] not in folder.FINISHED or kind == "calibration":
             return stored.carry_on(path, observer)
         observer.note("This run has already ended. For more simulations, add rows to its table.")
+        return open_run(path)
+    if "groups" in record:
+        if budget:
+            raise InputError("The groups of a run must share one budget. Resume without it, or start anew.")
+        if record["status"] not in folder.FINISHED or kind == "calibration":
+            return grouped.resume(path, machines, observer)
+        observer.note("This run has already ended.")
         return open_run(path)
     if kind not in ("run", "calibration") and "members" not in record:
         raise InputError(f"{path} holds a {kind}, which has nothing to resume. Run its command again.")

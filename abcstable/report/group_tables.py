@@ -8,11 +8,13 @@ from abcstable.experiment.run.tables import TextTable, figure, to_precision
 
 MOST_SHOWN = 12  # rows of a table on a terminal
 
+_HEADER = ("mean", "sd", "median", "2.5%", "97.5%")
+
 
 def groups_table(result: Groups, most: int | None = None) -> TextTable:
     def cell(group: str, name: str) -> str:
         row = result.summary.get(name_in(group, name))
-        return f"{to_precision(row['mean'], row['sd'])}±{figure(row['sd'], 2)}" if row else "–"
+        return f"{to_precision(row['mean'], row['sd'])}±{to_precision(row['sd'], row['sd'])}" if row else "–"
 
     names = result.own_parameters
     rows = [
@@ -21,6 +23,26 @@ def groups_table(result: Groups, most: int | None = None) -> TextTable:
     return _cut(
         TextTable(f"Posterior mean±sd for {result.record['name']}", ["", *names, "checks"], rows), most
     )
+
+
+def common_table(result: Groups) -> TextTable:
+    rows = [
+        [name, *_cells(result.summary[name]), figure(result.summary[name]["mcse"], 2)]
+        for name in result.results["common"]
+    ]
+    return TextTable("What the groups have in common", ["", *_HEADER, "MC error"], rows)
+
+
+def differences_table(result: Groups) -> TextTable:
+    rows = [
+        [name, *_cells(row), f"{row['above_zero']:.1%}"]
+        for name, row in result.results["differences"].items()
+    ]
+    return TextTable(f"{result.groups[1]} less {result.groups[0]}", ["", *_HEADER, "above 0"], rows)
+
+
+def _cells(row: dict[str, float]) -> list[str]:
+    return [to_precision(row[key], row["sd"]) for key in ("mean", "sd", "median", "low", "high")]
 
 
 def models_table(result: ModelChoice, most: int | None = None) -> TextTable:
@@ -49,7 +71,9 @@ def tables_of(result: Gathered, most: int | None = None) -> list[TextTable]:
     if isinstance(result, ModelChoice):
         return [models_table(result, most), confusion_table(result), *ranking]
     assert isinstance(result, Groups)
-    return [groups_table(result, most), *ranking]
+    common = [common_table(result)] if result.results.get("common") else []
+    differences = [differences_table(result)] if result.results.get("differences") else []
+    return [*common, *[groups_table(result, most)] * bool(result.own_parameters), *differences, *ranking]
 
 
 def cost(result: Gathered) -> str:
@@ -57,10 +81,10 @@ def cost(result: Gathered) -> str:
     training = (
         f" {len(alone):,} of {len(result.groups):,} rows needed a training of their own." if alone else ""
     )
-    return (
-        f"{record['algorithm']}, seed {record['seed']}: {record['reused']:,} simulations made before, in "
-        f"{record['seconds']:.1f} s.{training}"
-    )
+    is_exact = record["algorithm"] == "likelihood" or result.results.get("likelihood") == "exact"
+    work = f"{record['simulations']:,} {'evaluations of the exact likelihood' if is_exact else 'simulations'}"
+    work = f"{record['reused']:,} simulations made before" if "reused" in record else work
+    return f"{record['algorithm']}, seed {record['seed']}: {work} in {record['seconds']:.1f} s.{training}"
 
 
 def _status(result: Gathered, group: str) -> str:

@@ -148,14 +148,17 @@ def rare_page(result: RarePaths) -> Page:
 
 
 def gathered_page(result: Gathered) -> Page:
-    plot: Any = group_plots.forest if isinstance(result, Groups) else group_plots.chances
+    plots: list[Any] = [group_plots.chances]
+    if isinstance(result, Groups):
+        plots = [group_plots.forest] * bool(result.own_parameters)
+        plots += [group_plots.shrinkage] * bool(result.results.get("alone"))
     lines = [f"{result.record['data']}.", group_tables.cost(result)]
     settings = (result.path / CONFIG).read_text("utf-8")
     return Page(
         result.record["name"],
         lines,
         group_tables.tables_of(result),
-        _lazily(plot, result),
+        (plot(result) for plot in plots),
         result.checks,
         settings,
     )

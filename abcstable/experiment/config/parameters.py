@@ -6,7 +6,8 @@ from typing import Annotated, Any
 from pydantic import ConfigDict, PlainValidator
 
 from abcstable.errors import InputError, suggest
-from abcstable.inference.priors.distributions import Distribution, prior_from
+from abcstable.inference.priors.distributions import Distribution
+from abcstable.inference.priors.population import Population, prior_or_population
 from abcstable.inference.priors.prior import Marginal
 from abcstable.models.base import Model
 from abcstable.models.parameter import Parameter
@@ -30,7 +31,12 @@ class Truth(Options):
 
 class Priors(Options):
     model_config = ConfigDict(extra="allow")
-    __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(prior_from)]]
+    __pydantic_extra__: dict[str, Annotated[Any, PlainValidator(prior_or_population)]]
+
+    @property
+    def across_groups(self) -> list[str]:
+        """The parameters that tie groups together, by being shared or drawn from a population."""
+        return [name for name, spec in self if isinstance(spec, Population) or getattr(spec, "shared", None)]
 
     def for_model(self, model: Model) -> "Priors":
         """Checked, and in the order of the model's parameters, with None for those left out."""
@@ -40,11 +46,13 @@ class Priors(Options):
         return Priors.model_construct().replace(**specs)
 
 
-def _check_prior(parameter: Parameter, spec: Distribution | float | None) -> None:
+def _check_prior(parameter: Parameter, spec: Distribution | Population | float | None) -> None:
     if isinstance(spec, Distribution) and spec.parameterization and parameter.role != "location":
         raise InputError("only the location's prior takes the key parameterization. Remove it.")
     if spec is not None:
-        Marginal(parameter, spec)  # refuses what lies outside the parameter's range
+        Marginal(
+            parameter, spec.central() if isinstance(spec, Population) else spec
+        )  # refuses what lies outside the parameter's range
 
 
 def _checked(

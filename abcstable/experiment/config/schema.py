@@ -21,7 +21,7 @@ from abcstable.errors import InputError
 from abcstable.experiment.config.parameters import Priors, Truth
 from abcstable.inference.distance import DistanceName
 from abcstable.inference.kernels import KernelName
-from abcstable.inference.priors.distributions import FixedWhole, Integer
+from abcstable.inference.priors.distributions import Distribution, FixedWhole, Integer
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
@@ -155,10 +155,7 @@ class Config(Options):
         data, model = self.data, self.model
         if isinstance(model, TableModel):
             return self._suited_to_table(model)
-        if data.by:
-            raise key_error(
-                "data.by", "it names the rows of summaries that go with model.simulations. Remove it."
-            )
+        self._check_groups()
         if (
             "model" not in self.model_fields_set
             and len(data.columns) > 1
@@ -191,16 +188,43 @@ class Config(Options):
             self.__dict__.update(model=measured_model(model, design))
         return self if self._waits_for_data else self._suited()
 
+    def _check_groups(self) -> None:
+        data, tied = self.data, self.priors.across_groups
+        if not data.is_grouped:
+            if tied:
+                raise key_error(
+                    f"priors.{tied[0]}", "it is about groups. Name their column with --by or data.by."
+                )
+            return
+        clashes = ["by", "column"] if data.each_column else []
+        for key in (
+            key
+            for key in (*clashes, "truth", "group", "weights", "durations", "season")
+            if getattr(data, key)
+        ):
+            raise key_error(
+                f"data.{key}", f"it does not go with data.{'each_column' if clashes else 'by'}. Remove it."
+            )
+        if self.reuse:
+            raise key_error("reuse", "a fit of many groups cannot start from an earlier run. Remove it.")
+        if tied and self.algorithm.name not in ("auto", "likelihood"):
+            raise key_error(
+                f"priors.{tied[0]}",
+                f"{self.algorithm.name} fits each group alone. To tie them, use auto or likelihood.",
+            )
+
     def _suited_to_table(self, model: TableModel) -> Self:
         """Its parameters are known only once the table has been read, unless they are listed."""
         data = self.data
+        for name in self.priors.across_groups:
+            raise key_error(f"priors.{name}", "each row of summaries is fitted alone. Give it a plain prior.")
         if data.file is None:
             raise key_error("data.file", "give the data's summaries, in columns named as in the table.")
         if self.algorithm.name not in ("auto", "rejection"):
             raise key_error("algorithm", "a table can be fitted by auto or rejection. Choose one.")
         unused = [
             f"data.{key}"
-            for key in (*data.measured, "group", "inputs", "weights", "counts")
+            for key in (*data.measured, "group", "inputs", "weights", "counts", "each_column")
             if getattr(data, key)
         ]
         unused += ["data.transform"] * (data.transform != "none")
@@ -239,7 +263,11 @@ class Config(Options):
         )
         if isinstance(model, UserModel):
             try:
-                model = model.with_parameters([name for name, spec in self.priors if spec is not None], whole)
+                # Each group's own is weight[label], which samples.csv does not need for itself.
+                is_own = self.data.is_grouped and not getattr(dict(self.priors).get("weight"), "shared", None)
+                model = model.with_parameters(
+                    [name for name, spec in self.priors if spec is not None], whole, "weight" * is_own
+                )
                 model = model.for_size(self.data.n)
             except InputError as error:
                 raise key_error("priors", str(error)) from None
@@ -330,7 +358,8 @@ def _below_floors(model: Model, priors: Priors, algorithm: Algorithm) -> list[tu
     return [
         (parameter, floors[name])
         for parameter, (name, spec) in zip(model.parameters, priors, strict=True)
-        if spec is not None and Marginal(parameter, spec).low < floors.get(name, -math.inf)
+        if isinstance(spec, Distribution | float)
+        and Marginal(parameter, spec).low < floors.get(name, -math.inf)
     ]
 
 

@@ -15,7 +15,16 @@ from abcstable.checks import Check
 from abcstable.experiment import folder
 from abcstable.experiment.run.results import DIAGNOSTICS, SAMPLES, load_run, refuse_unfinished
 from abcstable.inference.weights import Weights
-from abcstable.storage import JsonResult, read_columns, read_json, reading, write_json
+from abcstable.storage import (
+    JsonResult,
+    read_columns,
+    read_json,
+    reading,
+    to_csv,
+    write_columns,
+    write_json,
+    write_text,
+)
 
 _SUMMARY = "summary.json"
 _COUNTS = ("name", "status", "stop_reason", "simulations", "reused", "seconds", "model", "algorithm", "seed")
@@ -69,6 +78,14 @@ class Groups(Gathered):
     def own_parameters(self) -> list[str]:
         """Those of which each group has its own."""
         return self.results["parameters"]
+
+    def save_draws(self, samples: dict[str, np.ndarray]) -> None:
+        weights = Weights.equal(len(next(iter(samples.values())))).values
+        write_columns(self.path / SAMPLES, samples | {"weight": weights})
+        write_text(
+            self.path / "summary.csv",
+            to_csv([{"parameter": name} | row for name, row in self.summary.items()]),
+        )
 
     @cached_property
     def samples(self) -> dict[str, np.ndarray]:

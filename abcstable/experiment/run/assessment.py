@@ -25,9 +25,11 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import OBSERVED
 from abcstable.experiment.run.results import PREDICTIVE, Run
 from abcstable.models.base import DEFAULT_MODEL
-from abcstable.models.capabilities import HasMovingScale, HasSeveralColumns, IsTable
+from abcstable.models.capabilities import HasMovingScale, HasSeveralColumns, IsTable, IsUsersCode
 from abcstable.storage import JsonResult
 from abcstable.text import quoted
+
+_MOST_PARAMETERS = 12  # The benchmarks go up to ten. Twelve rats, written out as 29, were 3 to 4 sds off.
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     checks = [Check(**check) for check in run.record.get("data_checks", ())]
     checks += [] if isinstance(model, IsTable) else _timing_checks(run) + _series_checks(run)
     checks += [Check(**check) for check in run.record["runner_checks"]]
-    checks += filter(None, [approximation_check(run.config)])
+    checks += filter(None, [approximation_check(run.config), _size_check(run)])
     theta = np.column_stack([*_spread(run, dict(zip(run.parameters, run.theta.T, strict=True))).values()])
     figures: dict[str, Any]
     if run.chains:
@@ -154,6 +156,19 @@ def approximation_check(config: Config) -> Check | None:
     return Check("approximation", "pass", message)
 
 
+def _size_check(run: Run) -> Check | None:
+    if len(run.free) <= _MOST_PARAMETERS or not (
+        run.record.get("learner") and isinstance(run.config.model, IsUsersCode)
+    ):
+        return None
+    message = (
+        f"The model has {len(run.free)} free parameters, and auto is known to handle {_MOST_PARAMETERS}. "
+        "With more, it can be several sds off while its other checks pass. If they are one set for "
+        "each group, write the model of one group, and use --by with shared or population priors."
+    )
+    return Check("many-parameters", "warn", message)
+
+
 def _spread(run: Run, draws: dict[str, Floats]) -> dict[str, Floats]:
     """With whole numbers spread over their unit intervals again: one sure value is no stuck sampler."""
     rng = np.random.default_rng(0)
@@ -170,7 +185,9 @@ def refit_command(run: Run, model: str) -> str:
 
 
 def _own_copy(run: Run) -> str:
-    return quoted(os.path.relpath(run.path / OBSERVED))
+    """For one of many groups, with the flag that tells them apart."""
+    by = run.record.get("by")
+    return quoted(os.path.relpath(run.path / OBSERVED)) + (f" --by {shlex.quote(by)}" if by else "")
 
 
 def _model_flag(name: str) -> str:

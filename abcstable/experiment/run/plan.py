@@ -51,6 +51,7 @@ class Stream(IntEnum):
     CALIBRATION = 4
     FORECAST = 5
     RARE = 6
+    GROUPS = 7
 
     def seeds(self, seed: int | None, step: int = 0) -> np.random.SeedSequence:
         assert seed is not None

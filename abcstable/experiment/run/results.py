@@ -257,7 +257,11 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     record = folder.read_record(path)
     if record["kind"] != "run":
         hint = "Give one of the folders inside it." if "members" in record else "Give the run it came from."
-        hint = "Fit one data set alone, and give that run." if "seed" in record else hint
+        hint = (
+            "That needs one posterior of one data set. Fit it alone, as with --where."
+            if "seed" in record
+            else hint
+        )
         raise InputError(f"{path} holds a {record['kind']}, not a single run. {hint}")
     record = refuse_unfinished(path)
     plan = Plan.load(path)

@@ -10,6 +10,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.observations import Observations
+from abcstable.data.source import Source
 from abcstable.errors import StorageError
 from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
@@ -73,19 +74,21 @@ def carry_on(
         return record(path, plan, outcome)
 
 
-def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
-    """Write the results. run.json goes last, so a folder that says it is finished is whole."""
-    config, posterior, spent = plan.config, outcome.posterior, outcome.spent
-    checkpoint = Checkpoint(path, plan)
-    checkpoint.save(outcome.snapshot)
+def as_run(
+    path: Path, plan: Plan, outcome: Outcome, known: dict[str, Any], source: Source | None = None
+) -> Run:
+    """In memory, and not yet assessed. `known` is what its record had before.
 
+    One of many groups has no folder of its own, and so is given its `source`.
+    """
+    config, posterior, spent = plan.config, outcome.posterior, outcome.spent
     samples: dict[str, np.ndarray] = dict(
         zip(config.model.parameter_names, config.prior.for_user(posterior.theta).T, strict=True)
     )
     samples |= {m.name: samples[m.name].astype(int) for m in config.prior.marginals if m.is_whole}
     derived, doubts = _derived(config, posterior.theta)
     samples |= derived
-    samples["weight"] = posterior.weights.values
+    samples.setdefault("weight", posterior.weights.values)  # In one of many groups, a parameter may have it.
     if posterior.chains:
         samples["chain"], samples["draw"] = np.divmod(
             np.arange(len(posterior.theta)), len(posterior.theta) // posterior.chains
@@ -113,26 +116,29 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
         "runner_checks": [vars(check) for check in (*posterior.checks, *doubts)],
         **({"derived": _truths(config, [*derived])} if derived else {}),
     }
-    run = Run(
-        path,
-        config,
-        plan.as_given,
-        samples,
-        list(outcome.snapshot.history),
-        folder.read_record(path) | fields,
-    )
+    run = Run(path, config, plan.as_given, samples, list(outcome.snapshot.history), known | fields)
+    if source:
+        run.source, run.weights = source, posterior.weights
     is_unchecked = run.joint or isinstance(config.model, IsTable)
-    run.predictive = predictive = None if is_unchecked else outcome.predictive or run.replicate()
+    run.predictive = None if is_unchecked else outcome.predictive or run.replicate()
+    return run
+
+
+def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
+    """Write the results. run.json goes last, so a folder that says it is finished is whole."""
+    config, checkpoint = plan.config, Checkpoint(path, plan)
+    checkpoint.save(outcome.snapshot)
+    run = as_run(path, plan, outcome, folder.read_record(path))
     diagnosis = assess(run, thorough=False)
     run.checks = diagnosis.checks
 
     folder.discard_report(path)
-    write_columns(path / SAMPLES, samples)
-    keep(path, config, plan.reused or Kept(plan.observed), posterior.batch)
+    write_columns(path / SAMPLES, run.samples)
+    keep(path, config, plan.reused or Kept(plan.observed), outcome.posterior.batch)
     if run.hidden:
         write_hidden(path, run.hidden, run.source.times)
-    if predictive and (config.model.name != DEFAULT_MODEL or config.model.measurement):
-        write_arrays(path / PREDICTIVE, predictive.arrays)
+    if run.predictive and (config.model.name != DEFAULT_MODEL or config.model.measurement):
+        write_arrays(path / PREDICTIVE, run.predictive.arrays)
     write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))
     write_text(path / "summary.md", summary_table(run).markdown())
     write_text(path / HISTORY, to_csv(run.history))

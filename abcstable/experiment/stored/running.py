@@ -23,7 +23,7 @@ from abcstable.experiment.groups.results import Groups, ModelChoice, described, 
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.plan import CONFIG, OBSERVED, Plan, Stream
-from abcstable.experiment.run.results import SAMPLES, Run
+from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.runner import Outcome, Snapshot
 from abcstable.experiment.stored.fitting import ChoiceFit, ParameterFit
 from abcstable.experiment.stored.loading import Stored, load
@@ -32,7 +32,7 @@ from abcstable.experiment.studies import calibration
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.inference.weights import Weights
 from abcstable.models.capabilities import IsTable
-from abcstable.storage import to_csv, write_columns, write_text
+from abcstable.storage import to_csv, write_text
 
 _FORMAT = 4
 _DRAWS = 2000  # of each row of data, in samples.csv
@@ -221,12 +221,7 @@ def _several(path: Path, prepared: Prepared, progress: _Progress) -> Groups:
     }
     results |= {"summaries": fit.ranking, "trained_alone": own, "group_checks": statuses(checks)}
     result = Groups(path, progress.ended(path), results, [*prepared.checks, *over_groups(checks)])
-    write_columns(
-        path / SAMPLES, {name: samples[name] for name in order} | {"weight": Weights.equal(_DRAWS).values}
-    )
-    write_text(
-        path / "summary.csv", to_csv([{"parameter": name} | row for name, row in result.summary.items()])
-    )
+    result.save_draws({name: samples[name] for name in order})
     result.save()
     return result
 

@@ -94,17 +94,31 @@ def set_up(path: Path, plan: Plan, replicates: int) -> None:
 
 
 def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
-    plan, total = Plan.load(path), folder.read_record(path)["replicates"]
+    plan = Plan.load(path)
+    holds_the_gil = plan.config.model.costly_likelihood or not plan.config.model.thread_safe
+    n = len(plan.as_given) if isinstance(plan.config.model, HasSeveralColumns) else plan.observed.size
+    work = partial(_supervised_replicate, plan.config, plan.observed.size)
+    return replicated(path, plan, n, work, executor.in_processes() if holds_the_gil else executor, observer)
+
+
+def replicated(
+    path: Path,
+    plan: Plan,
+    n: int,
+    work: Callable[[Callable[[], None], int], dict[str, Any]],
+    executor: Executor,
+    observer: Observer,
+) -> Calibration:
+    """`work` gives the replicate of a number, and calls its first argument now and then."""
+    total = folder.read_record(path)["replicates"]
     checkpoint = Checkpoint(path, plan)
     done: list[dict[str, Any]] = checkpoint.read()[0]["replicates"] if checkpoint.path.exists() else []
 
     def save() -> None:
         checkpoint.write({"replicates": done}, {})
 
-    holds_the_gil = plan.config.model.costly_likelihood or not plan.config.model.thread_safe
-    executor = executor.in_processes() if holds_the_gil else executor
     with folder.running(path), stopping(executor) as on_tick:
-        task = partial(_supervised_replicate, plan.config, plan.observed.size, on_tick)
+        task = partial(work, on_tick)
         save_now_and_then = Pacer(save)
         try:
             with contextlib.closing(executor.map(task, range(len(done), total))) as results:
@@ -115,7 +129,6 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
         finally:
             save()
 
-        n = len(plan.as_given) if isinstance(plan.config.model, HasSeveralColumns) else plan.observed.size
         return recorded(path, plan.config, n, done)
 
 
@@ -149,11 +162,11 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
     prior, rng = config.prior.cut_by_model(), Stream.CALIBRATION.rng(config.seed, index)
     model, theta = config.model, prior.sample(1, rng)
     try:
-        simulated = _data_set(model, theta, n, rng)
+        simulated = data_set(model, theta, n, rng)
         for _ in range(_REDRAWS):  # inference takes a rejected data set for one that was never drawn
             if not model.costly_calls or np.isfinite(simulated).all():
                 break
-            simulated = _data_set(model, theta := prior.sample(1, rng), n, rng)
+            simulated = data_set(model, theta := prior.sample(1, rng), n, rng)
         observed = transformed(
             simulated, "none", np.arange(simulated.size), continuous=model.continuous, least=1
         )
@@ -167,7 +180,7 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
     return {"status": outcome.status, "parameters": against_truth(outcome.posterior, theta, prior, rng)}
 
 
-def _data_set(model: Model, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
+def data_set(model: Model, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
     if isinstance(model, IsUsersCode) and model.any_length:
         return model.draw_any_length(theta[0], rng)
     return model.simulate(theta, n, rng)[0]

@@ -55,10 +55,16 @@ class UserModel(Model):
     def _as_list(cls, given: Any) -> Any:
         return given if given is None or isinstance(given, list | tuple) else [given]
 
-    def with_parameters(self, names: Sequence[str], whole: Collection[str] = ()) -> Self:
+    def with_parameters(
+        self, names: Sequence[str], whole: Collection[str] = (), unreserved: str = ""
+    ) -> Self:
         """A copy that knows its parameters and has read, but not run, its file."""
         for name in names:
-            if not name.isidentifier() or keyword.iskeyword(name) or name in RESERVED:
+            if (
+                not name.isidentifier()
+                or keyword.iskeyword(name)
+                or (name in RESERVED and name != unreserved)
+            ):
                 raise InputError(
                     f"'{name}' cannot name a parameter. Use a Python name other than {', '.join(RESERVED)}."
                 )

@@ -7,10 +7,11 @@ from abcstable.experiment.groups.results import Groups, ModelChoice, name_in
 from abcstable.report.plots.canvas import BLUE, Plot, label, panels
 
 _MOST_NAMED = 40  # groups along an axis
+_MOST_PANELS = 12
 
 
 def forest(result: Groups) -> Plot:
-    names, positions = result.own_parameters, np.arange(len(result.groups))
+    names, positions = result.own_parameters[:_MOST_PANELS], np.arange(len(result.groups))
     figure, grid = panels(names, _height(result.groups), sharey=True)
     for axes, name in zip(grid, names, strict=True):
         rows = [result.summary.get(name_in(group, name), {}) for group in result.groups]
@@ -19,6 +20,18 @@ def forest(result: Groups) -> Plot:
         axes.plot(mean, positions, "o", color=BLUE, markersize=3)
     _name_the_rows(grid[0], result.groups)
     return Plot("forest", "Forest plot", "Each group's posterior mean and 95% interval.", figure)
+
+
+def shrinkage(result: Groups) -> Plot:
+    apart = result.results["alone"]
+    figure, grid = panels([*apart], 3.0)
+    for axes, (name, before) in zip(grid, apart.items(), strict=True):
+        after = [result.summary[name_in(group, name)]["mean"] for group in result.groups]
+        axes.plot([0, 1], [before, after], "o-", color=BLUE, alpha=0.5, markersize=3, linewidth=0.8)
+        axes.set_xticks([0, 1], ["alone", "together"])
+        axes.set_xlim(-0.2, 1.2)
+    caption = "Each group's mean from its own data alone, which is a rough one, and within the hierarchy."
+    return Plot("shrinkage", "How far each group is pulled in", caption, figure)
 
 
 def chances(result: ModelChoice) -> Plot:

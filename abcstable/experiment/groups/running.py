@@ -1,0 +1,258 @@
+"""A run of many groups in its folder, and the calibration of one."""
+
+import json
+import math
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from abcstable.checks import Check
+from abcstable.data.design import PLAIN_COLUMN
+from abcstable.data.values.grid import Grid
+from abcstable.diagnostics.groups import over_groups
+from abcstable.errors import InputError, NoPosterior
+from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
+from abcstable.execution.executor import Executor
+from abcstable.execution.machines import Machines
+from abcstable.execution.worker import supervised
+from abcstable.experiment import folder
+from abcstable.experiment.config import yaml_text
+from abcstable.experiment.config.document import Document
+from abcstable.experiment.config.schema import Config
+from abcstable.experiment.groups import members as reading
+from abcstable.experiment.groups.alone import Fitted
+from abcstable.experiment.groups.calibrating import replicate
+from abcstable.experiment.groups.fitting import Found, hierarchically, independently, sharing
+from abcstable.experiment.groups.members import Members
+from abcstable.experiment.groups.results import Groups, described, name_in, statuses
+from abcstable.experiment.groups.study import Study, study_of
+from abcstable.experiment.groups.together import simulations_for
+from abcstable.experiment.observer import Observer
+from abcstable.experiment.run.allowance import refuse_too_small
+from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
+from abcstable.experiment.run.plan import CONFIG
+from abcstable.experiment.run.rehearsal import order_checks, rehearsal
+from abcstable.experiment.studies import calibration
+from abcstable.experiment.studies.calibration import Calibration
+from abcstable.inference.weights import Weights
+from abcstable.models.capabilities import IsUsersCode
+from abcstable.storage import to_json, write_text
+
+_FORMAT = 4
+_MOST_NAMED = 5
+
+
+def start(
+    config: Config, out: Path, machines: Machines, observer: Observer, replicates: int | None, values: Any
+) -> Groups | Calibration:
+    if not isinstance(values, Grid | None):
+        raise InputError("Groups need named columns, and an array has none. Give a file or a DataFrame.")
+    members = reading.read(config, values)
+    observer.note(f"Data: {members.description}.")
+    for warning in [*{each.warning for each in members.series.values()} - {""}][:1]:
+        observer.warn(warning)
+    series = {
+        label: each._replace(checks=(*each.checks, *order_checks(config.model, each)))
+        for label, each in members.series.items()
+    }
+    members, study = members._replace(series=series), study_of(config, series)
+    first = study.groups[0].plan
+    with supervised(BudgetMeter(max_seconds=config.budget.seconds or math.inf).check_time):
+        found = rehearsal(first)
+    if isinstance(model := found.model, IsUsersCode):
+        if model.any_length and config.priors.across_groups and not found.model.has_likelihood:
+            raise InputError(
+                "priors: a hierarchy over data sets of any length needs a log_likelihood. Add one."
+            )
+        config = config.replace(model=model.replace(file=getattr(config.model, "file", "")))
+        if found.model.design and found.model.design.columns == (PLAIN_COLUMN,):  # The name plays no part.
+            renamed = {
+                label: each._replace(design=each.design and replace(each.design, columns=(PLAIN_COLUMN,)))
+                for label, each in series.items()
+            }
+            members = members._replace(series=renamed)
+        study = study_of(config, members.series)
+    together = study.groups if study.hierarchy else sharing(study)
+    if together and not study.is_exact:
+        simulations_for(study, together)  # It refuses a budget that is too small.
+    if len(together) < len(study.groups):
+        try:
+            refuse_too_small(first.config)
+        except InputError as error:
+            raise InputError(f"{str(error).removesuffix('.')} for each group.") from None
+    fields: dict[str, Any] = {
+        "left_out": members.left_out,
+        "data_checks": found.checks,
+        "overhead": Spent(found.calls),
+    }
+    fields |= {"replicates": replicates} if replicates else {}
+    with machines.executor() as executor:
+        name = config.name + "-calibration" * bool(replicates)
+        path = folder.create(out, name, partial(_set_up, study=study, members=members, fields=fields))
+        return carry_on(path, executor, observer, study)
+
+
+def _set_up(path: Path, study: Study, members: Members, fields: dict[str, Any]) -> None:
+    config, first = study.config, study.groups[0].plan
+    first.save_model(path)
+    settings = config.replace(data=reading.save(path, members, config.data)).as_settings()
+    if isinstance(config.model, IsUsersCode):
+        settings["model"]["file"] = first.config.model.name
+    write_text(path / CONFIG, yaml_text.dump(settings))
+    kind = "calibration" if "replicates" in fields else Groups.kind
+    known: dict[str, Any] = {
+        "model": first.config.model.name,
+        "algorithm": config.algorithm.name,
+        "seed": config.seed,
+    }
+    known |= {"data": members.description, "groups": [*members.series]}
+    folder.start_record(path, kind, config.name, format=_FORMAT, **known, **fields)
+
+
+def resume(path: Path, machines: Machines, observer: Observer) -> Groups | Calibration:
+    config, labels = Document.read(path / CONFIG).validate(), folder.read_record(path)["groups"]
+    series = reading.read(config).series
+    if len(series) != len(labels):
+        raise InputError(f"{path} no longer has its {len(labels):,} groups. Restore its observed.csv.")
+    study = study_of(config, dict(zip(labels, series.values(), strict=True)))
+    if isinstance(model := study.groups[0].plan.config.model, IsUsersCode):
+        model.verified(
+            study.groups[0].plan.observed,
+            observer.warn,
+            starts_over=not Checkpoint(path, study.groups[0].plan).path.exists(),
+        )
+    with machines.executor() as executor:
+        return carry_on(path, executor, observer, study)
+
+
+def carry_on(path: Path, executor: Executor, observer: Observer, study: Study) -> Groups | Calibration:
+    observer.resumable(path)
+    first, record = study.groups[0].plan, folder.read_record(path)
+    if record["kind"] == "calibration":
+        n = sum(group.plan.observed.size for group in study.groups)
+        return calibration.replicated(
+            path, first, n, partial(replicate, study), executor.in_processes(), observer
+        )
+    meter, checkpoint = (
+        BudgetMeter(max_seconds=study.config.budget.seconds or math.inf),
+        Checkpoint(path, first),
+    )
+
+    def show(phase: str, share: float) -> None:
+        meter.check_time()
+        observer.progress(phase, share, "")
+
+    done = _loaded(checkpoint)
+    with folder.running(path):
+        try:
+            if study.hierarchy:
+                found = hierarchically(study, path, executor, show)
+            else:
+                found = independently(
+                    study, done, path, executor, show, Pacer(partial(_save, checkpoint, done))
+                )
+        except BaseException as error:
+            if done:
+                _save(checkpoint, done)
+            if isinstance(error, BudgetSpent):
+                raise NoPosterior(f"No posterior: {error}. Raise it.") from None
+            raise
+        result = _gathered(path, study, found, meter.seconds)
+        checkpoint.remove()
+    return result
+
+
+def _save(checkpoint: Checkpoint, done: dict[str, Fitted]) -> None:
+    notes = {label: each._replace(draws=[*each.draws]) for label, each in done.items()}  # type: ignore[arg-type]
+    arrays = {
+        f"{at}.{place}": x
+        for at, each in enumerate(done.values())
+        for place, x in enumerate(each.draws.values())
+    }
+    checkpoint.write({"done": json.loads(to_json(notes))}, arrays)
+
+
+def _loaded(checkpoint: Checkpoint) -> dict[str, Fitted]:
+    notes, arrays = checkpoint.read() if checkpoint.path.exists() else ({"done": {}}, {})
+    return {
+        label: Fitted(
+            {
+                name: {key: math.nan if x is None else x for key, x in row.items()}
+                for name, row in summary.items()
+            },
+            {name: arrays[f"{at}.{place}"] for place, name in enumerate(names)},
+            [Check(**check) for check in checks],
+            simulations,
+        )
+        for at, (label, (summary, names, checks, simulations)) in enumerate(notes["done"].items())
+    }
+
+
+def _gathered(path: Path, study: Study, found: Found, seconds: float) -> Groups:
+    record, own = folder.read_record(path), {label: each for label, each in found.own.items() if each.summary}
+    left_out = record["left_out"] | {
+        label: each.checks[0].message for label, each in found.own.items() if label not in own
+    }
+    if not own:
+        raise NoPosterior(
+            f"No group has a posterior. In the first: {found.own[study.groups[0].label].checks[0].message}"
+        )
+    names = [*dict.fromkeys(name for each in own.values() for name in each.summary)]
+    places = {
+        name_in(label, name): (each, name)
+        for name in names
+        for label, each in own.items()
+        if name in each.summary
+    }
+    summary = found.common.summary | {key: each.summary[name] for key, (each, name) in places.items()}
+    samples = found.common.draws | {key: each.draws[name] for key, (each, name) in places.items()}
+    results: dict[str, Any] = {
+        "groups": [*own],
+        "parameters": names,
+        "common": [*found.common.summary],
+        "summary": summary,
+    }
+    results |= {
+        "left_out": left_out,
+        "group_checks": statuses({label: each.checks for label, each in own.items()}),
+    }
+    if len(own) == 2:
+        first, second = (each.draws for each in own.values())
+        gaps = {name: second[name] - first[name] for name in first.keys() & second.keys()}
+        results["differences"] = {
+            name: _difference(gaps[name]) for name in names if name in gaps and np.ptp(gaps[name])
+        }
+    checks = [
+        *(Check(**check) for check in record["data_checks"]),
+        *_left_out_checks(left_out),
+        *found.common.checks,
+    ]
+    checks += over_groups({label: each.checks for label, each in own.items()})
+    spent = Spent(*record["overhead"]).simulations + sum(
+        each.simulations for each in (found.common, *found.own.values())
+    )
+    record |= {
+        "status": "complete",
+        "stop_reason": f"{len(own):,} groups are fitted",
+        "simulations": spent,
+        "seconds": seconds,
+    }
+    result = Groups(path, record, results | (found.extras or {}), checks)
+    result.save_draws(samples)
+    result.save()
+    return result
+
+
+def _difference(draws: np.ndarray) -> dict[str, float]:
+    return described(draws, Weights.equal(draws.size)) | {"above_zero": float(np.mean(draws > 0))}
+
+
+def _left_out_checks(reasons: dict[str, str]) -> list[Check]:
+    listed = " ".join(f"In {label}: {reason}" for label, reason in [*reasons.items()][:_MOST_NAMED])
+    more = " summary.json has the others." * (len(reasons) > _MOST_NAMED)
+    return [Check("left-out", "warn", f"{len(reasons):,} of the groups are left out. {listed}{more}")] * bool(
+        reasons
+    )

@@ -1,0 +1,110 @@
+"""A config and its groups, made ready: a plan for each group, and the hierarchy over them if there is one."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.algorithms.base import Algorithm
+from abcstable.arrays import Floats
+from abcstable.checks import Check
+from abcstable.data.design import Design
+from abcstable.data.observations import Observations
+from abcstable.errors import InputError
+from abcstable.execution.executor import Executor
+from abcstable.experiment.config.schema import Budget, Config
+from abcstable.experiment.groups.members import label_column
+from abcstable.experiment.run.plan import Plan, Stream, resolve
+from abcstable.experiment.run.runner import Runner
+from abcstable.inference.groups.hierarchy import Hierarchy, envelope
+from abcstable.inference.priors.population import Population
+from abcstable.inference.priors.prior import model_priors
+from abcstable.inference.problem import Problem
+
+
+class Group(NamedTuple):
+    label: str
+    plan: Plan  # as if it stood alone
+    series: Observations
+    by: str  # the column of the folder's copy that has the labels
+
+    @property
+    def shape(self) -> tuple[object, ...]:
+        """Groups that agree in this can share their simulations."""
+        design = self.plan.config.model.design or Design.plain(self.plan.observed.size)
+        inputs = (x.tobytes() for x in design.given_inputs.values())
+        return design.present.shape, design.present.tobytes(), *inputs, design.measurement and id(design)
+
+    def problem(self, executor: Executor, tick: Callable[[], None]) -> Problem:
+        """With a meter of its own, and no budget."""
+        plan = self.plan._replace(config=self.plan.config.replace(budget=Budget()))
+        return Runner(plan, executor, tick).problem
+
+
+class Study(NamedTuple):
+    config: Config  # as the user gave it
+    groups: list[Group]
+    checks: list[Check]
+
+    @property
+    def populations(self) -> dict[str, Population]:
+        return {name: spec for name, spec in self.config.priors if isinstance(spec, Population)}
+
+    @property
+    def hierarchy(self) -> Hierarchy | None:
+        if not self.config.priors.across_groups:
+            return None
+        return Hierarchy(
+            [group.plan.config.prior for group in self.groups],
+            self.populations,
+            self.config.priors.across_groups,
+        )
+
+    @property
+    def is_exact(self) -> bool:
+        """A hierarchy multiplies the groups' errors, so it takes any exact likelihood."""
+        return bool(self.config.priors.across_groups) and self.groups[0].plan.config.model.has_likelihood
+
+    def with_data(self, datasets: list[Floats], seed: int) -> "Study":
+        """For other values in the same designs."""
+        groups = [
+            group._replace(plan=Plan(group.plan.config.replace(seed=_seed(seed, at)), values))
+            for at, (group, values) in enumerate(zip(self.groups, datasets, strict=False))
+        ]
+        return Study(self.config.replace(seed=seed), groups, [])
+
+
+def study_of(config: Config, series: dict[str, Observations]) -> Study:
+    configs = [config.for_design(each.design) for each in series.values()]
+    first, tied = configs[0], config.priors.across_groups
+    if tied and any(each.model.parameter_names != first.model.parameter_names for each in configs):
+        raise InputError(
+            "priors: the groups' inputs have different labels, so their parameters differ. Fit them alone."
+        )
+    is_exact = bool(tied) and first.model.has_likelihood
+    algorithm = Algorithm.named("likelihood")(name="likelihood") if is_exact else first.algorithm
+    specs = dict(first.priors)
+    for parameter in first.model.parameters:
+        if isinstance(spec := specs[parameter.name], Population):
+            specs[parameter.name] = envelope(parameter, spec)
+    if tied and not is_exact and None in specs.values():  # One estimator needs one prior.
+        defaults = model_priors(first.model, np.concatenate([each.values for each in series.values()]), {})
+        specs = {name: defaults.get(name) if spec is None else spec for name, spec in specs.items()}
+    given = {name: spec for name, spec in specs.items() if name in tied or spec is not None}
+
+    share, groups = config.budget.simulations and config.budget.simulations // len(series), []
+    budget = Budget() if tied else Budget(simulations=share and max(share, 1))
+    for at, (each, (label, own)) in enumerate(zip(configs, series.items(), strict=True)):
+        alone = each.replace(
+            seed=_seed(config.seed, at),
+            priors=each.priors.replace(**given),
+            algorithm=algorithm,
+            budget=budget,
+            data=each.data.replace(by=None, each_column=None),
+        )
+        groups.append(Group(label, resolve(alone, own.values), own, label_column(config.data, own)))
+    return Study(config.replace(algorithm=first.algorithm), groups, [])
+
+
+def _seed(seed: int | None, group: int) -> int:
+    return int(Stream.GROUPS.rng(seed, group).integers(2**62))

@@ -1,0 +1,83 @@
+"""Many groups: against exact posteriors, and the cost."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import abcstable
+from abcstable.storage import write_columns
+from benchmarks.standard import SHARED, span, timed
+from benchmarks.timing import ROOT, Rows
+
+FOLDER = SHARED / "groups"
+EFFECTS, ERRORS = np.array([28.0, 8, -3, 7, -1, 1, 18, 12]), np.array([15.0, 10, 16, 11, 9, 11, 10, 18])
+
+
+def schools() -> dict[str, dict[str, float]]:
+    """The exact posterior of configs/schools.yaml, on a grid of its two common parameters."""
+    mu, tau = (
+        each.reshape(-1, 1) for each in np.meshgrid(np.linspace(-25, 30, 300), np.arange(0.025, 100, 0.05))
+    )
+    variance = ERRORS**2 + tau**2
+    logs = -np.sum((EFFECTS - mu) ** 2 / variance + np.log(variance), axis=1) / 2
+    weights = np.exp(logs - mu[:, 0] ** 2 / 50) / (1 + (tau[:, 0] / 5) ** 2)
+    weights, pull = weights / weights.sum(), tau**2 / variance
+    means = np.hstack([mu, tau, mu + pull * (EFFECTS - mu)])
+    squares = means**2 + np.hstack([0 * mu, 0 * tau, pull * ERRORS**2])
+    names = ["effect.mean", "effect.sd", *(f"effect[{school}]" for school in "ABCDEFGH")]
+    moments = zip(names, weights @ means, weights @ squares, strict=True)
+    return {name: {"mean": mean, "sd": np.sqrt(square - mean**2)} for name, mean, square in moments}
+
+
+def cases() -> dict[str, tuple[Path, dict[str, dict[str, float]]]]:
+    expected = json.loads((FOLDER / "expected.json").read_text()) if FOLDER.exists() else {}
+    found = {name: (FOLDER / f"{name}.yaml", case["posterior"]) for name, case in expected.items()}
+    return found | {"schools": (ROOT / "configs/schools.yaml", schools())}
+
+
+def compared(result: Any, exact: dict[str, dict[str, float]]) -> tuple[np.ndarray, np.ndarray]:
+    """Each parameter's shift, and its sd ratio."""
+    found = np.array(
+        [[result.summary[name][key] / row["sd"] for key in ("mean", "sd")] for name, row in exact.items()]
+    )
+    return np.abs(found[:, 0] - [row["mean"] / row["sd"] for row in exact.values()]), found[:, 1]
+
+
+def accuracy() -> Rows:
+    yield "case", "largest shift", "share within 0.25", "sd ratios", "most simulations", "alarms"
+    for name, (config, exact) in cases().items():
+        runs: list[Any] = [abcstable.run(config, seed=seed, report=False) for seed in (1, 2, 3)]
+        shifts, ratios = np.hstack([compared(run, exact) for run in runs])
+        alarms = [
+            f"`{check.name}` {check.status}s"
+            for run in runs
+            for check in run.checks
+            if check.status != "pass"
+        ]
+        most = max(run.record["simulations"] for run in runs)
+        yield (
+            name,
+            f"{shifts.max():.2f}",
+            f"{np.mean(shifts < 0.25):.0%}",
+            span(ratios),
+            f"{most:,}",
+            ", ".join(alarms) or "none",
+        )
+
+
+def times() -> Rows:
+    yield "case", "turns", "seconds", "MB", "least ESS"
+    rng = np.random.default_rng(0)
+    for count in (10, 100):
+        columns = {
+            f"g{at}": abcstable.rvs(rng.uniform(1.2, 1.9), 0.3, size=500, rng=rng) for at in range(count)
+        }
+        write_columns(Path("wide.csv"), columns)
+        yield (
+            f"{count} stable groups of 500",
+            *timed("fit", "wide.csv", "--each-column", "--no-report", rounds=1),
+        )
+    for name, (config, _) in cases().items():
+        yield name, *timed("run", config, "--no-report", rounds=1)
