@@ -16,7 +16,7 @@ sys.meta_path.insert(0, MovedModules())
 
 def __getattr__(name: str) -> Any:
     if name in ("rvs", "logpdf", "cdf"):  # A simulator calls these in a worker, which needs none of the rest.
-        return globals().setdefault(name, getattr(import_module("abcstable.stable.broadcast"), name))
+        return globals().setdefault(name, getattr(import_module("abcstable.broadcast"), name))
     # The API is imported on first use, so that `abcstable --help` need not wait for numpy.
     public = name == "__all__" or (name.isidentifier() and not name.startswith("_"))
     if (

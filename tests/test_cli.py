@@ -191,7 +191,7 @@ def test_to_json_is_what_the_command_prints():
     assert json.loads(run.to_json())["checks"][0] == vars(run.as_json()["checks"][0])
 
 
-@pytest.mark.parametrize("name", sorted({*abcstable.__all__} - {"sample"}))
+@pytest.mark.parametrize("name", sorted({*abcstable.__all__} - {"sample", "rvs", "logpdf", "cdf"}))
 def test_every_result_has_to_json(name):
     returned = typing.get_type_hints(getattr(abcstable, name))["return"]
     assert all(callable(kind.to_json) for kind in typing.get_args(returned) or [returned])

@@ -13,8 +13,8 @@ from abcstable.api.running import calibrate as calibrate
 from abcstable.api.running import fit as fit
 from abcstable.api.running import resume as resume
 from abcstable.api.running import run as run
-from abcstable.stable.broadcast import cdf as cdf
-from abcstable.stable.broadcast import logpdf as logpdf
-from abcstable.stable.broadcast import rvs as rvs
+from abcstable.broadcast import cdf as cdf
+from abcstable.broadcast import logpdf as logpdf
+from abcstable.broadcast import rvs as rvs
 
 __all__ = sorted(name for name, value in globals().items() if callable(value))

@@ -34,7 +34,7 @@ class Diagnosed(Diagnosis):
         return {"run_dir": self.path} | super().as_json()
 
 
-def load_run(path: PathLike) -> Any:
+def load_run(path: PathLike) -> results.Run | Gathered:
     """Open a finished run's folder: a `Run`, or the result of many groups or of a choice by simulations."""
     return open_run(path)
 

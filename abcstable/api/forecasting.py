@@ -46,7 +46,7 @@ def predict(
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
-) -> Any:
+) -> prediction.Prediction | new_rows.NewRows:
     """Quantiles and expected shortfalls of the sum of the next `horizon` values. The seed is the run's.
 
     A run of several columns gives them for each column, or with `weights` for that weighted sum.

@@ -47,6 +47,7 @@ def diagnose(
     abcstable diagnose output_1.csv output_2.csv
     """
     with output.session() as session:
+        from abcstable.experiment.run.results import Run
         from abcstable.report import tables, terminal, text
         from abcstable.report.next_steps import after_run
 
@@ -73,7 +74,7 @@ def diagnose(
             hint = "Next, look at the traces in the report.\n" * (not output.no_report)
             if not of_files:
                 run = abcstable.load_run(result.path)
-                hint = "" if "group_checks" in result.figures else after_run(run, diagnosed=True)
+                hint = after_run(run, diagnosed=True) if isinstance(run, Run) else ""
             session.sign_off(result.path, hint)
         session.finish(result.checks)
 

@@ -11,7 +11,7 @@ import numpy as np
 from abcstable.checks import Check
 from abcstable.data.values.grid import Grid
 from abcstable.diagnostics.against_prior import prior_checks
-from abcstable.diagnostics.groups import over_groups
+from abcstable.diagnostics.groups.verdicts import over_groups
 from abcstable.errors import InputError, NoPosterior
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import one_blas_thread
