@@ -365,3 +365,13 @@ def test_a_check_over_groups_allows_for_their_number(name, count, statuses, verd
     (check,) = over_groups({f"g{at}": [Check(name, status, "Seen.")] for at, status in enumerate(every)})
     assert check.status == verdict
     assert "stand out: g0" in check.message
+
+
+def test_restating_one_prior_keeps_the_dependence_among_the_others():
+    table = line_table()
+    table = table.assign(c=table.a + table.noise / 3).drop(columns="noise")
+    priors = {"b": {"dist": "normal", "mean": 0, "sd": 0.7}}
+    run = fit(
+        table, {"x": [0.5], "y": [-1.0]}, priors=priors, model={"parameters": ["a", "b", "c"]}, **TEXTBOOK
+    )
+    assert_near(run.summary, {"c": (0.4, (0.2 + 1 / 9) ** 0.5)})

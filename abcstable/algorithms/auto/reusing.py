@@ -29,8 +29,9 @@ class ReusingRounds(PooledRounds):
         supply, size = self._rounds.supply(rounds, rng), self._sizes.last_round
         left = max(self._problem.simulator.meter.simulations_left, 0)
         # A budget asks for more simulations, and so it is spent, as it would be without earlier ones.
+        # `spent.left` is set once a part of the last round has gone ahead as one more pilot.
         total = supply.lacking(size) if left == math.inf else int(min(spent.left or 2 * size, left))
-        if spent.ahead:
+        if is_last := bool(spent.ahead):
             count = total
         elif rounds.proposal.has_settled or rounds.pilots >= SETTINGS.reusing_pilots:
             count = int(SETTINGS.ahead * total)
@@ -39,7 +40,7 @@ class ReusingRounds(PooledRounds):
             count = int(min(supply.lacking(SETTINGS.pilot_limits[0]), SETTINGS.ahead * left))
         if (count := max(count, supply.lacking(_FEWEST))) > left:
             raise NoPosterior(f"No posterior. {_CAUSE}. {_REMEDY}.")
-        if state.spent.ahead:
+        if is_last:
             return self._ended(PooledState(self._rounds.last(rounds, count, rng), spent))
         return self._piloted(PooledState(self._rounds.pilot(rounds, count, rng), spent), "pilot")
 

@@ -19,6 +19,7 @@ from abcstable.models.capabilities import IsTable
 from abcstable.models.user.derived import RESERVED
 
 _FEWEST_ROWS, _FEWEST_OF_A_MODEL, _MOST_MODELS = 100, 20, 50
+_LATER_DIGITS = 1e-3  # With less variation than this, float32 would keep under four digits of it.
 _HARMLESS = 0.01  # the share of the rows that may be unusable without a warning
 
 
@@ -183,8 +184,9 @@ def _features(table: Columns, names: list[str], rows: Ints) -> tuple[Floats, Flo
         x = table.numbers.pop(name)[rows]
         finite = np.isfinite(x)
         origin[at] = np.quantile(some, 0.5, method="lower") if (some := x[finite][:1000]).size else 0
-        # A positive summary may span many orders of magnitude, and a shift would lose its small values.
-        origin[at] *= some.size and np.median(np.abs(some - origin[at])) < 1e-3 * abs(origin[at])
+        # Only a summary that varies in its later digits is shifted. Any other would lose its small values.
+        if some.size and np.median(np.abs(some - origin[at])) >= _LATER_DIGITS * abs(origin[at]):
+            origin[at] = 0
         features[:, at] = np.where(finite, np.clip(x - origin[at], -LARGEST, LARGEST), np.nan)
     return origin, features
 

@@ -95,6 +95,7 @@ def priors_for(
         wanted = TablePrior(
             drawn | stated, model.within({name: drawn[name].support for name in other}), orders
         )
+        wanted.tie(theta, rng, besides=other)
         if orders:  # The table may have been drawn from the stated priors, and then cut to those orders.
             whole = TablePrior(drawn | stated, config.model, orders).sample(_COMPARED, rng)
             other = [

@@ -162,6 +162,11 @@ def _set_up(path: Path, prepared: Prepared, replicates: int | None) -> None:
     )
 
 
+def _data_checks(path: Path) -> list[Check]:
+    """As they were recorded, since the folder's config has since listed the columns that were in doubt."""
+    return [Check(**check) for check in folder.read_record(path)["data_checks"]]
+
+
 def _one(path: Path, prepared: Prepared, progress: _Progress) -> Run:
     config, stored, priors = prepared
     assert priors
@@ -220,7 +225,7 @@ def _several(path: Path, prepared: Prepared, progress: _Progress) -> Groups:
         "summary": {name: summary[name] for name in order},
     }
     results |= {"summaries": fit.ranking, "trained_alone": own, "group_checks": statuses(checks)}
-    result = Groups(path, progress.ended(path), results, [*prepared.checks, *over_groups(checks)])
+    result = Groups(path, progress.ended(path), results, [*_data_checks(path), *over_groups(checks)])
     result.save_draws({name: samples[name] for name in order})
     result.save()
     return result
@@ -243,7 +248,9 @@ def _choice(path: Path, prepared: Prepared, progress: _Progress) -> ModelChoice:
     results |= {"prior": named(shares[None], None), "confusion": named(fit.confusion, names)}
     results |= {"held_out": fit.truths.size, "summaries": fit.ranking}
     own = over_groups(checks) if groups else checks[stored.groups[0]]
-    result = ModelChoice(path, progress.ended(path), results, [*prepared.checks, *own, *fit.overall_checks()])
+    result = ModelChoice(
+        path, progress.ended(path), results, [*_data_checks(path), *own, *fit.overall_checks()]
+    )
     rows: list[dict[str, Any]] = [
         {"row": group, "model": name, "probability": value, "mcse": error}
         for group, *each in zip(stored.groups, *fit.chances, strict=True)

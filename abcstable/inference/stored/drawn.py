@@ -1,6 +1,6 @@
 """The law that a table's parameters were drawn from, as far as the draws themselves show it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import permutations
 
 import numpy as np
@@ -79,9 +79,10 @@ class TablePrior(Prior):
         self._orders, self._copula = orders, Mixture()
         self._tied: Ints = np.empty(0, int)
 
-    def tie(self, theta: Floats, rng: np.random.Generator) -> None:
+    def tie(self, theta: Floats, rng: np.random.Generator, besides: Sequence[str] = ()) -> None:
         """Fit the copula of any parameters that depend on each other in these rows."""
-        self._tied = np.flatnonzero(dependent_pairs(theta).any(axis=0))
+        kept = ~np.isin(self.names, besides)
+        self._tied = np.flatnonzero(dependent_pairs(theta)[kept].any(axis=0) & kept)
         if self._tied.size:
             scores = self._scores(theta[: SETTINGS.most_tested])
             self._copula = Mixture.fitted(scores, Weights.equal(len(scores)), SETTINGS.components, rng)

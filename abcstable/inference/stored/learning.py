@@ -117,7 +117,7 @@ class TableLearner:
             return self.alone(observed, rng, shared.fit)
         choice = shared._replace(power=power, overconfidence=overconfidence)
         answer = learned_answer(choice, observed, lambda theta: 0.0)
-        # A network for the whole table takes least care where the rows are fewest. A line is as good there.
+        # A network for the whole table takes least care where the rows are fewest. A line has no such fault.
         below = np.mean(self._some.reals < answer.weights @ answer.reals, axis=0)
         if not shared.fit.is_linear and np.minimum(below, 1 - below).min() < SETTINGS.outer_share:
             return self.alone(observed, rng, shared.fit)
