@@ -12,6 +12,7 @@ import abcstable
 from abcstable.diagnostics.groups.hierarchy import population_check
 from abcstable.errors import InputError
 from abcstable.experiment.observer import Observer
+from abcstable.inference.groups.hierarchy import envelope
 from abcstable.inference.priors.population import Members, Population
 from abcstable.inference.priors.prior import Marginal
 from abcstable.models.parameter import Parameter
@@ -263,3 +264,21 @@ def test_a_flat_model_with_many_parameters_is_pointed_here():
     }
     run = abcstable.fit(np.arange(13) / 7, model="m.py", overrides=settings, seed=1, report=False)
     assert "--by" in alarms(run)["many-parameters"].message
+
+
+def test_a_group_whose_summaries_fail_spoils_no_shared_training():
+    source = f"{MEANS}\ndef summarise(x):\n    return [x.mean(), 1 / float(x.std())]"
+    config, _ = means_config((8,) * 5, source, budget={"simulations": 5000})
+    data = pd.read_csv("data.csv", keep_default_na=False, dtype={"site": str})
+    data.assign(y=data.y.where(data.site != LABELS[0], 0), site=data.site.replace("007", "none")).to_csv(
+        "data.csv", index=False
+    )
+    result = abcstable.run(config, report=False)
+    assert ([*result.results["left_out"]], result.groups[:2]) == (LABELS[:1], [LABELS[1], "none"])
+
+
+def test_a_group_may_lie_far_beyond_what_the_priors_expect():
+    keys = {"mean": {"dist": "normal", "mean": 0, "sd": 5}, "sd": {"dist": "uniform", "low": 0, "high": 3}}
+    low, high = envelope(Parameter("x"), Population.of({"dist": "normal", **keys})).support
+    assert low < -40  # The draws themselves reach about half as far.
+    assert high > 40

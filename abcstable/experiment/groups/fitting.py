@@ -136,6 +136,9 @@ def hierarchically(study: Study, path: Path, executor: Executor, show: Show) -> 
         return described(x.ravel(), equal) | {"mcse": float(mcse), "ess": figures["ess_bulk"]}, figures, error
 
     names = [marginal.name for marginal in hierarchy.common]
+    common = np.where(
+        [marginal.is_whole for marginal in hierarchy.common], common.round(), unrounded := common
+    )
     rows = {name: row(x) for name, x in zip(names, np.moveaxis(common, 2, 0), strict=True)}
     flat, values = theta.reshape(len(theta), count, -1), common.reshape(count, -1)
     working = [prior.from_own(each) for prior, each in zip(hierarchy.priors, flat, strict=True)]
@@ -143,7 +146,7 @@ def hierarchically(study: Study, path: Path, executor: Executor, show: Show) -> 
         (group, Posterior(each[kept], Weights.equal(kept.size)))
         for group, each in zip(study.groups, working, strict=True)
     ]
-    own, figures = {}, {name: each[1] for name, each in rows.items()}
+    own, figures = {}, {name: mixing(unrounded[..., at]) for at, name in enumerate(names)}
     for group, result, each, prior in zip(
         study.groups,
         _each(partial(_checked, path), tasks, executor, show, "checking"),
@@ -153,7 +156,7 @@ def hierarchically(study: Study, path: Path, executor: Executor, show: Show) -> 
     ):
         stated = prior.for_user(each)
         found_rows = {prior.names[at]: row(stated[:, at].reshape(common.shape[:2])) for at in hierarchy.own}
-        figures |= {f"{name}[{group.label}]": each[1] for name, each in found_rows.items()}
+        figures |= {f"{name}[{group.label}]": each[1] for name, each in found_rows.items() if each[0]["sd"]}
         summary = {name: each[0] for name, each in found_rows.items()}
         draws = {name: stated[kept, prior.names.index(name)] for name in summary}
         if isinstance(prior.model, Derives):
@@ -162,7 +165,7 @@ def hierarchically(study: Study, path: Path, executor: Executor, show: Show) -> 
         checks = [check for check in result.checks if check.name not in _OF_A_POSTERIOR_ALONE]
         own[group.label] = Fitted(summary, draws, checks, result.simulations)
 
-    checks = [*chain_checks(figures), *_prior_checks(hierarchy, values)]
+    checks = [*chain_checks(figures), *_prior_checks(hierarchy, unrounded.reshape(count, -1))]
     if found.change is not None:
         checks.append(learner_check({name: each[2] for name, each in rows.items()}))
     first = hierarchy.priors[0]

@@ -10,7 +10,7 @@ import numpy as np
 from abcstable import limits
 from abcstable.data.design import PLAIN_COLUMN, Design
 from abcstable.data.layout.conditions import conditions_in, meeting
-from abcstable.data.layout.keys import Key, grouping, key_columns
+from abcstable.data.layout.keys import Key, key_columns
 from abcstable.data.layout.table import Table
 from abcstable.data.observations import Observations
 from abcstable.data.options import FileOptions
@@ -56,6 +56,7 @@ def _members(config: Config, grid: Grid, source: str) -> Members:
         skipped -= len(part.rows) * bool(data.by)
         try:
             series = from_table(part, options, source, [], expected)
+            # Counts may well be all alike, and measurements never are.
             if series.values.size >= limits.MIN_VALUES and not np.ptp(series.values) and series.values[0] % 1:
                 raise InputError(f"all its values are {series.values[0]:g}.")
             found[label] = as_measured(_without_its_name(series) if data.each_column else series, config)
@@ -72,9 +73,9 @@ def _members(config: Config, grid: Grid, source: str) -> Members:
 
 def _by_label(table: Table, data: FileOptions) -> Iterator[tuple[str, Table, FileOptions]]:
     (column,) = key_columns(table, [str(data.by)])
-    key, has_label = Key.of(table, column), grouping(table, [column]) >= 0
+    key = Key.of(table, column)
     for code, label in enumerate(key.labels):
-        if (rows := (key.codes == code) & has_label).any():
+        if label.lower() not in ("", "nan") and (rows := key.codes == code).any():
             # As a condition, the column is known not to be the data.
             yield label, table.only(rows), data.replace(by=None, where={column.label: label})
 

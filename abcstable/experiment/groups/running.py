@@ -13,7 +13,7 @@ from abcstable.checks import Check
 from abcstable.data.design import PLAIN_COLUMN
 from abcstable.data.values.grid import Grid
 from abcstable.diagnostics.groups.verdicts import over_groups
-from abcstable.errors import InputError, NoPosterior
+from abcstable.errors import InputError, ModelError, NoPosterior
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor
 from abcstable.execution.machines import Machines
@@ -58,7 +58,8 @@ def start(
         label: each._replace(checks=(*each.checks, *order_checks(config.model, each)))
         for label, each in members.series.items()
     }
-    members, study = members._replace(series=series), study_of(config, series)
+    members = _describable(members._replace(series=series), study_of(config, series))
+    study, series = study_of(config, members.series), members.series
     first = study.groups[0].plan
     with supervised(BudgetMeter(max_seconds=config.budget.seconds or math.inf).check_time):
         found = rehearsal(first)
@@ -95,6 +96,24 @@ def start(
         return carry_on(path, executor, observer, study)
 
 
+def _describable(members: Members, study: Study) -> Members:
+    """Without the groups that a model file's features fail on, since one would spoil a shared training."""
+    faults: dict[str, str] = {}
+    for label, plan, *_ in (
+        study.groups if isinstance(study.config.model, IsUsersCode) and not study.is_exact else ()
+    ):
+        try:
+            with np.errstate(all="ignore"):
+                features = plan.config.model.features(plan.observed, invariant=False)(plan.observed[None])
+            faults |= {} if np.isfinite(features).all() else {label: "its summaries are not finite."}
+        except ModelError as error:
+            faults[label] = str(error)
+    if len(faults) == len(study.groups):  # Then the model is at fault, and the run will say how.
+        return members
+    series = {label: each for label, each in members.series.items() if label not in faults}
+    return members._replace(series=series, left_out=members.left_out | faults)
+
+
 def _set_up(path: Path, study: Study, members: Members, fields: dict[str, Any]) -> None:
     config, first = study.config, study.groups[0].plan
     first.save_model(path)
@@ -109,15 +128,21 @@ def _set_up(path: Path, study: Study, members: Members, fields: dict[str, Any]) 
         "seed": config.seed,
     }
     known |= {"data": members.description, "groups": [*members.series]}
+    known["group_data_checks"] = [each.checks for each in members.series.values()]
     folder.start_record(path, kind, config.name, format=_FORMAT, **known, **fields)
 
 
 def resume(path: Path, machines: Machines, observer: Observer) -> Groups | Calibration:
-    config, labels = Document.read(path / CONFIG).validate(), folder.read_record(path)["groups"]
+    config, labels = Document.read(path / CONFIG).validate(), (record := folder.read_record(path))["groups"]
     series = reading.read(config).series
     if len(series) != len(labels):
         raise InputError(f"{path} no longer has its {len(labels):,} groups. Restore its observed.csv.")
-    study = study_of(config, dict(zip(labels, series.values(), strict=True)))
+    # The copy is clean, so any doubts about the first file are taken from the record.
+    doubts = (tuple(Check(**check) for check in each) for each in record["group_data_checks"])
+    series = {
+        label: each._replace(checks=next(doubts)) for label, each in zip(labels, series.values(), strict=True)
+    }
+    study = study_of(config, series)
     if isinstance(model := study.groups[0].plan.config.model, IsUsersCode):
         model.verified(
             study.groups[0].plan.observed,

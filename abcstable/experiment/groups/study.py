@@ -30,10 +30,15 @@ class Group(NamedTuple):
 
     @property
     def shape(self) -> tuple[object, ...]:
-        """Groups that agree in this can share their simulations."""
+        """Groups that agree in this can share their simulations. Data with lags or limits never do."""
         design = self.plan.config.model.design or Design.plain(self.plan.observed.size)
         inputs = (x.tobytes() for x in design.given_inputs.values())
-        return design.present.shape, design.present.tobytes(), *inputs, design.measurement and id(design)
+        return (
+            design.present.shape,
+            design.present.tobytes(),
+            *inputs,
+            self.label if design.measurement else None,
+        )
 
     def problem(self, executor: Executor, tick: Callable[[], None]) -> Problem:
         """With a meter of its own, and no budget."""
@@ -92,8 +97,8 @@ def study_of(config: Config, series: dict[str, Observations]) -> Study:
         specs = {name: defaults.get(name) if spec is None else spec for name, spec in specs.items()}
     given = {name: spec for name, spec in specs.items() if name in tied or spec is not None}
 
-    share, groups = config.budget.simulations and config.budget.simulations // len(series), []
-    budget = Budget() if tied else Budget(simulations=share and max(share, 1))
+    share, groups = config.budget.simulations and max(config.budget.simulations // len(series), 1), []
+    budget = Budget() if tied else Budget(simulations=share)
     for at, (each, (label, own)) in enumerate(zip(configs, series.items(), strict=True)):
         alone = each.replace(
             seed=_seed(config.seed, at),

@@ -26,6 +26,7 @@ from abcstable.models.parameterizations import WORKING
 from abcstable.normal import normal_cdf, normal_quantile
 
 _ENVELOPE_DRAWS = 20_000
+_TAIL_KNOTS = 3
 _LEAST_LEVEL = 1e-14
 
 
@@ -39,6 +40,17 @@ def envelope(parameter: Parameter, population: Population) -> Distribution:
     central = Marginal(parameter, population.central())
     values = Members(central, keys).quantile(open_uniform(rng, (_ENVELOPE_DRAWS,)))
     law = fitted_law(values[np.isfinite(values)].clip(-1e100, 1e100), whole=False)
+    # A group may lie far beyond all those draws, so the law is given long tails, in ever longer steps.
+    reals, steps = (
+        unconstrained(np.array(law.values), central),
+        np.cumsum(2.0 ** np.arange(1, _TAIL_KNOTS + 1)),
+    )
+    tails = reals[0] - (reals[1] - reals[0]) * steps[::-1], reals[-1] + (reals[-1] - reals[-2]) * steps
+    knots = np.concatenate([constrained(tails[0], central), law.values, constrained(tails[1], central)])
+    if np.all(
+        np.diff(knots) > 1e-12 * np.abs(knots[1:])
+    ):  # Otherwise the draws have reached a bound already.
+        law = law.replace(values=tuple(knots.tolist()), reach=law.reach * (knots.size - 1) / (reals.size - 1))
     return law.replace(parameterization=population.central().parameterization)
 
 
