@@ -61,7 +61,7 @@ class PooledRounds:
         room = self._sizes.room(state.spent)
         examples = self._rounds.describer.examples(int(SETTINGS.examples_share * room))
         count = min(SETTINGS.trial_pilots * self._sizes.pilot, room - examples)
-        spent = Spending(state.spent.simulations + examples + count)
+        spent = Spending(state.spent.simulations + examples + count, examples=examples)
         return PooledState(self._rounds.trial(state.rounds, examples, count, rng), spent)
 
     def _piloted(self, state: PooledState, phase: str) -> tuple[PooledState, Info]:

@@ -40,6 +40,7 @@ class Spending(NamedTuple):
     ahead: int = 0  # how many parts of the last round have been spent as extra pilots
     left: int = 0  # of the last round, once any has
     is_last: bool = False
+    examples: int = 0  # Of the simulations, those that trained a row model, and so are no rows of the table.
 
 
 class Sizes(NamedTuple):
@@ -81,8 +82,9 @@ class Sizes(NamedTuple):
             return Spending(spent.simulations + left, spent.ahead, 0, is_last=True)
         if not (spent.ahead or has_settled) and spent.simulations + self.pilot <= room:
             is_doubled = not spent.simulations and self.pilots >= SETTINGS.doubled_from
-            return Spending(spent.simulations + self.pilot * (1 + is_doubled))
-        left = left or self.last_round + inherits * max(min(room, self.last_round) - spent.simulations, 0)
+            return spent._replace(simulations=spent.simulations + self.pilot * (1 + is_doubled))
+        unspent = min(room, self.last_round + spent.examples) - spent.simulations
+        left = left or self.last_round + inherits * max(unspent, 0)
         count = int(np.ceil(SETTINGS.ahead * left))
         return Spending(spent.simulations + count, spent.ahead + 1, left - count)
 
