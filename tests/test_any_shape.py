@@ -32,12 +32,14 @@ def alarms(result):
 
 @pytest.mark.slow
 def test_two_modes_get_their_weights_and_widths():
-    result = run(SQUARE, priors=ROOT_PRIOR, algorithm="auto")
+    """A mode's weight has an sd of about 0.05 between runs, so it is their mean that is held to 0.05."""
+    results = [run(SQUARE, priors=ROOT_PRIOR, algorithm="auto", seed=seed) for seed in range(1, 6)]
     grid = np.linspace(-3, 3, 6001)
     exact = stats.norm.pdf(grid, 1, 2) * stats.norm.pdf(X.mean(), 500 + grid**2, X.size**-0.5)
-    root, weights, size = result.samples["root"], result.weights, np.cov(abs(grid), aweights=exact) ** 0.5
-    assert weights.values @ (root < 0) == pytest.approx(exact @ (grid < 0) / exact.sum(), abs=0.05)
-    assert 0.85 < weights.sd(abs(root)) / size < 1.25
+    shares = [result.weights.values @ (result.samples["root"] < 0) for result in results]
+    assert np.mean(shares) == pytest.approx(exact @ (grid < 0) / exact.sum(), abs=0.05)
+    result, size = results[0], np.cov(abs(grid), aweights=exact) ** 0.5
+    assert 0.85 < result.weights.sd(abs(result.samples["root"])) / size < 1.25
     assert (result.as_json()["learner"], alarms(result)) == ("network", {})
 
 
