@@ -37,7 +37,7 @@ def free_port():
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_a_page_runs_as_written(page):
-    for folder in ("configs", "docs/examples", "tests/chains", "tests/faults"):
+    for folder in ("configs", "docs/examples", "tests/chains", "tests/faults", "tests/tails"):
         shutil.copytree(ROOT / folder, folder)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     environment["HOME"] = str(Path.cwd())
