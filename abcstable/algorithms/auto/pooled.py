@@ -50,6 +50,8 @@ class PooledRounds:
     def _is_time_for_a_trial(self, state: PooledState) -> bool:
         rounds, room = state.rounds, self._sizes.room(state.spent)
         is_open = self._rounds.describer.may_learn and not (rounds.description.trainings or state.spent.ahead)
+        # Learned features mislead where the data lie beyond the prior, since no simulation was like them.
+        is_open = is_open and not rounds.answer.is_blunt
         is_due = (
             rounds.proposal.has_settled
             or rounds.pilots >= SETTINGS.trial_after

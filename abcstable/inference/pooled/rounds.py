@@ -127,6 +127,7 @@ class Rounds:
             else float(np.interp(self.space.size, *SETTINGS.pilot_powers))
         )
         proposal, draws = next_proposal(Target(fit, observed, power, self._kind.log_remainder))
-        answer = Answer(draws.points, draws.weights.values, fit.learner)
+        was_beyond = state.answer.is_blunt or (selection.is_blunt and state.pilots > 0)
+        answer = Answer(draws.points, draws.weights.values, fit.learner, is_blunt=was_beyond)
         description = self.describer.after(state.description, fit.estimator.statistic.columns)
         return RoundsState(state.table, proposal, state.pilots + 1, answer, description)
