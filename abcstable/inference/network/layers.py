@@ -8,6 +8,8 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.inference.network.components import Components
 
+_SATURATED = 30  # Beyond this a gate is 0 or 1, and its exponential would overflow or turn denormal.
+
 
 class Network:
     """All its weights are views of the one vector `weights`. Each matrix ends in a column of biases."""
@@ -58,28 +60,33 @@ class Network:
 
     def _backward(self, inputs: Floats, y: Floats) -> tuple[float, list[Floats], list[Floats]]:
         """The loss, what each layer is fed, and the gradient of the loss by each layer's sums."""
-        fed, derivatives = self._forward(inputs)
+        fed, gates = self._forward(inputs)
         outputs = self._layers[-1] @ fed[-1]
         pulls: list[Floats] = [np.empty_like(outputs)]
         loss = self.law.of(outputs, self.size).loss(y, self.law.of(pulls[0], self.size))
-        for layer, derivative in zip(self._layers[:0:-1], derivatives[::-1], strict=True):
-            pulls.insert(0, layer[:, : len(derivative)].T @ pulls[0])
+        for layer, active, gate in zip(self._layers[:0:-1], fed[:0:-1], gates[::-1], strict=True):
+            derivative = 1 - gate
+            derivative *= active[: len(gate)]
+            derivative += gate
+            pulls.insert(0, layer[:, : len(gate)].T @ pulls[0])
             pulls[0] *= derivative
         return loss, fed, pulls
 
     def _forward(self, inputs: Floats) -> tuple[list[Floats], list[Floats]]:
-        """What each layer is fed, and the derivative of each hidden layer's activation."""
+        """What each layer is fed, and each hidden layer's gate: the logistic function of its sums."""
         fed = [np.empty((layer.shape[1], inputs.shape[1]), layer.dtype) for layer in self._layers]
         for each in fed:
             each[-1] = 1
         fed[0][:-1] = fed[-1][-1 - len(inputs) : -1] = inputs
-        derivatives = []
+        gates = []
         for layer, (below, above) in zip(self._layers, pairwise(fed), strict=False):
             sums = layer @ below
-            gate = 1 / (1 + np.exp(-sums.clip(-30, 30)))
-            active = np.multiply(sums, gate, out=above[: len(sums)])
-            derivatives.append(gate + active - active * gate)
-        return fed, derivatives
+            gate = sums.clip(-_SATURATED, _SATURATED)  # The next steps are in place, which is quicker.
+            np.exp(np.negative(gate, out=gate), out=gate)
+            gate += 1
+            np.multiply(sums, np.divide(1, gate, out=gate), out=above[: len(sums)])
+            gates.append(gate)
+        return fed, gates
 
     def _matrices(self, vector: Floats) -> list[Floats]:
         ends = np.cumsum([rows * columns for rows, columns in self._shapes])[:-1]
