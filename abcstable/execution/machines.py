@@ -21,11 +21,15 @@ class Machines:
         if self.workers is not None and not 1 <= self.workers <= limits.WORKERS:
             raise InputError(f"--workers must be between 1 and {limits.WORKERS:,}, not {self.workers}.")
 
+    @property
+    def count(self) -> int:
+        """Of the workers on this machine."""
+        return min(self.workers or available_cores(), room_for_workers())
+
     @contextlib.contextmanager
     def executor(self) -> Iterator[Executor]:
-        workers = min(self.workers or available_cores(), room_for_workers())
         with (
             one_blas_thread(),
-            Dask(self.scheduler, workers) if self.scheduler else Threads(workers) as executor,
+            Dask(self.scheduler, self.count) if self.scheduler else Threads(self.count) as executor,
         ):
             yield executor

@@ -20,6 +20,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from importlib import import_module
 from pathlib import Path
 from typing import IO, Any
 
@@ -34,6 +35,7 @@ _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM
 
 SUPERVISORS: ContextVar[tuple[Callable[[], None], ...]] = ContextVar("supervisors", default=())
 _TIMEOUTS: ContextVar[list[int] | None] = ContextVar("timeouts", default=None)
+_SPARES: ContextVar[list["Worker"] | None] = ContextVar("spares", default=None)
 position = [0]  # in a worker: how far its call has come. The parent can read it even after a crash
 _scratch: Path | None = None
 
@@ -68,7 +70,8 @@ def counting_timeouts(function: Callable[[Any], Any], task: Any) -> tuple[Any, i
 
 
 class Worker:
-    def __init__(self) -> None:
+    def __init__(self, module: str = __name__) -> None:
+        """It imports the `module` at once, so that its first call need not wait for that."""
         self._replies: queue.SimpleQueue[tuple[bool, Any] | None] = queue.SimpleQueue()
         with contextlib.ExitStack() as resources:  # whatever was made is undone if the rest cannot be
             with tempfile.NamedTemporaryFile(prefix="abcstable-", delete=False) as file:
@@ -76,7 +79,7 @@ class Worker:
                 resources.callback(shutil.rmtree, _scratch_beside(file.name), ignore_errors=True)
                 file.truncate(8)
                 self._position = memoryview(mmap.mmap(file.fileno(), 8)).cast("q")
-            self._process = process = _started(file.name, resources)
+            self._process = process = _started(file.name, module, resources)
             relay = threading.Thread(target=_relay, args=[process.stderr], daemon=True)
             resources.callback(lambda: relay.join(_LAST_WORDS_SECONDS) if relay.is_alive() else None)
             resources.callback(groups.end_group, process)
@@ -157,12 +160,12 @@ class Worker:
             self._replies.put(None)
 
 
-def _started(position_file: str, resources: contextlib.ExitStack) -> subprocess.Popen[bytes]:
+def _started(position_file: str, module: str, resources: contextlib.ExitStack) -> subprocess.Popen[bytes]:
     """Nothing is ever written to the lifeline. The worker only watches for our end of it to close."""
     lifeline, our_end = os.pipe()
     resources.callback(os.close, our_end)
     try:
-        code = f"from {__name__} import serve; serve({position_file!r}, {lifeline})"
+        code = f"from {__name__} import serve; serve({position_file!r}, {lifeline}, {module!r})"
         process = subprocess.Popen(
             [sys.executable, "-P", "-u", "-c", code],
             stdin=subprocess.PIPE,
@@ -195,19 +198,36 @@ def _show(text: bytes) -> None:
             text = text[os.write(2, text) :]
 
 
+@contextlib.contextmanager
+def started_ahead(count: int, module: str) -> Iterator[None]:
+    """So many workers start now, side by side, for the pools that are made within this block to take."""
+    spares: list[Worker] = []
+    token = _SPARES.set(spares)
+    try:
+        with contextlib.suppress(OSError, RuntimeError):  # a limit of the system is reported when it matters
+            for _ in range(count):
+                spares.append(Worker(module))
+        yield
+    finally:
+        _SPARES.reset(token)
+        while spares:
+            spares.pop().close()
+
+
 class Pool:
     """Workers that are started when none is idle. Each first makes the call `set_up`."""
 
     def __init__(self, set_up: Callable[[], Any] = int) -> None:
         self._set_up, self._is_closed = set_up, False
         self._idle: list[Worker] = []
+        self._spares = _SPARES.get() or []
 
     @contextlib.contextmanager
     def borrowed(self) -> Iterator[Worker]:
         try:
             worker, is_ready = self._idle.pop(), True
         except IndexError:
-            worker, is_ready = Worker(), False
+            worker, is_ready = self._new(), False
         try:
             if not is_ready:
                 worker.call(self._set_up)
@@ -225,6 +245,12 @@ class Pool:
             while True:
                 self._idle.pop().close()
 
+    def _new(self) -> Worker:
+        try:
+            return self._spares.pop(0)
+        except IndexError:
+            return Worker()
+
 
 def scratch() -> Path:
     """In a worker: a folder of its own, which the parent removes when it ends the worker."""
@@ -238,7 +264,7 @@ def _scratch_beside(position_file: str) -> Path:
     return Path(f"{position_file}-scratch")
 
 
-def serve(position_file: str, lifeline: int) -> None:
+def serve(position_file: str, lifeline: int, module: str) -> None:
     global position, _scratch
     _scratch = _scratch_beside(position_file)
     with Path(position_file).open("r+b") as file:
@@ -254,6 +280,8 @@ def serve(position_file: str, lifeline: int) -> None:
     os.dup2(2, 1)
     with contextlib.suppress(EOFError, BrokenPipeError, pickle.UnpicklingError), replies:
         replies.write(_READY)
+        with contextlib.suppress(Exception):  # any fault comes up again in the call that needs it
+            import_module(module)
         while True:
             request = pickle.load(requests)
             try:

@@ -21,7 +21,7 @@ from abcstable.execution.machines import Machines
 from abcstable.execution.worker import supervised
 from abcstable.experiment import folder, reuse
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.config.schema import Config
+from abcstable.experiment.config.schema import Config, names_a_model_file
 from abcstable.experiment.groups import running as grouped
 from abcstable.experiment.groups.results import Groups, ModelChoice
 from abcstable.experiment.observer import Observer
@@ -38,6 +38,7 @@ from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.models.capabilities import IsTable, IsUsersCode
+from abcstable.models.user.isolation import workers_ahead
 
 Result: TypeAlias = Run | Comparison | Calibration | Choice | Groups | ModelChoice
 
@@ -55,7 +56,19 @@ def start(
 
     `replicates` asks for a calibration. `values` stand in for the config's data file.
     """
-    document = _seeded(document)
+    wanted = 1 if machines.scheduler else machines.count
+    with workers_ahead(wanted if names_a_model_file(document.values.get("model")) else 0):
+        return _start(_seeded(document), out, machines, observer, replicates, values)
+
+
+def _start(
+    document: Document,
+    out: Path,
+    machines: Machines,
+    observer: Observer,
+    replicates: int | None,
+    values: np.ndarray | Grid | None,
+) -> Result:
     swept = document.values.get("sweep") not in (None, {})
     if replicates is not None and swept:
         raise InputError(
@@ -87,7 +100,7 @@ def start(
         if configs[0].data.file == "-":  # it cannot be read again
             raise
         document = document.with_value("data.column", [*found.parts], "the complex values")
-        return start(document, out, machines, observer, replicates=replicates)
+        return _start(document, out, machines, observer, replicates, None)
     if not swept and (check := approximation_check(members[0].config)):
         observer.note(check.message)
     name, series, plan = members[0].config.name, members[0].series, members[0].plan

@@ -376,6 +376,11 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
 
 
+def names_a_model_file(given: Any) -> bool:
+    """Whether a setting of `model`, which has not been validated yet, looks like a Python file."""
+    return str(given.get("file") if isinstance(given, dict) else given).lower().endswith(".py")
+
+
 def model_from(given: Any) -> Model:
     """From a name or the path of a Python file, bare or with options."""
     if isinstance(given, Model):

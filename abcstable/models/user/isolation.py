@@ -7,6 +7,7 @@ import threading
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import cached_property, partial, wraps
 from typing import Any, ParamSpec
@@ -18,7 +19,7 @@ from abcstable.arrays import Floats, Mask
 from abcstable.errors import InputError, ModelError
 from abcstable.execution.budget import BudgetSpent
 from abcstable.execution.executor import Result
-from abcstable.execution.worker import Crashed, Pool, TimedOut
+from abcstable.execution.worker import Crashed, Pool, TimedOut, started_ahead
 from abcstable.models.user.calls import USER_FUNCTIONS, Calls
 from abcstable.models.user.files import ModelFiles
 from abcstable.models.user.loading import load
@@ -28,6 +29,7 @@ from abcstable.summaries.features import Features, Named
 Arguments = ParamSpec("Arguments")
 
 _MOST_POOLS = 4  # a Dask worker outlives many runs
+_MOST_AHEAD = 8  # a small run would never use more
 _STUCK_SECONDS = 1.0
 
 
@@ -171,6 +173,11 @@ class Summarised(Features):
     @property
     def in_worker(self) -> Callable[[Floats], Floats]:
         return partial(self._model.calls.summarise, size=self.size, alone=False)
+
+
+def workers_ahead(count: int) -> AbstractContextManager[None]:
+    """One takes as long to start as a quick model's first round, so all start while the config is read."""
+    return started_ahead(min(count, _MOST_AHEAD), Calls.__module__)
 
 
 def releasing_workers(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
