@@ -6,10 +6,11 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Future
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeAlias, TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
+Ticking: TypeAlias = Callable[[Callable[[], None]], Result]  # a call that is given a function to call often
 
 
 def available_cores() -> int:
@@ -60,6 +61,13 @@ class Executor:
     ) -> Generator[Result, None, None]:
         """`while_waiting` is called now and then if results may never come. It may raise to give up."""
         return (function(task) for task in tasks)
+
+    def side_by_side(self, calls: Sequence[Ticking[Result]], tick: Callable[[], None]) -> list[Result]:
+        """The results of a few long calls that hold the GIL. A second process may make some of them.
+
+        A call made here is given `tick`, which may raise to cancel them all.
+        """
+        return [call(tick) for call in calls]
 
     def warm_up(self, call: Callable[[], object]) -> None:
         """A hint that calls like this one will follow: workers that are slow to start may start now."""

@@ -4,7 +4,7 @@ import contextlib
 import operator
 import pickle
 from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -32,16 +32,17 @@ class Processes(Executor):
         if len(tasks) > 1:
             with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):  # such as a lambda
                 pickle.dumps(function)
-                return in_order(
-                    lambda task: self._threads.submit(self._call, function, task), tasks, 4 * self._workers
-                )
+                return in_order(partial(self.submit, function), tasks, 4 * self._workers)
         return super().map(function, tasks)
+
+    def submit(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
+        return self._threads.submit(self._call, function, task)
 
     def warm_up(self, call: Callable[[], object]) -> None:
         if not self._is_warm:
             self._is_warm = True
             for _ in range(self._workers):
-                self._threads.submit(self._call, operator.call, call)
+                self.submit(operator.call, call)
 
     def close(self) -> None:
         self._is_closed = True

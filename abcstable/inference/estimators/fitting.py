@@ -17,7 +17,7 @@ from abcstable.inference.estimators.scaling import Scaling
 from abcstable.inference.estimators.settings import SETTINGS
 from abcstable.inference.estimators.statistic import LinearStatistic
 from abcstable.inference.estimators.training_set import TrainingSet
-from abcstable.inference.network.training import Examples, train
+from abcstable.inference.network.training import Examples, Training
 from abcstable.inference.weights import Weights
 from abcstable.summaries.regression import RIDGE, LinearFit, least_squares
 
@@ -44,6 +44,9 @@ class Fit(NamedTuple):
 
     def trained(self, steps: int) -> "Fit":
         """With its network trained further, or with a new one. The held-out rows say when to stop."""
+        return trained_together((self, steps))[0]
+
+    def _network_training(self, steps: int) -> Training:
         estimator, training, density = self.estimator, self.training, self.estimator.density
         if isinstance(estimator, LikelihoodEstimator):
             inputs, y = estimator.inputs(training.theta), self.summaries
@@ -59,9 +62,15 @@ class Fit(NamedTuple):
         rows = rows[np.argsort(-relevance[rows], kind="stable")[: SETTINGS.most_validation_rows]]
         examples = Examples(inputs, residuals, self.weights * ~training.held_out)
         validation = Examples(inputs[rows], residuals[rows], relevance[rows])
-        with np.errstate(all="ignore"):
-            train(network, examples, validation, steps, training.rng, training.tick)
-        return self.with_networks(network.weights)
+        return Training(network, examples, validation, steps, int(training.rng.integers(2**63)))
+
+
+def trained_together(*wanted: tuple[Fit, int]) -> list[Fit]:
+    """Fits of one training set, each trained for so many steps. Where there is a second core, it helps."""
+    training = wanted[0][0].training
+    calls = [fit._network_training(steps) for fit, steps in wanted]
+    networks = training.executor.side_by_side(calls, training.tick)
+    return [fit.with_networks(weights) for (fit, _), weights in zip(wanted, networks, strict=True)]
 
 
 def fit_linear(

@@ -8,6 +8,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
 from abcstable.errors import NoPosterior
+from abcstable.execution.executor import Executor
 from abcstable.inference.estimators.scaling import Scaling
 from abcstable.inference.estimators.settings import SETTINGS
 from abcstable.inference.sampling.mixture import Mixture
@@ -53,13 +54,15 @@ class TrainingSet:
         stepwise: bool = False,
         earlier: LogIntensity | None = None,
         tick: Callable[[], None] = lambda: None,
+        executor: Executor | None = None,
     ) -> None:
         """`groups` and `stepwise` are as for `LinearStatistic`. Long work calls `tick`, which may cancel.
 
-        `earlier` is the intensity of any rows that were made before this run.
+        `earlier` is the intensity of any rows that were made before this run. The `executor` trains networks.
         """
         self.stepwise, self.log_intensity = stepwise, partial(table.log_intensity, earlier=earlier)
         self.table, self.space, self.proposal, self.rng, self.tick = table, space, proposal, rng, tick
+        self.executor = executor or Executor()
         self.groups, self._near = groups or [np.arange(table.features.shape[1])], near
         every, succeeded = space(table.reals), table.succeeded
         log_intensity = self.log_intensity(every)

@@ -128,6 +128,7 @@ class SharedRounds:
             groups=kind.groups(size),
             stepwise=True,
             tick=self.problem.tick,
+            executor=self.problem.simulator.executor,
         )
         selection = Selection(training, near, kind.whole_data(size), self._learner)
         return Progress(table, description, progress.proposal), selection, observed

@@ -26,6 +26,12 @@ class Network:
         self.gradient = np.zeros_like(self.weights)
         self._layers, self._slopes = self._matrices(self.weights), self._matrices(self.gradient)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Sent to another process, the views would arrive as arrays of their own."""
+        self.__dict__.update(state)
+        self.weights, self.gradient = self.weights.copy(), self.gradient.copy()
+        self._layers, self._slopes = self._matrices(self.weights), self._matrices(self.gradient)
+
     def randomise(self, inputs: Floats, rng: np.random.Generator) -> None:
         """It starts near a standard normal law whatever the input, so it need only learn what differs."""
         *hidden, last = self._layers

@@ -62,3 +62,25 @@ def train(
             break
         weights[:] = current
     weights[:] = best
+
+
+class Training(NamedTuple):
+    """One network's whole training. It has a seed of its own, so any process gives the same weights."""
+
+    network: Network
+    examples: Examples
+    validation: Examples
+    steps: int
+    seed: int
+
+    def __call__(self, tick: Callable[[], None]) -> Floats:
+        with np.errstate(all="ignore"):
+            train(
+                self.network,
+                self.examples,
+                self.validation,
+                self.steps,
+                np.random.default_rng(self.seed),
+                tick,
+            )
+        return self.network.weights

@@ -110,6 +110,7 @@ class Rounds:
             stepwise=self.describer.is_long,
             earlier=self._earlier.log_intensity,
             tick=self._problem.tick,
+            executor=self._problem.simulator.executor,
         )
         return training, Selection(training, observed, values, self._learner), observed
 

@@ -8,7 +8,13 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.inference.distance import whitener
-from abcstable.inference.estimators.fitting import Fit, fit_likelihood_of, fit_linear, fit_posterior
+from abcstable.inference.estimators.fitting import (
+    Fit,
+    fit_likelihood_of,
+    fit_linear,
+    fit_posterior,
+    trained_together,
+)
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled.settings import SETTINGS
 from abcstable.inference.pooled.validation import Mean, Validation
@@ -93,11 +99,12 @@ class Selection:
         typical, used = training.tamed[1][np.unique(training.typical)], linear.estimator.statistic.columns
         fits = []
         if few is not None and _are_continuous(typical[:, few]):
-            fits.append(fit_likelihood_of(training, few).trained(steps))
+            fits.append(fit_likelihood_of(training, few))
         elif both and _are_continuous(typical[:, used] @ training.rng.random((used.size, 1))):
-            fits.append(linear.trained(steps))
+            fits.append(linear)
         if both or not fits:
-            fits.append(fit_posterior(linear).trained(steps))
+            fits.append(fit_posterior(linear))
+        fits = trained_together(*((fit, steps) for fit in fits))
         gains = validation.gains(linear, *fits)
         # The scores cannot see weight that leaks outside the proposal, so the network that leaks least is
         # favoured. With few values that is the likelihood's. With many it is the posterior's, since an
@@ -115,11 +122,12 @@ def _ensemble(fit: Fit, effort: float, steps_done: int) -> tuple[Fit, Fit]:
     """
     least, most = SETTINGS.final_steps
     steps = int(min(effort * max(len(fit.weights) / SETTINGS.rows_a_step, least), most))
-    (first,) = fit.trained(steps - min(steps_done, steps // 2)).estimator.density.networks
-    has_converged = np.array_equal(first, fit.estimator.density.networks[0])
-    lengths = [min(steps, steps_done)] * (SETTINGS.short_networks - 1) if has_converged else [steps]
-    others = [fit.with_networks().trained(each).estimator.density.networks[0] for each in lengths]
-    return fit.with_networks(first, *others), fit.with_networks(*others[len(others) // 2 :])
+    fresh = fit.with_networks()
+    fits = trained_together((fit, steps - min(steps_done, steps // 2)), (fresh, steps))
+    if np.array_equal(fits[0].estimator.density.networks, fit.estimator.density.networks):
+        fits += trained_together(*[(fresh, min(steps, steps_done))] * (SETTINGS.short_networks - len(fits)))
+    networks = [each.estimator.density.networks[0] for each in fits]
+    return fit.with_networks(*networks), fit.with_networks(*networks[len(networks) // 2 :])
 
 
 def _are_continuous(values: Floats) -> bool:
