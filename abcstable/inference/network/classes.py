@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.network.components import log_sum_and_shares
+from abcstable.inference.network.components import log_sum, log_sum_and_shares
 from abcstable.inference.network.layers import Network
 
 
@@ -27,7 +27,7 @@ class Classes(NamedTuple):
         return log_sum_and_shares(self.logits)[1]
 
     def log_density(self, y: Floats) -> Floats:
-        return np.sum(y * self.logits, axis=0) - log_sum_and_shares(self.logits)[0]
+        return np.sum(y * self.logits, axis=0) - log_sum(self.logits)
 
     def loss(self, y: Floats, gradient: "Classes") -> float:
         gradient.logits[...] = (self.chances - y) / y.shape[1]

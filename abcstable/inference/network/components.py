@@ -36,7 +36,7 @@ class Components(NamedTuple):
 
     def log_density(self, y: Floats) -> Floats:
         """Of each column of y (size, batch) under its own mixture."""
-        return log_sum_and_shares(self._terms(y)[0])[0]
+        return log_sum(self._terms(y)[0])
 
     def loss(self, y: Floats, gradient: "Components") -> float:
         """The mean negative log density. Its gradient is written into the given arrays."""
@@ -66,16 +66,14 @@ class Components(NamedTuple):
         factors *= np.exp(log_scales).transpose(2, 0, 1)[..., None]
         factors = np.concatenate([factors, -factors @ self.means.transpose(2, 0, 1)[..., None]], axis=3)
         quadratics = -0.5 * factors.swapaxes(2, 3) @ factors
-        quadratics[..., -1, -1] += (self.logits - log_sum_and_shares(self.logits)[0] + log_scales.sum(1)).T
+        quadratics[..., -1, -1] += (self.logits - log_sum(self.logits) + log_scales.sum(1)).T
         first, second = np.triu_indices(size + 1)
         padded = np.vstack([y, np.ones(y.shape[1])])
         terms = padded[first] * padded[second] * np.where(first < second, 2, 1)[:, None]
         parts = np.array_split(
             quadratics[..., first, second], 1 + batch * count * y.shape[1] // _CELLS_AT_ONCE
         )
-        return np.vstack(
-            [log_sum_and_shares((part.swapaxes(0, 1) @ terms).astype(np.float32))[0] for part in parts]
-        )
+        return np.vstack([log_sum((part.swapaxes(0, 1) @ terms).astype(np.float32)) for part in parts])
 
     def _terms(self, y: Floats) -> tuple[Floats, Floats, Floats, Floats, Floats]:
         _, columns, into_rows, _ = _pairs(len(y))
@@ -88,6 +86,13 @@ class Components(NamedTuple):
 
     def _bounded_log_scales(self) -> Floats:
         return self.log_scales.clip(-_LARGEST_LOG_SCALE, _LARGEST_LOG_SCALE)
+
+
+def log_sum(logs: Floats) -> Floats:
+    """log Σ exp along the first axis. The terms are taken in float32, where exp is twice as quick."""
+    peak = logs.max(axis=0)
+    terms = np.maximum(logs - peak, _LEAST_LOG).astype(np.float32, copy=False)
+    return peak + np.log(np.exp(terms, out=terms).sum(axis=0))
 
 
 def log_sum_and_shares(logs: Floats) -> tuple[Floats, Floats]:

@@ -6,12 +6,12 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.inference.distance import root
-from abcstable.inference.network.components import Components, log_sum_and_shares
+from abcstable.inference.network.components import Components, log_sum, log_sum_and_shares
 from abcstable.inference.weights import Weights
-from abcstable.summaries.regression import in_parts
 
 _EM_POINTS = 3000  # A mixture is fitted to so many resampled points.
 _EM_STEPS = 12
+_CELLS_AT_ONCE = 2**17  # With so many, the work stays in the cache.
 _DRAWS_A_NUMBER = 2  # So many effective draws are needed for each number that describes a component.
 
 
@@ -70,11 +70,16 @@ class Mixture(NamedTuple):
     def log_density(self, points: Floats) -> Floats:
         if not (self.masses.size and len(points)):
             return np.full(len(points), -np.inf)
-        return np.concatenate([log_sum_and_shares(self._logs(part.T))[0] for part in in_parts(points)])
+        parts = np.array_split(points, 1 + len(points) * self.centres.size // _CELLS_AT_ONCE)
+        return np.concatenate([log_sum(self._logs(part.T)) for part in parts if len(part)])
 
     def _logs(self, points: Floats) -> Floats:
         """The log of each component's mass times its density, (components, rows), at points (size, rows)."""
-        white = np.linalg.inv(self.roots) @ (np.ascontiguousarray(points) - self.centres[:, :, None])
+        # Every component whitens the points in one matrix product. A common origin keeps their digits.
+        inverses, origin = np.linalg.inv(self.roots), self.centres[0, :, None]
+        maps = np.concatenate([inverses, inverses @ (origin - self.centres[:, :, None])], axis=2)
+        padded = np.vstack([points - origin, np.ones(points.shape[1])])
+        white = (maps.reshape(-1, len(padded)) @ padded).reshape(*self.centres.shape, -1)
         log_volumes = np.log(np.diagonal(self.roots, axis1=1, axis2=2) * np.sqrt(2 * np.pi)).sum(axis=1)
         return (np.log(self.masses) - log_volumes)[:, None] - 0.5 * np.einsum("kdn,kdn->kn", white, white)
 
