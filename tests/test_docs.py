@@ -43,6 +43,14 @@ def test_the_config_reference_has_every_option_with_its_default():
             assert documented[key].strip() == f"`{str(default).lower()}`"
 
 
+def test_every_check_has_an_entry_that_says_what_to_do():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "abcstable").rglob("*.py"))
+    names = set(re.findall(r'(?:Check|judge|_judged)\(\s*"([a-z-]+)"', source))
+    entries = re.findall(r"^\| (`[^|]+) \| [^|]+ \| [^|]+ \|$", page("diagnostics.md"), re.MULTILINE)
+    assert len(names) > 50
+    assert names <= set(re.findall(r"`([^`]+)`", "".join(entries)))
+
+
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
 def test_links_lead_somewhere(path):
     for file, _, anchor in (
