@@ -31,7 +31,7 @@ class Threads(Executor):
 
     def side_by_side(self, calls: Sequence[Ticking[Result]], tick: Callable[[], None]) -> list[Result]:
         has_room = 1 < self._workers < room_for_workers() - 1  # The report's process needs room too.
-        return (self._helper if has_room else super()).side_by_side(calls, tick)
+        return self._helper.side_by_side(calls, tick) if has_room else super().side_by_side(calls, tick)
 
     def in_processes(self) -> Executor:
         if self._workers > 1 and self._processes is None:

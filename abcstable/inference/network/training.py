@@ -1,6 +1,7 @@
 """Adam (Kingma and Ba 2015) with a falling rate. It keeps the weights that did best on held-out rows."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -64,7 +65,8 @@ def train(
     weights[:] = best
 
 
-class Training(NamedTuple):
+@dataclass(frozen=True)
+class Training:
     """One network's whole training. It has a seed of its own, so any process gives the same weights."""
 
     network: Network
