@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 LOWEST ?= .venv-lowest
 
-.PHONY: demo test test-slow test-lowest lint wheel bench
+.PHONY: demo test test-slow test-lowest lint wheel bench compiled
 
 demo: .venv/core
 	$(BIN)/abcstable run configs/auto.yaml
@@ -10,11 +10,15 @@ demo: .venv/core
 	@echo "  abcstable compare rqmc mc"
 	@echo "To type these as they stand, first: . $(BIN)/activate"
 
-test: .venv/dev
+test: compiled
 	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
-test-slow: .venv/dev
+test-slow: compiled
 	$(BIN)/pytest -q -n 2 --dist worksteal -m slow
+
+# The tests start hundreds of processes. Where Python is told to keep no bytecode, each would compile it anew.
+compiled: .venv/dev
+	$(BIN)/python -m compileall -q abcstable
 
 test-lowest: $(LOWEST)/installed
 	$(LOWEST)/bin/pytest -q $(or $(TESTS),-n 2 --dist worksteal -m "not slow")
