@@ -45,11 +45,11 @@ bench: .venv/bench .venv/particles .venv/elfi .venv/sbi
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-.venv/core: pyproject.toml | $(BIN)/python
+.venv/core: pyproject.toml abcstable/version.py | $(BIN)/python
 	$(BIN)/pip install --quiet --editable .
 	touch $@
 
-.venv/dev .venv/bench: .venv/%: pyproject.toml | $(BIN)/python
+.venv/dev .venv/bench: .venv/%: pyproject.toml abcstable/version.py | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@ .venv/core
 
