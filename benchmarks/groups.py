@@ -1,6 +1,7 @@
 """Many groups: against exact posteriors, and the cost."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -65,6 +66,35 @@ def accuracy() -> Rows:
             f"{most:,}",
             ", ".join(alarms) or "none",
         )
+
+
+def stable_groups() -> Rows:
+    """Twelve groups of 500 under `auto`, against `likelihood`."""
+    yield "twelve stable groups", "largest shift", "RMS shift", "sd ratios"
+    pooled = {"priors.alpha": {"dist": "uniform", "low": 1, "high": 2, "shared": True}}
+    found: dict[str, list[tuple[np.ndarray, np.ndarray]]] = {
+        "in lone fits": [],
+        "in one command": [],
+        "with α pooled": [],
+    }
+    for seed in (1, 2, 3):
+        rng, fit = np.random.default_rng(seed), partial(abcstable.fit, seed=seed, report=False)
+        columns = {
+            f"g{at}": abcstable.rvs(1.6, rng.uniform(-0.6, 0.6), 1 + at, size=500, rng=rng)
+            for at in range(12)
+        }
+        write_columns(Path("wide.csv"), columns)
+        together: Any = partial(fit, "wide.csv", each_column=True)
+        exact = together(overrides={"algorithm": "likelihood"}).summary
+        found["in one command"].append(compared(together(), exact))
+        for label, values in columns.items():
+            own = {name.partition("[")[0]: row for name, row in exact.items() if name.endswith(f"[{label}]")}
+            found["in lone fits"].append(compared(fit(values), own))
+        exact = together(overrides=pooled | {"algorithm": "likelihood"}).summary
+        found["with α pooled"].append(compared(together(overrides=pooled, seed=seed + 3), exact))
+    for way, runs in found.items():
+        shifts, ratios = np.hstack(runs)
+        yield way, f"{shifts.max():.2f}", f"{np.mean(shifts**2) ** 0.5:.2f}", span(ratios)
 
 
 def times() -> Rows:

@@ -1,5 +1,6 @@
 """Many groups: a fit for each, or a hierarchy."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -282,3 +283,18 @@ def test_a_group_may_lie_far_beyond_what_the_priors_expect():
     low, high = envelope(Parameter("x"), Population.of({"dist": "normal", **keys})).support
     assert low < -40  # The draws themselves reach about half as far.
     assert high > 40
+
+
+@pytest.mark.slow
+def test_stable_groups_that_share_simulations_are_as_near_the_exact_fits_for_any_workers():
+    rng = np.random.default_rng(2)
+    laws = [(1.2, 0.5), (1.5, -0.3), (1.55, 0), (1.9, 0.2)]
+    frame = pd.DataFrame(
+        {f"g{at}": abcstable.rvs(*law, 1 + at, size=500, rng=rng) for at, law in enumerate(laws)}
+    )
+    fit = partial(abcstable.fit, frame, each_column=True, seed=1, report=False)
+    one, two = (fit(overrides={"parameterization": "S0"}, workers=workers) for workers in (1, 2))
+    assert (one.path / "samples.csv").read_bytes() == (two.path / "samples.csv").read_bytes()
+    exact = fit(overrides={"parameterization": "S0", "algorithm": "likelihood"})
+    for name, row in exact.summary.items():
+        assert_near(one.summary[name], row["mean"], row["sd"], 0.35)

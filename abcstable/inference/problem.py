@@ -52,6 +52,7 @@ class Problem:
     schedule: Schedule
     start: Floats | None = None  # draws from the posterior of nearly the same data
     earlier: Earlier | None = None
+    sharing_seed: int | None = None  # Problems with the same one have one model, and may share simulations.
 
     def __post_init__(self) -> None:
         self.model = self.prior.model

@@ -47,7 +47,7 @@ class Simulator:
         ranks = summary.ranks.size if self.by_rank and isinstance(summary, OrderSummary) else 0
         pieces = _pieces(theta, *self.model.task_rows(-(-ranks // 2) or self.n))
         tasks = list(zip(pieces, self._seeds.spawn(len(pieces)), strict=True))
-        summarise = partial(_summarise_ranks if ranks else _summarise, self.model, summary, self.n)
+        summarise = partial(summarise_ranks if ranks else _summarise, self.model, summary, self.n)
         return self._run(self.executor, summarise, tasks, lambda result: ~np.isfinite(result).all(axis=1))
 
     def evaluate(self, theta: Floats, log_likelihood: Any, *, noisy: bool = False) -> Floats:
@@ -113,7 +113,7 @@ def _summarise(model: Model, summary: Summary, n: int, task: tuple[Floats, np.ra
     return model.summaries(theta, n, np.random.SFC64(seeds), summary)
 
 
-def _summarise_ranks(model: Any, summary: Any, n: int, task: tuple[Floats, np.random.SeedSequence]) -> Floats:
+def summarise_ranks(model: Any, summary: Any, n: int, task: tuple[Floats, np.random.SeedSequence]) -> Floats:
     bits, ranks = np.random.SFC64(task[1]), summary.ranks
     with np.errstate(all="ignore"):
         parts = in_blocks(task[0], -(-ranks.size // 2))  # tall, since each takes many numpy calls

@@ -37,6 +37,7 @@ def fitted(group: Group, path: Path, tick: Callable[[], None] = lambda: None) ->
     """A group that fails is left out, with the cause as its only check."""
     with supervised(tick):
         runner = Runner(group.plan, Executor(), tick)
+        runner.problem.sharing_seed = group.sharing_seed
         try:
             return _judged(group, runner.examined(runner.run()), path)
         except AbcStableError as error:

@@ -20,8 +20,10 @@ from abcstable.experiment.groups.alone import Fitted
 from abcstable.experiment.groups.results import described
 from abcstable.experiment.groups.study import Group, Study
 from abcstable.experiment.groups.together import Learning, Show, tied
+from abcstable.experiment.run.plan import Stream
 from abcstable.inference.groups.hierarchy import Hierarchy
 from abcstable.inference.groups.settings import SETTINGS
+from abcstable.inference.local import shared
 from abcstable.inference.pooled.verdict import checks_of
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.weights import Weights
@@ -111,12 +113,22 @@ def independently(
             results[at] = kept._replace(simulations=results[at].simulations + result.simulations)
         done |= {group.label: result for group, result in zip(together, results, strict=True)}
         save()
-    rest = [group for group in study.groups if group.label not in done]
-    for group, result in zip(
-        rest, _each(partial(_alone, path), rest, executor, show, "fitting"), strict=True
-    ):
-        done[group.label] = result
-        save()
+    # Groups of one design come in a row, so that a worker still holds the simulations that they share.
+    alike = Counter(group.shape for group in study.groups)
+    seed = int(Stream.GROUPS.rng(study.config.seed, len(study.groups)).integers(2**62))
+    rest = [
+        group._replace(sharing_seed=seed if alike[group.shape] >= _FEWEST_SHARING else None)
+        for group in sorted(study.groups, key=lambda group: group.plan.observed.size)
+        if group.label not in done
+    ]
+    try:
+        for group, result in zip(
+            rest, _each(partial(_alone, path), rest, executor, show, "fitting"), strict=True
+        ):
+            done[group.label] = result
+            save()
+    finally:
+        shared.forget()
     return Found({group.label: done[group.label] for group in study.groups})
 
 

@@ -27,6 +27,7 @@ class Group(NamedTuple):
     plan: Plan  # as if it stood alone
     series: Observations
     by: str  # the column of the folder's copy that has the labels
+    sharing_seed: int | None = None  # as for a `Problem`
 
     @property
     def shape(self) -> tuple[object, ...]:

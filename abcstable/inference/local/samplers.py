@@ -64,9 +64,17 @@ class SolveScaleAndLocation(DrawAll):
         return theta
 
     def simulate(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
-        problem, observed, theta = self.problem, self.observed, theta.copy()
+        theta = self.standard(theta)
+        return self.solved(theta, self.problem.simulator(theta, self.features))
+
+    def standard(self, theta: Floats) -> Floats:
+        theta = theta.copy()
         theta[:, self._scale], theta[:, self._location] = 1, 0
-        described = problem.simulator(theta, self.features)
+        return theta
+
+    def solved(self, theta: Floats, described: Floats) -> tuple[Floats, Floats, Floats]:
+        """Standard rows get the scale and the location at which their simulations match the data."""
+        problem, observed = self.problem, self.observed
         with np.errstate(all="ignore"):
             theta[:, self._scale] = scale = problem.scale * observed[1] / described[:, 1].astype(float)
             theta[:, self._location] = problem.median + problem.scale * observed[0] - scale * described[:, 0]

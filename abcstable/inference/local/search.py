@@ -17,6 +17,7 @@ from abcstable.inference.local.proposal import Change, NormalProposal
 from abcstable.inference.local.rounds import Draws, Round
 from abcstable.inference.local.samplers import SolveScaleAndLocation
 from abcstable.inference.local.settings import SETTINGS
+from abcstable.inference.local.shared import can_share, simulate_shared
 from abcstable.inference.local.stages import samplers_for, stages_for
 from abcstable.inference.priors.prior import topped_up
 from abcstable.inference.priors.transform import HYSTERESIS, OWN, Transform
@@ -67,7 +68,11 @@ class Search:
         self, count: int, keep: int, rng: np.random.Generator, *, final: bool = False
     ) -> tuple[Draws, bool]:
         """Draws, and whether their weights hold the whole prior."""
-        theta, features, observed = self.sampler.simulate(self.propose(count, rng))
+        proposed, proposal = self.propose(count, rng), self.at.proposal
+        if final and can_share(self.sampler, proposal):
+            theta, features, observed = simulate_shared(self.sampler, proposal, proposed)
+        else:
+            theta, features, observed = self.sampler.simulate(proposed)
         finite = np.isfinite(features).all(axis=1) & np.isfinite(theta).all(axis=1)
         if finite.sum() < min(keep, SETTINGS.fewest_finite):
             raise NoPosterior("Almost no simulation gave a finite statistic. Choose priors nearer the data.")

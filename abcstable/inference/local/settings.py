@@ -63,6 +63,11 @@ class Settings:
     skew_error: float = 0.035  # This is added for each unit of skewness.
     skew_reach: float = 4.0  # The skewness is measured within so many sds.
 
+    # Groups share the simulations of their last rounds. These were tuned on the benchmark `group-times`.
+    tile_width: float = 2.0  # It is divided by √n, and is then under half the sd of a usual proposal.
+    block: int = 512  # A tile's simulations are made so many at a time.
+    most_blocks: int = 1100  # A process keeps so many, which take about 150 MB.
+
     # Plain data get half the last round.
     plain_from: int = 800  # They must have so many values.
     plain_probes: int = 500  # They are compared with so many simulations.
