@@ -34,13 +34,16 @@ wheel: .venv/dev
 	$(BIN)/python -m build --no-isolation
 	PYTHON=$(PYTHON) .ci/try-package "$$PWD"/dist/*.whl
 
-bench: .venv/bench .venv/particles .venv/elfi .venv/sbi
+bench: .venv/bench .venv/particles .venv/elfi .venv/sbi .venv/sbibm
 	$(BIN)/python -m benchmarks $(ONLY)
 
 # These peers pin versions of their own, and so each gets an environment.
 .venv/particles .venv/elfi .venv/sbi: .venv/%: | $(BIN)/python
 	$(PYTHON) -m venv $@
 	$@/bin/pip install --quiet $*
+
+.venv/sbibm: | $(BIN)/python
+	$(BIN)/pip download --quiet --no-deps --dest $@ sbibm==1.1.0
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

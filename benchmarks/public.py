@@ -1,12 +1,15 @@
 """The public benchmark of Lueckmann et al. (2021), "Benchmarking Simulation-Based Inference"."""
 
+import bz2
 import json
 import subprocess
 import time
 from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
+from io import BytesIO
 from pathlib import Path
 from typing import Any, NamedTuple
+from zipfile import ZipFile
 
 import numpy as np
 import yaml
@@ -17,6 +20,7 @@ from benchmarks.tasks.bernoulli_glm import coefficients
 from benchmarks.timing import ROOT, Rows
 
 FOLDER = SHARED / "benchmark"
+WHEELS = ROOT / ".venv/sbibm"  # `make bench` puts the authors' package here; only its data are read.
 _OBSERVATIONS, _DRAWS = 5, 10_000
 
 
@@ -80,6 +84,19 @@ def scores() -> Rows:
     yield f"all {len(good)} runs below 0.55", *[""] * 5, _alarms(good)
 
 
+def unseen() -> Rows:
+    """Observations 6 to 10, with 10,000 simulations. Nothing may be tuned on these."""
+    yield "task", "ours", "runs that warn, fail"
+    with ProcessPoolExecutor(2) as pool:
+        jobs = {
+            task: [pool.submit(_scored, task, _OBSERVATIONS + at, 10_000) for at in range(_OBSERVATIONS)]
+            for task in PRIORS
+        }
+        for task, futures in jobs.items():
+            runs = [future.result() for future in futures]
+            yield f"`{task}`", f"{np.mean([run.c2st for run in runs]):.3f}", _alarms(runs)
+
+
 def times() -> Rows:
     """With 10,000 simulations. sbi is given its simulations, and so is timed without them."""
     yield "task", "learner", "turns", "seconds", "MB", "least ESS", "sbi's seconds", "ours over sbi's"
@@ -128,7 +145,21 @@ def _model(task: str) -> str:
     return task.removesuffix("_uniform").removesuffix("_raw")
 
 
+def _from_wheel(task: str, observation: int, name: str) -> np.ndarray:
+    with ZipFile(next(WHEELS.glob("sbibm-*.whl"))) as wheel:
+        text = wheel.read(
+            f"sbibm/tasks/{task.removesuffix('_raw')}/files/num_observation_{observation + 1}/{name}"
+        )
+    return np.loadtxt(
+        BytesIO(bz2.decompress(text) if name.endswith(".bz2") else text), delimiter=",", skiprows=1
+    )
+
+
 def observed(task: str, observation: int) -> np.ndarray:
+    if observation >= _OBSERVATIONS:
+        return _from_wheel(
+            task, observation, "observation_raw.csv" if task.endswith("_raw") else "observation.csv"
+        )
     return np.loadtxt(FOLDER / f"{task}_observations.csv", delimiter=",", skiprows=1)[:, observation]
 
 
@@ -148,6 +179,8 @@ def config(task: str, observation: int, budget: int) -> Path:
 
 
 def reference(task: str, observation: int) -> np.ndarray:
+    if observation >= _OBSERVATIONS:
+        return _from_wheel(task, observation, "reference_posterior_samples.csv.bz2")
     return np.load(FOLDER / f"{task.removesuffix('_raw')}_posteriors.npy")[observation].astype(float)
 
 
