@@ -13,16 +13,17 @@ from abcstable.execution.groups import notice_children
 from abcstable.version import __version__
 
 _COMMANDS = {
-    "From data to a forecast": ["infer.fit", "decide.choose", "decide.predict", "decide.backtest"],
-    "Experiments": ["tools.init", "infer.run", "infer.resume"],
+    "Experiments": ["tools.init", "infer.run", "infer.fit", "infer.resume"],
     "Checks": ["examine.diagnose", "examine.compare", "infer.calibrate"],
+    "From a posterior to an answer": ["decide.predict", "decide.choose", "decide.backtest"],
     "Tools": ["decide.rare", "tools.sample", "tools.list_plugins"],
 }
 
 app = typer.Typer(
     cls=Grouped,
-    help="Bayesian inference for heavy-tailed data and for any simulator, in seconds and with no tuning.",
-    epilog="Start with `abcstable fit FILE` on your data, or `abcstable init` for an experiment.",
+    help="Bayesian inference by simulation, for stable laws and for your own simulator, with no tuning.",
+    epilog="Start with `abcstable init` for an experiment, `abcstable init --model mine.py` for your own "
+    "simulator, or `abcstable fit FILE` for a file of heavy-tailed data.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
