@@ -298,3 +298,17 @@ def test_stable_groups_that_share_simulations_are_as_near_the_exact_fits_for_any
     exact = fit(overrides={"parameterization": "S0", "algorithm": "likelihood"})
     for name, row in exact.summary.items():
         assert_near(one.summary[name], row["mean"], row["sd"], 0.35)
+
+
+@pytest.mark.parametrize("changes", [False, True])
+def test_groups_with_other_data_are_not_taken_for_another_model_but_a_change_is(changes, tmp_path_factory):
+    class Changing(Observer):
+        def progress(self, label, share, detail):
+            if changes and share == 1:
+                Path(shift).write_text("1")
+
+    (shift := tmp_path_factory.mktemp("elsewhere") / "shift.txt").write_text("0")
+    source = MEANS + EXACT.replace("x - mu", f"x - mu - float(open({str(shift)!r}).read())")
+    config, _ = means_config((8, 8, 9), source, algorithm=QUICK["likelihood"])
+    result = abcstable.run(config, workers=1, report=False, observer=Changing())
+    assert ("model-changed" in alarms(result)) == changes

@@ -46,6 +46,10 @@ class BudgetMeter:
         if simulations > self.simulations_left:
             raise BudgetSpent(f"the budget of {self.max_simulations:,.0f} simulations is spent")
 
+    def spend(self, calls: int) -> None:
+        self.reserve(calls)
+        self.record(calls)
+
     def record(self, simulations: int, invalid: int = 0) -> None:
         self.simulations += simulations
         self.invalid += invalid

@@ -39,7 +39,7 @@ def fitted(group: Group, path: Path, tick: Callable[[], None] = lambda: None) ->
         runner = Runner(group.plan, Executor(), tick)
         runner.problem.sharing_seed = group.sharing_seed
         try:
-            return _judged(group, runner.examined(runner.run()), path)
+            return _judged(group, runner.examined(runner.run(), has_probe=False), path)
         except AbcStableError as error:
             return Fitted({}, {}, [Check("left-out", "warn", str(error))], runner.meter.simulations)
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -259,6 +260,11 @@ def _gathered(path: Path, study: Study, found: Found, seconds: float) -> Groups:
     spent = Spent(*record["overhead"]).simulations + sum(
         each.simulations for each in (found.common, *found.own.values())
     )
+    meter, first = BudgetMeter((study.config.budget.simulations or math.inf) - spent), study.groups[0].plan
+    if isinstance(model := first.config.model, IsUsersCode):
+        with suppress(BudgetSpent):
+            checks += model.for_data(first.observed).constancy_checks(first.observed, meter.spend)
+    spent += meter.simulations
     record |= {
         "status": "complete",
         "stop_reason": f"{len(own):,} groups are fitted",

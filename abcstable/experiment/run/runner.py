@@ -141,15 +141,18 @@ class Runner:
             reason,
         )
 
-    def examined(self, outcome: Outcome) -> Outcome:
-        """With what the checks need to learn from further simulations, as far as the budget goes."""
+    def examined(self, outcome: Outcome, *, has_probe: bool = True) -> Outcome:
+        """With what the checks need to learn from further simulations, as far as the budget goes.
+
+        A model's probe holds for the data that it was taken on. One of many groups has none of its own.
+        """
         config, problem, predictive = self.config, self.problem, None
         theta, weights, n = outcome.posterior.theta, outcome.posterior.weights, problem.observed.size
-        if isinstance(config.model, IsUsersCode):
+        if has_probe and isinstance(config.model, IsUsersCode):
             with contextlib.suppress(BudgetSpent), supervised(self.meter.check_time):
                 checks = (
                     *outcome.posterior.checks,
-                    *config.model.constancy_checks(problem.observed, self._spend),
+                    *config.model.constancy_checks(problem.observed, self.meter.spend),
                 )
                 outcome = outcome._replace(posterior=replace(outcome.posterior, checks=checks))
         if self._is_costly:
@@ -174,10 +177,6 @@ class Runner:
                 found[at] = measured(touch, problem, theta, weights, rng)
         spent = self.meter.read().plus(self._overhead) if self._is_costly else outcome.spent
         return outcome._replace(spent=spent, touched=tuple(found), predictive=predictive)
-
-    def _spend(self, calls: int) -> None:
-        self.meter.reserve(calls)
-        self.meter.record(calls)
 
     def _replicated(self, theta: Floats, summary: Summary) -> Floats:
         theta, done = theta[: int(min(len(theta), max(self.meter.simulations_left, 0)))], []
