@@ -3,6 +3,7 @@
 import csv
 import json
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -19,7 +20,7 @@ class Quiet(Observer):
 
 
 FOLDERS = ROOT / "tests/folders"
-FINISHED = sorted(path.parent for path in FOLDERS.glob("*/samples.csv"))
+FINISHED = sorted(path.parent for path in FOLDERS.glob("*/summary.md"))
 
 
 @pytest.mark.parametrize("original", FINISHED, ids=lambda path: path.name)
@@ -32,6 +33,29 @@ def test_an_old_folder_opens_whole(original):
     assert run.checks
     for command in ("diagnose", "compare"):
         assert cli(command, "old", "--no-report").exit_code == 0
+
+
+@pytest.mark.parametrize("name", ["groups", "hierarchy", "choice"])
+def test_an_old_folder_of_many_fits_or_of_a_choice_opens_whole(name):
+    opened = abcstable.load_run(shutil.copytree(FOLDERS / f"format-4-{name}", "old"))
+    assert json.loads(Path("old/summary.json").read_text()).items() <= opened.as_json().items()
+    assert opened.checks
+    assert cli("diagnose", "old", "--no-report").exit_code == 0
+
+
+def test_old_interrupted_groups_go_on():
+    path = shutil.copytree(FOLDERS / "format-4-groups-interrupted", "old")
+    resumed = abcstable.resume(path, report=False, workers=1, observer=Quiet())
+    for key, row in abcstable.load_run(FOLDERS / "format-4-groups").summary.items():
+        assert abs(resumed.summary[key]["mean"] - row["mean"]) < 5 * row["mcse"]
+
+
+@pytest.mark.slow
+def test_old_simulations_can_be_reused():
+    shutil.copytree(FOLDERS / "format-4-reused", "old")
+    run = abcstable.run("old/config.yaml", reuse="old", report=False, observer=Quiet())
+    assert run.record["reused"] > 1500
+    assert abs(run.summary["mu"]["mean"] - run.observed.mean()) < 0.3 * 8**-0.5
 
 
 def test_an_old_checkpoint_resumes():
@@ -58,7 +82,18 @@ def test_an_old_run_gives_a_forecast():
 
 
 @pytest.mark.parametrize(
-    "name", ["2-ma2", "2-student-t", "2-likelihood", "2-leverage", "3-nests", "3-pooled", "3-stable"]
+    "name",
+    [
+        "2-ma2",
+        "2-student-t",
+        "2-likelihood",
+        "2-leverage",
+        "3-nests",
+        "3-pooled",
+        "3-stable",
+        "4-measured",
+        "4-learned",
+    ],
 )
 def test_a_later_checkpoint_goes_on_from_its_last_step(name):
     path = shutil.copytree(FOLDERS / f"format-{name}-interrupted", "old")
