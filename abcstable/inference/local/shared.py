@@ -9,6 +9,7 @@ The lists are made as they are needed, from seeds that depend on the tile alone.
 whichever fits its process made before.
 """
 
+import threading
 from collections.abc import Hashable
 
 import numpy as np
@@ -24,10 +25,12 @@ from abcstable.models.base import in_blocks
 from abcstable.summaries.order import OrderSummary
 
 _made: dict[Hashable, tuple[Floats, Floats]] = {}  # each block's θ and order statistics; the stalest is first
+_lock = threading.Lock()  # A worker of a cluster may fit several groups at once.
 
 
 def forget() -> None:
-    _made.clear()
+    with _lock:
+        _made.clear()
 
 
 def can_share(sampler: DrawAll, proposal: NormalProposal) -> bool:
@@ -60,7 +63,8 @@ def simulate_shared(
     for members in np.split(order, ends):
         for at, first in enumerate(range(0, members.size, SETTINGS.block)):
             rows = members[first : first + SETTINGS.block]
-            block = _block(sampler, transform, proposal, features.ranks, tiles[rows[0]], at)
+            with _lock:
+                block = _block(sampler, transform, proposal, features.ranks, tiles[rows[0]], at)
             theta[rows], values[rows] = (each[: rows.size] for each in block)
         problem.simulator.meter.record(members.size)
     with np.errstate(all="ignore"):
