@@ -14,6 +14,7 @@ from helpers import ROOT
 from test_docs import PAGES
 
 # What would take long is shortened. An install is left to `make wheel`, which does one for real.
+OIL_ROWS = 1300
 SHORTER = {
     r"^(make (demo|test|bench)|pip install|\. \.venv).*": ":",
     r"--replicates \d+": "--replicates 4",
@@ -39,6 +40,8 @@ def free_port():
 def test_a_page_runs_as_written(page):
     for folder in ("configs", "docs/examples", "tests/chains", "tests/faults", "tests/tails"):
         shutil.copytree(ROOT / folder, folder)
+    header, *prices = (oil := Path("configs/data/wti.csv")).read_text().splitlines(keepends=True)
+    oil.write_text("".join([header, *prices[-OIL_ROWS:]]))
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     environment["HOME"] = str(Path.cwd())
     for language, text in blocks(page):
