@@ -29,7 +29,7 @@ from abcstable.experiment.groups.calibrating import replicate
 from abcstable.experiment.groups.fitting import Found, hierarchically, independently, sharing
 from abcstable.experiment.groups.members import Members
 from abcstable.experiment.groups.results import Groups, described, name_in, statuses
-from abcstable.experiment.groups.study import Study, study_of
+from abcstable.experiment.groups.study import Group, Study, study_of
 from abcstable.experiment.groups.together import simulations_for
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.allowance import refuse_too_small
@@ -260,10 +260,8 @@ def _gathered(path: Path, study: Study, found: Found, seconds: float) -> Groups:
     spent = Spent(*record["overhead"]).simulations + sum(
         each.simulations for each in (found.common, *found.own.values())
     )
-    meter, first = BudgetMeter((study.config.budget.simulations or math.inf) - spent), study.groups[0].plan
-    if isinstance(model := first.config.model, IsUsersCode):
-        with suppress(BudgetSpent):
-            checks += model.for_data(first.observed).constancy_checks(first.observed, meter.spend)
+    meter = BudgetMeter((study.config.budget.simulations or math.inf) - spent)
+    checks += _constancy_checks(study.groups[0], meter)
     spent += meter.simulations
     record |= {
         "status": "complete",
@@ -275,6 +273,14 @@ def _gathered(path: Path, study: Study, found: Found, seconds: float) -> Groups:
     result.save_draws(samples)
     result.save()
     return result
+
+
+def _constancy_checks(first: Group, meter: BudgetMeter) -> list[Check]:
+    """The model's probe was taken on the first group's data, and so is repeated on those alone."""
+    if isinstance(model := first.plan.config.model, IsUsersCode):
+        with suppress(BudgetSpent):
+            return model.constancy_checks(first.plan.observed, meter.spend)
+    return []
 
 
 def _difference(draws: np.ndarray) -> dict[str, float]:

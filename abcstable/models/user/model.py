@@ -217,7 +217,7 @@ class UserModel(Model):
 
     def constancy_checks(self, observed: Floats, spend: Callable[[int], None]) -> list[Check]:
         spend(len(first.theta) if (first := constancy.recorded(self.code)) else 0)
-        return constancy.constancy_checks(self.code, observed)
+        return constancy.constancy_checks(self.for_data(observed).code, observed)
 
     def save(self, folder: Path, *, with_code: bool = True) -> None:
         if with_code:
