@@ -109,8 +109,8 @@ def test_a_later_checkpoint_goes_on_from_its_last_step(name):
             assert abs(resumed.summary[key]["mean"] - mean) < 4 * resumed.summary[key]["mcse"]
         return
     assert len(resumed.history) <= len(whole.history) + 1
-    for key in whole.free:
-        assert abs(resumed.summary[key]["median"] - whole.summary[key]["median"]) < whole.summary[key]["sd"]
+    for key in whole.free:  # The median of a whole number can jump by more than its sd, and the mean cannot.
+        assert abs(resumed.summary[key]["mean"] - whole.summary[key]["mean"]) < whole.summary[key]["sd"]
 
 
 def test_interrupted_pooled_rounds_of_several_columns_go_on_to_the_exact_posterior():
