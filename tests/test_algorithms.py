@@ -56,6 +56,7 @@ def test_fixed_parameters(algorithm, fixed):
     assert all(set(result.samples[name]) == {TRUTH[name]} for name in fixed)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["auto", QUICK["smc-prc"]], ids=["auto", "smc-prc"])
 def test_negated_data_mirror_the_posterior(algorithm):
     # At its full size, so that the error of auto's regression is small beside the tolerance.

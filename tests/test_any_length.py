@@ -56,6 +56,7 @@ def assert_exact(run):
     assert run.summary["rate"]["sd"] == pytest.approx(law.std(), rel=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("settings", [{"budget.simulations": 5000}, {"algorithm": "likelihood"}], ids=str)
 def test_a_poisson_process_has_its_exact_posterior(settings):
     run = fit(POISSON + SUMMARISE, **settings)
@@ -65,6 +66,7 @@ def test_a_poisson_process_has_its_exact_posterior(settings):
     refused(cli("predict", run.path, "--ahead", 3), "any length")
 
 
+@pytest.mark.slow
 def test_simulated_data_batches_reuse_and_calibration_work():
     batched = POISSON.replace(
         "return np.sort(rng.uniform(0, 20, rng.poisson(20 * rate)))",

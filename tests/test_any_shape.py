@@ -47,6 +47,7 @@ def test_two_modes_get_their_weights_and_widths():
     assert (result.as_json()["learner"], alarms(result)) == ("network", {})
 
 
+@pytest.mark.slow
 def test_a_line_through_two_modes_fails_and_names_the_remedy():
     result = run(
         SQUARE, priors=ROOT_PRIOR, algorithm={"name": "auto", "learner": "linear", "simulations": 4000}
@@ -118,6 +119,7 @@ def test_intervals_cover_on_two_moons():
     assert [each.name for each in found.checks if each.status == "fail"] == []
 
 
+@pytest.mark.slow
 def test_a_positive_parameter_that_piles_up_at_zero():
     shifted = MEAN.replace("return mean", f"return {X.mean() + 2 / 40**0.5} + mean")
     exact = stats.truncnorm(2, np.inf, -2 / 40**0.5, 1 / 40**0.5)

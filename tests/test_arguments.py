@@ -14,6 +14,7 @@ from abcstable.data.design import argument_name
 from abcstable.errors import InputError
 
 
+@pytest.mark.slow
 @given(strategies.text())
 def test_any_column_gets_a_name_that_a_function_can_have(column):
     name = argument_name(column)
@@ -65,6 +66,7 @@ def test_inputs_whose_names_are_no_python_names(arguments, shift):
     assert found.summary["mean"]["mean"] == pytest.approx(X.mean() - 5, abs=40**-0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm", [TINY, pytest.param({"name": "likelihood", "draws": 300}, marks=pytest.mark.slow)]
 )

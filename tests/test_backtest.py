@@ -51,6 +51,7 @@ def test_the_filter_goes_on_through_the_later_values():
     assert abs(np.sum(x[100:] < found.quantiles[level]) - 120) < 4 * 120**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["stable", "volatility"])
 def test_changing_a_later_value_changes_no_earlier_forecast(model):
     x = abcstable.sample(model="volatility", n=200, seed=1)

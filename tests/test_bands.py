@@ -30,6 +30,7 @@ def checks(name, change=lambda x: x, seed=0):
     return Predictive(change(data), theta, Weights.equal(1), rng, model).checks(change(data))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["epidemic", "growth", "ma2"])
 def test_data_from_the_model_pass(name):
     statuses = [worst(checks(name, seed=seed)) for seed in range(40)]

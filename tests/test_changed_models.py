@@ -67,6 +67,7 @@ def test_a_listed_file_that_is_opened_by_its_bare_name_is_the_kept_copy(monkeypa
     assert samples_of(abcstable.resume(folder, **QUIETLY).path) == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", [pytest.param(kind, marks=[pytest.mark.slow] * bool(at)) for at, kind in enumerate(SOURCES)]
 )

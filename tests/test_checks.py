@@ -92,6 +92,7 @@ def test_auto_on_a_tiny_budget_finishes_and_warns():
     assert check(quick_fit(HEALTHY), "regression-size").status == "pass"
 
 
+@pytest.mark.slow
 def test_a_natural_limit_is_no_pile():
     at_limit = scipy_sample(1.4, 1, 10, n=400)
     assert check(quick_fit(at_limit, priors=STANDARD_PRIORS), "prior-bound").status == "pass"
@@ -153,6 +154,7 @@ def test_a_posterior_may_touch_a_bound_but_not_be_cut_off(sds, status):
         assert f"mu has {weight @ (mu <= result.summary['mu']['sd']):.0%} of its weight" in found.message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("events", [0, 1])
 def test_a_rate_near_zero_is_no_pile(events):
     result = own_fit("rng.poisson(rate, n)", 1.0 * (np.arange(300) == 99) * events, rate=uniform(0, 0.2))

@@ -46,6 +46,7 @@ def test_a_lead_must_outrun_its_error():
     assert "between a, b and c" in verdict([Evidence("a", 2, 0), Evidence("b", 1, 0), Evidence("c", 0, 0)])
 
 
+@pytest.mark.slow
 def test_a_model_that_fails_does_not_lose_the_others(monkeypatch):
     monkeypatch.setattr(StudentT, "standard_logpdf", lambda *arguments: 1 / 0)
     found = choose(["student-t", "normal"], report=True)

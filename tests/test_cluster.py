@@ -72,6 +72,7 @@ def test_a_worker_killed_midway(cluster):
     assert samples_of(result.path) == samples_of(run(n=1000, **MANY_TASKS).path)
 
 
+@pytest.mark.slow
 def test_scheduler_local():
     found = cli_json("run", write_config(experiment()), "--scheduler", "local", "--workers", 1, "--no-report")
     assert samples_of(found["run_dir"]) == samples_of(run().path)

@@ -27,6 +27,7 @@ def assert_near_exact(run):
     assert ratio == pytest.approx(1.05, abs=0.25)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("name", ["benchmark_n200", "benchmark_n1000"])
 def test_auto_on_the_benchmark_sets(name, seed):
@@ -57,6 +58,7 @@ def test_likelihood_on_normal_data_matches_the_conjugate_posterior():
     assert row["sd"] == pytest.approx(precision**-0.5, rel=4 / np.sqrt(2 * row["ess"]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("alpha", "beta"), [(0.7, 0.5), (1.0, -0.6), (1.5, 0.0), (1.97, 0.5)])
 def test_auto_with_default_priors(alpha, beta):
     assert_near_exact(fit(scipy_sample(alpha, beta, 2, 5, n=400)))
@@ -70,6 +72,7 @@ def test_auto_with_a_fixed_s1_location_near_alpha_one(fixed):
     assert result.s0_location["sd"] < 3 / np.sqrt(200)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "priors",
     [

@@ -270,6 +270,7 @@ def test_a_bzip2_zip_that_understates_its_size(monkeypatch):
     assert peak_while_refused(content, "it holds more than") < size / 3
 
 
+@pytest.mark.slow
 def test_time_is_linear_in_the_columns():
     def seconds(width):
         values = np.random.default_rng(0).normal(size=(20, width)).round(3)

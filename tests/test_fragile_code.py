@@ -127,6 +127,7 @@ def test_a_work_array_on_dask_threads():
     assert samples_of(remote.path) == samples_of(run(source).path) == samples_of(run(source, workers=3).path)
 
 
+@pytest.mark.slow
 def test_code_that_changes_its_surroundings(monkeypatch):
     top = "import os, pathlib, sys\nos.chdir('/')\nsys.path.insert(0, pathlib.Path('lib'))\n"
     top += "assert __name__ == 'abcstable_model_mine' and os.path.isfile(__file__)  # as numba's cache needs"
@@ -136,6 +137,7 @@ def test_code_that_changes_its_surroundings(monkeypatch):
     assert Path.cwd() == here
 
 
+@pytest.mark.slow
 def test_output_and_input_of_children_stay_out_of_the_way(monkeypatch):
     Path("site").mkdir()
     Path("site/sitecustomize.py").write_text(
@@ -187,6 +189,7 @@ COUNTED = with_line(
 )
 
 
+@pytest.mark.slow
 def test_the_budget_counts_every_call():
     refusal = cli("run", write_config(settings(COUNTED, algorithm="auto")), "budget.simulations=300")
     refused(refusal, "budget.simulations", "at least")
@@ -254,6 +257,7 @@ def test_too_many_summaries():
         run(MEAN + "def summarise(x):\n    return list(x) * 500\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["self", "cls", "µ", "ϕ"])
 def test_any_python_name_will_do(name):
     config = settings(MEAN.replace("mean", name), priors={name: uniform(490, 510)}, algorithm=TINY)

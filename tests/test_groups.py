@@ -85,6 +85,7 @@ class Interrupting(Observer):
             raise KeyboardInterrupt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("algorithm", "phase"), [("likelihood", "fitting"), ("auto", "checking")])
 def test_workers_and_interruptions_leave_the_samples_alone(algorithm, phase):
     config, _ = means_config(
@@ -108,6 +109,7 @@ def test_dask_gives_the_same_samples():
     assert len({(run.path / "samples.csv").read_bytes() for run in runs}) == 1
 
 
+@pytest.mark.slow
 def test_each_column_of_stable_values_is_as_a_lone_fit_and_two_give_a_difference():
     rng = np.random.default_rng(1)
     frame = pd.DataFrame(
@@ -133,6 +135,7 @@ def test_each_column_of_stable_values_is_as_a_lone_fit_and_two_give_a_difference
     )
 
 
+@pytest.mark.slow
 def test_a_group_whose_simulations_fail_is_left_out():
     source = "def simulate(rng, n, mu):\n    return rng.normal(mu[:, None], 1 / (n - 9), (len(mu), n))"
     config, _ = means_config((10, 9, 10), source, algorithm={"name": "auto", "simulations": 1000})
@@ -141,6 +144,7 @@ def test_a_group_whose_simulations_fail_is_left_out():
     assert "ZeroDivisionError" in result.results["left_out"][LABELS[1]]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", [MEANS, MEANS + EXACT], ids=["learned", "exact"])
 def test_a_shared_mean_has_its_closed_form(source):
     config, data = means_config((8,) * 4, source, WIDE | {"shared": True}, budget={"simulations": 12_000})
@@ -254,6 +258,7 @@ def test_a_mistake_is_named(changes, said):
     assert not Path("runs").exists()
 
 
+@pytest.mark.slow
 def test_a_flat_model_with_many_parameters_is_pointed_here():
     Path("m.py").write_text(
         "import numpy as np\ndef simulate(rng, n, **t):\n    return rng.normal([*t.values()])"
@@ -267,6 +272,7 @@ def test_a_flat_model_with_many_parameters_is_pointed_here():
     assert "--by" in alarms(run)["many-parameters"].message
 
 
+@pytest.mark.slow
 def test_a_group_whose_summaries_fail_spoils_no_shared_training():
     source = f"{MEANS}\ndef summarise(x):\n    return [x.mean(), 1 / float(x.std())]"
     config, _ = means_config((8,) * 5, source, budget={"simulations": 5000})

@@ -26,6 +26,7 @@ def names(result):
     return [found.name for found in result.checks]
 
 
+@pytest.mark.slow
 def test_a_distant_prior_gives_the_conjugate_posterior():
     x = abcstable.sample(alpha=2, n=500, seed=1)
     result = fit(x, priors={"alpha": 2, "beta": 0, "gamma": 1, "delta": normal(0.4, 0.06)})
@@ -37,6 +38,7 @@ def test_a_distant_prior_gives_the_conjugate_posterior():
     assert said == pytest.approx(gap, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "prior", "exact", "sd"),
     [("beta", normal(0.7, 0.1), 0.40, 0.075), ("delta", normal(0.3, 0.05), 0.170, 0.038)],

@@ -80,6 +80,7 @@ def test_the_default_comparison():
     }
 
 
+@pytest.mark.slow
 def test_variance_reduction():
     tails = table(["importance", "conditional"], "tail", replicates=1500)
     assert tails["importance"]["variance_reduction"] > 100

@@ -59,6 +59,7 @@ def test_the_lag_that_matters_is_found_and_noise_has_none():
     assert not telling_lags(RNG(3).standard_normal((50, 400))).size
 
 
+@pytest.mark.slow
 def test_the_scores_of_a_row_model_hold_the_true_score():
     rng, design = RNG(4), Design.plain(200)
     theta = rng.uniform(0.2, 0.6, (400, 1))
@@ -103,6 +104,7 @@ def test_an_echo_that_no_fixed_feature_sees_is_learned():
     assert 0.85 < result["summary"]["echo"]["sd"] / sd < 1.25
 
 
+@pytest.mark.slow
 def test_fixed_features_can_be_asked_for_and_mark_the_folder():
     run = abcstable.run(echo_config(simulations=1000, features="fixed")[0], report=False)
     assert (run.record["features"], run.record["format"]) == ("fixed", 4)
@@ -110,6 +112,7 @@ def test_fixed_features_can_be_asked_for_and_mark_the_folder():
     assert all(row["low_echo"] < row["high_echo"] for row in run.history)
 
 
+@pytest.mark.slow
 def test_long_data_with_no_room_for_the_trial_warn():
     run = abcstable.run(echo_config()[0] | {"budget": {"simulations": 900}}, report=False)
     assert check(run, "features").status == "warn"

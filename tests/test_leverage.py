@@ -89,6 +89,7 @@ def test_the_particle_filter_averages_to_the_grid():
     assert abs(ratios.mean() - 1) < 4 * stats.sem(ratios) < 0.3
 
 
+@pytest.mark.slow
 def test_a_sum_carries_each_shock_into_the_next_scale():
     (nu, gamma, delta, phi, sigma, rho), rng, count = THETA[0], np.random.default_rng(0), 300_000
     (predictive,) = STUDENT.predictives(SERIES[:50], THETA)
@@ -168,6 +169,7 @@ def test_from_a_volatility_fit_to_leverage():
     assert rho["sd"] < 2 * found["summary"]["rho"]["sd"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "algorithm"),
     [

@@ -31,6 +31,7 @@ def test_the_values_that_are_fitted(command, observed_by):  # noqa: F811
     assert values[[0, -1]] == pytest.approx([expected["first"], expected["last"]], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "name", "status", "phrases"),
     [

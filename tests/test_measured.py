@@ -50,6 +50,7 @@ def is_slow(case):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "case",
     [pytest.param(case, id=case["command"], marks=[pytest.mark.slow] * is_slow(case)) for case in CASES],
@@ -137,6 +138,7 @@ def test_a_forecast_starts_from_the_last_values_and_a_negative_slope_turns_the_s
         assert np.mean(sums < found) == pytest.approx(0.05, abs=4 * (0.05 / 200_000) ** 0.5)
 
 
+@pytest.mark.slow
 def test_a_forecast_keeps_within_the_limits_and_the_folder_runs_again():
     x = scipy_sample(1.2, 0, n=150).clip(-4, 4)
     run = abcstable.fit(x, overrides={"data.censored": [-4, 4]} | QUICK, seed=1)
@@ -145,6 +147,7 @@ def test_a_forecast_keeps_within_the_limits_and_the_folder_runs_again():
     refused(cli("backtest", run.path), "data.censored")
 
 
+@pytest.mark.slow
 def test_rows_with_a_gap_in_an_input_are_dropped_and_counted():
     lines = (FOLDER / "regression.csv").read_text().splitlines()[:61]
     lines[3], lines[7] = "1.5,,0.2,east", "1.5,0.1,0.2,"
@@ -183,6 +186,7 @@ def test_what_cannot_be_is_refused_by_name(words, phrases):
     assert not Path("runs").exists()
 
 
+@pytest.mark.slow
 def test_ties_and_clipping_give_the_keys_that_model_them():
     run = abcstable.fit(scipy_sample(1.5, 0, 0.5).clip(-3, 3).round(), overrides=QUICK, seed=1, report=False)
     assert "data.rounded=1." in check(run, "ties").message
@@ -191,6 +195,7 @@ def test_ties_and_clipping_give_the_keys_that_model_them():
     assert "data.censored=[null, 3]" in check(run, "clipping").message
 
 
+@pytest.mark.slow
 def test_the_command_that_spacing_prints_mends_it():
     run = abcstable.fit(FOLDER / "uneven.csv", transform="diff", seed=1, report=False)
     words = shlex.split(check(run, "spacing").message.partition("abcstable ")[2])

@@ -47,11 +47,13 @@ def test_a_fault_is_named(judged, fault, name, words):
     assert words in found.message
 
 
+@pytest.mark.slow
 def test_sound_data_raise_each_check_about_once_in_two_hundred(judged):
     alarms = sum(c.status != "pass" for data in series(np.random.default_rng(2), 100) for c in judged(data))
     assert alarms <= stats.nbinom.ppf(0.999, 8, 401 / (401 + 100))  # the replicates' own noise included
 
 
+@pytest.mark.slow
 def test_with_summarise_the_summary_is_named():
     Path("m.py").write_text(
         "def simulate(rng, n, level):\n    return rng.normal(level, 1, n)\n"
@@ -64,6 +66,7 @@ def test_with_summarise_the_summary_is_named():
     assert check(abcstable.diagnose(run.path, report=False), "fit-features") == check(run, "fit-features")
 
 
+@pytest.mark.slow
 def test_trials_are_shown_by_condition_and_a_stray_one_is_named_by_its_column_and_row():
     Path("m.py").write_text(
         "def simulate(rng, n, gain, hard):\n"

@@ -174,6 +174,7 @@ class Laplace(Model):
 """
 
 
+@pytest.mark.slow
 def test_a_model_in_another_package_is_found_and_fitted():
     Path("site/other-1.dist-info").mkdir(parents=True)
     Path("site/other.py").write_text(PLUGIN)
@@ -229,6 +230,7 @@ def fit_fragile(high, **settings):
     return runner.examined(runner.run())
 
 
+@pytest.mark.slow
 def test_a_plugins_budget_counts_its_checks_and_no_draw_lies_where_it_fails():
     outcome = fit_fragile(3, budget={"simulations": 2000})
     assert sum(Fragile.calls) == outcome.spent.simulations <= 2000 and outcome.predictive

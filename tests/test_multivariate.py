@@ -75,6 +75,7 @@ def test_the_spectral_characteristic_function_in_s1(alpha):
     assert_characteristic(by_both_samplers(SPECTRAL, theta, 30_000), t, expected)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.sampled_from([0.6, 0.999, 1, 1.001, 1.7]), st.floats(0, 6.28), st.booleans())
 def test_every_projection_has_its_stated_stable_law(alpha, angle, is_spectral):
@@ -156,6 +157,7 @@ def fit(data, overrides=EXACT, **options):
     return abcstable.fit(data, overrides=overrides, seed=1, **{"report": False, "workers": 1} | options)
 
 
+@pytest.mark.slow
 def test_the_checks_catch_rays_unlike_tails_and_spells():
     assert check(fit(drawn(SPECTRAL, spectral(1.5), 500)), "joint-tails").status == "fail"
     unlike = np.column_stack([abcstable.sample(alpha, 0, seed=at) for at, alpha in enumerate((1.3, 1.8))])
@@ -172,6 +174,7 @@ def table():
     return frame
 
 
+@pytest.mark.slow
 def test_from_a_file_with_gaps_to_forecasts(table):
     done = cli(
         "fit",

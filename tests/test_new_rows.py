@@ -52,6 +52,7 @@ def line(tmp_path_factory):
     return abcstable.fit(home / "data.csv", "time (s)", overrides=settings, **options), data
 
 
+@pytest.mark.slow
 def test_at_matches_a_linear_models_closed_form(line):
     run, data = line
     new = pd.DataFrame({"Task": ["easy", "easy", "=hard <b>"], "note": "a", "dose": [1, 9, 2]})
@@ -97,6 +98,7 @@ def test_bad_new_inputs_are_named(line, text, flags, said):
     refused(cli("predict", line[0].path, "--ahead", 2), "need their dose, task")
 
 
+@pytest.mark.slow
 def test_at_on_a_stable_regression_has_the_quantiles_of_its_draws():
     rng = np.random.default_rng(1)
     data = pd.DataFrame({"site": rng.choice(["north", "south"], 300)})
@@ -132,6 +134,7 @@ def assert_follows(predicted, mu, phi, sigma, last):
         assert np.all(np.abs(errors) < 0.3 * exact.std(axis=(0, 2)))
 
 
+@pytest.mark.slow
 def test_ahead_starts_from_the_last_value():
     run = memory_run()
     found = cli_json("predict", run.path, "--ahead", 10)
@@ -144,11 +147,13 @@ def test_ahead_starts_from_the_last_value():
     refused(cli("predict", run.path, "--at", "new.csv"), "has no inputs")
 
 
+@pytest.mark.slow
 def test_a_model_that_changes_with_its_length_fails():
     run = memory_run("+ np.linspace(-2, 2, n)")
     assert statuses(cli_json("predict", run.path, "--ahead", 100, "--no-report"))["more-rows"] == "fail"
 
 
+@pytest.mark.slow
 def test_ahead_on_a_built_in_autoregression():
     data = 5 + signal.lfilter(
         [1], [1, -0.8], np.append(np.random.default_rng(3).standard_normal(200), [2, 2])
@@ -159,6 +164,7 @@ def test_ahead_on_a_built_in_autoregression():
     assert_follows(predicted, delta / (1 - phi), phi, gamma * 2**0.5, data[-1])
 
 
+@pytest.mark.slow
 def test_the_past_is_followed_through_heavy_tails_seasons_and_wild_spells():
     assert max(float(row[-1]) for row in [*ahead.closed_forms()][1:]) < 0.3
 

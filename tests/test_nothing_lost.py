@@ -70,6 +70,7 @@ def test_killed_at_random_moments_and_resumed_in_a_new_process(algorithm):
     assert samples_of(path) == samples_of(whole.path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", QUICK)
 def test_every_phase_can_be_resumed(algorithm):
     counter = InterruptAfter(0)
@@ -83,6 +84,7 @@ def test_every_phase_can_be_resumed(algorithm):
     assert resumed.record["simulations"] == whole.record["simulations"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_signals_and_a_second_writer(number, code):
     process = spawn("run", write_config(ENDLESS), "--workers", 2)
@@ -99,6 +101,7 @@ def test_signals_and_a_second_writer(number, code):
     refused(cli("diagnose", path), "abcstable resume")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ["rejection", "smc-prc", "mcmc"])
 def test_a_larger_budget_goes_on(algorithm):
     stopped = run(algorithm, budget={"simulations": 12_000})
@@ -128,6 +131,7 @@ def test_a_sweep_with_a_larger_budget_keeps_nothing_stale():
     ]
 
 
+@pytest.mark.slow
 def test_a_sweep_resumes():
     settings = experiment(sweep={"seed": [1, 2, 3]})
     counter = InterruptAfter(0)
@@ -138,6 +142,7 @@ def test_a_sweep_resumes():
     ]
 
 
+@pytest.mark.slow
 def test_a_calibration_resumes():
     settings = experiment(n=30, algorithm_options={"simulations": 1000})
     resumed = abcstable.resume(interrupted(abcstable.calibrate, 3, settings, replicates=8), report=False)

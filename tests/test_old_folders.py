@@ -81,6 +81,7 @@ def test_an_old_run_gives_a_forecast():
     assert row["low"] < stats.levy_stable.ppf(0.25, 1.6, 0.3, 1, 2) < row["high"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [
@@ -113,6 +114,7 @@ def test_a_later_checkpoint_goes_on_from_its_last_step(name):
         assert abs(resumed.summary[key]["mean"] - whole.summary[key]["mean"]) < whole.summary[key]["sd"]
 
 
+@pytest.mark.slow
 def test_interrupted_pooled_rounds_of_several_columns_go_on_to_the_exact_posterior():
     path = shutil.copytree(FOLDERS / "format-3-columns-interrupted", "old")
     resumed = abcstable.resume(path, report=False, workers=1, observer=Quiet())

@@ -99,6 +99,7 @@ def test_a_split_in_one_holding_is_named(prices):
     assert found.message.startswith("In 'AAA'")
 
 
+@pytest.mark.slow
 def test_the_run_and_its_report_name_the_weights(prices):
     prices.to_csv("p.csv")
     result = cli_json(

@@ -173,6 +173,7 @@ def test_the_command_says_its_units_and_leaves_the_run_unchanged():
     assert contents(path) == before
 
 
+@pytest.mark.slow
 def test_an_output_folder_stands_for_its_only_run():
     run = fit(scipy_sample(1.6, 0, n=200), algorithm="likelihood")
     assert abcstable.diagnose("runs", report=False).path == run.path

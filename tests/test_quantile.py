@@ -14,6 +14,7 @@ from abcstable.stable.law import StableLaw
 TAILS = np.geomspace(1e-8, 0.5, 150)
 
 
+@pytest.mark.slow
 @given(st.floats(0.3, 2) | st.sampled_from([1.0, 1.999]), st.floats(-1, 1) | st.just(0.99))
 def test_it_inverts_the_cdf_in_both_tails(alpha, beta):
     law = StableLaw(alpha, beta, 2, -1, "S0")
@@ -35,6 +36,7 @@ def test_closed_forms_with_the_ends_of_the_support(law, known):
     assert quantile(law, 0.9) == pytest.approx(known.ppf(0.9), rel=1e-5)
 
 
+@pytest.mark.slow
 def test_nolans_table():
     x, p, alphas, betas, _ = np.load(shared("data/stable-Z1-cdf-sample-data.npy")).T
     usable = (alphas >= 0.3) & (alphas != 1) & (p > 0.005) & (p < 0.995)  # at α = 1 the table has errors

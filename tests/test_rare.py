@@ -169,6 +169,7 @@ def test_a_posterior_carries_its_uncertainty():
     refused(cli("rare", "--from", run.path, "--alpha", 1.5, "--low", 0), "--alpha")
 
 
+@pytest.mark.slow
 def test_workers_do_not_change_the_result():
     one, three = (rare(low=-3, high=3, steps=25, workers=workers) for workers in (1, 3))
     assert (one.probability, one.paths.tolist()) == (three.probability, three.paths.tolist())

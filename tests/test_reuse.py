@@ -68,6 +68,7 @@ def first(home):
     return fit(home, out=home / "runs")
 
 
+@pytest.mark.slow
 def test_a_narrower_prior_and_shifted_data_need_few_more(home, first):
     priors = {"b": uniform(1, 4), "a": uniform(0, 3)}  # in another order
     run = fit(home, DATA + 0.2, priors, 400, first.path)
@@ -78,6 +79,7 @@ def test_a_narrower_prior_and_shifted_data_need_few_more(home, first):
     assert run.record["format"] == 4
 
 
+@pytest.mark.slow
 def test_a_prior_beyond_the_old_one_gets_new_simulations_or_a_refusal(home, first):
     priors = {"a": uniform(-6, 30), "b": WIDE["b"]}
     assert_exact(fit(home, DATA + 20, priors, 4000, first.path), DATA + 20, priors)
@@ -85,6 +87,7 @@ def test_a_prior_beyond_the_old_one_gets_new_simulations_or_a_refusal(home, firs
         fit(home, DATA + 20, priors, 110, first.path)
 
 
+@pytest.mark.slow
 def test_with_no_budget_it_adds_only_what_is_lacking_and_its_folder_stands_alone(home, first, tmp_path):
     old = shutil.copytree(first.path, tmp_path / "old")
     size = {"algorithm.simulations": 1000}
@@ -96,6 +99,7 @@ def test_with_no_budget_it_adds_only_what_is_lacking_and_its_folder_stands_alone
     assert (again.path / "samples.csv").read_bytes() == (run.path / "samples.csv").read_bytes()
 
 
+@pytest.mark.slow
 def test_the_same_seed_does_not_repeat_the_old_noise(home, first):
     second = fit(home, budget=1000, reuse=first.path)
     both = kept.Kept.load(second.path / kept.REUSED, second.path / kept.OWN)
@@ -124,6 +128,7 @@ def test_it_says_what_differs(first, tmp_path, change, said):
     assert not Path("runs").exists()
 
 
+@pytest.mark.slow
 def test_a_change_that_no_file_shows_is_refused(tmp_path, monkeypatch):
     Path("line.py").write_text(
         "import os\ndef simulate(rng, n, a, b):\n    return rng.normal(a + b, float(os.environ['NOISE']), n)"
@@ -151,6 +156,7 @@ def test_damaged_simulations_are_refused_and_run_no_code(home, first, tmp_path, 
     assert not (tmp_path / "ran").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keep", "most", "is_kept"), [(None, 1000, False), (True, 1000, True), (False, 10**9, False)]
 )

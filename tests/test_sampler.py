@@ -30,6 +30,7 @@ def float32(law, n=N, seed=1):
 both_paths = pytest.mark.parametrize("sampler", [float64, float32])
 
 
+@pytest.mark.slow
 @both_paths
 def test_nolans_table(sampler):
     x, cdf, alpha, beta, _ = np.load(shared("data/stable-Z1-cdf-sample-data.npy")).reshape(-1, 5).T

@@ -55,6 +55,7 @@ def assert_whole():
     assert (folder / "report.html").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "redirection"),
     [

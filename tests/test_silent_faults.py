@@ -26,6 +26,7 @@ def fit(body, data, priors, seed=0, **settings):
     return abcstable.fit(data, overrides={"priors": priors} | settings, model="m.py", seed=seed, report=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("code", "reach", "seed"),
     [
@@ -43,6 +44,7 @@ def test_a_code_for_failure_gives_the_right_posterior_or_an_alarm(code, reach, s
     assert is_right or check(found, "linearity").status == "fail"
 
 
+@pytest.mark.slow
 def test_failures_are_counted_when_the_data_are_met_exactly():
     found = fit("[rng.binomial(3, p) if rng.random() < 0.5 else np.nan]", [2], {"p": uniform(0, 1)})
     share = float(
@@ -76,6 +78,7 @@ def test_a_prior_that_cuts_five_sds_short_fails_and_gives_no_false_mode(cut_fit)
     assert [run.modes for run in runs if run.modes] == []
 
 
+@pytest.mark.slow
 def test_data_that_a_line_cannot_read_are_not_taken_to_lie_beyond_the_prior():
     """Only θ² shows, in a spread, so a linear estimate of θ is heavy-tailed noise."""
 

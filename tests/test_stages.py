@@ -188,6 +188,7 @@ def test_the_log_score_is_the_mutual_information_and_tempering_undoes_overconfid
     assert power == 0.6 and excess.value > 4 * excess.error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mean", "is_linear"), [(lambda theta: theta, True), (lambda theta: 2 * theta**2, False)]
 )

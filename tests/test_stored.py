@@ -68,6 +68,7 @@ def assert_near(summary, exact):
 LINE = {"a": (0.4, 0.2**0.5), "b": (-0.8, 0.2**0.5)}
 
 
+@pytest.mark.slow
 def test_a_table_gives_a_whole_run_that_opens_without_it():
     found = cli_json("run", write_config(settings(line_table())), "--strict")
     assert_near(found["summary"], LINE)
@@ -109,6 +110,7 @@ def test_rejection_keeps_the_nearest_rows():
     assert_near(fit(table, **TEXTBOOK).summary, LINE)
 
 
+@pytest.mark.slow
 def test_a_stated_prior_is_checked_and_obeyed():
     normal = {"dist": "normal", "mean": 0, "sd": 1}
     assert not alarms(fit(line_table(), priors={"a": normal}, **TEXTBOOK))
@@ -130,6 +132,7 @@ def test_data_outside_the_table_fail(data):
     assert alarms(run)["outside-table"].status == "fail"
 
 
+@pytest.mark.slow
 def test_too_few_near_rows_give_a_box_that_holds_the_posterior():
     table = line_table(1000)
     table = table.assign(a=60 * table.a, b=60 * table.b, x=59 * table.a + table.x, y=59 * table.b + table.y)
@@ -138,6 +141,7 @@ def test_too_few_near_rows_give_a_box_that_holds_the_posterior():
     assert 0.5 + 4 * 0.5 < float(box[2]) < 10
 
 
+@pytest.mark.slow
 def test_several_rows_share_one_training_and_keep_their_labels():
     labels = ["=1+1", "<b>007</b>", "a, b"]
     data = {"site": labels, "x": [0.5, -1, 2], "y": [-1, 0, 1], "noise": [0, 0, 0]}
@@ -176,6 +180,7 @@ def exact_chances(x):
     return terms / terms.sum(axis=1, keepdims=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [{}, TEXTBOOK])
 def test_labels_make_it_a_choice_between_models(more):
     found = cli_json("run", write_config(settings(table := models_table(), {"x": [1.0]}, **more)))
@@ -212,6 +217,7 @@ def test_the_three_peoples():
     assert not alarms(found)
 
 
+@pytest.mark.slow
 def test_calibrate_holds_rows_out():
     result = abcstable.calibrate(settings(line_table(), **TEXTBOOK), replicates=200, report=False)
     assert not alarms(result)

@@ -37,6 +37,7 @@ def assert_near(result, exact, shift=0.4, ratios=(0.85, 1.2)):
         assert ratios[0] < result.summary[name]["sd"] / row["sd"] < ratios[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", [pytest.param(n, marks=[pytest.mark.slow] * (n in NAMES[1:4])) for n in NAMES]
 )
@@ -54,6 +55,7 @@ def read(content, **options):
     return read_series("data", FileOptions(**options), Expected(False, False, table=True))
 
 
+@pytest.mark.slow
 @given(
     st.lists(st.tuples(st.booleans(), st.booleans()), min_size=1, max_size=30).filter(
         lambda rows: all(map(any, zip(*rows, strict=True)))
@@ -148,6 +150,7 @@ def test_files_frames_and_arrays_give_the_same_samples():
         abcstable.predict(runs[0])
 
 
+@pytest.mark.slow
 def test_an_input_may_be_called_x():
     Path("m.py").write_text("def simulate(rng, n, slope, x):\n    return rng.normal(slope * x)\n")
     x, y, settings = np.array([1, 2, 3]), np.array([2.5, 3.5, 6]), {"priors.slope": uniform(0, 5)} | SMALL
@@ -166,6 +169,7 @@ def summarise(x, u):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("columns", "shape", "seen"),
     [
@@ -214,6 +218,7 @@ def log_likelihood(x, steps, part):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "adjust"),
     [("auto", None), ("likelihood", None), ("smc-prc", "linear")]
@@ -330,6 +335,7 @@ def test_a_whole_number_chooses_between_two_simulators():
     assert [found.name for found in result.checks if found.status == "fail"] == []
 
 
+@pytest.mark.slow
 def test_a_whole_number_can_be_fixed_or_certain():
     Path("m.py").write_text(
         "def simulate(rng, n, k, j):\n    return rng.normal(len(range(k)) + j, 0.1, n)\n"

@@ -131,6 +131,7 @@ def test_a_million_values_reach_the_large_sample_limit():
     assert {found.status for found in result.checks} == {"pass"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("alpha", "beta"), [(0.7, 1), pytest.param(0.9, -1, marks=pytest.mark.slow)])
 def test_auto_in_the_one_sided_corner(alpha, beta):
     result = fit(

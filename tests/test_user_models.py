@@ -64,10 +64,12 @@ def test_every_algorithm_gives_the_conjugate_posterior(algorithm):
     assert not {"ties", "serial-dependence"} & {found.name for found in result.checks}
 
 
+@pytest.mark.slow
 def test_a_batched_simulator_with_the_generic_features():
     assert_exact(run(BATCHED, model={"file": "mine.py", "batched": True}, algorithm="auto"))
 
 
+@pytest.mark.slow
 def test_a_classical_statistic_sees_standardised_data():
     result = run(MEAN, algorithm=QUICK["smc-prc"], statistic="S4", adjust="linear")
     assert abs(result.summary["mean"]["mean"] - EXACT[0]) < EXACT[1]
@@ -79,6 +81,7 @@ def test_the_evidence_has_its_closed_form():
     assert abs(found["log_marginal_likelihood"] - exact) < 4 * found["log_marginal_likelihood_error"] < 0.2
 
 
+@pytest.mark.slow
 def test_counts_that_are_mostly_zero():
     counts = np.random.default_rng(0).poisson(0.15, 300)
     Path("counts.py").write_text("def simulate(rng, n, rate):\n    return rng.poisson(rate, n)\n")
@@ -116,12 +119,14 @@ def test_twelve_parameters():
     assert (result.path / "figures/pairs.svg").exists()
 
 
+@pytest.mark.slow
 def test_dependence_that_the_model_lacks_is_named():
     config = settings(MEAN)
     np.savetxt("x.csv", np.sort(X))
     assert check(abcstable.run(config, report=False, workers=1), "fit-dependence").status != "pass"
 
 
+@pytest.mark.slow
 def test_workers_are_processes_and_do_not_change_the_samples():
     source = f"import os, pathlib\npathlib.Path(f'{{os.getpid()}}.pid').touch()\n{MEAN}"
     assert samples_of(run(source, workers=3).path) == samples_of(run(source).path)
@@ -155,6 +160,7 @@ def test_a_killed_run_resumes_from_its_copy():
     assert samples_of(folder) == samples_of(run(slow).path)
 
 
+@pytest.mark.slow
 def test_opening_a_folder_never_runs_its_model():
     folder = Path(shutil.move(run(MEAN).path, "moved"))
     assert json.loads((folder / "run.json").read_text())["format"] == 2
@@ -170,6 +176,7 @@ def test_opening_a_folder_never_runs_its_model():
     assert not Path("ran").exists()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("workers", [1, 2])
 def test_an_exception_names_its_place_and_keeps_the_checkpoint(workers):
     source = MEAN.replace(
@@ -210,6 +217,7 @@ def test_faults_are_refused_before_work_starts(source, changes, phrases):
     assert not Path("runs").exists()
 
 
+@pytest.mark.slow
 def test_nans_are_rejected_and_counted():
     source = MEAN.replace("return ", "return (np.nan if rng.random() < 0.3 else 0) + ") + SUMMARISE
     result = run(source)
@@ -218,6 +226,7 @@ def test_nans_are_rejected_and_counted():
     assert_exact(result)
 
 
+@pytest.mark.slow
 def test_global_randomness_warns_and_prints_stay_out_of_the_json():
     source = "print('loaded')\n" + MEAN.replace("rng.st", "np.random.st")
     found = cli_json("run", write_config(settings(source)), "--no-report", "--workers", 1)
