@@ -14,7 +14,7 @@ def accuracy() -> Rows:
     yield "data", "algorithm", "largest shift", "sd ratios", "largest error of the evidence", "least ESS"
     for name, case in model_cases("joint").items():
         for algorithm in ("auto", "likelihood")[: 1 if name == "three_masses" else 2]:
-            seeds = range(2 if (case.model, algorithm) == ("leverage", "auto") else _SEEDS)
+            seeds = range(3 if (case.model, algorithm) == ("leverage", "auto") else _SEEDS)
             runs = [
                 abcstable.run(case.config(algorithm=algorithm), seed=seed, report=False) for seed in seeds
             ]
