@@ -18,9 +18,8 @@ from abcstable.execution.executor import Executor, go_on
 from abcstable.experiment.groups import alone
 from abcstable.experiment.groups.alone import Fitted
 from abcstable.experiment.groups.results import described
-from abcstable.experiment.groups.study import Group, Study
+from abcstable.experiment.groups.study import Group, Study, group_seed
 from abcstable.experiment.groups.together import Learning, Show, tied
-from abcstable.experiment.run.plan import Stream
 from abcstable.inference.groups.hierarchy import Hierarchy
 from abcstable.inference.groups.settings import SETTINGS
 from abcstable.inference.local import shared
@@ -115,7 +114,7 @@ def independently(
         save()
     # Groups of one design come in a row, so that a worker still holds the simulations that they share.
     alike = Counter(group.shape for group in study.groups)
-    seed = int(Stream.GROUPS.rng(study.config.seed, len(study.groups)).integers(2**62))
+    seed = group_seed(study.config.seed, len(study.groups))  # It is the first that no group has.
     rest = [
         group._replace(sharing_seed=seed if alike[group.shape] >= _FEWEST_SHARING else None)
         for group in sorted(study.groups, key=lambda group: group.plan.observed.size)

@@ -74,7 +74,7 @@ class Study(NamedTuple):
     def with_data(self, datasets: list[Floats], seed: int) -> "Study":
         """For other values in the same designs."""
         groups = [
-            group._replace(plan=Plan(group.plan.config.replace(seed=_seed(seed, at)), values))
+            group._replace(plan=Plan(group.plan.config.replace(seed=group_seed(seed, at)), values))
             for at, (group, values) in enumerate(zip(self.groups, datasets, strict=False))
         ]
         return Study(self.config.replace(seed=seed), groups, [])
@@ -102,7 +102,7 @@ def study_of(config: Config, series: dict[str, Observations]) -> Study:
     budget = Budget() if tied else Budget(simulations=share)
     for at, (each, (label, own)) in enumerate(zip(configs, series.items(), strict=True)):
         alone = each.replace(
-            seed=_seed(config.seed, at),
+            seed=group_seed(config.seed, at),
             priors=each.priors.replace(**given),
             algorithm=algorithm,
             budget=budget,
@@ -112,5 +112,5 @@ def study_of(config: Config, series: dict[str, Observations]) -> Study:
     return Study(config.replace(algorithm=first.algorithm), groups, [])
 
 
-def _seed(seed: int | None, group: int) -> int:
+def group_seed(seed: int | None, group: int) -> int:
     return int(Stream.GROUPS.rng(seed, group).integers(2**62))
