@@ -11,7 +11,7 @@ from abcstable.stable.cms import draw
 from abcstable.stable.law import StableLaw
 
 MARKETS = ROOT / "tests/faults/markets"
-PARTICLES, PAST = 500, 80
+STATES, PAST = 201, 80
 FAR = 30  # in scales; values beyond it enter by the law's power tail, since their mean would never settle
 
 
@@ -31,19 +31,21 @@ def test_draws_with_hardly_a_mean_are_left_out():
 
 
 def next_log_scales(run, theta, count, rng):
-    """By a bootstrap filter of its own."""
+    """By a plain filter of its own, on states that reach eight stationary sds either way."""
     if "phi" not in run.parameters:
         return np.full(count, np.log(theta[-2]))
     *_, gamma, delta, phi, sigma = theta
     noise, grid = run.config.model.noise, np.linspace(-9, 9, 2000)
     log_pdf = noise.standard_logpdf(np.sinh(grid)[None], theta[None, :-2])[0]
-    h = rng.normal(0, sigma / np.sqrt(1 - phi**2), PARTICLES)
-    for at, value in enumerate(run.observed[-PAST:], start=1 - PAST):
-        logs = np.interp(np.arcsinh((value - delta) / gamma * np.exp(-h / 2)), grid, log_pdf) - h / 2
-        total, size = np.cumsum(np.exp(logs - logs.max())), count if at >= -1 else PARTICLES
-        h = h[np.searchsorted(total, (np.arange(size) + rng.random()) / size * total[-1])]
-        h = phi * h + sigma * rng.standard_normal(size)
-    return np.log(gamma) + h / 2
+    standard = np.linspace(-8, 8, STATES)
+    h, chances = standard * sigma / np.sqrt(1 - phi**2), np.exp(-(standard**2) / 2)
+    steps = np.exp(-np.minimum(((h - phi * h[:, None]) / sigma) ** 2 / 2, 200))
+    steps /= steps.sum(axis=1, keepdims=True)
+    z = np.outer((run.observed[-PAST:] - delta) / gamma, np.exp(-h / 2))
+    for density in np.exp(np.interp(np.arcsinh(z), grid, log_pdf) - h / 2):
+        chances = chances @ steps * density
+        chances /= chances.sum()
+    return np.log(gamma) + (phi * rng.choice(h, count, p=chances) + sigma * rng.standard_normal(count)) / 2
 
 
 def simulated_shortfall(run, value, draws=2400, count=2000):
