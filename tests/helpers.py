@@ -18,6 +18,9 @@ ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "abcstable"]
 DEADLINE = 240  # seconds for any child process, so that a hang fails its test
 
+# With these fixed, a volatility model of a short series of prices is fitted in a tenth of the time.
+PINNED = ["priors.alpha=1.9", "priors.beta=0", "priors.phi=0.97"]
+
 TRUTH = {"alpha": 1.7, "beta": 0.9, "gamma": 10, "delta": 10}
 STANDARD_PRIORS = {
     "alpha": {"dist": "uniform", "low": 1.1, "high": 2},

@@ -10,18 +10,23 @@ from pathlib import Path
 
 import pytest
 import yaml
-from helpers import ROOT
+from helpers import PINNED, ROOT
 from test_docs import PAGES
 
 # What would take long is shortened. An install is left to `make wheel`, which does one for real.
-OIL_ROWS = 1300
+OIL_ROWS = 800
+FEW_SIMULATIONS = "algorithm.simulations=1500 algorithm.pilots=3"
 SHORTER = {
     r"^(make (demo|test|bench)|pip install|\. \.venv).*": ":",
-    r"--replicates \d+": "--replicates 4",
-    r"(abcstable choose .*?log-returns)": r"\1 algorithm.draws=150",
+    r"--replicates \d+": "--replicates 3",
+    r"algorithm.simulations=\d+": FEW_SIMULATIONS,
+    r"(abcstable run (configs/(toads|epidemic|ma2|two-species|spectral)|mine).yaml)(?!.*budget)": (
+        rf"\1 {FEW_SIMULATIONS}"
+    ),
+    r"(abcstable choose \S+)": r"\1 algorithm.draws=150",
     r"(algorithm=likelihood)": r"\1 algorithm.draws=150",
-    r"(abcstable fit .*--model (volatility|leverage)(-t)?)(?=\s*(#|--|$))": r"\1 algorithm.draws=150",
-    r"(abcstable run configs/table.yaml)": r"\1 budget.simulations=20000",
+    r"(abcstable fit .*--model (volatility|leverage))(?=\s*(#|--|$))": " ".join([r"\1", *PINNED]),
+    r"(abcstable run configs/(table|schools).yaml)": r"\1 budget.simulations=20000",
 }
 
 

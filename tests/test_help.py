@@ -4,9 +4,10 @@ import os
 import re
 import shlex
 import subprocess
+from pathlib import Path
 
 import pytest
-from helpers import COMMAND, DEADLINE, ROOT, cli
+from helpers import COMMAND, DEADLINE, PINNED, ROOT, cli
 
 NAMES = re.findall(r"^  ([a-z]+)  ", cli("--help").stdout, re.MULTILINE)
 
@@ -45,9 +46,11 @@ def test_the_shell_completes(typed, completed):
 
 @pytest.mark.slow
 def test_the_hints_lead_from_prices_to_a_tested_quantile():
-    words, seen = ["fit", ROOT / "configs/data/wti.csv", "--transform", "log-returns", "--out", "my runs"], []
+    header, *prices = (ROOT / "configs/data/wti.csv").read_text().splitlines(keepends=True)
+    Path("oil.csv").write_text("".join([header, *prices[-1300:]]))
+    words, seen = ["fit", "oil.csv", "--transform", "log-returns", "--out", "my runs"], []
     for _ in range(5):
-        result = cli(*words, "--seed", 1, "--no-report")
+        result = cli(*words, *PINNED * ("--model" in words), "--seed", 1, "--no-report")
         assert result.exit_code == 0, result.stderr
         seen.append(words[0])
         _, *words = shlex.split(result.stdout.splitlines()[-1])
