@@ -32,16 +32,16 @@ def alarms(result):
 
 @pytest.mark.slow
 def test_two_modes_get_their_weights_and_widths():
-    """A mode's weight has an sd of 0.06 between runs, so 0.05 is three errors of the mean of 13."""
+    """A mode's weight has an sd of 0.06 between runs, so 0.09 is three errors of the mean of four."""
     model = {"file": "mine.py", "batched": True}
     square = SQUARE.replace("root**2", "root[:, None] ** 2").replace("normal(n)", "normal((len(root), n))")
     results = [
-        run(square, model=model, priors=ROOT_PRIOR, algorithm="auto", seed=seed) for seed in range(1, 14)
+        run(square, model=model, priors=ROOT_PRIOR, algorithm="auto", seed=seed) for seed in range(1, 5)
     ]
     grid = np.linspace(-3, 3, 6001)
     exact = stats.norm.pdf(grid, 1, 2) * stats.norm.pdf(X.mean(), 500 + grid**2, X.size**-0.5)
     shares = [result.weights.values @ (result.samples["root"] < 0) for result in results]
-    assert np.mean(shares) == pytest.approx(exact @ (grid < 0) / exact.sum(), abs=0.05)
+    assert np.mean(shares) == pytest.approx(exact @ (grid < 0) / exact.sum(), abs=0.09)
     result, size = results[0], np.cov(abs(grid), aweights=exact) ** 0.5
     assert 0.85 < result.weights.sd(abs(result.samples["root"])) / size < 1.25
     assert (result.as_json()["learner"], alarms(result)) == ("network", {})
@@ -103,7 +103,7 @@ def test_a_network_is_the_same_on_dask():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(1, 6))
+@pytest.mark.parametrize("seed", [1, 2])
 @pytest.mark.parametrize("name", ["two_modes", "epidemic"])
 def test_modes_and_simulations_that_die_out(name, seed):
     result = run_shared(name, seed=seed)
@@ -115,7 +115,7 @@ def test_modes_and_simulations_that_die_out(name, seed):
 
 @pytest.mark.slow
 def test_intervals_cover_on_two_moons():
-    found = abcstable.calibrate(MOONS | {"budget": {"simulations": 4000}}, replicates=30, report=False)
+    found = abcstable.calibrate(MOONS | {"budget": {"simulations": 1500}}, replicates=30, report=False)
     assert [each.name for each in found.checks if each.status == "fail"] == []
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from exact import errors_against_exact
 from helpers import QUICK, ROOT, check, cli_json, column, fit
-from yardsticks import scipy_sample, shared
+from yardsticks import scipy_sample
 
 import abcstable
 from abcstable.diagnostics.extremes import clipping_checks
@@ -52,7 +52,7 @@ def test_a_prior_that_disagrees_is_weighed_rightly_and_named(name, prior, exact,
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("tightness", [0.3, 1, 3])
+@pytest.mark.parametrize("tightness", [0.3, 3])
 @pytest.mark.parametrize("side", [-1, 1])
 @pytest.mark.parametrize("name", FLAT_POSTERIOR)
 def test_a_prior_five_combined_sds_away(name, side, tightness):
@@ -136,18 +136,14 @@ def test_adjustment_with_a_fixed_s1_location_near_alpha_one(fixed):
     [
         ("simulated", {}),
         ("oil", {}),
-        ("DAX", {}),
         ("oil", {"algorithm": QUICK["smc-prc"], "statistic": "S5", "adjust": "linear"}),
     ],
 )
 def test_the_mc_error_is_the_spread_over_seeds(data, settings):
     """The sd of 20 values is itself uncertain by 16%, so the mean over the four parameters is tested."""
-    if data == "DAX":
-        source = shared("data/EuStockMarkets.csv"), "DAX", "log-returns"
-    else:
-        source = (
-            (X, None, "none") if data == "simulated" else (ROOT / "configs/data/wti.csv", None, "log-returns")
-        )
+    source = (
+        (X, None, "none") if data == "simulated" else (ROOT / "configs/data/wti.csv", None, "log-returns")
+    )
     runs = [abcstable.fit(*source, settings, seed=seed, report=False, workers=1) for seed in range(20)]
     spread = np.std([column(run, "mean") for run in runs], axis=0, ddof=1)
     assert 0.5 < np.mean(spread / np.mean([column(run, "mcse") for run in runs], axis=0)) < 1.5

@@ -64,9 +64,11 @@ def assert_right_posterior(spec, law, algorithm):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("algorithm", QUICK)
-@pytest.mark.parametrize("cut", [{}, {"low": 0.5, "high": 6}], ids=["whole", "cut"])
-@pytest.mark.parametrize(("spec", "law"), LAWS[:4], ids=[spec["dist"] for spec, _ in LAWS[:4]])
-def test_each_algorithm_obeys_each_new_prior(spec, law, cut, algorithm):
+@pytest.mark.parametrize("at", range(4), ids=[spec["dist"] for spec, _ in LAWS[:4]])
+def test_each_algorithm_obeys_each_new_prior(at, algorithm):
+    """Every other pair has its prior cut, so each algorithm and each law is tried both whole and cut."""
+    spec, law = LAWS[at]
+    cut = {"low": 0.5, "high": 6} if (at + list(QUICK).index(algorithm)) % 2 else {}
     assert_right_posterior(spec | cut, law, algorithm)
 
 

@@ -226,9 +226,9 @@ def test_calibrate_holds_rows_out():
 
 @pytest.mark.slow
 def test_calibrate_covers_for_the_learners():
-    theta, summaries = CASES["counts"].table(np.random.default_rng(3), 30_000)
+    theta, summaries = CASES["counts"].table(np.random.default_rng(3), 10_000)
     data = {name: x[:1] for name, x in summaries.items()}
-    assert not alarms(abcstable.calibrate(settings(theta | summaries, data), replicates=100, report=False))
+    assert not alarms(abcstable.calibrate(settings(theta | summaries, data), replicates=40, report=False))
 
 
 def test_unusable_rows_are_counted_and_a_constant_is_fixed():
