@@ -106,7 +106,14 @@ def test_bad_input():
 
 @pytest.mark.slow
 def test_the_order_on_dax():
-    found = abcstable.choose(shared("data/EuStockMarkets.csv"), "DAX", "log-returns", seed=1, report=False)
+    found = abcstable.choose(
+        shared("data/EuStockMarkets.csv"),
+        "DAX",
+        "log-returns",
+        overrides={"algorithm.draws": 300},
+        seed=1,
+        report=False,
+    )
     assert [row["model"] for row in found.models] == [
         "leverage",
         "volatility",

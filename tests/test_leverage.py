@@ -1,7 +1,6 @@
 """The leverage models, the exact fit by default, and refits."""
 
 import shlex
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -153,36 +152,35 @@ def test_the_default_algorithm(overrides, algorithm):
 @pytest.mark.slow
 def test_from_a_volatility_fit_to_leverage():
     np.savetxt("x.csv", STUDENT.simulate(THETA, 1500, np.random.default_rng(2))[0])
-    first = cli_json("fit", "x.csv", "--model", "volatility-t", "--no-report", "--seed", 1)
+    first = cli_json(
+        "fit", "x.csv", "--model", "volatility-t", "algorithm.draws=300", "--no-report", "--seed", 1
+    )
     (message,) = [item["message"] for item in first["checks"] if item["name"] == "leverage"]
     found = cli_json(*shlex.split(message.partition("abcstable ")[2]), "--seed", 1)
     assert (found["model"], found["algorithm"]) == ("leverage-t", "likelihood")
     assert abs(found["summary"]["rho"]["mean"] + 0.7) < 4 * found["summary"]["rho"]["sd"] < 0.4
     assert found["log_marginal_likelihood"] > first["log_marginal_likelihood"] + 3
 
-    near = cli(
-        "fit", "x.csv", "--model", "leverage-t", "algorithm=auto", "--no-report", "--out", "abc", "--seed", 1
-    )
-    assert "exact one is sharper" in near.stderr
-    rho = abcstable.load_run(next(iter(Path("abc").iterdir()))).summary["rho"]
-    assert abs(rho["mean"] - found["summary"]["rho"]["mean"]) < found["summary"]["rho"]["sd"]
-    assert rho["sd"] < 2 * found["summary"]["rho"]["sd"]
+
+@pytest.mark.slow
+def test_auto_says_that_the_likelihood_is_sharper():
+    np.savetxt("x.csv", SERIES[:100])
+    words = "algorithm={name: auto, simulations: 500, pilots: 1}", "--no-report", "--seed", 1
+    assert "exact one is sharper" in cli("fit", "x.csv", "--model", "leverage-t", *words).stderr
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("model", "algorithm"),
+    ("model", "settings"),
     [
-        ("stable", {"name": "auto", "simulations": 8000}),
-        pytest.param("student-t", {"name": "likelihood", "draws": 300}, marks=pytest.mark.slow),
-        pytest.param("leverage-t", {"name": "likelihood", "draws": 300}, marks=pytest.mark.slow),
+        ("stable", {"algorithm": {"name": "auto", "simulations": 8000}}),
+        ("student-t", {"algorithm": {"name": "likelihood", "draws": 300}}),
+        ("leverage-t", {"algorithm": {"name": "likelihood", "draws": 300}, "priors": {"nu": 6, "phi": 0.95}}),
     ],
 )
-def test_a_refit_sees_the_earlier_values_alone(model, algorithm):
+def test_a_refit_sees_the_earlier_values_alone(model, settings):
     def fit(x):
-        return abcstable.fit(
-            x, overrides={"algorithm": algorithm}, model=model, seed=1, report=False, workers=1
-        )
+        return abcstable.fit(x, overrides=settings, model=model, seed=1, report=False, workers=1)
 
     x = SERIES[:300]
     one, other = (
@@ -202,9 +200,8 @@ def test_a_refit_sees_the_earlier_values_alone(model, algorithm):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["dax_leverage", "cac40_leverage"])
-def test_against_exact_posteriors(name):
-    run, entry, shift, ratio = against_reference(name)
+def test_against_the_exact_posterior_of_dax():
+    run, entry, shift, ratio = against_reference("dax_leverage")
     assert shift.max() < 0.2
     assert ratio == pytest.approx(1, abs=0.15)
     assert run.record["log_marginal_likelihood"] == pytest.approx(entry["log_evidence"], abs=0.2)

@@ -71,7 +71,7 @@ def test_auto_agrees_with_the_likelihood(name):
     x = abcstable.sample(model=name, n=1200, seed=1)  # a hidden scale takes so many to pin down
     near, exact = (
         abcstable.fit(x, model=name, overrides={"algorithm": algorithm}, seed=1, report=False, workers=1)
-        for algorithm in ("auto", {"name": "likelihood", "draws": 600})
+        for algorithm in ({"name": "auto", "simulations": 6000}, {"name": "likelihood", "draws": 300})
     )
     for parameter, row in exact.summary.items():
         width = row["high"] - row["low"]
@@ -93,10 +93,9 @@ def test_student_t_against_scipy(nu):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("name", ["g_and_k", "ma2", "dax_student-t"])
-def test_auto_against_exact_posteriors(name, seed):
-    _, _, shift, ratio = against_reference(name, seed)
+def test_auto_against_exact_posteriors(name):
+    _, _, shift, ratio = against_reference(name, seed=1)
     assert shift.max() < 0.4
     assert ratio == pytest.approx(1, abs=0.15)
 

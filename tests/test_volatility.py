@@ -153,7 +153,11 @@ def test_exact_zeros_units_and_workers():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "algorithm",
-    [SMALL, {"name": "likelihood", "draws": 150}, {"name": "likelihood", "draws": 150, "filter": "particle"}],
+    [
+        SMALL | {"simulations": 1500, "pilots": 3},
+        {"name": "likelihood", "draws": 150},
+        {"name": "likelihood", "draws": 150, "filter": "particle"},
+    ],
     ids=["auto", "grid", "particle"],
 )
 def test_workers_dask_and_resume_give_the_same_samples(algorithm):
