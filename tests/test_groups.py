@@ -318,3 +318,19 @@ def test_groups_with_other_data_are_not_taken_for_another_model_but_a_change_is(
     config, _ = means_config((8, 8, 9), source, algorithm=QUICK["likelihood"])
     result = abcstable.run(config, workers=1, report=False, observer=Changing())
     assert ("model-changed" in alarms(result)) == changes
+
+
+@pytest.mark.slow
+def test_a_model_that_hangs_in_the_closing_probe_is_stopped_by_the_budget(tmp_path_factory):
+    class Hanging(Observer):
+        def progress(self, label, share, detail):
+            if share == 1:
+                pause.write_text("1e6")
+
+    (pause := tmp_path_factory.mktemp("elsewhere") / "pause.txt").write_text("0")
+    waiting = f"    time.sleep(float(open({str(pause)!r}).read()))\n    return"
+    source = "import time\n" + MEANS.replace("    return", waiting, 1) + EXACT
+    config, _ = means_config((8, 8, 9), source, algorithm=QUICK["likelihood"], budget={"seconds": 30})
+    result = abcstable.run(config, workers=1, report=False, observer=Hanging())
+    assert len(result.record["groups"]) == 3
+    assert result.record["seconds"] >= 30

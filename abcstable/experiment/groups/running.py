@@ -186,7 +186,7 @@ def carry_on(path: Path, executor: Executor, observer: Observer, study: Study) -
             if isinstance(error, BudgetSpent):
                 raise NoPosterior(f"No posterior: {error}. Raise it.") from None
             raise
-        result = _gathered(path, study, found, meter.seconds)
+        result = _gathered(path, study, found, meter)
         checkpoint.remove()
     return result
 
@@ -217,7 +217,7 @@ def _loaded(checkpoint: Checkpoint) -> dict[str, Fitted]:
     }
 
 
-def _gathered(path: Path, study: Study, found: Found, seconds: float) -> Groups:
+def _gathered(path: Path, study: Study, found: Found, meter: BudgetMeter) -> Groups:
     record, own = folder.read_record(path), {label: each for label, each in found.own.items() if each.summary}
     left_out = record["left_out"] | {
         label: each.checks[0].message for label, each in found.own.items() if label not in own
@@ -260,14 +260,14 @@ def _gathered(path: Path, study: Study, found: Found, seconds: float) -> Groups:
     spent = Spent(*record["overhead"]).simulations + sum(
         each.simulations for each in (found.common, *found.own.values())
     )
-    meter = BudgetMeter((study.config.budget.simulations or math.inf) - spent)
+    meter.max_simulations = (study.config.budget.simulations or math.inf) - spent
     checks += _constancy_checks(study.groups[0], meter)
     spent += meter.simulations
     record |= {
         "status": "complete",
         "stop_reason": f"{len(own):,} groups are fitted",
         "simulations": spent,
-        "seconds": seconds,
+        "seconds": meter.seconds,
     }
     result = Groups(path, record, results | (found.extras or {}), checks)
     result.save_draws(samples)
@@ -278,7 +278,7 @@ def _gathered(path: Path, study: Study, found: Found, seconds: float) -> Groups:
 def _constancy_checks(first: Group, meter: BudgetMeter) -> list[Check]:
     """The model's probe was taken on the first group's data, and so is repeated on those alone."""
     if isinstance(model := first.plan.config.model, IsUsersCode):
-        with suppress(BudgetSpent):
+        with suppress(BudgetSpent), supervised(meter.check_time):
             return model.constancy_checks(first.plan.observed, meter.spend)
     return []
 
