@@ -56,6 +56,7 @@ SECTIONS = {
     "ahead-epidemics": ahead.epidemics,
     "groups": groups.accuracy,
     "stable-groups": groups.stable_groups,
+    "group-calibration": groups.calibration,
     "group-times": groups.times,
     "public": public.scores,
     "public-unseen": public.unseen,

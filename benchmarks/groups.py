@@ -97,6 +97,33 @@ def stable_groups() -> Rows:
         yield way, f"{shifts.max():.2f}", f"{np.mean(shifts**2) ** 0.5:.2f}", span(ratios)
 
 
+def calibration() -> Rows:
+    """Six groups of six exponential waits, whose rates come from a log-normal population."""
+    yield "parameter", "50% interval covers", "95% interval covers"
+    Path("waits.py").write_text(
+        "def simulate(rng, n, rate):\n    return rng.exponential(1 / rate[:, None], (len(rate), n))\n"
+    )
+    waits = np.random.default_rng(0).exponential(size=36)
+    Path("waits.csv").write_text(
+        "g,y\n" + "".join(f"{'ABCDEF'[at // 6]},{y}\n" for at, y in enumerate(waits))
+    )
+    population = {
+        "dist": "log-normal",
+        "mu": {"dist": "normal", "mean": 0, "sd": 1},
+        "sigma": {"dist": "uniform", "low": 0.1, "high": 1},
+    }
+    config = {
+        "model": {"file": "waits.py", "batched": True},
+        "data": {"file": "waits.csv", "by": "g"},
+        "priors": {"rate": population},
+        "algorithm": "auto",
+        "budget": {"simulations": 6000},
+    }
+    found = abcstable.calibrate(config, replicates=100, seed=1, report=False)
+    for name, row in found.parameters.items():
+        yield f"`{name}`", f"{row['coverage_50']:.0%}", f"{row['coverage_95']:.0%}"
+
+
 def times() -> Rows:
     yield "case", "turns", "seconds", "MB", "least ESS"
     rng = np.random.default_rng(0)
