@@ -254,7 +254,7 @@ def test_a_users_model_with_memory_is_refused(body):
         abcstable.predict(run)
 
 
-def test_an_interrupt_ends_the_threads_of_a_long_forecast(monkeypatch):
+def test_an_interrupt_ends_the_threads_of_a_long_forecast(monkeypatch, request):
     run = fit(scipy_sample(1.7, 0, n=200), model="student-t", algorithm=QUICK["auto"])
     summed, steps = StudentT.summed, []
 
@@ -269,6 +269,8 @@ def test_an_interrupt_ends_the_threads_of_a_long_forecast(monkeypatch):
         return summed(self, theta, counted(), *rest)
 
     monkeypatch.setattr(StudentT, "summed", interrupted)
+    signal.siginterrupt(signal.SIGINT, False)  # Importing polars does this too.
+    request.addfinalizer(lambda: signal.siginterrupt(signal.SIGINT, True))
     with pytest.raises(KeyboardInterrupt):
         abcstable.predict(run, horizon=100_000, workers=2)
     for thread in threading.enumerate():

@@ -5,12 +5,14 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import Future
+from concurrent.futures import Future, wait
 from typing import Any, Self, TypeAlias, TypeVar
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 Ticking: TypeAlias = Callable[[Callable[[], None]], Result]  # a call that is given a function to call often
+
+_LONGEST_WAIT = 0.2  # in seconds, before Python may notice a Ctrl-C
 
 
 def available_cores() -> int:
@@ -93,11 +95,18 @@ def in_order(submit: Callable[[Task], Any], tasks: Sequence[Task], ahead: int) -
         for task in tasks:
             pending.append(submit(task))
             if len(pending) >= ahead:
-                yield pending[0].result()
+                yield _awaited(pending[0])
                 pending.popleft()
         while pending:
-            yield pending[0].result()
+            yield _awaited(pending[0])
             pending.popleft()
     finally:
         for future in pending:
             future.cancel()
+
+
+def _awaited(future: Any) -> Any:
+    """Some libraries, such as polars, make the system resume a wait that Ctrl-C broke. So each is short."""
+    while isinstance(future, Future) and not future.done():
+        wait([future], _LONGEST_WAIT)
+    return future.result()
