@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
@@ -12,6 +14,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 threadpool_limits(1, "blas")
+# A shell's background job starts with Ctrl-C ignored, and the tests of interrupts would then wait in vain.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(autouse=True)
