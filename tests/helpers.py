@@ -69,6 +69,11 @@ def write_config(settings, name="config.yaml"):
     return name
 
 
+def write_last_oil_prices(name, rows):
+    header, *prices = (ROOT / "configs/data/wti.csv").read_text().splitlines(keepends=True)
+    Path(name).write_text("".join([header, *prices[-rows:]]))
+
+
 def cli(*words, stdin=None):
     return CliRunner().invoke(app, [str(word) for word in words], input=stdin, catch_exceptions=False)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 import yaml
-from helpers import PINNED, ROOT
+from helpers import PINNED, ROOT, write_last_oil_prices
 from test_docs import PAGES
 
 # What would take long is shortened. An install is left to `make wheel`, which does one for real.
@@ -45,8 +45,7 @@ def free_port():
 def test_a_page_runs_as_written(page):
     for folder in ("configs", "docs/examples", "tests/chains", "tests/faults", "tests/tails"):
         shutil.copytree(ROOT / folder, folder)
-    header, *prices = (oil := Path("configs/data/wti.csv")).read_text().splitlines(keepends=True)
-    oil.write_text("".join([header, *prices[-OIL_ROWS:]]))
+    write_last_oil_prices("configs/data/wti.csv", OIL_ROWS)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     environment["HOME"] = str(Path.cwd())
     for language, text in blocks(page):

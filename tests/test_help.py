@@ -4,10 +4,9 @@ import os
 import re
 import shlex
 import subprocess
-from pathlib import Path
 
 import pytest
-from helpers import COMMAND, DEADLINE, PINNED, ROOT, cli
+from helpers import COMMAND, DEADLINE, PINNED, ROOT, cli, write_last_oil_prices
 
 NAMES = re.findall(r"^  ([a-z]+)  ", cli("--help").stdout, re.MULTILINE)
 
@@ -46,8 +45,7 @@ def test_the_shell_completes(typed, completed):
 
 @pytest.mark.slow
 def test_the_hints_lead_from_prices_to_a_tested_quantile():
-    header, *prices = (ROOT / "configs/data/wti.csv").read_text().splitlines(keepends=True)
-    Path("oil.csv").write_text("".join([header, *prices[-1300:]]))
+    write_last_oil_prices("oil.csv", 1300)
     words, seen = ["fit", "oil.csv", "--transform", "log-returns", "--out", "my runs"], []
     for _ in range(5):
         result = cli(*words, *PINNED * ("--model" in words), "--seed", 1, "--no-report")
