@@ -23,19 +23,19 @@ def conditioned(
     ).values[..., 0]
 
 
-def epidemics(count: int = _EPIDEMICS) -> Rows:
+def epidemics() -> Rows:
     """Each posterior is the nearest few of many simulations, which keeps this a test of the forecast alone.
 
     An interval of counts includes both its ends, and so covers more than it claims.
     """
     sys.path.insert(0, str(ROOT / "configs/models"))
     simulate, rng = import_module("epidemic").simulate, np.random.default_rng(0)
-    theta = rng.uniform([0.2, 0.05], [0.5, 0.15], (200_000 + count, 2))
+    theta = rng.uniform([0.2, 0.05], [0.5, 0.15], (200_000 + _EPIDEMICS, 2))
     paths = simulate(rng, _DAYS + _AHEAD, *theta.T)
     weeks = np.sqrt(paths[:, :_DAYS].reshape(-1, 5, 5).sum(axis=2))
     covered, fairly, widths = [], [], []
-    for at in range(count):
-        near = count + np.argpartition(np.sum((weeks[count:] - weeks[at]) ** 2, axis=1), 500)[:500]
+    for at in range(_EPIDEMICS):
+        near = _EPIDEMICS + np.argpartition(np.sum((weeks[_EPIDEMICS:] - weeks[at]) ** 2, axis=1), 500)[:500]
         draws = theta[rng.choice(near, _DRAWS)]
         alone = simulate(rng, _DAYS + _AHEAD, *draws.T).astype(float)
         given = conditioned(draws, alone, paths[at, :_DAYS].astype(float), rng)
@@ -51,7 +51,7 @@ def epidemics(count: int = _EPIDEMICS) -> Rows:
         )
     yield (
         "days ahead",
-        f"of {count} epidemics, those inside the 90% interval",
+        f"of {_EPIDEMICS} epidemics, those inside the 90% interval",
         "with ties shared out",
         "its width over that from θ alone",
     )

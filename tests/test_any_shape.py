@@ -32,16 +32,16 @@ def alarms(result):
 
 @pytest.mark.slow
 def test_two_modes_get_their_weights_and_widths():
-    """A mode's weight has an sd of 0.06 between runs, so 0.09 is three errors of the mean of four."""
+    """A mode's weight has an sd of 0.06 between runs, so 0.05 is three errors of the mean of 13."""
     model = {"file": "mine.py", "batched": True}
     square = SQUARE.replace("root**2", "root[:, None] ** 2").replace("normal(n)", "normal((len(root), n))")
     results = [
-        run(square, model=model, priors=ROOT_PRIOR, algorithm="auto", seed=seed) for seed in range(1, 5)
+        run(square, model=model, priors=ROOT_PRIOR, algorithm="auto", seed=seed) for seed in range(1, 14)
     ]
     grid = np.linspace(-3, 3, 6001)
     exact = stats.norm.pdf(grid, 1, 2) * stats.norm.pdf(X.mean(), 500 + grid**2, X.size**-0.5)
     shares = [result.weights.values @ (result.samples["root"] < 0) for result in results]
-    assert np.mean(shares) == pytest.approx(exact @ (grid < 0) / exact.sum(), abs=0.09)
+    assert np.mean(shares) == pytest.approx(exact @ (grid < 0) / exact.sum(), abs=0.05)
     result, size = results[0], np.cov(abs(grid), aweights=exact) ** 0.5
     assert 0.85 < result.weights.sd(abs(result.samples["root"])) / size < 1.25
     assert (result.as_json()["learner"], alarms(result)) == ("network", {})

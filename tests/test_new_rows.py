@@ -171,6 +171,7 @@ def test_the_past_is_followed_through_heavy_tails_seasons_and_wild_spells():
 
 @pytest.mark.slow
 def test_intervals_cover_over_many_epidemics():
-    _, first, last = ahead.epidemics(count := 25)
-    assert min(int(first[2]), int(last[2])) >= stats.binom(count, 0.9).ppf(0.01)
+    _, first, last = ahead.epidemics()
+    assert 84 <= int(first[2]) <= 96
+    assert 84 <= int(last[2]) <= 96
     assert float(first[3]) < 0.8

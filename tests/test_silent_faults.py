@@ -73,8 +73,8 @@ def cut_stable(seed):
 @pytest.mark.slow
 @pytest.mark.parametrize("cut_fit", [cut_counts, cut_stable])
 def test_a_prior_that_cuts_five_sds_short_fails_and_gives_no_false_mode(cut_fit):
-    runs = [cut_fit(seed) for seed in range(100, 104)]
-    assert {check(run, "prior-bound").status for run in runs} == {"fail"}
+    runs = [cut_fit(seed) for seed in range(100, 120)]
+    assert sum(check(run, "prior-bound").status == "fail" for run in runs) >= 19
     assert [run.modes for run in runs if run.modes] == []
 
 
