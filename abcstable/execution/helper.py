@@ -8,6 +8,7 @@ from importlib import import_module
 
 from abcstable.execution.executor import Result, Ticking, go_on
 from abcstable.execution.processes import Processes
+from abcstable.execution.worker import started_ahead
 
 _TICK_SECONDS = 0.05
 
@@ -16,7 +17,8 @@ class Helper:
     """The calls are pure. So if the process cannot be started, or ends, they are simply made here."""
 
     def __init__(self) -> None:
-        self._process = Processes(1)
+        with started_ahead(0, __name__):  # Workers that were started ahead are left for the user's model.
+            self._process = Processes(1)
 
     def side_by_side(self, calls: Sequence[Ticking[Result]], tick: Callable[[], None]) -> list[Result]:
         sent: dict[int, Future[Result]] = {}
