@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any, TypeVar
 
 import numpy as np
+import pydantic_core
 
 from abcstable.errors import InputError, StorageError
 from abcstable.text import one_line, readable
@@ -79,8 +80,15 @@ def column_text(columns: Mapping[str, np.ndarray]) -> Iterator[str]:
     csv.writer(header, lineterminator="\n").writerow(map(_csv_cell, columns))
     yield header.getvalue()
     for start in range(0, len(next(iter(columns.values()))), 50_000):
-        cells = (map(str, column[start : start + 50_000].tolist()) for column in columns.values())
+        cells = (_cells(column[start : start + 50_000]) for column in columns.values())
         yield "\n".join(map(",".join, zip(*cells, strict=True))) + "\n"
+
+
+def _cells(column: np.ndarray) -> Iterable[str]:
+    """pydantic's JSON writer finds a float's shortest exact digits several times as fast as Python does."""
+    if column.dtype.kind == "f" and np.isfinite(column).all():
+        return pydantic_core.to_json(column.tolist()).decode()[1:-1].split(",")
+    return map(str, column.tolist())
 
 
 def read_columns(path: Path, expected: Iterable[str] = ()) -> dict[str, np.ndarray]:
