@@ -22,7 +22,6 @@ from abcstable.execution.worker import supervised
 from abcstable.experiment import folder, reuse
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, names_a_model_file
-from abcstable.experiment.groups import running as grouped
 from abcstable.experiment.groups.results import Groups, ModelChoice
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
@@ -32,7 +31,6 @@ from abcstable.experiment.run.plan import as_measured, expected_by, load_series,
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.runner import SLOW_REMEDY
-from abcstable.experiment.stored import running as stored
 from abcstable.experiment.studies import calibration, choice, sweep
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
@@ -87,12 +85,16 @@ def _start(
             raise InputError(
                 "sweep: a table takes one setting at a time. Run each, and then use `abcstable compare`."
             )
+        from abcstable.experiment.stored import running as stored  # A plain fit need not wait for it.
+
         return stored.start(
             document.with_value("sweep", None, ""), configs[0], out, observer, replicates, values
         )
     if any(config.data.is_grouped for config in configs):
         if swept:
             raise InputError("sweep: many groups take one setting at a time. Run each setting by itself.")
+        from abcstable.experiment.groups import running as grouped
+
         return grouped.start(configs[0], out, machines, observer, replicates, values)
     try:
         members = [_rehearsed(member) for member in _with_data(configs, values, observer)]

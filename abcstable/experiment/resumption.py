@@ -9,14 +9,12 @@ from abcstable.execution.machines import Machines
 from abcstable.experiment import folder, launch
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.groups import running as grouped
 from abcstable.experiment.groups.results import open_run
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.checkpoint import CHECKPOINT, Checkpoint
 from abcstable.experiment.run.kept import OWN
 from abcstable.experiment.run.plan import CONFIG, Plan
 from abcstable.experiment.run.results import load_run
-from abcstable.experiment.stored import running as stored
 from abcstable.experiment.studies import sweep
 from abcstable.models.capabilities import IsUsersCode
 from abcstable.storage import write_text
@@ -30,6 +28,8 @@ def resume(
     kind, budget = record["kind"], _budget_changes(overrides)
     if record.get("from_table"):
         if record["status"] not in folder.FINISHED or kind == "calibration":
+            from abcstable.experiment.stored import running as stored  # as in `launch`
+
             return stored.carry_on(path, observer)
         observer.note("This run has already ended. For more simulations, add rows to its table.")
         return open_run(path)
@@ -37,6 +37,8 @@ def resume(
         if budget:
             raise InputError("The groups of a run must share one budget. Resume without it, or start anew.")
         if record["status"] not in folder.FINISHED or kind == "calibration":
+            from abcstable.experiment.groups import running as grouped
+
             return grouped.resume(path, machines, observer)
         observer.note("This run has already ended.")
         return open_run(path)
