@@ -7,7 +7,6 @@ around the value that the data's own past predicts. If the past tells nothing, t
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +18,7 @@ from abcstable.inference.estimators.scaling import Scaling
 from abcstable.summaries.regression import LinearFit, Regression, least_squares
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """They were tuned on the benchmark `ahead`."""
 
     lags: int = 120  # So many of the last values, over all columns, may be regressors. That covers a season.

@@ -1,6 +1,5 @@
 """How many simulations each round of `auto` gets. `LocalRounds` may then shrink its last one."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -8,8 +7,7 @@ import numpy as np
 from abcstable.models.base import Model
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """They were tuned on the benchmarks `accuracy` and `public`."""
 
     least_last_round: int = 300

@@ -1,10 +1,9 @@
 """The tuned numbers of the estimators. Unless said, they were tuned on the benchmark `public`."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     # The training set.
     negligible: float = -9.0  # A row is left out if its log weight is this far below the largest.
     fewest_rows: int = 30  # With fewer that succeeded, there is no posterior.

@@ -1,10 +1,9 @@
 """The tuned numbers of the learned features. They were tuned on the benchmark `long`."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     # Principal components.
     most_bins: int = 2000
     farthest: float = 50.0  # Values are cut at so many half-IQRs of the observed ones.

@@ -1,10 +1,9 @@
 """The tuned numbers for many groups. They were tuned on the benchmark `groups`."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     # Simulations. Groups of one design share theirs, and get those of one times the root of their number.
     for_one: int = 12_000
     in_all: int = 130_000  # That is cut so that all the designs together take about so many.

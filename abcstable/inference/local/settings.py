@@ -3,11 +3,10 @@
 They were tuned on the benchmarks `accuracy`, `model-accuracy`, `corners` and `prior-conflict`.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     # With more parameters no simulation is near the data, so the proposal is narrower and fewer are kept.
     few_and_many: tuple[int, int] = (2, 4)  # The next three pairs are for so many searched parameters.
     widening: tuple[float, float] = (3.1, 1.9)  # This is the proposal's sd over the posterior's.

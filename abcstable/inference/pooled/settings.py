@@ -3,11 +3,10 @@
 Unless said, they were tuned on the benchmarks `public` and `simulators`. Gains are in the log score.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     # Learned features. These were tuned on the benchmark `long`.
     fewest_rows: int = 50  # With fewer, the values themselves serve better than a model of one row.
     most_columns: int = 6  # With more, its scores are too many.

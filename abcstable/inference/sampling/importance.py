@@ -5,7 +5,6 @@ are joined (Cappé, Douc, Guillin, Marin and Robert 2008).
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,7 @@ from abcstable.inference.sampling.mixture import Mixture
 from abcstable.inference.weights import Weights, tempered
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     """They were tuned on the benchmarks `public` and `public-times`."""
 
     batch: int = 4000  # One adaptation draws so many points.

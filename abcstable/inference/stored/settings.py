@@ -1,10 +1,9 @@
 """The tuned numbers for a fixed table. They were tuned on the benchmark `stored`."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     # The law of the table's draws.
     knots: float = 2.2  # A marginal is given by so many quantiles, times the fifth root of the rows.
     most_tested: int = 50_000  # So many rows are compared with a stated prior, or tested for dependence.
