@@ -82,4 +82,10 @@ class Plugin(Options):
 
 @cache
 def _registered(group: str) -> dict[str, EntryPoint]:
-    return {entry.name: entry for entry in entry_points(group=group)}
+    return {entry.name: entry for entry in _installed().select(group=group)}
+
+
+@cache
+def _installed() -> Any:  # Its class differs between Python 3.11 and 3.12.
+    """Finding them reads every installed package's metadata, so it is done once for all groups."""
+    return entry_points()
