@@ -71,7 +71,7 @@ def test_auto_agrees_with_the_likelihood(name):
     x = abcstable.sample(model=name, n=1200, seed=1)  # a hidden scale takes so many to pin down
     near, exact = (
         abcstable.fit(x, model=name, overrides={"algorithm": algorithm}, seed=1, report=False, workers=1)
-        for algorithm in ({"name": "auto", "simulations": 6000}, {"name": "likelihood", "draws": 300})
+        for algorithm in ("auto", {"name": "likelihood", "draws": 600})
     )
     for parameter, row in exact.summary.items():
         width = row["high"] - row["low"]
