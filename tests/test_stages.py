@@ -197,6 +197,18 @@ def test_a_network_is_chosen_only_where_a_line_does_not_serve(mean, is_linear):
     assert selection.for_pilot(200, is_wide=False).is_linear == is_linear
 
 
+def test_a_line_is_not_bent_by_the_wild_rows_of_a_wide_proposal():
+    """A fifth of the rows are 30 times as spread as the rest. The noise is small, so it is the posterior."""
+    rng, noise = RNG(0), 0.01
+    proposal = Mixture(np.array([0.8, 0.2]), np.zeros((2, 2)), np.array([np.eye(2) / 30, np.eye(2)]))
+    table = Simulations().extended(SPACE, lambda theta: rng.normal(theta, noise), proposal, ROWS, rng)
+    x, error = np.array([0.02, -0.01]), 4 * (8 / ROWS) ** 0.5
+    fit = Selection(TrainingSet(table, SPACE, proposal, rng), x, np.arange(2), "linear").final(0).fit
+    draws = Target(fit, x).draws(count=4000)
+    assert draws.weights.mean(draws.points) == pytest.approx(x, abs=error * noise)
+    assert draws.weights.sd(draws.points) == pytest.approx([noise, noise], rel=error / 2**0.5)
+
+
 def test_a_mixture_against_scipy():
     mixture, points = (
         normal([0, 1], 2).times(0.3).plus(normal([3, 0], 0.5).times(0.7)),

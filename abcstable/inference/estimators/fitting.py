@@ -81,6 +81,7 @@ def fit_linear(
     only: Ints | None = None,
     around: Floats | None = None,
     focus: float = 1.0,
+    in_bulk: bool = False,
     ridge: float = RIDGE,
 ) -> Fit:
     """A normal likelihood for a linear statistic, fitted to the `rows`.
@@ -89,13 +90,14 @@ def fit_linear(
     row's own value comes from a fit without it. It takes the features' ranks if `ranked`, and `only` some
     columns if those are given. At a bound of the prior the mean of θ levels off, and no one line serves; so
     the statistic can be fitted again on the rows `around` some features. A `focus` below 1 gives more
-    weight to the rows of earlier, wider proposals, which helps where the rows are few.
+    weight to the rows of earlier, wider proposals, which helps where the rows are few. The features of a
+    wild θ are bent by their taming, so the fit can keep to the rows `in_bulk`.
     """
     training.tick()
     scaling, features = training.ranked if ranked else training.tamed
     estimator = _unfitted(training, scaling)
     targets, focused = estimator.inputs(training.theta), training.weights**focus
-    weights = focused * (1 if rows is None else rows)
+    weights = focused * (1 if rows is None else rows) * (training.in_bulk if in_bulk else 1)
     groups = training.groups if only is None else [only]
     fitted = partial(
         LinearStatistic.fit, groups=groups, ridge=ridge, stepwise=training.stepwise and ridge == RIDGE

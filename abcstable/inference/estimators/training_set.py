@@ -15,6 +15,7 @@ from abcstable.inference.sampling.mixture import Mixture
 from abcstable.inference.sampling.space import Space
 from abcstable.inference.simulations import LogIntensity, Simulations
 from abcstable.inference.weights import Weights
+from abcstable.summaries.features import Taming
 from abcstable.summaries.regression import in_parts
 
 
@@ -109,6 +110,12 @@ class TrainingSet:
         distances = np.minimum(squares, SETTINGS.most_unlikeness, out=squares).sum(axis=1) + 1e-9
         reach = SETTINGS.near_reach * np.quantile(distances[self.typical], SETTINGS.near_share)
         return np.minimum(reach / distances, 1).astype(float) ** SETTINGS.nearness_power
+
+    @cached_property
+    def in_bulk(self) -> Mask:
+        """The rows whose θ is not wild. A prior with heavy tails leaves a few that are, in any proposal."""
+        points = self.theta.points
+        return np.abs(Taming(points[self.typical])(points)).max(axis=1) <= 1
 
     def _scaled(self, scaling: Scaling) -> tuple[Scaling, Floats]:
         return scaling, np.concatenate([scaling(self.table.features[rows]) for rows in in_parts(self.rows)])

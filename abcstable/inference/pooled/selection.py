@@ -61,8 +61,13 @@ class Selection:
         """If `thorough`, a network that wins is trained in full however little it has gained."""
         training, rows = self._training, len(self._training.weights)
         has_distant_rows = Weights.of(training.weights).ess < SETTINGS.mostly_relevant * training.table.size
-        wider = [{"focus": SETTINGS.wider_focus}] * has_distant_rows
-        linear, refit = self._linear(*wider, *[{"around": self.observed}] * (self.observed is not None))
+        has_wild_rows = bool(np.mean(~training.in_bulk[training.typical]) > SETTINGS.wild_share)
+        linear, refit = self._linear(
+            *[{"in_bulk": False}] * has_wild_rows,
+            *[{"focus": SETTINGS.wider_focus}] * has_distant_rows,
+            *[{"around": self.observed}] * (self.observed is not None),
+            in_bulk=has_wild_rows,
+        )
         trial_steps = max(trial_steps, min(rows // SETTINGS.rows_a_trial_step, SETTINGS.final_steps[0]))
         fit, gain = (linear, Mean()) if self.is_blunt else self._network(linear, trial_steps, both=True)
         validation = Validation(linear, self.observed, *SETTINGS.last_validation)
@@ -81,11 +86,11 @@ class Selection:
             tempering = validation.tempering(fit)
         return Choice(fit, twin, *tempering, gain, linear, self.is_blunt)
 
-    def _linear(self, *changes: dict[str, Any]) -> tuple[Fit, Callable[..., Fit]]:
+    def _linear(self, *changes: dict[str, Any], in_bulk: bool = False) -> tuple[Fit, Callable[..., Fit]]:
         """The plainest linear fit, with each change that clearly helps; and the way to fit it again."""
         if self.is_blunt:
             return (way := partial(fit_linear, self._training, ridge=BLUNT_RIDGE))(), way
-        way = partial(fit_linear, self._training, only=self._few_values)
+        way = partial(fit_linear, self._training, only=self._few_values, in_bulk=in_bulk)
         validation = Validation(best := way(), self.observed, *SETTINGS.quick_validation)
         for change in changes if self._few_values is None else ({"only": None}, *changes):
             (gain,) = validation.gains(best, other := way(**change))

@@ -30,6 +30,7 @@ class Settings(NamedTuple):
     continuous: float = 0.8  # A value counts as continuous if this share of its draws are distinct.
     mostly_relevant: float = 0.85  # If the effective rows are less of the table, the others may help a line.
     wider_focus: float = 0.3  # It is then also tried with this power of the weights.
+    wild_share: float = 0.01  # If more weight has a wild θ, a line leaves it out. Set on a Cauchy prior.
     least_gain: float = 0.002  # To answer, a network must gain this for each parameter on the linear fit.
     trifling_gain: float = 0.005  # It must gain this in all, which is what a shift of 0.1 sd would cost.
     least_errors: float = 0.7  # Its gain must also be so many times the gain's own error.
