@@ -16,6 +16,7 @@ from abcstable.errors import InputError
 from abcstable.inference.distance import whitener
 from abcstable.inference.estimators.densities import LikelihoodEstimator, PosteriorEstimator
 from abcstable.inference.estimators.fitting import fit_likelihood_of, fit_linear, fit_posterior
+from abcstable.inference.estimators.moments import condensed
 from abcstable.inference.estimators.scaling import Scaling
 from abcstable.inference.estimators.statistic import LinearStatistic
 from abcstable.inference.estimators.training_set import TrainingSet
@@ -207,6 +208,25 @@ def test_a_line_is_not_bent_by_the_wild_rows_of_a_wide_proposal():
     draws = Target(fit, x).draws(count=4000)
     assert draws.weights.mean(draws.points) == pytest.approx(x, abs=error * noise)
     assert draws.weights.sd(draws.points) == pytest.approx([noise, noise], rel=error / 2**0.5)
+
+
+def test_condensed_features_keep_the_posteriors_first_two_moments():
+    """These are 0.8 x and 0.2 + 0.64 x². Each of the twelve features adds about 1 / ROWS of a variance."""
+    rng = RNG(0)
+
+    def simulate(theta):
+        x = rng.normal(theta, 0.5)
+        return np.hstack([x, x**2, x[:, :1] * x[:, 1:], rng.standard_normal((len(x), 7))])
+
+    table = Simulations().extended(SPACE, simulate, PRIOR, ROWS, rng)
+    moments, fewer = condensed(TrainingSet(table, SPACE, PRIOR, rng))
+    assert fewer.features.shape == (ROWS, 5)
+    new = simulate(rng.standard_normal((1000, 2)))
+    new = new[np.abs(new[:, :2]).max(axis=1) < 2]  # Larger squares are tamed.
+    line = np.column_stack([np.ones(len(new)), moments(new)])
+    unexplained = np.linalg.lstsq(line, new[:, :4])[1] / len(new) / new[:, :4].var(axis=0)
+    assert unexplained.max() < 10 * 12 / ROWS
+    assert condensed(training_set()) is None  # Four features are few already.
 
 
 def test_a_mixture_against_scipy():

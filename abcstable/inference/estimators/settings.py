@@ -32,6 +32,11 @@ class Settings(NamedTuple):
     local_share: float = 0.6  # A local statistic is fitted on this nearest share of the rows.
     farthest: float = 30.0  # Inputs and residuals are cut at so many sds, which float32 can square.
 
+    # Moments of θ as features. They were tuned on the batches of the benchmark `groups`.
+    moments_degree: int = 4  # They are of at most this degree.
+    most_moments: int = 20  # The degree is lowered until there are no more than so many.
+    moments_range: tuple[float, float] = (-3, 3)  # θ is first cut at so many sds, lest its powers run wild.
+
     # The networks.
     width: int = 48
     outputs: int = 24  # The components times the dimension come to about this.

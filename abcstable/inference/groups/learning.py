@@ -10,13 +10,14 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.inference.estimators.densities import Estimator
 from abcstable.inference.estimators.fitting import Fit
+from abcstable.inference.estimators.moments import condensed
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.groups.settings import SETTINGS
 from abcstable.inference.pooled import settings as pooled
 from abcstable.inference.pooled.answer import Answer, learned_answer
 from abcstable.inference.pooled.description import Describer, Description
 from abcstable.inference.pooled.selection import Choice, LearnerName, Selection
-from abcstable.inference.pooled.validation import Mean
+from abcstable.inference.pooled.validation import Mean, Validation
 from abcstable.inference.problem import Problem
 from abcstable.inference.sampling.mixture import Mixture
 from abcstable.inference.sampling.space import Parameters, Space
@@ -100,6 +101,8 @@ class SharedRounds:
     ) -> tuple[Progress, Learned]:
         progress, selection, observed = self._selection(progress, count, rng)
         several = len(observed) > 1
+        if several and answers:  # In a hierarchy the proposal is narrow, and one linear statistic serves.
+            selection, observed = self._with_fewer_features(selection, observed)
         choice: Choice = selection.final(pooled.SETTINGS.trial_steps[several], thorough=several)
         found = [
             learned_answer(choice, each, lambda theta: 0.0, SETTINGS.draws) for each in observed if answers
@@ -108,6 +111,20 @@ class SharedRounds:
         return Progress(description=progress.description), Learned(
             likelihood, twin, choice.overconfidence, choice.fit.learner, found
         )
+
+    def _with_fewer_features(self, selection: Selection, observed: Floats) -> tuple[Selection, Floats]:
+        """Estimates of θ's moments replace the features, unless a trial shows that they do worse."""
+        training = selection.training
+        if self._learner == "linear" or not (found := condensed(training)):
+            return selection, observed
+        moments, table = found
+        fewer = TrainingSet(
+            table, self.space, training.proposal, training.rng, tick=training.tick, executor=training.executor
+        )
+        other = Selection(fewer, None, np.empty(0, int), self._learner)
+        fits = [each.for_pilot(SETTINGS.trial_steps, is_wide=False) for each in (selection, other)]
+        (gain,) = Validation(fits[0], None).gains(*fits)
+        return (other, moments(observed)) if gain.value > -gain.error else (selection, observed)
 
     def _selection(
         self, progress: Progress, count: int, rng: np.random.Generator

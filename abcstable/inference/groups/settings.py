@@ -12,6 +12,7 @@ class Settings(NamedTuple):
     pilots: tuple[int, int] = (2, 6)  # The fewest and the most.
     settled: float = 0.3  # They end when no proposal's log width falls by more, on average over the axes.
     pilot_steps: int = 300
+    trial_steps: int = 600  # Networks are trained so long to compare two sets of features.
     power: float = 0.4  # A proposal covers each group's posterior under this power of its likelihood.
     least_rows: int = 25  # That is lowered until so many effective rows show where it lies.
     located_by: int = 6000  # Those are among so many of the latest rows.

@@ -45,7 +45,7 @@ class Selection:
         A `learner` overrides the choice, unless the data lie far beyond the prior. With no `observed`
         features, the choice is for any data.
         """
-        self._training, self.observed, self._learner = training, observed, learner
+        self.training, self.observed, self._learner = training, observed, learner
         self._few_values = values if 0 < values.size <= SETTINGS.few_values else None
         self.is_blunt = observed is not None and _is_beyond_the_prior(training, observed)
 
@@ -59,7 +59,7 @@ class Selection:
 
     def final(self, trial_steps: int, *, thorough: bool = False) -> Choice:
         """If `thorough`, a network that wins is trained in full however little it has gained."""
-        training, rows = self._training, len(self._training.weights)
+        training, rows = self.training, len(self.training.weights)
         has_distant_rows = Weights.of(training.weights).ess < SETTINGS.mostly_relevant * training.table.size
         has_wild_rows = bool(np.mean(~training.in_bulk[training.typical]) > SETTINGS.wild_share)
         linear, refit = self._linear(
@@ -89,8 +89,8 @@ class Selection:
     def _linear(self, *changes: dict[str, Any], in_bulk: bool = False) -> tuple[Fit, Callable[..., Fit]]:
         """The plainest linear fit, with each change that clearly helps; and the way to fit it again."""
         if self.is_blunt:
-            return (way := partial(fit_linear, self._training, ridge=BLUNT_RIDGE))(), way
-        way = partial(fit_linear, self._training, only=self._few_values, in_bulk=in_bulk)
+            return (way := partial(fit_linear, self.training, ridge=BLUNT_RIDGE))(), way
+        way = partial(fit_linear, self.training, only=self._few_values, in_bulk=in_bulk)
         validation = Validation(best := way(), self.observed, *SETTINGS.quick_validation)
         for change in changes if self._few_values is None else ({"only": None}, *changes):
             (gain,) = validation.gains(best, other := way(**change))
@@ -100,7 +100,7 @@ class Selection:
 
     def _network(self, linear: Fit, steps: int, *, both: bool) -> tuple[Fit, Mean]:
         """The better network and what it gains. Unless `both`, only the usual one for such data is tried."""
-        training, few, validation = self._training, self._few_values, Validation(linear, self.observed)
+        training, few, validation = self.training, self._few_values, Validation(linear, self.observed)
         typical, used = training.tamed[1][np.unique(training.typical)], linear.estimator.statistic.columns
         fits = []
         if few is not None and _are_continuous(typical[:, few]):
