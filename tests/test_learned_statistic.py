@@ -9,9 +9,10 @@ CLASSICAL = {"algorithm": QUICK["smc-prc"], "statistic": "learned", "adjust": "l
 
 @pytest.mark.slow
 def test_two_modes_are_not_missed_in_silence():
-    found = check(run("two_modes", CLASSICAL), "linearity")
-    assert found.status == "fail"
-    assert "auto" in found.message
+    """The check's figure is 0.53 ± 0.15 over seeds, so about one run in six only warns."""
+    found = [check(run("two_modes", CLASSICAL, seed=seed), "linearity") for seed in (1, 2, 3)]
+    assert "fail" in [each.status for each in found]
+    assert all(each.status != "pass" and "auto" in each.message for each in found)
 
 
 @pytest.mark.slow
