@@ -1,3 +1,4 @@
+import os
 import signal
 
 import pytest
@@ -21,3 +22,20 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(autouse=True)
+def one_core_for_a_slow_test(request):
+    """Tests that run side by side fill the cores already, and a run's own workers would only add their cost.
+
+    The samples are the same on any number of cores. The quick tests keep them all, and a slow one can still
+    ask for workers.
+    """
+    worker = os.environ.get("PYTEST_XDIST_WORKER")
+    if not (worker and request.node.get_closest_marker("slow") and hasattr(os, "sched_setaffinity")):
+        yield
+        return
+    cores = sorted(os.sched_getaffinity(0))
+    os.sched_setaffinity(0, {cores[int(worker.removeprefix("gw")) % len(cores)]})
+    yield
+    os.sched_setaffinity(0, cores)
