@@ -14,9 +14,13 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-threadpool_limits(1, "blas")
 # A shell's background job starts with Ctrl-C ignored, and the tests of interrupts would then wait in vain.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_collection_finish():
+    """Only libraries that are loaded can be limited, and it is the test modules that load them."""
+    threadpool_limits(1, "blas")
 
 
 @pytest.fixture(autouse=True)
