@@ -1,5 +1,6 @@
 import os
 import signal
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -14,6 +15,10 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# OpenBLAS gives some AVX-512 processors an older kernel, which rounds otherwise. Training magnifies that
+# until it acts as another seed, so all those processors get one kernel here.
+if (processors := Path("/proc/cpuinfo")).exists() and "avx512vl" in processors.read_text():
+    os.environ.setdefault("OPENBLAS_CORETYPE", "SkylakeX")
 # A shell's background job starts with Ctrl-C ignored, and the tests of interrupts would then wait in vain.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
