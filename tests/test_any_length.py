@@ -87,7 +87,10 @@ def test_simulated_data_batches_reuse_and_calibration_work():
 
 
 def test_a_misfit_names_the_summary():
-    run = fit(POISSON + SUMMARISE, TIMES / 2, **{"budget.simulations": 3000})
+    # All of 100 events in the first half is 10 sds off. The check measures that to within about 1.3, so
+    # chance brings it under the limit of 5 about once in 1,000.
+    early = np.sort(np.random.default_rng(0).uniform(0, 10, 100))
+    run = fit(POISSON + SUMMARISE, early, **{"budget.simulations": 3000})
     assert "Summary 2 " in next(check for check in run.checks if check.status == "fail").message
 
 
