@@ -78,11 +78,13 @@ def test_simulated_data_batches_reuse_and_calibration_work():
         "model": {"file": "events.py", "batched": True},
         "data": {"truth": {"rate": 3}, "n": 20},
     }
-    settings = PRIOR | {"budget.simulations": 3000}
+    # The network's error is about 0.04 sd at this budget. A line would be biased here; see docs/auto.md.
+    settings = PRIOR | {"budget.simulations": 12_000, "algorithm.learner": "network"}
     run = abcstable.run(config, settings, report=False)
     assert run.observed.size > 30
     assert_exact(run)
     assert_exact(abcstable.run(run.path / "config.yaml", reuse=run.path, report=False))
+    settings = PRIOR | {"budget.simulations": 3000}
     assert abcstable.calibrate(config, settings, replicates=2, report=False).as_json()["failed"] == 0
 
 
