@@ -79,8 +79,8 @@ def test_simulated_data_batches_reuse_and_calibration_work():
         "data": {"truth": {"rate": 3}, "n": 20},
     }
     # The network's error is about 0.04 sd at this budget. A line would be biased here; see docs/auto.md.
-    settings = PRIOR | {"budget.simulations": 12_000, "algorithm.learner": "network"}
-    run = abcstable.run(config, settings, report=False)
+    by_network = PRIOR | {"budget.simulations": 12_000, "algorithm.learner": "network"}
+    run = abcstable.run(config, by_network, report=False)
     assert run.observed.size > 30
     assert_exact(run)
     assert_exact(abcstable.run(run.path / "config.yaml", reuse=run.path, report=False))
