@@ -12,7 +12,7 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 Ticking: TypeAlias = Callable[[Callable[[], None]], Result]  # a call that is given a function to call often
 
-_LONGEST_WAIT = 0.2  # in seconds, before Python may notice a Ctrl-C
+TICK_SECONDS = 0.05  # No wait is longer, so that a Ctrl-C or a spent budget is noticed at once.
 
 
 def available_cores() -> int:
@@ -108,5 +108,5 @@ def in_order(submit: Callable[[Task], Any], tasks: Sequence[Task], ahead: int) -
 def _awaited(future: Any) -> Any:
     """Some libraries, such as polars, make the system resume a wait that Ctrl-C broke. So each is short."""
     while isinstance(future, Future) and not future.done():
-        wait([future], _LONGEST_WAIT)
+        wait([future], TICK_SECONDS)
     return future.result()

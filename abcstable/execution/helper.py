@@ -6,11 +6,9 @@ from concurrent.futures import Future, wait
 from functools import partial
 from importlib import import_module
 
-from abcstable.execution.executor import Result, Ticking, go_on
+from abcstable.execution.executor import TICK_SECONDS, Result, Ticking, go_on
 from abcstable.execution.processes import Processes
 from abcstable.execution.worker import started_ahead
-
-_TICK_SECONDS = 0.05
 
 
 class Helper:
@@ -28,9 +26,10 @@ class Helper:
             sent = {at: self._process.submit(calls[at], go_on) for at in range(1, len(calls), 2)}
         results = {at: call(tick) for at, call in enumerate(calls) if at not in sent}
         for at, future in sent.items():
-            while not wait([future], _TICK_SECONDS).done:
+            is_taken_back = future.cancel()  # The process has not come to it yet, and this one is free.
+            while not (is_taken_back or wait([future], TICK_SECONDS).done):
                 tick()
-            results[at] = calls[at](tick) if future.exception() else future.result()
+            results[at] = calls[at](tick) if is_taken_back or future.exception() else future.result()
         return [results[at] for at in range(len(calls))]
 
     def close(self) -> None:
