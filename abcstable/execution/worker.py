@@ -25,11 +25,10 @@ from pathlib import Path
 from typing import IO, Any
 
 from abcstable.execution import groups
-from abcstable.execution.executor import keep_freed_memory
+from abcstable.execution.executor import TICK_SECONDS, keep_freed_memory
 from abcstable.execution.resources import limit_behind
 
 _READY = b"abcstable worker ready\n"
-_TICK_SECONDS = 0.05
 _LAST_WORDS_SECONDS = 1.0  # for a worker that has ended to be seen to have, and for its output to arrive
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -119,7 +118,7 @@ class Worker:
         reached, deadline = 0, time.monotonic() + timeout
         while True:
             with contextlib.suppress(queue.Empty):
-                wait = max(min(deadline - time.monotonic(), _TICK_SECONDS), 0)
+                wait = max(min(deadline - time.monotonic(), TICK_SECONDS), 0)
                 if reply := self._replies.get(timeout=wait):
                     return reply
                 with contextlib.suppress(subprocess.TimeoutExpired):
