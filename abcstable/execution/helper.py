@@ -22,7 +22,7 @@ class Helper:
         sent: dict[int, Future[Result]] = {}
         with contextlib.suppress(RuntimeError):  # No thread could be started to wait for the process.
             # A lone call is a sign of more to come, and the process can start while it is made.
-            self._process.warm_up(partial(_load, calls[0].__module__))
+            self._process.warm_up(partial(_load, calls[-1].__module__))
             sent = {at: self._process.submit(calls[at], go_on) for at in range(1, len(calls), 2)}
         results = {at: call(tick) for at, call in enumerate(calls) if at not in sent}
         for at, future in sent.items():

@@ -46,7 +46,7 @@ class Fit(NamedTuple):
         """With its network trained further, or with a new one. The held-out rows say when to stop."""
         return trained_together((self, steps))[0]
 
-    def _network_training(self, steps: int) -> Training:
+    def network_training(self, steps: int) -> Training:
         estimator, training, density = self.estimator, self.training, self.estimator.density
         if isinstance(estimator, LikelihoodEstimator):
             inputs, y = estimator.inputs(training.theta), self.summaries
@@ -68,7 +68,7 @@ class Fit(NamedTuple):
 def trained_together(*wanted: tuple[Fit, int]) -> list[Fit]:
     """Fits of one training set, each trained for so many steps. Where there is a second core, it helps."""
     training = wanted[0][0].training
-    calls = [fit._network_training(steps) for fit, steps in wanted]
+    calls = [fit.network_training(steps) for fit, steps in wanted]
     networks = training.executor.side_by_side(calls, training.tick)
     return [fit.with_networks(weights) for (fit, _), weights in zip(wanted, networks, strict=True)]
 

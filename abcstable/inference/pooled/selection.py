@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
+from abcstable.execution.executor import Ticking
 from abcstable.inference.distance import whitener
 from abcstable.inference.estimators.fitting import (
     Fit,
@@ -128,10 +129,18 @@ def _ensemble(fit: Fit, effort: float, steps_done: int) -> tuple[Fit, Fit]:
     least, most = SETTINGS.final_steps
     steps = int(min(effort * max(len(fit.weights) / SETTINGS.rows_a_step, least), most))
     fresh = fit.with_networks()
-    fits = trained_together((fit, steps - min(steps_done, steps // 2)), (fresh, steps))
-    if np.array_equal(fits[0].estimator.density.networks, fit.estimator.density.networks):
-        fits += trained_together(*[(fresh, min(steps, steps_done))] * (SETTINGS.short_networks - len(fits)))
-    networks = [each.estimator.density.networks[0] for each in fits]
+    further, anew = fit.network_training(steps - min(steps_done, steps // 2)), fresh.network_training(steps)
+    short: list[Fit] = []
+
+    def further_or_more(tick: Callable[[], None]) -> Floats:
+        """A training that gains nothing ends early, so the short ones can begin while `anew` goes on."""
+        if np.array_equal(weights := further(tick), fit.estimator.density.networks[0]):
+            short.extend(trained_together(*[(fresh, min(steps, steps_done))] * (SETTINGS.short_networks - 2)))
+        return weights
+
+    calls: list[Ticking[Floats]] = [further_or_more, anew]
+    networks = fit.training.executor.side_by_side(calls, fit.training.tick)
+    networks += [each.estimator.density.networks[0] for each in short]
     return fit.with_networks(*networks), fit.with_networks(*networks[len(networks) // 2 :])
 
 
