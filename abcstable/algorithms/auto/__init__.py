@@ -6,21 +6,21 @@ Any other takes `PooledRounds`, where a linear estimator and a network compete.
 """
 
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field
 
 from abcstable.algorithms.auto.local import LocalRounds
-from abcstable.algorithms.auto.pooled import PooledRounds
-from abcstable.algorithms.auto.reusing import ReusingRounds
 from abcstable.algorithms.auto.sizes import SETTINGS, Sizes
 from abcstable.algorithms.base import Algorithm, Info
-from abcstable.inference.pooled.description import FeaturesName
-from abcstable.inference.pooled.selection import LearnerName
+from abcstable.inference.pooled.settings import FeaturesName, LearnerName
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.models.base import Model
+
+if TYPE_CHECKING:
+    from abcstable.algorithms.auto.pooled import PooledRounds
 
 
 class Auto(Algorithm):
@@ -54,19 +54,20 @@ class Auto(Algorithm):
         least = Sizes(self.simulations).pilot if self.simulations else SETTINGS.least_budget
         return least, least
 
-    def engine(self, problem: Problem) -> LocalRounds | PooledRounds:
+    def engine(self, problem: Problem) -> "LocalRounds | PooledRounds":
         """The choice rests on the model and the options alone, so it holds for the whole run."""
         n, by_rank = problem.observed.size, problem.simulator.by_rank
         sizes = Sizes.of(problem.model, n, np.inf, self.simulations, self.pilots, by_rank=by_rank)
+        wants_network = self.learner == "network" or self.features == "learned"
+        if not (problem.earlier or wants_network or problem.plain_features.behaviour == "unknown"):
+            return LocalRounds(problem, sizes)
+        # A local fit is so quick that importing the other engine would show in its time.
+        from abcstable.algorithms.auto.pooled import PooledRounds
+        from abcstable.algorithms.auto.reusing import ReusingRounds
+
         if problem.earlier:
             return ReusingRounds(problem, sizes, self.learner, None)
-        if (
-            self.learner == "network"
-            or self.features == "learned"
-            or problem.plain_features.behaviour == "unknown"
-        ):
-            return PooledRounds(problem, sizes, self.learner, self.features)
-        return LocalRounds(problem, sizes)
+        return PooledRounds(problem, sizes, self.learner, self.features)
 
     def init(self, problem: Problem) -> Any:
         return self.engine(problem).State()

@@ -16,7 +16,8 @@ from abcstable.inference.groups.settings import SETTINGS
 from abcstable.inference.pooled import settings as pooled
 from abcstable.inference.pooled.answer import Answer, learned_answer
 from abcstable.inference.pooled.description import Describer, Description
-from abcstable.inference.pooled.selection import Choice, LearnerName, Selection
+from abcstable.inference.pooled.selection import Choice, Selection
+from abcstable.inference.pooled.settings import LearnerName
 from abcstable.inference.pooled.validation import Mean, Validation
 from abcstable.inference.problem import Problem
 from abcstable.inference.sampling.mixture import Mixture

@@ -5,7 +5,7 @@ its scores. If they pay, the pilots go on with them, and it is trained at length
 """
 
 from functools import cached_property, partial
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.features.components import Binned, with_new_components
 from abcstable.inference.features.extended import Extended, Extension, WithValues
 from abcstable.inference.features.row_model import RowModel
-from abcstable.inference.pooled.settings import SETTINGS
+from abcstable.inference.pooled.settings import SETTINGS, FeaturesName
 from abcstable.inference.problem import Problem
 from abcstable.inference.sampling.mixture import Mixture
 from abcstable.inference.sampling.space import Space
@@ -25,8 +25,6 @@ from abcstable.inference.simulations import Simulations
 from abcstable.inference.weights import Weights
 from abcstable.summaries.features import FEW, Features
 from abcstable.summaries.regression import least_squares
-
-FeaturesName: TypeAlias = Literal["fixed", "learned"]
 
 
 class Description(NamedTuple):

@@ -11,10 +11,10 @@ from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.features.noise import NoiseSizes
 from abcstable.inference.pooled.answer import Answer, exact_matches, learned_answer
 from abcstable.inference.pooled.conditioning import Target
-from abcstable.inference.pooled.description import Describer, Description, FeaturesName, gain_of_learning
+from abcstable.inference.pooled.description import Describer, Description, gain_of_learning
 from abcstable.inference.pooled.proposals import Proposal, next_proposal
-from abcstable.inference.pooled.selection import LearnerName, Selection
-from abcstable.inference.pooled.settings import SETTINGS
+from abcstable.inference.pooled.selection import Selection
+from abcstable.inference.pooled.settings import SETTINGS, FeaturesName, LearnerName
 from abcstable.inference.pooled.supply import Supply
 from abcstable.inference.problem import Problem
 from abcstable.inference.sampling.space import Space

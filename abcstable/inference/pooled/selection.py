@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,12 +17,10 @@ from abcstable.inference.estimators.fitting import (
     trained_together,
 )
 from abcstable.inference.estimators.training_set import TrainingSet
-from abcstable.inference.pooled.settings import SETTINGS
+from abcstable.inference.pooled.settings import SETTINGS, LearnerName
 from abcstable.inference.pooled.validation import Mean, Validation
 from abcstable.inference.weights import Weights
 from abcstable.summaries.regression import BLUNT_RIDGE, least_squares
-
-LearnerName: TypeAlias = Literal["linear", "network"]
 
 
 class Choice(NamedTuple):

@@ -1,9 +1,12 @@
-"""The tuned numbers of the pooled rounds.
+"""The choices and the tuned numbers of the pooled rounds.
 
-Unless said, they were tuned on the benchmarks `public` and `simulators`. Gains are in the log score.
+Unless said, the numbers were tuned on the benchmarks `public` and `simulators`. Gains are in the log score.
 """
 
-from typing import NamedTuple
+from typing import Literal, NamedTuple, TypeAlias
+
+LearnerName: TypeAlias = Literal["linear", "network"]
+FeaturesName: TypeAlias = Literal["fixed", "learned"]
 
 
 class Settings(NamedTuple):

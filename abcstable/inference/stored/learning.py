@@ -16,7 +16,8 @@ from abcstable.inference.estimators.fitting import Fit
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled import settings as pooled
 from abcstable.inference.pooled.answer import Answer, exact_matches, learned_answer
-from abcstable.inference.pooled.selection import Choice, LearnerName, Selection
+from abcstable.inference.pooled.selection import Choice, Selection
+from abcstable.inference.pooled.settings import LearnerName
 from abcstable.inference.pooled.validation import Validation
 from abcstable.inference.priors.prior import Prior, topped_up
 from abcstable.inference.sampling.mixture import Mixture
