@@ -203,8 +203,10 @@ def test_a_tail_index_is_pooled_while_each_series_keeps_its_scale():
 def test_calibrate_scores_the_common_parameters_and_two_groups():
     population = {"dist": "normal", "mean": WIDE, "sd": 1}
     config, _ = means_config((5,) * 3, MEANS + EXACT, population)
-    result = abcstable.calibrate(config, replicates=2, report=False)
+    result = abcstable.calibrate(config, replicates=2)
     assert [*result.parameters] == ["mu.mean", "mu[=1+1]", "twice[=1+1]", "mu[007]", "twice[007]"]
+    assert "dist: quantiles" not in (page := (result.path / "report.html").read_text())
+    assert "by: " in page
 
 
 @pytest.mark.parametrize(

@@ -99,6 +99,14 @@ def test_conjugate_models_with_useless_and_wild_summaries(name):
     assert not alarms(run)
 
 
+@pytest.mark.parametrize("rows", [1, 2])
+def test_the_report_names_the_table_without_its_folder(rows):
+    result = abcstable.run(settings(line_table(), {key: x * rows for key, x in DATA.items()}, **TEXTBOOK))
+    page = (result.path / "report.html").read_text()
+    assert "simulations: table.csv" in page
+    assert str(Path.cwd()) not in page
+
+
 def test_rejection_keeps_the_nearest_rows():
     table = line_table()
     run = fit(table, algorithm="rejection", epsilon={"quantile": 0.05})

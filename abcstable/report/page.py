@@ -3,17 +3,19 @@
 import base64
 import contextlib
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from markupsafe import Markup
 
 from abcstable.checks import Check, worst
 from abcstable.execution.forks import aside
+from abcstable.experiment.config import yaml_text
 from abcstable.experiment.run.tables import TextTable
 from abcstable.report.plots.canvas import STYLE, Plot
 from abcstable.report.plots.plotting import only_style
@@ -30,7 +32,7 @@ class Page:
     tables: Sequence[TextTable]
     plots: Iterable[Plot]  # lazy, so that they are drawn in the report's style
     checks: Sequence[Check] = ()
-    settings: str = ""
+    settings: Mapping[str, Any] | None = None
 
     def write(self, folder: Path, figure_format: str = "svg") -> None:
         remove_drafts(folder)
@@ -56,6 +58,7 @@ class Page:
             verdict=verdict(self.checks),
             concerns=concerns(self.checks),
             passed=[check for check in self.checks if check.status == "pass"],
+            settings=yaml_text.dump(_to_send_on(self.settings)) if self.settings else "",
             version=__version__,
             without_folders=without_folders,
         )
@@ -73,6 +76,13 @@ def _save(plot: Plot, folder: Path, figure_format: str) -> None:
         undated = {"Date": None} if kind == "svg" else None  # the same results give the same file
         with replacing(folder / f"{plot.name}.{kind}") as file:
             plot.figure.savefig(file, format=kind, dpi=130 if kind == "svg" else 200, metadata=undated)
+
+
+def _to_send_on(value: Any) -> Any:
+    """A setting such as model.simulations holds a whole path, which tells of the sender's machine."""
+    if isinstance(value, Mapping):
+        return {key: _to_send_on(each) for key, each in value.items()}
+    return without_folders(value) if isinstance(value, str) else value
 
 
 def _as_text(value: object) -> object:

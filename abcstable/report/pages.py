@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 import abcstable.report.plots.plotting  # noqa: F401 - it must be the first to import matplotlib
@@ -75,12 +76,7 @@ def run_page(run: Run, reference: Mapping[str, Floats] | None = None) -> Page:
         shown.append(tables.chains_table(figures))
     lines = [f"{run.record['data']}.", tables.cost(run)]
     return Page(
-        run.config.name,
-        lines,
-        shown,
-        _run_plots(run, reference),
-        run.checks,
-        yaml_text.dump(run.config.as_settings()),
+        run.config.name, lines, shown, _run_plots(run, reference), run.checks, run.config.as_settings()
     )
 
 
@@ -112,7 +108,7 @@ def calibration_page(calibration: Calibration) -> Page:
         [tables.calibration_table(calibration)],
         plots,
         calibration.checks,
-        yaml_text.dump(config.as_settings()),
+        _saved_settings(calibration.path),
     )
 
 
@@ -153,15 +149,19 @@ def gathered_page(result: Gathered) -> Page:
         plots = [group_plots.forest] * bool(result.own_parameters)
         plots += [group_plots.shrinkage] * bool(result.results.get("alone"))
     lines = [f"{result.record['data']}.", group_tables.cost(result)]
-    settings = (result.path / CONFIG).read_text("utf-8")
     return Page(
         result.record["name"],
         lines,
         group_tables.tables_of(result),
         (plot(result) for plot in plots),
         result.checks,
-        settings,
+        _saved_settings(result.path),
     )
+
+
+def _saved_settings(folder: Path) -> dict[str, Any]:
+    """The folder's config describes all its groups, whereas one in memory is that of a single group."""
+    return yaml_text.parse((folder / CONFIG).read_text("utf-8"))[0]
 
 
 def _study_page(result: Any, title: str, run: Run | None, *plots: Callable[[Any], Plot]) -> Page:
