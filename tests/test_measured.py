@@ -193,6 +193,7 @@ def test_ties_and_clipping_give_the_keys_that_model_them():
     assert "Remove" not in check(run, "ties").message
     run = abcstable.fit(scipy_sample(1.5, 0).clip(None, 3), overrides=QUICK, seed=1, report=False)
     assert "data.censored=[null, 3]" in check(run, "clipping").message
+    assert not [each for each in run.checks if "data.truncated" in each.message]
 
 
 @pytest.mark.slow

@@ -84,7 +84,10 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
             checks.append(leverage_check(run.hidden.below, refit_command(run, model.with_leverage)))
     elif not any(check.name == UNCHECKED for check in checks):
         checks += run.predictive.outlier_checks(run.residuals, run.source.rows)
-        checks += run.predictive.checks(run.values, run.source.rows, model.design) + _tail_checks(run)
+        checks += run.predictive.checks(run.values, run.source.rows, model.design)
+        # Clipped tails always end too soon. The checks of the tails would give that a second, wrong remedy.
+        if not any(check.name == "clipping" and check.status == "fail" for check in checks):
+            checks += _tail_checks(run)
         if model.measurement and model.design and model.design.inputs:
             checks.append(inputs_check(run.residuals, model.design.regressors))
     return Diagnosis(checks, figures | {"predictive_quantiles": run.predictive.quantile_table()})
