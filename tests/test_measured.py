@@ -148,6 +148,16 @@ def test_a_forecast_keeps_within_the_limits_and_the_folder_runs_again():
 
 
 @pytest.mark.slow
+def test_the_table_says_how_the_values_were_taken():
+    x, declared = (
+        scipy_sample(1.5, 0).clip(None, 3).round(1),
+        {"data.rounded": 0.1, "data.censored": [None, 3]},
+    )
+    run = abcstable.fit(x[:200], overrides=QUICK | declared, seed=1, report=False)
+    assert "taken as rounded to 0.1; censored above 3." in (run.path / "summary.md").read_text()
+
+
+@pytest.mark.slow
 def test_rows_with_a_gap_in_an_input_are_dropped_and_counted():
     lines = (FOLDER / "regression.csv").read_text().splitlines()[:61]
     lines[3], lines[7] = "1.5,,0.2,east", "1.5,0.1,0.2,"

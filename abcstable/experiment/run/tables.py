@@ -3,6 +3,7 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from abcstable.experiment.run.results import Run
 from abcstable.models.base import DEFAULT_MODEL
@@ -10,6 +11,12 @@ from abcstable.models.parameterizations import WORKING
 from abcstable.text import one_line
 
 _MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]<>|&~$])")
+_MEASURED = {
+    "lags": "depending on the {} before",
+    "durations": "changes over uneven steps, with the parameters of the usual step",
+    "season": "varying in scale with the time of day, as in season.csv",
+    "rounded": "rounded to {:g}",
+}
 
 
 @dataclass(frozen=True)
@@ -61,12 +68,30 @@ def summary_table(run: Run) -> TextTable:
         rows.append([name, *(figure(row.get(key), digits) for key in truth), *estimate])
     setting = [model.name] * (model.name != DEFAULT_MODEL)
     setting += [f"{run.config.parameterization} parameterization"] * model.parameterizations.several
+    notes = _measured_note(run), model.parameterizations.caution * run.location_misleads, _modes_note(run)
     return TextTable(
         f"Posterior for {run.config.name} ({', '.join(setting)})",
         ["", *truth, "mean", "sd", "median", "2.5%", "97.5%", "MC error"],
         rows,
-        " ".join(filter(None, [model.parameterizations.caution * run.location_misleads, _modes_note(run)])),
+        " ".join(filter(None, notes)),
     )
+
+
+def _measured_note(run: Run) -> str:
+    """So that a reader of the table alone knows what was allowed for."""
+
+    def worded(key: str, value: Any) -> str:
+        if key in ("censored", "truncated"):
+            ends = (
+                f"{side} {end:g}"
+                for side, end in zip(("below", "above"), value, strict=True)
+                if end is not None
+            )
+            return f"{key} {' and '.join(ends)}"
+        return _MEASURED[key].format(value)
+
+    said = "; ".join(worded(key, value) for key, value in run.config.data.measured.items())
+    return said and f"The values are taken as {said}."
 
 
 def _modes_note(run: Run) -> str:
