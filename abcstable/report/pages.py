@@ -68,7 +68,7 @@ def run_page(run: Run, reference: Mapping[str, Floats] | None = None) -> Page:
     shown = [
         summary_table(run),
         *tables.correlation_tables(run),
-        *([tables.predictive_table(quantiles)] if quantiles else []),
+        *([tables.predictive_table(quantiles, tables.of_residuals(run))] if quantiles else []),
     ]
     if ranking := run.record.get("summaries"):
         shown.append(group_tables.summaries_table(ranking))

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from abcstable.checks import worst
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.tables import TextTable, figure, to_precision
@@ -177,7 +179,13 @@ def chains_table(figures: Mapping[str, Any]) -> TextTable:
     return TextTable("Chains", ["", "R-hat", "PSRF", "bulk ESS", "tail ESS", "MC error"], rows, note)
 
 
-def predictive_table(quantiles: Sequence[Mapping[str, Any]]) -> TextTable:
+def of_residuals(run: Run) -> str:
+    """A sentence for a note or a caption, if the fit is checked on other numbers than the data's own."""
+    are_values = np.allclose(run.residuals, run.observed, atol=0)
+    return "" if are_values else " Each value is shown less its own location, and at the usual scale."
+
+
+def predictive_table(quantiles: Sequence[Mapping[str, Any]], remark: str = "") -> TextTable:
     rows = [
         [
             f"{row.get('column', '')} {row['level']:.0%}".strip(),
@@ -193,7 +201,7 @@ def predictive_table(quantiles: Sequence[Mapping[str, Any]]) -> TextTable:
         "Quantiles of the data, and of data drawn from the fit",
         ["quantile", "observed", "predicted", "2.5%", "97.5%"],
         rows,
-        note,
+        note + remark,
     )
 
 

@@ -8,6 +8,7 @@ from abcstable.diagnostics.predictive import Predictive
 from abcstable.experiment.run.results import Run
 from abcstable.normal import normal_cdf
 from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, Margins, Plot, log_scale, panels
+from abcstable.report.tables import of_residuals
 from abcstable.stable.law import StableLaw
 from abcstable.summaries.order import median_and_half_iqr
 
@@ -32,7 +33,7 @@ def body(run: Run) -> Plot:
         "Left: values drawn from the fit, over the central part of the data. Right: fitted against "
         "observed probabilities, stretched so that the scatter is even; a good fit stays inside the band."
     )
-    return Plot("fit", "The fit", caption + _of_residuals(run), figure)
+    return Plot("fit", "The fit", caption + of_residuals(run), figure)
 
 
 def tails(run: Run) -> Plot:
@@ -57,12 +58,7 @@ def tails(run: Run) -> Plot:
     caption = (
         "On these log-log axes a power tail is straight. 95% of data sets drawn from the fit lie in the band."
     )
-    return Plot("tails", "The tails", caption + _of_residuals(run), figure)
-
-
-def _of_residuals(run: Run) -> str:
-    are_values = np.allclose(run.residuals, run.observed, atol=0)
-    return "" if are_values else " Each value is shown less its own location, and at the usual scale."
+    return Plot("tails", "The tails", caption + of_residuals(run), figure)
 
 
 def tail_band(run: Run, side: int) -> tuple[Floats, Floats]:
