@@ -28,8 +28,10 @@ def fan(result: NewRows) -> Plot:
         ends = np.array([levels[key] for key in sorted(levels, key=float)], float)
         _bands(axes, new, ends, is_joined=result.is_ahead and result.count > 1)
         axes.set_xlabel(label(name))
+        _without_far_values(axes, data[shown], ends)
     listed = ", ".join(f"{100 * float(key):g}%" for key in sorted(levels, key=float))
     caption = f"The quantiles of each new row ({listed}), darker towards the centre. Black points are data."
+    caption += " The farthest of them may be left out."
     return Plot("fan", "The next rows" if result.is_ahead else "New rows", caption, figure)
 
 
@@ -41,6 +43,13 @@ def _axis(result: NewRows, design: Design) -> tuple[str, Floats, Floats]:
         if name not in design.labels and np.ptp(x):
             return name, design.inputs[name], x
     return "row of the new inputs", np.empty(0), 1.0 + np.arange(result.count)
+
+
+def _without_far_values(axes: Axes, data: Floats, ends: Floats) -> None:
+    """One value from a heavy tail would otherwise flatten the bands to a line."""
+    wanted = np.append(np.nanquantile(data, [0.02, 0.98]) if np.isfinite(data).any() else [], ends)
+    if np.isfinite(wanted).all() and (room := np.ptp(wanted) / 2):
+        axes.set_ylim(*np.clip(axes.get_ylim(), wanted.min() - room, wanted.max() + room))
 
 
 def _bands(axes: Axes, x: Floats, ends: Floats, *, is_joined: bool) -> None:
