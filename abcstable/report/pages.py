@@ -6,6 +6,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
+import numpy as np
+
 import abcstable.report.plots.plotting  # noqa: F401 - it must be the first to import matplotlib
 from abcstable.arrays import Floats
 from abcstable.experiment.config import yaml_text
@@ -191,7 +193,8 @@ def _run_plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plo
         yield fit_plots.tails(run)
     if isinstance(run.config.model, IsTable):  # Its data are no series, and it has no rounds.
         return
-    ordered = run.source.rows is not None or not run.config.model.independent
+    rows = run.source.rows  # They repeat in a table of frequencies, which has no order.
+    ordered = (rows is not None and np.unique(rows).size == rows.size) or not run.config.model.independent
     is_series = not (design := run.config.model.design) or design.is_plain
     if ordered and is_series and run.source.groups is None and not (run.hidden or bands):
         yield series_plots.over_time(run)
