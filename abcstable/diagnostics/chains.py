@@ -103,8 +103,8 @@ def _stalls(figures: Mapping[str, Any], length: int) -> Check:
     stall = max(figures["longest_stall"])
     return judge(
         "stalls",
-        f"{np.mean(figures['move_rate'] or 0):.0%} of kept draws are moves; the longest stall is {stall:,} "
-        f"of {length:,} draws (warns above 25%, fails above 75%).",
+        f"{np.mean(figures['move_rate'] or 0):.0%} of kept draws are moves. The longest stall is {stall:,} "
+        f"of {length:,} draws, or {stall / length:.1%} (warns above 25%, fails above 75%).",
         "A stuck chain overweights one point. Take smaller steps or, for ABC, raise algorithm.acceptance.",
         fail=stall > 0.75 * length,
         warn=stall > 0.25 * length,

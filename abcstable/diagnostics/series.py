@@ -65,7 +65,7 @@ def _serial_dependence(data: Floats) -> Check:
     first, inflation, p = ljung_box(data)
     return judge(
         "serial-dependence",
-        f"The rank autocorrelation is {first:.2f} at lag 1, p = {p:.2g} over {_LAGS} lags "
+        f"The rank autocorrelation is {first:z.2f} at lag 1, p = {p:.2g} over {_LAGS} lags "
         f"(warns below {_P_WARN}; fails if it also cuts the information fivefold).",
         "The values are not independent, so the intervals are too narrow. If they "
         "are prices, set data.transform "
@@ -88,7 +88,7 @@ def _volatility_clustering(data: Floats, next_command: str, groups: Ints | None 
             remedy = "That also poses as heavy tails. Fit each group alone, or divide each by its scale."
     return judge(
         "volatility-clustering",
-        f"The sizes of the values have rank autocorrelation {first:.2f} at lag 1, p = {p:.2g} over {_LAGS} "
+        f"The sizes of the values have rank autocorrelation {first:z.2f} at lag 1, p = {p:.2g} over {_LAGS} "
         f"lags (warns below {_P_WARN}, if positive overall).",
         f"{cause}, so the intervals for the tail index and the scale are too narrow, "
         f"by a factor of {abs(inflation) ** 0.5:.1f} or more. " + remedy,

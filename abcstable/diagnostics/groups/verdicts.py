@@ -29,7 +29,7 @@ def _verdict(name: str, found: dict[str, Check], count: int) -> Check:
 
     doubtful = [group for group, check in found.items() if check.status != "pass"]
     if not doubtful:
-        return Check(name, "pass", f"It passes in all {len(found):,} groups.")
+        return Check(name, "pass", f"It passes in each of the {len(found):,} groups.")
     doubtful.sort(key=lambda group: -SEVERITY[found[group].status])
     listed = ", ".join(doubtful[:_MOST_NAMED]) + f" and {len(doubtful) - _MOST_NAMED:,} more" * (
         len(doubtful) > _MOST_NAMED

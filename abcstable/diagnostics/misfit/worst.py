@@ -56,9 +56,9 @@ class Misfits(NamedTuple):
         verdicts = []
         for check, name, count, sds, drawn, (total, *places) in zip(*self, strict=True):
             low, high = np.quantile(drawn[1:], [0.025, 0.975])
-            digits = int(
-                np.clip(2 + np.log10(np.abs([drawn[0], low, high]).max() / (high - low + 1e-300) + 1), 2, 7)
-            )
+            size = np.abs([drawn[0], low, high]).max()
+            # There are digits enough to tell the ends apart, and to write 230 in place of 2.3e+02.
+            digits = int(np.clip(np.log10(max(100 * (size / (high - low + 1e-300) + 1), 10 * size)), 2, 7))
             seen = (
                 f"{name[0].upper()}{name[1:]} is {drawn[0]:z.{digits}g}; in data drawn from the fit, it is "
                 f"{low:z.{digits}g} to {high:z.{digits}g}. As the worst of {count:,}, that is "

@@ -182,7 +182,8 @@ class ChoiceFit(TableFit):
             judge(
                 "held-out",
                 f"On {claimed.size:,} held-out rows the likeliest model is right {is_right.mean():.1%} "
-                f"of the time, and claims {claimed.mean():.1%}: {excess:z.1f} sds more (warns above 3).",
+                f"of the time, and claims {claimed.mean():.1%}: {abs(excess):.1f} sds "
+                f"{'more' if excess > 0 else 'less'} (warns above 3 more).",
                 "The probabilities are too sure. Simulate more from each model.",
                 warn=excess > 3,
             ),

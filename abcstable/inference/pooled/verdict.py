@@ -33,16 +33,16 @@ def checks_of(answer: Answer, more: str = _MORE) -> tuple[Check, ...]:
         ),
         _judged(
             "held-out",
-            f"On held-out simulations near the data, the log chance of the true parameters is at least "
-            f"{max(excess, 0):.2f} less than the learner claims",
+            f"On held-out simulations near the data, the log chance of the true parameters is "
+            f"{_by(excess)} less than the learner claims",
             f"It has learned noise, and may put its weight in the wrong places. {more}.",
             excess,
             _OVERCONFIDENT,
         ),
         _judged(
             "linearity",
-            f"On held-out simulations, a network does at least {max(forgone, 0):.2f} better in log score "
-            f"than the learner that answered",
+            f"On held-out simulations, a network does {_by(forgone)} better in log score than the learner "
+            "that answered",
             "The posterior may have several modes or a curved ridge, and is then too wide. "
             "Set algorithm.learner to network, or leave it out.",
             forgone,
@@ -59,6 +59,10 @@ def checks_of(answer: Answer, more: str = _MORE) -> tuple[Check, ...]:
             ".0%",
         ),
     )
+
+
+def _by(margin: float) -> str:
+    return f"at least {margin:.2f}" if round(margin, 2) > 0 else "no"
 
 
 def _judged(
