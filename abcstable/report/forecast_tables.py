@@ -55,7 +55,12 @@ def new_rows_table(result: NewRows) -> TextTable:
     note += f" They are {result.run.quantity}, as were fitted." * (result.run.quantity != "values")
     return TextTable(
         f"Predictions for {result.run.config.name} ({result.run.config.model.name})",
-        ["row", *result.inputs, "mean", *(Level(float(key)).percent for key in found["quantiles"])],
+        [
+            "ahead" if result.is_ahead else "row",
+            *result.inputs,
+            "mean",
+            *(Level(float(key)).percent for key in found["quantiles"]),
+        ],
         rows,
         note + f" predictions.csv has all {result.count:,}." * (result.count > shown.size),
     )

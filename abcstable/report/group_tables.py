@@ -38,7 +38,9 @@ def differences_table(result: Groups) -> TextTable:
         [name, *_cells(row), f"{row['above_zero']:.1%}"]
         for name, row in result.results["differences"].items()
     ]
-    return TextTable(f"{result.groups[1]} less {result.groups[0]}", ["", *_HEADER, "above 0"], rows)
+    return TextTable(
+        f"The difference: {result.groups[1]} minus {result.groups[0]}", ["", *_HEADER, "above 0"], rows
+    )
 
 
 def _cells(row: dict[str, float]) -> list[str]:
@@ -50,7 +52,7 @@ def models_table(result: ModelChoice, most: int | None = None) -> TextTable:
     by_row = result.models if result.groups else {"the data": result.models}
     rows = [[group, *(f"{chances[name]:.3f}" for name in prior)] for group, chances in by_row.items()]
     shares = ", ".join(f"{name} {share:.2f}" for name, share in prior.items())
-    note = f"They are those given the summaries. The prior is the table's own shares: {shares}."
+    note = f"These rest on the summaries alone. The prior is the table's own shares: {shares}."
     return _cut(TextTable("The probability of each model", ["", *prior], rows, note), most)
 
 
@@ -83,7 +85,7 @@ def cost(result: Gathered) -> str:
     )
     is_exact = record["algorithm"] == "likelihood" or result.results.get("likelihood") == "exact"
     work = f"{record['simulations']:,} {'evaluations of the exact likelihood' if is_exact else 'simulations'}"
-    work = f"{record['reused']:,} simulations made before" if "reused" in record else work
+    work = f"{record['reused']:,} earlier simulations, fitted" if "reused" in record else work
     return f"{record['algorithm']}, seed {record['seed']}: {work} in {record['seconds']:.1f} s.{training}"
 
 

@@ -17,7 +17,7 @@ from abcstable.experiment.studies.expectation import Expectation
 from abcstable.experiment.studies.new_rows import NewRows
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
-from abcstable.models.capabilities import HasCorrelations, HasSeveralColumns
+from abcstable.models.capabilities import HasCorrelations, HasSeveralColumns, IsTable
 from abcstable.report import forecast_tables
 
 _AGAINST_EXACT = {"shift": "shift", "sd_ratio": "sd ratio", "wasserstein": "W1"}
@@ -30,7 +30,7 @@ def cost(run: Run) -> str:
     used = ", ".join(f"{run.record[key]} {key}" for key in ("learner", "features") if key in run.record)
     learner = f" ({used})" if used else ""
     counts = [f"{run.record['simulations']:,} {work}"] * (not run.record.get("from_table"))
-    counts += [f"{run.record.get('reused', 0):,} simulations made before"] * ("reused" in run.record)
+    counts += [f"{run.record.get('reused', 0):,} earlier simulations, fitted"] * ("reused" in run.record)
     return (
         f"{run.config.algorithm.name}{learner}, seed {run.config.seed}: {' and '.join(counts)} "
         f"in {run.record['seconds']:.1f} s, ESS {figure(run.ess, 1)}.{evidence}"
@@ -119,13 +119,15 @@ def calibration_table(calibration: Calibration) -> TextTable:
         for name, row in calibration.parameters.items()
     ]
     counts = calibration.as_json()
+    is_table = isinstance(calibration.config.model, IsTable)
     return TextTable(
-        f"Calibration of {calibration.config.algorithm.name} at n = {calibration.n:,}"
+        f"Calibration of {calibration.config.algorithm.name} "
+        + ("on rows held out of the table" if is_table else f"at n = {calibration.n:,}")
         + f" ({calibration.config.parameterization})" * calibration.config.model.parameterizations.several,
         ["", "50% covers", "95% covers", "rank p", "bias", "RMSE", "95% width"],
         rows,
         f"{counts['replicates']} replicates; {counts['failed']} failed, {counts['stopped']} "
-        "stopped early. ± is the binomial error.",
+        "stopped early. Coverage is in percent, ± its binomial error.",
     )
 
 

@@ -67,7 +67,8 @@ def _members(config: Config, grid: Grid, source: str) -> Members:
     sizes = [series.values.size for series in found.values()]
     size = f"{min(sizes):,}" + f" to {max(sizes):,}" * (max(sizes) > min(sizes))
     how = f"by '{data.by}'" if data.by else "one for each column"
-    what = f"{len(found):,} groups of {size} {WHAT.get(data.transform, data.transform)} from {source}, {how}"
+    noun = WHAT.get(data.transform, data.transform).removesuffix("s" * (size == "1"))
+    what = f"{len(found):,} groups of {size} {noun} from {source}, {how}"
     return Members(found, left_out, what + f"; {skipped:,} rows with no label skipped" * bool(skipped))
 
 

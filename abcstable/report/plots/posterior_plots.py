@@ -135,8 +135,8 @@ def _closing_in(run: Run, rounds: list[dict[str, float]]) -> Plot:
             axes.set_ylim(*np.clip(axes.get_ylim(), low[-1] - reach, high[-1] + reach))
         axes.set_xlabel("thousands of simulations")
     caption = (
-        "Each parameter's central 95% after each round. The rounds before the last are kept wider on "
-        "purpose, and the last should lie well inside them."
+        "Each parameter's central 95% after each round. The early rounds are rough, and may be wider. The "
+        "last two should agree."
     )
     return Plot("history", "The course of the run", caption, figure)
 
@@ -153,7 +153,7 @@ def _figures_by_step(run: Run) -> Plot:
             marker="o",
             markersize=3 if len(run.history) < 60 else 1,
         )
-        axes.set_xlabel("thousands of simulations")
+        axes.set_xlabel(f"thousands of {'simulations' if run.config.algorithm.simulates else 'evaluations'}")
         if key == "epsilon":
             log_scale(axes, "y")
         else:
