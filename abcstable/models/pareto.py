@@ -11,9 +11,13 @@ from abcstable.models.base import Priors
 from abcstable.models.law import Law
 from abcstable.models.parameter import Parameter
 from abcstable.models.stable import LOCATION, SCALE, scale_and_location_priors
+from abcstable.summaries.features import Features, Invariant, Named
 from abcstable.summaries.order import median_and_half_iqr
 
 _GUESS_ERRORS = 4.0  # Guesses are scattered by about so many standard errors.
+# The likelihood holds the mean of log(1 + excess / bend), with a bend of γ / ξ. These bends are in median
+# excesses, and span ξ from about 0.1 to 2.
+_BENDS = (0.25, 2, 16)
 
 
 class Pareto(Law):
@@ -32,6 +36,9 @@ class Pareto(Law):
     def simulate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
         xi = _shape(theta)
         return theta[:, 2:] + theta[:, 1:2] * np.expm1(xi * rng.standard_exponential((len(theta), n))) / xi
+
+    def features(self, observed: Floats, *, invariant: bool) -> Features:
+        return Invariant(Excesses, observed) if invariant else Excesses(observed)
 
     def default_priors(self, data: Floats) -> Priors:
         """δ's is as wide as every model's, so that evidences compare. It ends where the data begin."""
@@ -55,6 +62,31 @@ class Pareto(Law):
         if side > 0:
             return lambda z: _log_survival(z, _shape(theta))
         return lambda z: np.log(-np.expm1(_log_survival(-z, _shape(theta))) + 1e-300)
+
+
+class Excesses(Features):
+    """The least value, which is all that tells δ, and the excesses over it, which tell ξ and γ.
+
+    The general features mix the two, and the edge of δ's posterior is then learned up to twice too wide.
+    """
+
+    def __init__(self, observed: Floats) -> None:
+        self._least = observed.min()
+        self._unit = np.median(observed - self._least) or median_and_half_iqr(observed)[1]
+
+    def __call__(self, datasets: Floats) -> Floats:
+        return np.column_stack([*self.named(datasets).values()])
+
+    def named(self, datasets: Floats) -> Named:
+        least = datasets.min(axis=1, keepdims=True)
+        z = (datasets - least) / self._unit
+        means = [np.log(np.log1p(z / bend).mean(axis=1)) for bend in _BENDS]
+        return {
+            "the scaled least value": (least - self._least) / self._unit,
+            "the log of a robust mean of the scaled excesses": np.column_stack(means),
+            # Where ξ is negative, the excesses have an upper end.
+            "the log of the largest scaled excess": np.log(z.max(axis=1)),
+        }
 
 
 def _shape(theta: Floats) -> Floats:
