@@ -11,6 +11,7 @@ import numpy as np
 import abcstable
 from abcstable.inference.estimators.fitting import Fit, fit_linear
 from abcstable.inference.estimators.training_set import TrainingSet
+from abcstable.inference.features.noise import NoiseSizes
 from abcstable.inference.pooled import rounds
 from abcstable.inference.pooled.validation import Validation
 from abcstable.inference.simulations import Simulations
@@ -49,7 +50,10 @@ def optimism() -> Rows:
 
 def _excesses(task: str, observation: int, budget: int) -> tuple[str, float, float]:
     """The learner, and how much more log score it expects than it earns: on its own rows, and on new."""
-    with mock.patch.object(rounds, "learned_answer", wraps=rounds.learned_answer) as spy:
+    with (
+        mock.patch.object(rounds, "learned_answer", wraps=rounds.learned_answer) as spy,
+        mock.patch.object(NoiseSizes, "appended", autospec=True, side_effect=NoiseSizes.appended) as noise,
+    ):
         run = abcstable.run(public.config(task, observation, budget), report=False, workers=1)
     choice, observed, _ = spy.call_args.args
     training, rng = choice.fit.training, np.random.default_rng(observation)
@@ -64,6 +68,8 @@ def _excesses(task: str, observation: int, budget: int) -> tuple[str, float, flo
 
     table = Simulations().extended(training.space, features, training.proposal, _NEW_ROWS, rng)
     table = table._replace(reals=table.reals[table.succeeded], features=table.features[table.succeeded])
+    if table.features.shape[1] < observed.size:  # The last round kept the size of the noise as a feature.
+        table = table._replace(features=noise.call_args.args[0].appended(table.features))
     new = TrainingSet(table, training.space, training.proposal, rng, near=observed)
 
     def on_new_rows(fit: Fit) -> Fit:
