@@ -3,7 +3,9 @@
 Each run's figure for that check is set beside the same figure on new simulations, which decided nothing.
 """
 
+from concurrent.futures import ProcessPoolExecutor
 from importlib import import_module
+from itertools import product
 from unittest import mock
 
 import numpy as np
@@ -32,7 +34,9 @@ def optimism() -> Rows:
         "above 0.2: own, new",
     )
     for budget in (1000, 10_000) if public.FOLDER.exists() else ():
-        runs = [_excesses(task, at, budget) for task in public.PRIORS for at in range(_OBSERVATIONS)]
+        with ProcessPoolExecutor() as pool:
+            cases = product(public.PRIORS, range(_OBSERVATIONS), [budget])
+            runs = [job.result() for job in [pool.submit(_excesses, *case) for case in cases]]
         for learner in ("linear", "network"):
             own, new = np.array([figures for name, *figures in runs if name == learner]).T
             difference = f"{np.mean(new - own):+.3f} ± {np.std(new - own, ddof=1) / own.size**0.5:.3f}"
