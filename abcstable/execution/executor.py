@@ -79,6 +79,10 @@ class Executor:
         """The same workers, for tasks that hold the GIL or must not share a process."""
         return self
 
+    def in_this_process(self) -> "Executor":
+        """For short tasks on data that would cost more to send. Only threads can share those out."""
+        return Executor() if self.remote else self
+
     def close(self) -> None:
         pass
 

@@ -211,7 +211,7 @@ def _exactly(
     sampler = Sampler(
         hierarchy, None, rough[:, : SETTINGS.chains], rng, partial(show, "sampling the hierarchy", np.nan)
     )
-    threads = Executor() if executor.remote else executor
+    threads = executor.in_this_process()
     sampler.warm_up(
         lambda theta: np.array([*threads.map(of_one, [*enumerate(theta)])]), sum(SETTINGS.warm_up)
     )
