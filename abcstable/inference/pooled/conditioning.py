@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from abcstable.arrays import Floats, Reals
+from abcstable.arrays import Floats, Ints, Reals
 from abcstable.inference.estimators.fitting import Fit
 from abcstable.inference.pooled.settings import SETTINGS
 from abcstable.inference.sampling import importance
@@ -83,9 +83,21 @@ class Target:
         remainder = np.minimum(
             self._log_remainder(self._training.space.theta(theta.reals)), self._most_remainder
         )
-        log_likelihood = self._log_likelihood(theta) + remainder
-        log_target = theta.log_prior + self.power * log_likelihood + self.log_fading(theta)
+        fitted, fading = self._likelihood_and_fading(theta)
+        log_likelihood = fitted + remainder
+        log_target = theta.log_prior + self.power * log_likelihood + fading
         return Sample(theta.reals, log_target - log_proposal[possible], log_likelihood)
+
+    def _likelihood_and_fading(self, theta: Parameters) -> Floats:
+        """Their logs, as two rows. The parts are the same on any number of cores, and so is the rounding."""
+
+        def of_part(rows: Ints) -> Floats:
+            part = theta.at(rows)
+            return np.array([self._log_likelihood(part), self.log_fading(part)])
+
+        rows = np.arange(len(theta.reals))
+        parts = np.split(rows, rows[SETTINGS.rows_a_task :: SETTINGS.rows_a_task])
+        return np.hstack([*self._training.executor.in_this_process().map(of_part, parts)])
 
     def _log_likelihood(self, theta: Parameters) -> Floats:
         with np.errstate(all="ignore"):

@@ -67,6 +67,7 @@ class Settings(NamedTuple):
     enough_matches: int = 800  # So many effective simulations that equal the data are the posterior.
     draws: int = 10_000
     pilot_draws: int = 2000
+    rows_a_task: int = 10_240  # A thread weighs so many points at a time. It was tuned on `public-times`.
 
     # The next proposal. The likelihood is raised to a power, which makes the proposal wider than the
     # posterior and fair to all modes. Width wastes more in more dimensions, so the power rises with them.
