@@ -33,6 +33,13 @@ def normal_quantile(p: Reals) -> Floats:
     )
 
 
+def normal_quantile_of_log(log_p: Floats) -> Floats:
+    """Where p itself would underflow, the tail is nearly φ(x) / |x|, which gives x to five digits."""
+    far = np.minimum(log_p, math.log(_LEAST))
+    asymptote = -np.sqrt(-2 * far - np.log(-4 * np.pi * far))
+    return np.where(log_p > far, normal_quantile(np.exp(log_p)), asymptote)
+
+
 def chi_square_tail(degrees: int, x: float) -> float:
     """By the recursion of the incomplete gamma function in steps of two degrees."""
     if x <= 0:

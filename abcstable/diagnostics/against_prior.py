@@ -9,6 +9,7 @@ from abcstable.checks import Check, judge
 from abcstable.diagnostics.prior_bounds import Touch, bound_check, touches
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.weights import Weights
+from abcstable.normal import normal_quantile_of_log
 
 _LEVELS = (np.arange(20) + 0.5) / 20
 _MIN_SHIFT, _SAME_WIDTH = 0.15, 0.85  # halving a normal prior's variance moves its CDF by only 0.08
@@ -57,10 +58,9 @@ def prior_checks(
 
 def _scores(marginal: Marginal, x: Floats) -> Floats:
     """Φ⁻¹(F(x)), which is standard normal under the prior."""
-    from scipy.special import ndtri_exp
-
     below, above = marginal.log_mass(-np.inf, x), marginal.log_mass(x, np.inf)
-    return np.sign(np.subtract(below, above)) * -ndtri_exp(np.clip(np.minimum(below, above), -1e6, 0))
+    log_tail = np.clip(np.minimum(below, above), -1e6, 0)
+    return np.sign(np.subtract(below, above)) * -normal_quantile_of_log(log_tail)
 
 
 def _disagreement(marginal: Marginal, x: Floats, weights: Weights) -> float:
