@@ -21,7 +21,6 @@ from abcstable.execution.worker import supervised
 from abcstable.experiment.run.allowance import for_checks
 from abcstable.experiment.run.plan import SHORT, Plan, Stream
 from abcstable.inference.classical.adjustment import MIN_DRAWS_PER_COMPONENT, adjust, can_adjust
-from abcstable.inference.classical.comparison import prepare
 from abcstable.inference.earlier import pooled
 from abcstable.inference.kernels import KERNELS
 from abcstable.inference.posterior import Posterior
@@ -199,6 +198,9 @@ class Runner:
     def _prepare(self) -> None:
         """Step zero. A resumed run repeats it, to the same result, and does not count it twice."""
         if "statistic" in self.config.algorithm.reads:
+            # It brings in the pooled rounds, whose import would show in the time of a plain fit.
+            from abcstable.inference.classical.comparison import prepare
+
             self.problem.simulator.reseed(Stream.SIMULATOR.seeds(self.config.seed))
             prepare(self.problem, Stream.ALGORITHM.rng(self.config.seed))
         if self.snapshot.history:
