@@ -12,7 +12,7 @@ from abcstable.errors import ClusterError, InputError
 from abcstable.execution.budget import BudgetSpent
 from abcstable.execution.dask_task import dask_task
 from abcstable.execution.dask_watch import Watch, in_background, misfit
-from abcstable.execution.executor import Executor, Result, Task, go_on, in_order
+from abcstable.execution.executor import TICK_SECONDS, Executor, Result, Task, go_on, in_order
 from abcstable.execution.main_guard import refuse_unguarded_script
 from abcstable.version import __version__
 
@@ -20,7 +20,6 @@ _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 20  # for the first worker, and later for any sign of one or of the scheduler
 _SUSPECT_SECONDS = 2  # of silence, after which a spent budget is the cluster's doing
 _CLOSE_SECONDS = 2
-_TICK_SECONDS = 0.1
 _MAX_LOCAL_TASKS = 2  # so few are quicker done here than sent
 
 
@@ -97,7 +96,7 @@ class Dask(Executor):
     def _await_workers(self) -> None:
         deadline = time.monotonic() + _WORKER_SECONDS
         while not (self._watch.ready or self._watch.misfit) and time.monotonic() < deadline:
-            time.sleep(_TICK_SECONDS / 10)
+            time.sleep(TICK_SECONDS / 10)
         if self._watch.misfit:
             raise InputError(f"The cluster at {self._address} cannot be used: {self._watch.misfit}.")
         if not self._watch.ready:
@@ -109,8 +108,8 @@ class Dask(Executor):
         from distributed import KilledWorker
 
         fetched = in_background(future.result)
-        while not wait([fetched], _TICK_SECONDS).done:
-            self._watch.waited(_TICK_SECONDS)
+        while not wait([fetched], TICK_SECONDS).done:
+            self._watch.waited(TICK_SECONDS)
             self._check(_WORKER_SECONDS)
             try:
                 while_waiting()
