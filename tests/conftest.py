@@ -21,6 +21,9 @@ if (processors := Path("/proc/cpuinfo")).exists() and "avx512vl" in processors.r
     os.environ.setdefault("OPENBLAS_CORETYPE", "SkylakeX")
 # A shell's background job starts with Ctrl-C ignored, and the tests of interrupts would then wait in vain.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# So it is with a hang-up under nohup. An idle handler still shields the suite, and no child inherits it.
+if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:
+    signal.signal(signal.SIGHUP, lambda *_: None)
 
 
 def pytest_collection_finish():

@@ -1,7 +1,6 @@
 """Running the product in tests."""
 
 import json
-import signal
 import subprocess
 import sys
 from pathlib import Path
@@ -93,14 +92,9 @@ def refused(result, *phrases):
 
 
 def spawn(*words):
-    """Start the command able to hear a hang-up, which it would ignore if the suite ran under nohup."""
-    inherited = signal.signal(signal.SIGHUP, signal.SIG_DFL)
-    try:
-        return subprocess.Popen(
-            [*COMMAND, *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-        )
-    finally:
-        signal.signal(signal.SIGHUP, inherited)
+    return subprocess.Popen(
+        [*COMMAND, *map(str, words)], stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
+    )
 
 
 def column(result, key):
