@@ -54,7 +54,7 @@ def tails(run: Run) -> Plot:
         log_scale(axes, "xy")
     grid[0].set_ylabel("share of values beyond")
     if grid[1].lines:
-        grid[1].legend(loc="lower left")
+        grid[1].legend(loc="best")  # No one corner is free for both light and heavy tails.
     caption = (
         "On these log-log axes a power tail is straight. 95% of data sets drawn from the fit lie in the band."
     )
