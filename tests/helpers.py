@@ -15,6 +15,7 @@ from abcstable.cli import app
 from abcstable.stable.law import PARAMETERS
 
 ROOT = Path(__file__).parents[1]
+DEFAULTS = ROOT / "tests/faults/defaults"
 COMMAND = [sys.executable, "-m", "abcstable"]
 DEADLINE = 240  # seconds for any child process, so that a hang fails its test
 

@@ -17,7 +17,7 @@ from abcstable.data.layout.headers import likeliest_first, name_columns
 from abcstable.data.values.cells import Cells, texts
 from abcstable.data.values.dates import is_clock, looks_like_date
 from abcstable.data.values.grid import Grid, Row, TextGrid, cell_at
-from abcstable.data.values.names import suggests_date, suggests_time
+from abcstable.data.values.names import suggests_date, suggests_row_number, suggests_series, suggests_time
 from abcstable.data.values.numbers import (
     UNCALCULATED,
     evident_mark,
@@ -203,7 +203,7 @@ class Table:
         if headers and len(longest) == width - 1 and (at := self._unnamed_clock(longest)):
             headers = [(*row[:at], "", *row[at:]) for row in headers]
             longest = (*longest[:at], "", *longest[at:])
-        elif headers and len(longest) == width - 1 and self._has_row_names():
+        elif headers and len(longest) == width - 1 and self._has_row_names(longest):
             headers = [longest := ("", *longest)]
         elif self.separator == " " and len(main) > width:  # names with spaces cannot be told apart
             headers, longest = [(" ".join(main),)] * (width == 1), ()
@@ -233,11 +233,34 @@ class Table:
                     return clock.position
         return 0
 
-    def _has_row_names(self) -> bool:
-        """R's write.table gives the column of row names no header cell."""
+    def _has_row_names(self, header: Row) -> bool:
+        """Whether a header that is one cell short lacks its first cell, as R's write.table leaves it.
+
+        Otherwise it lacks its last. Where nothing tells which, every name could be one column off.
+        """
+        first, cells = self.columns[0], self.first_cells(self.columns[0])
         if self.separator == "," and all(cell.isdigit() for cell in self.cells(self.columns[-1]) if cell):
+            return False  # The commas may be decimal ones.
+        if self.separator == " " or counts_rows(cells):
+            return True
+        if not isinstance(self.rows, TextGrid) or not self.separator:
+            return False  # Only delimited text can lose a cell's place.
+        if self.header_number in self.rows.open_ended:
             return False
-        return self.separator == " " or counts_rows(self.cells(self.columns[0]))
+        if first.kind == "date":
+            return not suggests_time(header[0])
+        if suggests_time(header[0]) or suggests_series(header[0]) or suggests_row_number(header[0]):
+            return False
+        if all(map(str.isdecimal, cells)):
+            return True
+        if first.kind == "text":
+            return len({*cells}) == len(cells)
+        if self.columns[-1].kind == "number" and len(header) > 1:
+            raise InputError(
+                f"its header (row {self.header_number}) has {len(header)} names for {len(self.columns)} "
+                "columns, and nothing shows which column has none. Add the missing name."
+            )
+        return False
 
 
 def _ends_in_a_note(row: Row, width: int, numeric: list[int]) -> bool:

@@ -18,6 +18,7 @@ from abcstable.errors import InputError
 
 ZIP_MARKS = (b"PK\x03\x04", b"PK\x05\x06")
 
+NPZ_MARK = rb"(?s)PK\x03\x04.{26}[^\0]{1,200}?\.npy"  # a zip whose first member is an array
 _MAX_WRAPPINGS = 3
 _READ_BYTES = 2**13  # zipfile unpacks this much LZMA at once, and it can grow 7,000 times
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "META-INF/manifest.xml"}
@@ -25,7 +26,7 @@ _DAMAGE = (OSError, EOFError, RuntimeError, ValueError, zlib.error, lzma.LZMAErr
 
 
 def unpacked(file: str) -> bytes:
-    """Without its gzip, bzip2, xz or zip wrappings. A workbook stays the zip that it is."""
+    """Without its gzip, bzip2, xz or zip wrappings. A workbook or an .npz stays the zip that it is."""
     content = _file_bytes(file)
     try:
         for _ in range(_MAX_WRAPPINGS):
@@ -39,8 +40,8 @@ def unpacked(file: str) -> bytes:
             elif content.startswith(ZIP_MARKS):
                 archive = zipfile.ZipFile(io.BytesIO(content))
                 _check_bytes(sum(member.file_size for member in archive.infolist()))
-                if _WORKBOOK_PARTS & set(archive.namelist()):
-                    for member in archive.infolist():  # the workbook's readers trust the sizes
+                if _WORKBOOK_PARTS & set(archive.namelist()) or _holds_arrays(archive):
+                    for member in archive.infolist():  # their readers trust the sizes
                         _member_bytes(archive, member)
                     return content
                 content = _member_bytes(archive, _only_member(archive))
@@ -51,6 +52,11 @@ def unpacked(file: str) -> bytes:
     if content.startswith(ZIP_MARKS):
         raise InputError("it is an archive within archives. Unpack it first.")
     return content
+
+
+def _holds_arrays(archive: zipfile.ZipFile) -> bool:
+    names = archive.namelist()
+    return bool(names) and all(name.endswith(".npy") for name in names)
 
 
 def _file_bytes(file: str) -> bytes:

@@ -34,7 +34,35 @@ def split_text(text: bytes, options: FileOptions) -> TextGrid:
         raise InputError("row 1 names the quote mark as the separator. Correct it, or set data.separator.")
     lines = _without_comments(lines)
     separator = separator or _detect([line for line in lines if line.strip()], options)
-    return TextGrid.joined(_blocks(text, lines, head_end, separator), separator)
+    fields = _fixed_fields(text, lines) if separator == " " else []
+    blocks = packed(_fixed_rows(text, fields)) if fields else _blocks(text, lines, head_end, separator)
+    grid = TextGrid.joined(blocks, separator)
+    grid.open_ended = {at for at, line in enumerate(lines, 1) if line.rstrip(' "').endswith(separator)}
+    return grid
+
+
+def _fixed_fields(text: bytes, head: list[str]) -> list[slice]:
+    """Where each column stands, in a table that is aligned by spaces and leaves some cells blank."""
+    header, *body = [line for line in head if line.strip()] or [""]
+    names = header.split()
+    is_ragged = any(len(line.split()) < len(names) for line in body)
+    if not (is_ragged and text.isascii()) or b"\t" in text or any(map(is_number, names)):
+        return []
+    lines = [line for line in text.split(b"\n") if line.strip()[:1] not in (b"", b"#")][1:]
+    if not lines or len(lines) * max(map(len, lines)) > 2 * len(text):  # Aligned lines are about one length.
+        return []
+    is_inked = (np.array(lines).view(np.uint8).reshape(len(lines), -1) > ord(" ")).any(axis=0)
+    edges = np.flatnonzero(np.diff(is_inked, prepend=False, append=False)).reshape(-1, 2)
+    return [slice(*pair) for pair in edges.tolist()] if len(edges) == len(names) else []
+
+
+def _fixed_rows(text: bytes, fields: list[slice]) -> Iterator[tuple[int, list[str]]]:
+    """The header's names need not stand over their columns, so it is split at its spaces."""
+    lines = enumerate(text.decode().split("\n"), 1)
+    rows = ((number, line) for number, line in lines if line.strip() and not _COMMENT.match(line))
+    number, header = next(rows)
+    yield number, header.split()
+    yield from ((number, [line[field].strip() or "NA" for field in fields]) for number, line in rows)
 
 
 def _head_end(text: bytes) -> int:

@@ -5,7 +5,7 @@ from importlib import import_module
 
 from abcstable.data.encoding import as_utf8
 from abcstable.data.options import FileOptions
-from abcstable.data.readers.archives import ZIP_MARKS, unpacked
+from abcstable.data.readers.archives import NPZ_MARK, ZIP_MARKS, unpacked
 from abcstable.data.readers.delimited import split_text
 from abcstable.data.readers.json_tables import is_json, json_grids
 from abcstable.data.values.grid import Grid
@@ -13,6 +13,7 @@ from abcstable.errors import InputError
 
 # A pattern of the first bytes, and the module whose `grids` reads the file. It is imported only then.
 _BINARY = {
+    NPZ_MARK: "npy",
     b"|".join((*ZIP_MARKS, b"\xd0\xcf\x11\xe0")): "workbooks",
     rb"PAR1[^\0]*\0": "parquet",  # text may begin so too
     rb"\x93NUMPY": "npy",
@@ -42,6 +43,8 @@ _UNSUPPORTED = {
     rb"CDF[\x01\x02\x05]": 'a netCDF file. Export it with xarray: to_dataframe().to_csv("data.csv").',
     rb"SQLite format 3\0": "an SQLite database. Export the table with sqlite3 -header -csv.",
     rb"\x80[\x02-\x05][\x95c(\]}]": "a Python pickle, which is unsafe to open. Export it as CSV or Parquet.",
+    rb"(\xef\xbb\xbf)?(\s*#[^\n]*\n)*\s*~[Vv][^\n]*\n.{0,400}?VERS ?\.": "a LAS well log. Export it with "
+    'lasio: lasio.read(file).df().to_csv("data.csv").',
     rb"fLaC[\0\x80]|OggS\0|ID3[\x02-\x04]\0": "compressed sound. Convert it to WAV.",
 }
 

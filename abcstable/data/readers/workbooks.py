@@ -54,7 +54,10 @@ def workbook_grid(content: bytes, wanted: int | str | None) -> Grid:
 
 
 def _unreadable(cause: str) -> InputError:
-    return InputError(f"the workbook cannot be read ({cause}). Save it as CSV, or again with no password.")
+    return InputError(
+        f"the workbook cannot be read ({cause}). Save it as CSV from a spreadsheet program, or "
+        "run: soffice --headless --convert-to csv FILE. One with a password needs that removed first."
+    )
 
 
 def _chosen(titles: list[str], wanted: int | str | None) -> list[str]:
@@ -114,7 +117,9 @@ def _calamine_sheets(content: bytes) -> dict[str, list[SparseRow]]:
         complaint = done.stderr.decode(errors="replace").strip()
         if done.returncode < 0 or not complaint or "memory" in complaint.lower():
             raise InputError(f"the workbook is damaged, or a sheet spans too many cells. {_STRAY_CELL}")
-        raise _unreadable(complaint.rpartition("\n")[2].partition(": ")[2])
+        cause = complaint.rpartition("\n")[2].partition(": ")[2]
+        is_xls = not content.startswith(ZIP_MARKS)
+        raise _unreadable(f"it is an .xls file that calamine cannot open: {cause}" if is_xls else cause)
 
     sheets: dict[str, list[SparseRow]] = {}
     for line in map(json.loads, done.stdout.splitlines()[:-1]):

@@ -2,7 +2,7 @@
 
 import copy
 from abc import abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, Self, TypeAlias
 
@@ -60,6 +60,8 @@ class TextGrid(Grid):
 
     Python strings would take ten times the memory.
     """
+
+    open_ended: Container[int] = ()  # the numbers of those first rows that ended in an empty cell
 
     def __init__(self, text: bytearray, numbers: Ints, separator: str) -> None:
         self._text, self.numbers, self.separator = text, numbers, separator

@@ -262,9 +262,12 @@ def _described(stored: Stored, table: Columns, data: Columns) -> str:
         else counted([*stored.parameters], "parameter", "parameters")
     )
     sets = f"{len(stored.groups):,} rows of " * (len(stored.groups) > 1)
+    summaries = [*stored.summaries]
+    if len(stored.groups) == 1:
+        summaries = [f"{name} = {x:g}" for name, x in zip(summaries, stored.observed[0], strict=True)]
     failed = len(table.rows) - int(stored.succeeded.sum())
     return (
-        f"{sets}{counted(stored.summaries, 'summary', 'summaries')} from {data.source}; "
+        f"{sets}{counted(summaries, 'summary', 'summaries')} from {data.source}; "
         f"{stored.succeeded.sum():,} simulations of {causes} from {table.source}"
         + f"; {failed:,} other rows left out"
         * bool(failed)
