@@ -1,6 +1,5 @@
 """Posteriors with several modes or curved ridges: the choice of learner, its checks, and small budgets."""
 
-import json
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +54,6 @@ def test_a_line_through_two_modes_fails_and_names_the_remedy():
     assert check(result, "linearity").status == "fail"
     assert "algorithm.learner" in check(result, "linearity").message
     assert result.record["learner"] == "linear"
-    assert json.loads((result.path / "run.json").read_text())["format"] == 3
     assert "auto (linear learner, fixed features)" in cost(result)
 
 

@@ -50,7 +50,7 @@ def test_the_contract_of_a_run():
     assert all(item.keys() == {"name", "status", "message"} for item in found["checks"])
     assert {path.name for path in folder.glob("[!.]*")} == FILES
     assert samples_of(folder).startswith(b"alpha,beta,gamma,delta,weight,chain,draw\n")
-    assert json.loads((folder / "run.json").read_text())["format"] == 1
+    assert json.loads((folder / "run.json").read_text())["format"] == 5
     assert abcstable.load_run(folder).summary == found["summary"]
 
 

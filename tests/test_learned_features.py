@@ -107,7 +107,7 @@ def test_an_echo_that_no_fixed_feature_sees_is_learned():
 @pytest.mark.slow
 def test_fixed_features_can_be_asked_for_and_mark_the_folder():
     run = abcstable.run(echo_config(simulations=1000, features="fixed")[0], report=False)
-    assert (run.record["features"], run.record["format"]) == ("fixed", 4)
+    assert run.record["features"] == "fixed"
     assert "features" not in [row["phase"] for row in run.history]
     assert all(row["low_echo"] < row["high_echo"] for row in run.history)
 

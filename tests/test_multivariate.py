@@ -191,11 +191,7 @@ def test_from_a_file_with_gaps_to_forecasts(table):
     )
     assert "297 whole rows, and 3 with a gap dropped" in " ".join(done.stderr.split())
     run = abcstable.load_run(*Path("runs").iterdir())
-    assert (run.config.model.name, run.record["format"], run.parameters[-1]) == (
-        "elliptical",
-        3,
-        "rho_B <i>_C",
-    )
+    assert (run.config.model.name, run.parameters[-1]) == ("elliptical", "rho_B <i>_C")
     assert run.observed == pytest.approx(table.dropna().to_numpy())
     assert {found.status for found in run.checks} == {"pass"}
     page = (run.path / "report.html").read_text()

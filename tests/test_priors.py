@@ -58,7 +58,6 @@ def assert_right_posterior(spec, law, algorithm):
     found = run.summary["mu"]
     assert abs(found["mean"] - mean) < 0.1 * sd + 3.5 * found["mcse"]
     assert found["sd"] == pytest.approx(sd, rel=0.08 + 3 / (2 * found["ess"]) ** 0.5)
-    assert run.record["format"] == 4
     assert abcstable.load_run(run.path).config.priors == run.config.priors
 
 

@@ -76,7 +76,6 @@ def test_a_narrower_prior_and_shifted_data_need_few_more(home, first):
     counts = json.loads(run.to_json())
     assert counts["simulations"] <= 400
     assert 3000 < counts["reused"] < first.record["simulations"]
-    assert run.record["format"] == 4
 
 
 @pytest.mark.slow

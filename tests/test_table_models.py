@@ -255,7 +255,6 @@ def test_whole_numbers_and_a_constraint_under_every_algorithm(algorithm, adjust)
 def test_sweeps_calibration_and_reports_of_a_table():
     swept = run("predators", {"algorithm.simulations": 1500, "sweep": {"seed": [1, 2]}})
     assert (swept.path / "observed.csv").read_text().startswith("prey,hunters\n")
-    assert json.loads((swept.runs[0].path / "run.json").read_text())["format"] == 3
     assert cli("diagnose", swept.runs[0].path).exit_code == 0
     page = (swept.runs[0].path / "report.html").read_text()
     assert page.index("The data and the fit") < page.index("Marginals")

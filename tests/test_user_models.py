@@ -1,6 +1,5 @@
 """A model from a Python file: right answers, the same samples anywhere, and its faults named."""
 
-import json
 import shutil
 import time
 from pathlib import Path
@@ -163,7 +162,6 @@ def test_a_killed_run_resumes_from_its_copy():
 @pytest.mark.slow
 def test_opening_a_folder_never_runs_its_model():
     folder = Path(shutil.move(run(MEAN).path, "moved"))
-    assert json.loads((folder / "run.json").read_text())["format"] == 2
     assert samples_of(abcstable.run(folder / "config.yaml", report=False, workers=1).path) == samples_of(
         folder
     )

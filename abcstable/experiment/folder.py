@@ -17,7 +17,7 @@ from abcstable.execution.resources import limit_behind
 from abcstable.storage import read_json, write_json
 from abcstable.text import fits_file_system, readable, system_name
 
-FORMAT = 4  # the newest; a folder is marked with the oldest that holds it
+FORMAT = 5  # Every folder is written in it, and those of earlier formats still open.
 RECORD = "run.json"
 FINISHED = ("complete", "stopped")  # the statuses that have results
 
@@ -79,7 +79,7 @@ def discard_report(folder: Path) -> None:
 
 def start_record(folder: Path, kind: str, name: str, **fields: Any) -> None:
     record = {
-        "format": 1,
+        "format": FORMAT,
         "kind": kind,
         "name": name,
         "status": "interrupted",

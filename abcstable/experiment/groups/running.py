@@ -42,7 +42,6 @@ from abcstable.inference.weights import Weights
 from abcstable.models.capabilities import IsUsersCode
 from abcstable.storage import to_json, write_text
 
-_FORMAT = 4
 _MOST_NAMED = 5
 
 
@@ -130,7 +129,7 @@ def _set_up(path: Path, study: Study, members: Members, fields: dict[str, Any]) 
     }
     known |= {"data": members.description, "groups": [*members.series]}
     known["group_data_checks"] = [each.checks for each in members.series.values()]
-    folder.start_record(path, kind, config.name, format=_FORMAT, **known, **fields)
+    folder.start_record(path, kind, config.name, **known, **fields)
 
 
 def resume(path: Path, machines: Machines, observer: Observer) -> Groups | Calibration:

@@ -28,9 +28,8 @@ from abcstable.experiment.run.allowance import for_algorithm
 from abcstable.experiment.run.kept import REUSED, Kept
 from abcstable.experiment.run.stored_data import OBSERVED as OBSERVED
 from abcstable.experiment.run.stored_data import load_data, save_data
-from abcstable.inference.priors.distributions import Distribution
 from abcstable.inference.priors.prior import model_priors
-from abcstable.models.base import DEFAULT_MODEL, Model
+from abcstable.models.base import Model
 from abcstable.models.capabilities import HasSeveralColumns, IsTable, IsUsersCode, TakesTables
 from abcstable.models.parameterizations import WORKING
 from abcstable.storage import read_columns, reading, write_text
@@ -70,30 +69,6 @@ class Plan(NamedTuple):
     observed: Floats
     overhead: Spent = Spent()  # outside the algorithm's whole steps: the rehearsal, and earlier checks
     reused: Kept | None = None
-
-    @property
-    def format(self) -> int:
-        """The oldest that holds it. A reader of format 1 takes every folder for the default model's."""
-        model, algorithm = self.config.model, self.config.algorithm
-        if (algorithm.name == "auto" and getattr(algorithm, "features", None)) or (
-            model.design and (model.design.measurement or model.design.labels)
-        ):
-            return 4
-        if any(isinstance(spec, Distribution) and spec.is_of_format_4 for _, spec in self.config.priors):
-            return 4
-        if self.config.reuse or (
-            isinstance(model, IsUsersCode) and (model.keep is not None or model.any_length is not None)
-        ):
-            return 4
-        is_small = (getattr(algorithm, "simulations", None) or 1000) < 1000  # once the least
-        is_new_auto = algorithm.name == "auto" and (is_small or getattr(algorithm, "learner", None))
-        if (
-            is_new_auto
-            or isinstance(model, HasSeveralColumns)
-            or (isinstance(model, IsUsersCode) and not model.is_of_format_2)
-        ):
-            return 3
-        return 1 if model.name == DEFAULT_MODEL else 2
 
     @property
     def by_rank(self) -> bool:

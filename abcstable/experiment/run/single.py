@@ -34,7 +34,6 @@ _START = "start.npy"
 def set_up(path: Path, plan: Plan, data_description: str, series: Observations | None = None) -> None:
     plan.save(path)
     fields: dict[str, Any] = {
-        "format": plan.format,
         "model": plan.config.model.name,
         "algorithm": plan.config.algorithm.name,
         "data": data_description,

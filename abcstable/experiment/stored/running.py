@@ -34,7 +34,6 @@ from abcstable.inference.weights import Weights
 from abcstable.models.capabilities import IsTable
 from abcstable.storage import to_csv, write_text
 
-_FORMAT = 4
 _DRAWS = 2000  # of each row of data, in samples.csv
 _MOST_KEPT = 0.1  # the share of a table that rejection keeps, unless it is told how many
 _MOST_REPLICATED = 0.2  # the share of a table that a calibration may hold out
@@ -150,7 +149,6 @@ def _set_up(path: Path, prepared: Prepared, replicates: int | None) -> None:
         path,
         "calibration" if replicates else kind,
         config.name,
-        format=_FORMAT,
         from_table=True,
         model=config.model.name,
         algorithm=config.algorithm.name,

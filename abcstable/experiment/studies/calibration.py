@@ -90,7 +90,7 @@ def _unscored(names: list[str]) -> Check:
 
 def set_up(path: Path, plan: Plan, replicates: int) -> None:
     plan.save(path)
-    folder.start_record(path, "calibration", plan.config.name, format=plan.format, replicates=replicates)
+    folder.start_record(path, "calibration", plan.config.name, replicates=replicates)
 
 
 def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:

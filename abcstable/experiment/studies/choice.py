@@ -167,7 +167,7 @@ def label(member_name: str) -> str:
 
 
 def set_up(path: Path, name: str, members: list[sweep.Member], left_out: dict[str, str]) -> None:
-    folder.start_record(path, KIND, name, left_out=left_out, **sweep.set_up_members(path, members))
+    folder.start_record(path, KIND, name, left_out=left_out, members=sweep.set_up_members(path, members))
 
 
 def carry_on(path: Path, executor: Executor, observer: Observer) -> Choice:

@@ -61,20 +61,18 @@ def expand(document: Document) -> list[Config]:
     return configs
 
 
-def set_up_members(path: Path, members: list[Member]) -> dict[str, Any]:
-    """A run folder for each. Gives what the parent's record needs to know of them."""
-    names, formats = [], []
+def set_up_members(path: Path, members: list[Member]) -> list[str]:
+    """A run folder for each. Gives their names."""
+    names = []
     for at, member in enumerate(members, start=1):
-        config, series, plan = member.config, member.series, member.plan
-        names.append(f"{at:0{len(str(len(members)))}}_{folder.safe_name(config.name)}")
+        names.append(f"{at:0{len(str(len(members)))}}_{folder.safe_name(member.config.name)}")
         (path / names[-1]).mkdir()
-        single.set_up(path / names[-1], plan, series.description, series)
-        formats.append(plan.format)
-    return {"members": names, "format": max(formats)}
+        single.set_up(path / names[-1], member.plan, member.series.description, member.series)
+    return names
 
 
 def set_up(path: Path, document: Document, members: list[Member]) -> None:
-    fields, plan = set_up_members(path, members), members[0].plan
+    names, plan = set_up_members(path, members), members[0].plan
     settings, first = dict(document.values), members[0]
     if first.config.data.file and all(member.config.data == first.config.data for member in members):
         save_data(path, first.series.values, first.config.model.design)
@@ -86,7 +84,7 @@ def set_up(path: Path, document: Document, members: list[Member]) -> None:
         plan.save_model(path)
         settings["model"] = plan.config.as_settings().get("model", first.config.model.name)
     write_text(path / CONFIG, yaml_text.dump(settings))
-    folder.start_record(path, "sweep", str(settings["name"]), **fields)
+    folder.start_record(path, "sweep", str(settings["name"]), members=names)
 
 
 def members_of(path: Path) -> list[Path]:

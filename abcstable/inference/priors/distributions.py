@@ -59,12 +59,6 @@ class Distribution(Options):
         return tuple(end for end, own in zip(self.support, self.uncut, strict=True) if end != own)
 
     @property
-    def is_of_format_4(self) -> bool:
-        """Whether a reader of an earlier format of run folder would refuse it."""
-        is_cut = not isinstance(self, _Between) and (self.low, self.high) != (None, None)
-        return is_cut or self.dist in ("exponential", "student-t", "cauchy", "half-cauchy", "quantiles")
-
-    @property
     def suits_logs(self) -> bool:
         """Whether it is the prior of something like a scale."""
         return self.dist == "log-uniform" or (0, math.inf) in (self.uncut, self.support)

@@ -16,7 +16,7 @@ from pydantic import Field, PositiveFloat, PrivateAttr, field_validator
 from abcstable import limits
 from abcstable.arrays import Floats, Mask
 from abcstable.checks import Check
-from abcstable.data.design import PLAIN_COLUMN, Design, argument_name
+from abcstable.data.design import Design, argument_name
 from abcstable.errors import InputError, ModelError
 from abcstable.models.base import LogLikelihood, Model
 from abcstable.models.parameter import Parameter
@@ -139,18 +139,6 @@ class UserModel(Model):
         names, table = self.draw_table(row, self._n or (self._design.rows if self._design else 1), rng)
         wanted = self._design.columns if self._design else names
         return (table[:, [names.index(name) for name in wanted]] if {*wanted} <= {*names} else table).ravel()
-
-    @property
-    def is_of_format_2(self) -> bool:
-        """Whether it does without all that a reader of that format would overlook."""
-        design, files = self._design, self.files
-        is_one_series = not design or (
-            design.is_plain and design.columns == (PLAIN_COLUMN,) and design.rows >= limits.MIN_VALUES
-        )
-        extras = (
-            self._whole or self.timeout or self.companions or files.kept or files.read or self.constraint()
-        )
-        return bool(is_one_series and not extras)
 
     def rehearsed(
         self, observed: Floats, draw: Callable[[int, int], Floats], most_calls: int, *, simulates: bool
