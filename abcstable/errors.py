@@ -16,6 +16,10 @@ class InputError(AbcStableError, ValueError):
     exit_code = 2
 
 
+class TooLittleData(InputError):
+    """A series is too short or too constant to fit. One of many groups is then left out."""
+
+
 class NoPosterior(AbcStableError):
     """A run ended with nothing to report."""
 

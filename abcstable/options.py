@@ -21,6 +21,7 @@ class Options(BaseModel):
     """Immutable settings in which an unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, defer_build=True)
+    switches: ClassVar[tuple[str, ...]] = ()  # the keys that take false besides their own kind of value
 
     @model_validator(mode="before")
     @classmethod
@@ -32,7 +33,12 @@ class Options(BaseModel):
                 raise key_error(
                     key, f"unknown key{owner}. {cls.misplaced(str(key)) or suggest(str(key), valid)}"
                 )
-            if isinstance(value, bool) and "bool" not in str(cls.model_fields.get(key, "")):
+            is_switched_off = value is False and key in cls.switches
+            if (
+                isinstance(value, bool)
+                and not is_switched_off
+                and "bool" not in str(cls.model_fields.get(key, ""))
+            ):
                 raise key_error(key, f"{str(value).lower()} is not a value it takes.")
         return given
 

@@ -15,9 +15,10 @@ import numpy as np
 import pydantic_core
 
 from abcstable.errors import InputError, StorageError
-from abcstable.text import one_line, readable
+from abcstable.text import one_line, readable, seen_from, without_absolute_folders
 
 Record = TypeVar("Record")
+_SENTENCES = ("data", "message", "stop_reason", "error")  # the keys whose texts may name a file
 
 
 @contextlib.contextmanager
@@ -66,7 +67,20 @@ def write_text(path: Path, text: str) -> None:
 
 
 def write_json(path: Path, value: Any) -> None:
-    write_text(path, to_json(value) + "\n")
+    """A folder may be sent on, so no absolute path goes into it."""
+    write_text(path, to_json(_portable(value, path.parent)) + "\n")
+
+
+def _portable(value: Any, folder: Path, key: str = "") -> Any:
+    if dataclasses.is_dataclass(value) and not isinstance(value, type):
+        value = dataclasses.asdict(value)
+    if isinstance(value, Mapping):
+        return {name: _portable(item, folder, name) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_portable(item, folder, key) for item in value]
+    if isinstance(value, Path):
+        return Path(seen_from(folder, value))
+    return without_absolute_folders(value) if isinstance(value, str) and key in _SENTENCES else value
 
 
 def write_columns(path: Path, columns: Mapping[str, np.ndarray]) -> None:
@@ -134,10 +148,12 @@ def save_record(path: Path, record: Any) -> None:
 
 
 def load_record(path: Path, *kinds: type[Record]) -> Record:
-    """The record that `save_record` wrote, which must be of one of these kinds."""
+    """The record that `save_record` wrote, which must be of one of these kinds. It may have gained fields."""
     with reading(path, "Save it again."):
         arrays = read_arrays(path)
-        for kind in (kind for kind in kinds if arrays.keys() == as_arrays(kind(), kind.__name__).keys()):
+        for kind in (
+            kind for kind in kinds if set() < arrays.keys() <= as_arrays(kind(), kind.__name__).keys()
+        ):
             return from_arrays(kind(), arrays, kind.__name__)
         raise ValueError(f"it holds no {' or '.join(kind.__name__ for kind in kinds)}")
 

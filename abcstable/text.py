@@ -5,9 +5,11 @@ import re
 import shlex
 import sys
 import unicodedata
+from pathlib import Path
 
 _RAW_BYTES = re.compile("[\udc80-\udcff]+")  # how Python holds bytes that the locale cannot decode
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_ABSOLUTE_FOLDERS = re.compile(r"""(?<![^\s'"(])(?:[A-Za-z]:)?[/\\]+(?:[^/\\\s;'"][^/\\\n;'"]*[/\\]+)+""")
 _SYMBOLS = {
     "±": "+/-",
     "−": "-",
@@ -60,6 +62,19 @@ def spelled(text: str, encoding: str | None) -> str:
         return greek[1].lower() if greek else _SYMBOLS.get(character, ascii(character)[1:-1])
 
     return text if text.isascii() else re.sub(r"[^\x00-\x7f]", spelling, text)
+
+
+def without_absolute_folders(text: str) -> str:
+    """Each absolute path cut to its last part, for a file that may be sent on."""
+    return _ABSOLUTE_FOLDERS.sub("", text)
+
+
+def seen_from(folder: Path, path: str | os.PathLike[str]) -> str:
+    """The way from that folder to the path. On another drive there is none, and only its name is kept."""
+    try:
+        return os.path.relpath(os.path.realpath(path), os.path.realpath(folder))
+    except ValueError:
+        return Path(path).name
 
 
 def system_name(name: str) -> str:

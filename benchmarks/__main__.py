@@ -47,6 +47,7 @@ SECTIONS = {
     "misfits": long_data.misfits,
     "long-alarms": long_data.false_alarms,
     "measured": measured.times,
+    "found": measured.found,
     "tail-checks": measured.tail_checks,
     "stored": stored.accuracy,
     "stored-references": stored.references,

@@ -2,12 +2,17 @@
 
 import json
 import shlex
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 from scipy import stats
 
 import abcstable
+from abcstable.data.measuring import found_in
+from abcstable.data.options import FOUND, FileOptions
+from abcstable.data.reading import from_array
+from abcstable.errors import InputError
 from benchmarks.standard import timed
 from benchmarks.timing import ROOT, Rows
 
@@ -75,3 +80,36 @@ def tail_checks() -> Rows:
                 str(sum(map(bool, runs))),
                 *(str(sum(name in run for run in runs)) for name in _CHECKS),
             )
+
+
+def _outcome(values: np.ndarray) -> list[bool]:
+    try:
+        keys = found_in([from_array(values, FileOptions())], FileOptions(), FOUND)[0]
+    except InputError:
+        return [False, False, True]
+    return ["rounded" in keys, "censored" in keys, False]
+
+
+def found() -> Rows:
+    """How often a grid or a limit is found where there is none to speak of, and where there is one."""
+    rng, count = np.random.default_rng(1), 2000
+    kinds: dict[str, Callable[[np.ndarray], np.ndarray]] = {
+        "saved to 4 to 8 significant digits": lambda x: np.char.mod(f"%.{rng.integers(4, 9)}g", x).astype(
+            float
+        ),
+        "saved to 4 to 8 decimals": lambda x: x.round(rng.integers(4, 9)),
+        "rounded to γ/2": lambda x: np.round(2 * x) / 2,
+        "censored at their 5% and 95% points": lambda x: x.clip(
+            *np.quantile(x, [0.05, 0.95], method="nearest")
+        ),
+    }
+    yield (
+        f"{count:,} stable samples of 30 to 5,000 values, with γ = 1",
+        "as rounded",
+        "as censored",
+        "refused",
+    )
+    for what, recorded in kinds.items():
+        sizes = np.exp(rng.uniform(np.log(30), np.log(5000), count)).astype(int)
+        samples = (abcstable.rvs(*rng.uniform([0.5, -1], [2, 1]), size=n, rng=rng) for n in sizes)
+        yield what, *(f"{share:.1%}" for share in np.mean([_outcome(recorded(x)) for x in samples], axis=0))

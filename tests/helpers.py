@@ -107,5 +107,10 @@ def check(result, name):
     return found
 
 
+def alarms(result):
+    """The name and the status of each check that did not pass."""
+    return {each.name: each.status for each in result.checks if each.status != "pass"}
+
+
 def samples_of(folder):
     return (Path(folder) / "samples.csv").read_bytes()

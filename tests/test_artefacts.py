@@ -46,8 +46,8 @@ def test_a_halt_is_named_and_its_remedy_works(rows, status, step):
 
 def test_a_stuck_value_in_an_array():
     values = np.where(np.arange(N) // 15 == 10, 0, MOVES)
-    assert "from row 151 to row 164" in check(from_array(values, "none"), "stale-values").message
-    assert doubts(from_array(np.round(MOVES / 0.012), "none")) == []
+    assert "from row 151 to row 164" in check(from_array(values, FileOptions()), "stale-values").message
+    assert doubts(from_array(np.round(MOVES / 0.012), FileOptions())) == []
 
 
 @pytest.mark.parametrize(

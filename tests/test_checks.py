@@ -143,7 +143,9 @@ def uniform(low, high):
 @pytest.mark.parametrize(("sds", "status"), [(-1, "pass"), (0, "pass"), (0.5, "pass"), (3, "fail")])
 def test_a_posterior_may_touch_a_bound_but_not_be_cut_off(sds, status):
     values = RNG(0).normal(size=400)
-    result = own_fit("rng.normal(mu, 1, n)", values - values.mean() - sds / 20, mu=uniform(0, 1))
+    result = own_fit(
+        "rng.normal(mu, 1, n)", values - values.mean() - sds / 20, mu=uniform(0, 1) | {"natural": False}
+    )
     found = check(result, "prior-bound")
     assert found.status == status
     assert check(abcstable.diagnose(result.path, report=False), "prior-bound") == found

@@ -267,7 +267,7 @@ def test_a_third_of_the_returns_at_zero_fail_a_check():
 
 def test_missing_values_in_disguise():
     coded = np.append(RETURNS, [-999, -999])
-    assert "2 of the values are -999" in read(["x", *map(str, coded)]).warning
+    assert read(["x", *map(str, coded)], missing=-999).values.tolist() == RETURNS.tolist()
     masked = fit(np.ma.masked_equal(coded, -999), algorithm={"name": "auto", "simulations": 1000})
     assert masked.observed.tolist() == RETURNS.tolist()
 

@@ -99,7 +99,13 @@ def test_capped_claims_are_not_said_to_give_light_tails():
 
 def test_clipped_data_fail_a_check_that_names_the_values():
     found = cli_json(
-        "fit", ROOT / "tests/clipped.csv", "algorithm.simulations=4000", "--seed", 1, "--no-report"
+        "fit",
+        ROOT / "tests/clipped.csv",
+        "algorithm.simulations=4000",
+        "data.censored=false",
+        "--seed",
+        1,
+        "--no-report",
     )
     (clipping,) = [item for item in found["checks"] if item["name"] == "clipping"]
     assert clipping["status"] == "fail"

@@ -56,7 +56,8 @@ def is_slow(case):
     [pytest.param(case, id=case["command"], marks=[pytest.mark.slow] * is_slow(case)) for case in CASES],
 )
 def test_a_command_gives_its_known_result(case):
-    result = run_case(case)
+    turned_off = {"spacing": ["data.durations=false"], "season": ["data.season=false"]}
+    result = run_case(case, *turned_off.get(case.get("alarm"), ()))
     alarms = {each["name"]: each["status"] for each in result["checks"] if each["status"] != "pass"}
     if "posterior" in case:
         assert_close(result, case["posterior"], 0.2, (0.88, 1.12))
@@ -144,7 +145,7 @@ def test_a_forecast_keeps_within_the_limits_and_the_folder_runs_again():
     run = abcstable.fit(x, overrides={"data.censored": [-4, 4]} | QUICK, seed=1)
     assert abcstable.predict(run.path, 0.01, report=False).quantiles["0.01"]["value"] == -4
     assert samples_of(abcstable.run(run.path / "config.yaml", report=False).path) == samples_of(run.path)
-    refused(cli("backtest", run.path), "data.censored")
+    assert cli("backtest", run.path, "--no-report").exit_code == 0
 
 
 @pytest.mark.slow
@@ -154,7 +155,7 @@ def test_the_table_says_how_the_values_were_taken():
         {"data.rounded": 0.1, "data.censored": [None, 3]},
     )
     run = abcstable.fit(x[:200], overrides=QUICK | declared, seed=1, report=False)
-    assert "taken as rounded to 0.1; censored above 3." in (run.path / "summary.md").read_text()
+    assert "taken as rounded to 0.1, and censored above 3." in (run.path / "summary.md").read_text()
 
 
 @pytest.mark.slow
@@ -198,17 +199,18 @@ def test_what_cannot_be_is_refused_by_name(words, phrases):
 
 @pytest.mark.slow
 def test_ties_and_clipping_give_the_keys_that_model_them():
-    run = abcstable.fit(scipy_sample(1.5, 0, 0.5).clip(-3, 3).round(), overrides=QUICK, seed=1, report=False)
+    off = QUICK | {"data.rounded": False, "data.censored": False}
+    run = abcstable.fit(scipy_sample(1.5, 0, 0.5).clip(-3, 3).round(), overrides=off, seed=1, report=False)
     assert "data.rounded=1." in check(run, "ties").message
     assert "Remove" not in check(run, "ties").message
-    run = abcstable.fit(scipy_sample(1.5, 0).clip(None, 3), overrides=QUICK, seed=1, report=False)
+    run = abcstable.fit(scipy_sample(1.5, 0).clip(None, 3), overrides=off, seed=1, report=False)
     assert "data.censored=[null, 3]" in check(run, "clipping").message
     assert not [each for each in run.checks if "data.truncated" in each.message]
 
 
 @pytest.mark.slow
 def test_the_command_that_spacing_prints_mends_it():
-    run = abcstable.fit(FOLDER / "uneven.csv", transform="diff", seed=1, report=False)
+    run = abcstable.fit(FOLDER / "uneven.csv", transform="diff", durations=False, seed=1, report=False)
     words = shlex.split(check(run, "spacing").message.partition("abcstable ")[2])
     assert_close(cli_json(*words, "--no-report", "--seed", 1), CASES[3]["posterior"], 0.2, (0.88, 1.12))
 
@@ -241,8 +243,7 @@ def test_durations_serve_several_columns():
         "x": steps[:, 0].cumsum(),
         "y": steps[:, 1].cumsum(),
     }
-    assert check(abcstable.fit(table, ["x", "y"], "diff", seed=1, report=False), "spacing").status == "warn"
-    run = abcstable.fit(table, ["x", "y"], "diff", durations=True, seed=1)
+    run = abcstable.fit(table, ["x", "y"], "diff", seed=1)
     for name, value in {"gamma_x": 1, "delta_y": 0.2}.items():
         assert abs(run.summary[name]["mean"] - value) < 4 * run.summary[name]["sd"]
     assert run.summary["alpha"]["mean"] > 1.93

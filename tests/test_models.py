@@ -246,7 +246,17 @@ def test_a_plugins_exception_is_named():
     ("name", "has"),
     [
         ("stable", {"HasLikelihood", "Forecasts", "DrawsOrderStatistics"}),
-        ("leverage", {"HasLikelihood", "Forecasts", "HasParticleFilter", "HasHiddenState", "HasMovingScale"}),
+        (
+            "leverage",
+            {
+                "HasLikelihood",
+                "Forecasts",
+                "FollowsMeasurement",
+                "HasParticleFilter",
+                "HasHiddenState",
+                "HasMovingScale",
+            },
+        ),
         ("spectral", {"Guesses", "TakesTables", "HasSeveralColumns", "HasPointMasses"}),
         (None, set()),
     ],

@@ -90,6 +90,9 @@ def test_a_prior_beyond_the_old_one_gets_new_simulations_or_a_refusal(home, firs
 def test_with_no_budget_it_adds_only_what_is_lacking_and_its_folder_stands_alone(home, first, tmp_path):
     old = shutil.copytree(first.path, tmp_path / "old")
     size = {"algorithm.simulations": 1000}
+    with pytest.raises(InputError, match=r"noise\.txt.* copy it into the run folder"):
+        abcstable.fit(DATA, reuse=old)
+    shutil.copy(home / "noise.txt", old)
     run = abcstable.fit(DATA, reuse=old, overrides=size, seed=1, report=False)  # with its model and priors
     assert run.record["simulations"] < 500  # the trial and the checks
     assert_exact(run, DATA, WIDE)

@@ -29,6 +29,11 @@ def test_a_header_that_is_one_cell_short_lacks_the_rows_names(kind, separator):
     assert read(lines, column="b").values.tolist() == OTHERS
 
 
+def test_row_names_are_found_when_every_line_ends_in_a_separator():
+    lines = table("a\tb\t", KEPT, PRICES, OTHERS, [""] * SIZE, separator="\t")
+    assert read(lines, column="b").values.tolist() == OTHERS
+
+
 @pytest.mark.parametrize(
     ("header", "first"), [("n\ta\t", KEPT), ("Date\ta", DATES), ("id\ta", KEPT), ("kind\ta", ["x", "y"] * 30)]
 )

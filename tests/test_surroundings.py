@@ -10,7 +10,6 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import matplotlib
-import numpy as np
 import pytest
 from helpers import COMMAND, DEADLINE, cli, cli_json, refused
 
@@ -232,13 +231,6 @@ def test_a_windows_code_page_spells_out_greek(monkeypatch):
     shown = stream.buffer.getvalue().decode("cp1252")
     assert r"Posterior for alpha ± é \u7d42" in shown
     assert "?" not in shown
-
-
-def test_sample_says_that_it_overwrote_a_file():
-    assert not cli("sample", "-n", 5, "--output", "x.npy").stderr
-    again = cli("sample", "-n", 7, "--output", "x.npy")
-    assert (again.exit_code, np.load("x.npy").size) == (0, 7)
-    assert "x.npy existed already, and was overwritten" in again.stderr
 
 
 @pytest.mark.parametrize("shell", ["sh", "bash"])

@@ -8,8 +8,6 @@ from test_user_models import BATCHED, LIKELIHOOD, MEAN, assert_exact, run
 from abcstable.errors import ModelError
 from abcstable.models.user import timeouts
 
-SELDOM = RARELY.replace("0.002", "0.0002")
-
 
 def with_timeout(source, seconds=0.3, batched=False, **changes):
     model = {"file": "mine.py", "timeout": seconds, "batched": batched}
@@ -44,7 +42,7 @@ def test_a_summarise_that_hangs_is_rejected_and_counted():
 
 @pytest.mark.slow
 def test_a_likelihood_that_hangs_is_rejected_and_counted():
-    source = MEAN + LIKELIHOOD.replace("    return", f"    {SELDOM} and time.sleep(1e6)\n    return")
+    source = MEAN + LIKELIHOOD.replace("    return", f"    {RARELY} and time.sleep(1e6)\n    return")
     result = with_timeout(source, algorithm={"name": "likelihood", "draws": 1000})
     assert check(result, "timeouts").status == "warn"
     assert_exact(result)

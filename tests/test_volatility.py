@@ -2,6 +2,7 @@
 
 import csv
 import shlex
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,8 @@ from test_models import against_reference
 from yardsticks import reference, shared
 
 import abcstable
+from abcstable.data.design import Design
+from abcstable.data.measured.record import Measurement
 from abcstable.data.options import FileOptions
 from abcstable.data.reading import read_series
 from abcstable.diagnostics.residuals import residual_checks
@@ -210,3 +213,46 @@ def test_against_exact_posteriors(name):
         assert np.log(exact.hidden.columns["smoothed"][int(t) - 1]) == pytest.approx(value, abs=0.04)
     if name == "simulated_volatility":
         assert {found.status for found in near.checks + exact.checks} == {"pass"}
+
+
+def with_gaps(model, skipped, durations):
+    measurement = Measurement(skipped=skipped, durations=durations)
+    return model.for_measurement(replace(Design.plain(skipped.size), measurement=measurement))
+
+
+@pytest.mark.parametrize("spans", [False, True])
+def test_the_hidden_scale_moves_on_through_missing_rows(spans):
+    """Against a dense filter whose move over k steps is the autoregression's own closed form."""
+    rng = np.random.default_rng(5)
+    (nu, gamma, delta, phi, sigma), skipped = (5, 1.2, 0.1, 0.9, 0.4), rng.geometric(0.5, 80) - 1
+    y, steps = rng.standard_t(4, 80), skipped + 1.0
+    h = np.linspace(-7, 7, 701)
+    mass, exact = stats.norm.pdf(h, 0, sigma / np.sqrt(1 - phi**2)) * 0.02, 0
+    for value, k in zip(y, steps, strict=True):
+        mass = (
+            mass
+            @ stats.norm.pdf(h, phi**k * h[:, None], sigma * np.sqrt((1 - phi ** (2 * k)) / (1 - phi**2)))
+            * 0.02
+        )
+        length = k if spans else 1
+        mass = mass * stats.t.pdf(value, nu, delta * length, gamma * np.sqrt(length) * np.exp(h / 2))
+        exact, mass = exact + np.log(mass.sum()), mass / mass.sum()
+    model, theta = (
+        with_gaps(STUDENT, skipped, steps if spans else np.empty(0)),
+        np.array([[nu, gamma, delta, phi, sigma]]),
+    )
+    assert model.likelihood(y)(theta)[0] == pytest.approx(exact, abs=0.03)
+    ratios = np.exp(model.particle_likelihood(y, 200)(np.tile(theta, (200, 1)), rng) - exact)
+    assert ratios.mean() == pytest.approx(1, abs=4 * ratios.std() / 200**0.5)
+
+
+@pytest.mark.slow
+def test_rows_that_are_missing_do_not_shorten_the_spells():
+    rng, truth = np.random.default_rng(0), {"phi": 0.95, "sigma": 0.3}
+    values = STUDENT.simulate(np.array([[8, 1, 0, *truth.values()]]), 6000, rng)[0]
+    kept = rng.random(values.size) < 0.4
+    data = {"date": np.datetime64("2000-01-01") + np.flatnonzero(kept), "x": values[kept]}
+    run = abcstable.fit(data, "x", model="volatility-t", seed=0, report=False)
+    assert (run.config.data.durations, run.hidden.below.size) == ("trading", kept.sum())
+    for name, value in truth.items():
+        assert run.summary[name]["mean"] == pytest.approx(value, abs=3 * run.summary[name]["sd"])

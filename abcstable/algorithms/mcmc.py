@@ -66,6 +66,11 @@ class Mcmc(Metropolis):
         if self.warming(state.chains):
             chains, path, acceptance = self.warm_up(state.chains, target, rng)
             info = Info("warm-up", state.epsilon, acceptance, progress=self.progress(chains))
+            if not self.warming(chains) and 0 < problem.schedule.target < state.epsilon:
+                # The last window only settled, so it serves as a sample at the ε that was reached.
+                reason = f"warm-up reached ε = {state.epsilon:.3g}, not {problem.schedule.target:g}"
+                info = replace(info, stop=f"{reason}. Raise epsilon or algorithm.warmup", fell_short=True)
+                return state._replace(chains=chains, path=path), info
             return self._retuned(problem, state._replace(chains=chains), path, acceptance, rng), info
 
         thin = self.thin * state.stretch
@@ -74,9 +79,6 @@ class Mcmc(Metropolis):
             halved = Path(*(part[1::2] for part in path))
             info = replace(info, stop="", epsilon=state.epsilon, progress=0.5)
             return state._replace(chains=chains, path=halved, stretch=2 * state.stretch), info
-        if info.stop and 0 < problem.schedule.target < state.epsilon:
-            reason = f"warm-up reached ε = {state.epsilon:.3g}, not {problem.schedule.target:g}"
-            info = replace(info, stop=f"{reason}. Raise epsilon or algorithm.warmup", fell_short=True)
         return state._replace(chains=chains, path=path), replace(info, epsilon=state.epsilon)
 
     def posterior(self, problem: Problem, state: State) -> Posterior:

@@ -117,8 +117,8 @@ def choose(
     models: str | Sequence[str] | None = None,
     inputs: str | Sequence[str] | None = None,
     lags: int = 0,
-    durations: bool = False,
-    season: bool = False,
+    durations: bool | None = None,
+    season: bool | None = None,
     where: Where | None = None,
     group: str | int | Sequence[str | int] | None = None,
     weights: PortfolioWeights | None = None,
@@ -129,7 +129,7 @@ def choose(
     """Rank models by their marginal likelihoods. The data are given as to `fit`."""
     names = models.replace(",", " ").split() if isinstance(models, str) else models
     document, values = data_document(data, column, transform, where, group, weights)
-    document = as_declared(document, inputs, lags=lags, durations=durations, season=season)
+    document = as_declared(document, inputs, lags=lags or None, durations=durations, season=season)
     document = document.overridden({"algorithm": {"name": "likelihood"}}).overridden(overrides)
     document = document.overridden({} if seed is None else {"seed": seed})
     return reported(launch.start_choice(document, names, Path(out), *means_of(execution), values), execution)

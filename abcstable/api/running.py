@@ -78,8 +78,8 @@ def fit(
     model: PathLike | Mapping[str, Any] | None = None,
     inputs: str | Sequence[str] | Mapping[str, ArrayLike] | None = None,
     lags: int = 0,
-    durations: bool = False,
-    season: bool = False,
+    durations: bool | None = None,
+    season: bool | None = None,
     where: Where | None = None,
     group: str | int | Sequence[str | int] | None = None,
     weights: PortfolioWeights | None = None,
@@ -99,7 +99,8 @@ def fit(
     Several columns, as a list or an array (n, d), get the model `elliptical` unless another is named.
     `inputs` are regressors, or reach a model of your own: the names of known columns, or beside an array a
     mapping such as {"dose": doses}. With `lags`, the values before are regressors too. `durations` gives
-    each change its own length of time, and `season` lets the scale follow the time of day.
+    each change its own length of time, and `season` lets the scale follow the time of day. Unless they are
+    True or False, the data decide.
 
     `by` names a column whose groups each get a fit, and `each_column` makes a group of every column.
     """
@@ -113,7 +114,13 @@ def fit(
         raise InputError("inputs: with a file or a frame, give the names of its columns, not arrays.")
     document, values = data_document(data, column, transform, where, group, weights)
     document = as_declared(
-        document, inputs, lags=lags, durations=durations, season=season, by=by, each_column=each_column
+        document,
+        inputs,
+        lags=lags or None,
+        durations=durations,
+        season=season,
+        by=by or None,
+        each_column=each_column or None,
     )
     if model is not None:
         document = document.with_value(
@@ -174,7 +181,7 @@ def as_declared(document: Document, inputs: str | Iterable[str] | None, **flags:
         document = document.with_value(
             "data.inputs", inputs if isinstance(inputs, str) else [*inputs], "inputs"
         )
-    for key in (key for key, value in flags.items() if value):
+    for key in (key for key, value in flags.items() if value is not None):
         document = document.with_value(f"data.{key}", flags[key], f"--{key.replace('_', '-')}")
     return document
 

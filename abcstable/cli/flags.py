@@ -154,10 +154,10 @@ class Measuring:
     lags: Annotated[
         int, Option(min=0, metavar="N", help="Regress on the N values before.", show_default=False)
     ] = 0
-    durations: Annotated[bool, Option("--durations", help="Each change covers its own length of time.")] = (
-        False
-    )
-    season: Annotated[bool, Option("--season", help="The scale follows the time of day.")] = False
+    durations: Annotated[
+        bool | None, Option("--durations", help="Each change covers its own length of time.")
+    ] = None
+    season: Annotated[bool | None, Option("--season", help="The scale follows the time of day.")] = None
 
 
 @dataclass

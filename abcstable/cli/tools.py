@@ -23,8 +23,7 @@ def init(
         from abcstable.storage import write_text
 
         path = path / "config.yaml" if path.is_dir() else path
-        if path.exists() and not force:
-            raise InputError(f"{path} exists already. Give another path, or --force to replace it.")
+        _refuse_existing(path, force=force)
         contents = starter_files(path, model)
         for file in contents:
             _check_folder(file)
@@ -54,6 +53,7 @@ def sample(
         Path | None,
         Option("--output", "-o", metavar="FILE", help="A .npy or .csv file; else one draw a line."),
     ] = None,
+    force: Annotated[bool, Option("--force", help="Replace the file if it exists.")] = False,
     as_json: flags.Json = False,
 ) -> None:
     """Draw from a model. Give its parameters as --NAME VALUE; `abcstable list` shows them.
@@ -76,19 +76,17 @@ def sample(
                     "it out to print the draws."
                 )
             _check_folder(output)
+            _refuse_existing(output, force=force)
         form: Any = (parameterization or "S1").upper()
         count: Any = int(n) if float(n).is_integer() else n  # read as a float, so that 1e6 will do
         names, draws = model_table(model, _parameters(context.args), count, form, seed, method)
         columns, count = dict(zip(names, draws.reshape(len(draws), -1).T, strict=True)), len(draws)
 
-        existed = output is not None and output.exists()
         if output and suffix == ".npy":
             with storage.replacing(output) as file:
                 np.save(file, draws)
         elif output:
             storage.write_columns(output, columns)
-        if existed:
-            session.warn(f"{output} existed already, and was overwritten. To keep a file, give a new name.")
         if as_json:
             named = {"columns": names} if len(names) > 1 else {}
             session.json({"n": count} | named | ({"output": output} if output else {"draws": draws}))
@@ -138,3 +136,8 @@ def _parameters(words: list[str]) -> dict[str, float | list[float]]:
 def _check_folder(file: Path) -> None:
     if not file.parent.is_dir():
         raise InputError(f"The folder {file.parent} does not exist. Create it, or give another path.")
+
+
+def _refuse_existing(file: Path, *, force: bool) -> None:
+    if file.exists() and not force:
+        raise InputError(f"{file} exists already. Give another path, or --force to replace it.")

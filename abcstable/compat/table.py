@@ -23,7 +23,7 @@ MOVED = {
 # Those that kept their names: from which package, to which, and the modules.
 _REHOUSED = (
     ("data", "data.layout", "table"),
-    ("data", "data.readers", "delimited formats"),
+    ("data", "data.readers", "delimited encoding formats"),
     ("data", "data.values", "dates grid numbers"),
     ("data.layout", "data.values", "names"),
     ("experiment", "", "data storage"),

@@ -3,19 +3,24 @@
 Each looks like ordinary data to a model, and so passes every check of the fit.
 """
 
+import shlex
 from typing import NamedTuple
 
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
+from abcstable.data.measured.timetable import over_days_of_rest
+from abcstable.data.values.date_columns import finest_unit, is_monotone
+from abcstable.data.values.names import suggests_price
 
 # A holiday that is filled in leaves up to six weekdays. Fewer at the very end already lower a forecast.
 _STALE_WARN, _STALE_FAIL, _STALE_AT_END = 7, 10, 3
 _BY_CHANCE = 0.01
-_LONG_GAP, _LONGEST_HOLIDAY = 8, np.timedelta64(14, "D")  # in usual steps; that of the Chinese New Year
+_LONG_GAP = 8  # usual steps
 _NEIGHBOURS, _ISOLATED = 30, 8  # moves on each side, and how many of their sds a split must exceed
-_MOST_NAMED = 3
+_MOST_NAMED, _MOST_DROPPED = 3, 20
+_GAP_HARM = "The whole change over a gap counts as one step, and can pose as a heavy tail."
 
 
 class Levels(NamedTuple):
@@ -26,13 +31,16 @@ class Levels(NamedTuple):
     joined: np.ndarray  # (n − 1,): whether each row and the next belong to one series
     times: np.ndarray | None = None
     time_name: str = ""
+    clock: Floats | None = None  # times that are numbers
+    name: str = ""
+    were_chosen: bool = False  # by --where, so that rows which are left out are no surprise
 
     def place(self, at: int) -> str:
         return f"row {self.rows[at]}" + ("" if self.times is None else f" ({self.date(at)})")
 
     def date(self, at: int) -> str:
         assert self.times is not None
-        return str(np.datetime_as_string(self.times[at], "auto"))
+        return str(np.datetime_as_string(self.times[at], finest_unit(self.times)))
 
     def keeping(self, operator: str, at: int) -> str:
         """The words that tell how to keep the rows on one side of this one."""
@@ -40,12 +48,25 @@ class Levels(NamedTuple):
             return "with --where"
         return f"with --where '{self.time_name}{operator}{self.date(at)}'"
 
+    def without(self, first: int, last: int) -> str:
+        """The flag that drops just these rows; with no times, those that have their value."""
+        if self.times is not None and self.time_name:
+            condition = f"{self.time_name}!={self.date(first)}..{self.date(last)}"
+        elif self.clock is not None and self.clock.min() >= 0 and self.time_name:
+            low, high = sorted(self.clock[[first, last]])
+            condition = f"{self.time_name}!={low:.15g}..{high:.15g}"
+        else:
+            condition = f"{self.name}!={self.values[last].item()}" if self.name else ""
+        return condition and f"--where {shlex.quote(condition)}"
+
 
 def artefact_checks(levels: Levels, transform: str, *, continuous: bool) -> list[Check]:
     """Counts may stay the same for long, so only continuous values can be stale."""
     are_prices = transform.endswith("returns")
-    found = [_stale(levels) if continuous or are_prices else None]
-    found += [_gaps(levels), _splits(levels)] if transform != "none" else []
+    is_by_size = transform == "none" and is_monotone(levels.values)  # Then equal values stand together.
+    found = [_stale(levels) if (continuous or are_prices) and not is_by_size else None]
+    if transform != "none":
+        found += [_gaps(levels), _splits(levels) if are_prices or suggests_price(levels.name) else None]
     return [check for check in found if check]
 
 
@@ -66,15 +87,15 @@ def _stale(levels: Levels) -> Check | None:
         f"{levels.place(ends[at])}"
         for at in runs[:_MOST_NAMED]
     ]
-    worst = runs[0]
-    side = levels.keeping("<=", starts[worst]) if is_last[worst] else levels.keeping(">=", ends[worst])
+    flags = " ".join(filter(None, (levels.without(starts[at] + 1, ends[at]) for at in runs[:_MOST_DROPPED])))
+    by_volume = ", or by a column of volumes with --where 'Volume>0'" if suggests_price(levels.name) else ""
     return judge(
         "stale-values",
         f"The value stays at {_joined(listed, runs.size)} (warns from {_STALE_WARN} rows, fails from "
         f"{_STALE_FAIL}; at the end, {_STALE_AT_END} sooner).",
         "A value carried through a halt or an outage poses as perfect calm, so the scale and the risk come "
-        f"out too small. Leave those rows out {side}, or by a column of volumes with --where 'Volume>0'.",
-        fail=counted[worst] >= _STALE_FAIL,
+        f"out too small. Leave those rows out{flags and ' with '}{flags}{by_volume}.",
+        fail=counted[runs[0]] >= _STALE_FAIL,
         warn=True,
     )
 
@@ -82,13 +103,19 @@ def _stale(levels: Levels) -> Check | None:
 def _gaps(levels: Levels) -> Check | None:
     if levels.times is None:
         return None
-    steps, days = np.diff(levels.times) * levels.joined, levels.times.astype("datetime64[D]")
-    seconds = steps / np.timedelta64(1, "s")
+    seconds, days = (
+        np.diff(levels.times) * levels.joined / np.timedelta64(1, "s"),
+        levels.times.astype("datetime64[D]"),
+    )
     if not (seconds > 0).any():
         return None
     usual = np.median(seconds[seconds > 0])
-    if np.bincount(days.astype(int) % 7, minlength=7).min() < 0.05 * days.size:  # so it closes at times
-        seconds = np.where((days[1:] != days[:-1]) & (steps <= _LONGEST_HOLIDAY), 0, seconds)
+    if seconds.max() <= _LONG_GAP * usual:
+        return None
+    seconds[over_days_of_rest(seconds, levels.times[1:])] = 0
+    if levels.were_chosen:
+        jumps = np.abs(np.diff(levels.rows))
+        seconds[jumps > _LONG_GAP / 2 * np.median(jumps)] = 0
     # A pause that comes on every other day, such as a lunch break, is part of the timetable.
     recurring = np.sort(seconds)[-min(max(int(np.count_nonzero(np.diff(days))) // 2, 2), seconds.size)]
     gaps = np.flatnonzero(seconds > max(_LONG_GAP * usual, 5 * recurring))
@@ -103,10 +130,15 @@ def _gaps(levels: Levels) -> Check | None:
         "gaps",
         f"There is a gap of {_joined(listed, gaps.size)} (warns above {_LONG_GAP}, but not for a weekend or "
         "a holiday).",
-        "The whole change over a gap counts as one step, and can pose as a heavy tail. Fill in the rows, or "
-        f"keep one side of it {levels.keeping('>=', gaps[0] + 1)}.",
+        f"{_GAP_HARM} Fill in the rows, or keep one side of it {levels.keeping('>=', gaps[0] + 1)}.",
         warn=True,
     )
+
+
+def with_its_length(gaps: Check) -> Check:
+    """The same check, for a fit that gives each change its own duration."""
+    advice = "The change over it is fitted with its own duration. If rows were lost there, restore them."
+    return Check(gaps.name, gaps.status, gaps.message.partition(_GAP_HARM)[0] + advice)
 
 
 def _splits(levels: Levels) -> Check | None:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.data.encoding import as_utf8
 from abcstable.data.options import FileOptions
 from abcstable.data.readers.archives import unpacked
+from abcstable.data.readers.encoding import as_utf8
 from abcstable.data.readers.formats import grids_in
 from abcstable.data.values.grid import Grid, Row, cell_at
 from abcstable.data.values.names import folded

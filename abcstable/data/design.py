@@ -7,9 +7,10 @@ the table, and takes the same cells from a simulated one.
 import keyword
 import re
 import unicodedata
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,16 @@ PLAIN_COLUMN = "x"
 _MOST_LABELS = 24
 
 
+class Formats(NamedTuple):
+    """How the inputs were written, so that those of new rows can be read alike."""
+
+    dated: Sequence[str] = ()  # the inputs that were dates
+    origin: str | None = None  # the time from which their days count
+    dates: str | None = None  # These three are the keys of a config's data.
+    decimal: str | None = None
+    missing: Sequence[float] | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     columns: tuple[str, ...]
@@ -30,6 +41,8 @@ class Design:
         default_factory=dict
     )  # sorted; such an input holds their indices
     measurement: Measurement | None = None
+    formats: Formats = field(default_factory=Formats)
+    dropped: tuple[str, ...] = ()  # the regressors that add nothing to the others, in this one of many groups
 
     @classmethod
     def plain(cls, n: int) -> "Design":
@@ -59,7 +72,12 @@ class Design:
                 if name in self.labels
                 else {name: x}
             )
-        return found
+        return {name: x for name, x in found.items() if name not in self.dropped}
+
+    @property
+    def regressor_table(self) -> Floats:
+        """(n, regressors)"""
+        return np.column_stack([np.empty((self.rows, 0)), *self.regressors.values()])
 
     @cached_property
     def predictors(self) -> list[Floats]:
@@ -94,6 +112,13 @@ class Design:
             ours, theirs = (each.inputs.get(name, np.empty(0)) for each in (self, earlier))
             if not np.array_equal(ours, theirs, True) or self.labels.get(name) != earlier.labels.get(name):
                 yield f"the data's input '{name}' is not the same"
+
+    def with_labels_in_use(self) -> "Design":
+        inputs, labels = dict(self.inputs), {}
+        for name, known in self.labels.items():
+            used, codes = np.unique(self.inputs[name].astype(int), return_inverse=True)
+            inputs[name], labels[name] = codes.astype(float), tuple(known[at] for at in used)
+        return replace(self, inputs=inputs, labels=labels)
 
     def with_rows(
         self, inputs: dict[str, Floats], count: int, *, in_order: bool = False

@@ -1,12 +1,16 @@
 """The one record that reading hands on, and what a model expects of it."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 from abcstable import limits
 from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.design import Design
+from abcstable.data.options import measured_in_words
 from abcstable.data.source import Source
+
+FOUND_TO_BE = "; found to be "
 
 
 class Observations(NamedTuple):
@@ -17,6 +21,17 @@ class Observations(NamedTuple):
     source: Source = Source()
     order_doubt: str = ""  # why the values may not be one series in time order, whatever the transform
     design: Design | None = None  # for a model that takes tables
+    found: Mapping[str, Any] = {}  # the keys of a config's data that the values showed, and that were not set
+    untold: tuple[str, ...] = ()  # the coefficients that the inputs of this one of many groups cannot tell
+
+    @property
+    def line(self) -> str:
+        """What was read, and what was made of it."""
+        if not self.found:
+            return self.description
+        switches = " ".join(f"data.{key}=false" for key in self.found)
+        how = measured_in_words(self.found)
+        return f"{self.description}{FOUND_TO_BE}{how}, and fitted so (to undo: {switches})"
 
 
 class Expected(NamedTuple):

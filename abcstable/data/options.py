@@ -2,10 +2,11 @@
 
 import math
 import re
+from collections.abc import Callable, Mapping
 from itertools import chain
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import Field, PositiveFloat, field_validator, model_validator
+from pydantic import Field, PositiveFloat, WrapValidator, field_validator, model_validator
 
 from abcstable import limits
 from abcstable.data.holdings import weights_from
@@ -16,18 +17,23 @@ Limits: TypeAlias = tuple[float | None, float | None]
 
 MEASURED = ("lags", "durations", "season", "rounded", "censored", "truncated")
 
+FOUND = ("durations", "season", "rounded", "censored")  # in the data, unless they are set or turned off
 _MOST_LAGS = 30
 _CLASHES = (
     ("lags", ("rounded", "censored", "truncated"), "the true earlier values are then unknown"),
     ("lags", ("durations",), "a lag has no one meaning over uneven steps"),
-    ("season", ("durations",), "the season already gives the night its own scale"),
     (
         "counts",
         ("transform", "lags", "durations", "season", "weights"),
         "a table of frequencies has no order in time",
     ),
-    ("weights", ("durations",), "save the portfolio's levels with their dates, and fit that file"),
 )
+_WORDS = {
+    "lags": "depending on the {} before",
+    "durations": "changes over uneven steps",
+    "season": "varying in scale with the time of day",
+    "rounded": "rounded to {:g}",
+}
 _MARK_NAMES = {
     "comma": ",",
     "point": ".",
@@ -39,7 +45,29 @@ _MARK_NAMES = {
 }
 
 
+def measured_in_words(measured: Mapping[str, Any]) -> str:
+    """Such as: rounded to 1, and censored above 6."""
+
+    def worded(key: str, value: Any) -> str:
+        if key in ("censored", "truncated"):
+            sides = zip(("below", "above"), value, strict=True)
+            return f"{key} {' and '.join(f'{side} {end:g}' for side, end in sides if end is not None)}"
+        return "spaced by the trading time between them" if value == "trading" else _WORDS[key].format(value)
+
+    return ", and ".join(worded(key, value) for key, value in measured.items())
+
+
+def _or_false(given: Any, validated: Callable[[Any], Any]) -> Any:
+    return given if given is False else validated(given)
+
+
+def _or_trading(given: Any, validated: Callable[[Any], Any]) -> Any:
+    return "trading" if str(given).lower() == "trading" else validated(given)
+
+
 class FileOptions(Options):
+    switches: ClassVar[tuple[str, ...]] = FOUND
+
     column: int | str | tuple[int | str, ...] | None = None
     transform: Annotated[Literal["none", "log-returns", "returns", "diff"], Lowercase] = "none"
     sheet: int | str | None = None
@@ -57,10 +85,11 @@ class FileOptions(Options):
     inputs: tuple[str, ...] | None = Field(default=None, max_length=limits.COLUMNS)
     weights: dict[str, float] | None = None
     lags: int | None = Field(default=None, ge=0, le=_MOST_LAGS)
-    durations: bool | None = None
+    missing: tuple[float, ...] | None = None
+    durations: Annotated[bool | None, WrapValidator(_or_trading)] = None
     season: bool | None = None
-    rounded: PositiveFloat | None = None
-    censored: Limits | None = None
+    rounded: Annotated[PositiveFloat | None, WrapValidator(_or_false)] = None
+    censored: Annotated[Limits | None, WrapValidator(_or_false)] = None
     truncated: Limits | None = None
     counts: str | None = Field(default=None, coerce_numbers_to_str=True)
 
@@ -69,21 +98,38 @@ class FileOptions(Options):
         """The settings that say how the values were measured, and that a model must honour."""
         return {key: getattr(self, key) for key in MEASURED if getattr(self, key)}
 
-    @model_validator(mode="after")
-    def _measured_in_one_way(self) -> Self:
-        used = {*self.measured, *["counts"] * bool(self.counts), *["weights"] * bool(self.weights)}
-        used |= {"transform"} if self.transform != "none" else set()
-        used |= {"inputs"} if self.inputs else set()
+    @property
+    def as_declared(self) -> dict[str, Any]:
+        """Those settings, with the ones that were turned off."""
+        return self.measured | {key: False for key in FOUND if getattr(self, key) is False}
+
+    @property
+    def clash(self) -> tuple[str, str] | None:
+        """A key that does not go with another that is set, and the reason."""
+        used = {*self.measured, *(key for key in ("counts", "weights") if getattr(self, key))}
+        if self.transform != "none":
+            used.add("transform")
         for key, others, reason in _CLASHES:
             for other in (other for other in others if {key, other} <= used):
-                raise key_error(key, f"it does not go with data.{other}: {reason}. Remove one of them.")
+                return key, f"it does not go with data.{other}: {reason}. Remove one of them."
+        return None
+
+    @model_validator(mode="after")
+    def _measured_in_one_way(self) -> Self:
+        if self.clash:
+            raise key_error(*self.clash)
         return self
+
+    @field_validator("missing", mode="before")
+    @classmethod
+    def _as_list(cls, given: Any) -> Any:
+        return given if given is None or isinstance(given, list | tuple) else [given]
 
     @field_validator("censored", "truncated", mode="before")
     @classmethod
     def _two_limits(cls, given: Any) -> Any:
-        if given is None:
-            return None
+        if given is None or given is False:
+            return given
         if not (isinstance(given, list | tuple) and len(given) == 2):
             raise ValueError("give a lower and an upper limit, such as [-6, 6], or [0, null] for just one")
         if all(isinstance(end, int | float) for end in given) and given[0] >= given[1]:

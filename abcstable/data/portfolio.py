@@ -76,10 +76,16 @@ def portfolio(
         + "; ".join(filter(None, notes)),
         warning_about(values, transform, independent=expected.independent),
         _checks(holdings, transform, expected),
-        Source(rows, None if times is None else times[places[0]][skip:]),
+        _source(rows, None if times is None else times[places[0]], skip),
         next((each.arranged.order.doubt for each in holdings if each.arranged.order.doubt), ""),
         Design.plain(values.size) if expected.table else None,
     )
+
+
+def _source(rows: np.ndarray, times: np.ndarray | None, skip: int) -> Source:
+    if times is None:
+        return Source(rows)
+    return Source(rows, times[skip:], steps=np.diff(times) / np.timedelta64(1, "s") if skip else None)
 
 
 def _key_column(whole: Table, options: FileOptions) -> Column | None:
@@ -120,7 +126,14 @@ def _holding(whole: Table, name: str, options: FileOptions, key: Column | None) 
     if times is None and arranged.timeline and (timeline := find_timeline(table, column, options.dates)):
         stamps = next(iter(timeline.readings.values())).stamps[order.indices]
     joined = np.ones(order.indices.size - 1, bool)
-    levels = Levels(values[order.indices, 0], table.numbers[order.indices], joined, times, arranged.time_name)
+    levels = Levels(
+        values[order.indices, 0],
+        table.numbers[order.indices],
+        joined,
+        times,
+        arranged.time_name,
+        name=column.label,
+    )
     return _Holding(name, column, levels, stamps, arranged)
 
 

@@ -11,27 +11,25 @@ from abcstable.data.artefacts import Levels, artefact_checks
 from abcstable.data.collinearity import refuse_collinear
 from abcstable.data.declared import repeated
 from abcstable.data.design import PLAIN_COLUMN, Design
-from abcstable.data.known_columns import (
-    input_values,
-    labels_of,
-    places_among_lines,
-    spacing_checks,
-    steps_in_time,
-)
+from abcstable.data.inputs import Inputs, read_inputs, refuse_gaps
 from abcstable.data.layout.columns import Column
 from abcstable.data.layout.sections import chosen_section
 from abcstable.data.layout.table import Table
+from abcstable.data.measured.grid import tick_widths
 from abcstable.data.observations import Expected, Observations
 from abcstable.data.options import FileOptions
 from abcstable.data.order.arrangement import arrange
+from abcstable.data.order.spacing import clock_of, places_among_lines, spacing_checks
 from abcstable.data.portfolio import portfolio
 from abcstable.data.readers.formats import read_grids
-from abcstable.data.selection import selection
+from abcstable.data.selection import Selection, selection
 from abcstable.data.source import Source
 from abcstable.data.transforms import WHAT, transformed, warning_about
 from abcstable.data.values.complex_columns import TwoColumns, without_complex
 from abcstable.data.values.date_codes import are_dates
+from abcstable.data.values.date_columns import is_monotone
 from abcstable.data.values.grid import Grid, TextGrid
+from abcstable.data.values.missing import refuse_codes, without_codes
 from abcstable.errors import InputError
 from abcstable.text import readable
 
@@ -69,14 +67,20 @@ def from_frame(grid: Grid, options: FileOptions, expected: Expected = _PLAIN) ->
         raise InputError(f"The data frame: {error}") from None
 
 
-def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) -> Observations:
+def from_array(values: np.ndarray, options: FileOptions, expected: Expected = _PLAIN) -> Observations:
     if values.ndim != 1 or values.dtype.kind not in "fiub":
         raise InputError(
             f"The data must be real numbers in one dimension, not {values.dtype} of shape {values.shape}."
         )
-    is_present = ~(np.isnan(np.asarray(values)) | np.ma.getmaskarray(values))
+    numbers = without_codes(np.ma.filled(values.astype(float), np.nan), options.missing or ())
+    transform, is_present = options.transform, ~np.isnan(numbers)
     present = np.flatnonzero(is_present)
-    levels = Levels(np.asarray(values, float)[present], present, np.diff(present) > 0)
+    if options.missing is None:
+        limits = options.censored or ()
+        refuse_codes(
+            numbers, np.arange(values.size), "The array", continuous=expected.continuous, limits=limits
+        )
+    levels = Levels(numbers[present], present, np.diff(present) > 0)
     try:
         series = transformed(
             levels.values, transform, present, continuous=expected.continuous, least=expected.least
@@ -85,13 +89,18 @@ def from_array(values: np.ndarray, transform: str, expected: Expected = _PLAIN) 
         raise InputError(f"The array: {error}") from None
     keeps_gaps = expected.keeps_gaps(transform)
     design = Design((PLAIN_COLUMN,), is_present[:, None]) if keeps_gaps else Design.plain(series.size)
+    origin = Source(np.arange(values.size) if keeps_gaps else present[-series.size :])
+    if transform != "none":
+        origin = origin._replace(
+            steps=_steps_over_gaps(present), widths=tick_widths(levels.values, transform)
+        )
     return Observations(
         series,
         f"{series.size:,} {WHAT.get(transform, transform)} from an array; {values.size - present.size:,} "
         + ("gaps kept in place" if keeps_gaps else "missing skipped"),
         warning_about(series, transform, independent=expected.independent),
         tuple(artefact_checks(levels, transform, continuous=expected.continuous)),
-        Source(np.arange(values.size) if keeps_gaps else present[-series.size :]),
+        origin,
         design=design if expected.table else None,
     )
 
@@ -105,16 +114,21 @@ def _series(
 
 
 def from_table(
-    whole: Table, options: FileOptions, source: str, notes: list[str], expected: Expected
+    whole: Table,
+    options: FileOptions,
+    source: str,
+    notes: list[str],
+    expected: Expected,
+    known: Inputs | None = None,
 ) -> Observations:
+    """One of many groups is given the inputs that are `known` from the whole file."""
     transform = options.transform
     keeps_gaps = expected.keeps_gaps(transform)
-    table, columns, inputs, keys, values, groups, skipped, more_notes, counts = selection(
-        whole, options, expected, keeps_gaps
-    )
+    chosen = selection(whole, options, expected, keeps_gaps)
+    table, columns, inputs, keys, values, groups, skipped, more_notes, counts = chosen
     checks = [] if options.header is not None or options.where else _header_checks(whole, columns[0], options)
     if counts is not None:
-        return _counted(table, columns, inputs, values, counts, options, source, expected)
+        return _counted(chosen, counts, options, source, expected, known)
     for column, numbers in zip(columns, values.T, strict=True):
         _refuse_unfit(whole, column, numbers[~np.isnan(numbers)], transform, expected)
 
@@ -135,6 +149,7 @@ def from_table(
     order, is_mixed = arranged.order, any(check.name == "several-series" for check in checks)
     groups, rows = groups[order.indices], table.numbers[order.indices]
     times = None if order.times is None else order.times[order.indices]
+    clock = clock_of(arranged, len(table.rows))
     gives_value = np.ones(rows.size, bool) if transform == "none" else np.append(False, np.diff(groups) == 0)
     kept, warning = order.indices[gives_value], ""
     fitted = values[kept]
@@ -146,6 +161,9 @@ def from_table(
             np.diff(groups[here]) == 0,
             None if keeps_gaps else times,
             arranged.time_name,
+            None if clock is None else clock[here],
+            columns[at].label,
+            were_chosen=isinstance(options.where, tuple) and any("!=" in each for each in options.where),
         )
         whose = f"column '{columns[at].label}'" if len(columns) > 1 else ""
         try:
@@ -158,7 +176,7 @@ def from_table(
                 least=expected.least,
             )
         except InputError as error:
-            raise InputError(f"{whose}: {error}".removeprefix(": ")) from None
+            raise type(error)(f"{whose}: {error}".removeprefix(": ")) from None
         fitted[here[gives_value], at] = series
         warning = warning or warning_about(series, transform, independent=expected.independent)
         found = [] if is_mixed else artefact_checks(levels, transform, continuous=expected.continuous)
@@ -171,8 +189,16 @@ def from_table(
     origin = Source(
         rows[gives_value], None if times is None else times[gives_value], sizes if sizes.size > 1 else None
     )
-    if transform != "none" and (steps := steps_in_time(arranged, len(table.rows))) is not None:
-        origin = origin._replace(steps=steps[gives_value[1:]])
+    origin = origin._replace(clock=None if clock is None else clock[gives_value])
+    if transform != "none":
+        steps = _steps(times, clock)
+        if steps is None and not (options.where or options.group):
+            steps = _steps_over_gaps(rows)
+        widths = tick_widths(values[order.indices, 0], transform)
+        origin = origin._replace(
+            steps=None if steps is None else steps[gives_value[1:]],
+            widths=None if widths is None else widths[gives_value[1:]],
+        )
     if keeps_gaps and len(whole.columns) == len(columns) and not options.where:
         places = places_among_lines(whole, rows)
         fitted, filled = np.full((places[-1] + 1, len(columns)), np.nan), fitted
@@ -180,7 +206,7 @@ def from_table(
         origin = Source(np.interp(np.arange(len(fitted)), places, rows).round().astype(int))
     design = None
     if expected.table or inputs:
-        design = _design(table, columns, inputs, values, kept, fitted, options)
+        design = _design(chosen, kept, fitted, options, known)
 
     if options.group:
         notes.append(
@@ -192,6 +218,14 @@ def from_table(
         notes.append(f"{len(fitted):,} whole rows, and {skipped:,} with a gap dropped")
     elif skipped or not keeps_gaps:
         notes.append(f"{skipped:,} empty or missing rows skipped")
+    if (
+        expected.independent
+        and times is None
+        and clock is None
+        and transform == "none"
+        and is_monotone(fitted[:, 0])
+    ):
+        notes.append("listed by size, so their dependence cannot be checked")
     notes += [order.note, *dict.fromkeys(more_notes), *_layout_notes(whole, columns[0])]
     flat, labels = fitted[~np.isnan(fitted)], ", ".join(f"'{column.label}'" for column in columns)
     what = f"{flat.size:,} {WHAT.get(transform, transform)} from column{'s' * (len(columns) > 1)} {labels}"
@@ -200,38 +234,53 @@ def from_table(
     )
 
 
+def _steps(times: np.ndarray | None, clock: Floats | None) -> Floats | None:
+    """From each row to the next. Between dates they are in seconds."""
+    if times is not None:
+        return np.diff(times) / np.timedelta64(1, "s")
+    return None if clock is None else np.abs(np.diff(clock))
+
+
+def _steps_over_gaps(rows: Ints) -> Floats | None:
+    """With no times, the rows that were skipped still tell how long a change took."""
+    steps = np.abs(np.diff(rows))
+    return steps.astype(float) if np.ptp(steps) else None
+
+
+def inputs_of(table: Table, columns: list[Column], groups: Ints, options: FileOptions) -> Inputs:
+    named = dict(zip(_names(columns, options.inputs or ()), columns, strict=True))
+    return read_inputs(table, named, groups, options)
+
+
 def _design(
-    table: Table,
-    columns: list[Column],
-    inputs: list[Column],
-    values: Floats,
-    kept: Ints,
-    fitted: Floats,
-    options: FileOptions,
+    chosen: Selection, kept: Ints, fitted: Floats, options: FileOptions, known: Inputs | None
 ) -> Design:
-    """`values` has every row of the table, and `fitted` the `kept` ones, transformed."""
-    names, needed = _names(inputs, options.inputs or ()), np.asarray(~np.isnan(values).all(axis=1))
-    known = [x[kept] for x in input_values(table, inputs, needed, options)]
-    labels = {name: labels_of(table, column) for name, column in zip(names, inputs, strict=True)}
+    """`fitted` has the `kept` rows of those that were chosen, transformed."""
+    columns, rows = chosen.columns, chosen.table.numbers
+    known = known or inputs_of(chosen.table, chosen.inputs, chosen.groups, options)
+    inputs, has_value = known.at(rows), ~np.isnan(chosen.values).all(axis=1)
+    for (name, x), column in zip(inputs.items(), chosen.inputs, strict=True):
+        is_blank = x == 0 if known.labels.get(name, ("?",))[0] == "" else np.isnan(x)
+        refuse_gaps(has_value & is_blank, rows, column.label)
     return Design(
         _names(columns, options.columns if options.column else [None] * len(columns)),
         ~np.isnan(fitted),
-        dict(zip(names, known, strict=True)),
-        {name: each for name, each in labels.items() if each},
+        {name: x[kept] for name, x in inputs.items()},
+        known.labels,
+        formats=known.formats,
     )
 
 
 def _counted(
-    table: Table,
-    columns: list[Column],
-    inputs: list[Column],
-    values: Floats,
+    chosen: Selection,
     counts: Floats,
     options: FileOptions,
     source: str,
     expected: Expected,
+    known: Inputs | None,
 ) -> Observations:
     """A table of frequencies, with each row repeated."""
+    table, columns, inputs, _, values, *_ = chosen
     kept = repeated(counts, table.numbers, str(options.counts))
     fitted, rows = values[kept], table.numbers[kept]
     for numbers in fitted.T:
@@ -244,9 +293,7 @@ def _counted(
         f"'{options.counts}'",
         source=Source(rows),
         order_doubt="they come from a table of frequencies",
-        design=_design(table, columns, inputs, values, kept, fitted, options)
-        if expected.table or inputs
-        else None,
+        design=_design(chosen, kept, fitted, options, known) if expected.table or inputs else None,
     )
 
 

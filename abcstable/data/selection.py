@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.data.known_columns import gaps_in
+from abcstable.data.inputs import gaps_in, mark_labels
 from abcstable.data.layout.columns import Column, matches
 from abcstable.data.layout.conditions import conditions_in, meeting
 from abcstable.data.layout.keys import grouping, key_columns
@@ -13,6 +13,7 @@ from abcstable.data.layout.table import Table
 from abcstable.data.observations import Expected
 from abcstable.data.options import FileOptions
 from abcstable.data.order.timeline import beside
+from abcstable.data.values.missing import refuse_codes, without_codes
 from abcstable.errors import InputError
 
 
@@ -42,7 +43,10 @@ def selection(whole: Table, options: FileOptions, expected: Expected, keeps_gaps
     keys = [
         c for name, sign, _ in conditions if sign == "=" for c in matches(whole.columns, name)
     ] + group_keys
+    keys += key_columns(whole, [*filter(None, [options.by])])
     inputs = key_columns(whole, [*(options.inputs or ())])
+    for column in inputs:
+        mark_labels(whole, column)
     counts = key_columns(whole, [*filter(None, [options.counts])])
     numeric = [column for column in whole.of_kind("number") if column not in keys + counts]
     if expected.whole_rows and options.column is None and numeric:
@@ -56,7 +60,11 @@ def selection(whole: Table, options: FileOptions, expected: Expected, keeps_gaps
     nearby = [*columns, *beside(whole, columns[0])]
     table = meeting(whole, conditions, nearby, options)
     parsed = [table.values(column, options.decimal) for column in columns]
-    values, groups = np.column_stack([numbers for numbers, _ in parsed]), grouping(table, group_keys)
+    values = np.column_stack([without_codes(numbers, options.missing or ()) for numbers, _ in parsed])
+    for column, numbers in zip(columns, values.T, strict=True) if options.missing is None else ():
+        subject, limits = f"column '{column.label}'", options.censored or ()
+        refuse_codes(numbers, table.numbers, subject, continuous=expected.continuous, limits=limits)
+    groups = grouping(table, group_keys)
 
     kept = ~np.isnan(values).any(axis=1)
     if keeps_gaps:  # but a row with neither a value nor its date is only layout

@@ -4,11 +4,10 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.arrays import Floats, Ints
-from abcstable.errors import InputError
+from abcstable.data.values.date_columns import is_monotone
+from abcstable.errors import InputError, TooLittleData
 
 WHAT = {"none": "values", "diff": "differences"}  # any other transform gives what it is called
-
-_MISSING_CODES = (-99, -99.9, -99.99, -999, -999.9, -999.99, -9999, -99999, 9999, 99999)
 
 
 def transformed(
@@ -40,7 +39,7 @@ def transformed(
         values = values[np.diff(groups) == 0]
 
     if not least <= values.size <= limits.MAX_VALUES:
-        raise InputError(
+        raise (TooLittleData if values.size < least else InputError)(
             f"it gives {values.size:,} value{'s' * (values.size != 1)}, and a fit needs between "
             f"{least} and {limits.MAX_VALUES:,}. Check the column, or give another series."
         )
@@ -48,7 +47,7 @@ def transformed(
     if lower == upper and not continuous:  # counts may be mostly zero
         return values
     if lower == upper:
-        raise InputError(
+        raise TooLittleData(
             f"half or more of the values equal {lower:g}, so their interquartile range (IQR) is 0 and no "
             "continuous law fits. Check the column, or remove the period in which it does not move."
         )
@@ -60,17 +59,9 @@ def transformed(
 
 
 def warning_about(values: Floats, transform: str, *, independent: bool = True) -> str:
-    if transform != "none" or values.size < limits.MIN_VALUES:
+    if transform != "none" or values.size < limits.MIN_VALUES or is_monotone(values):
         return ""
     lower, upper = np.quantile(values, [0.25, 0.75])
-    for code in _MISSING_CODES:
-        if (count := np.sum(values == code)) and not lower - 3 * (upper - lower) < code < upper + 3 * (
-            upper - lower
-        ):
-            return (
-                f"{count:,} of the values are {code:g}, which often stands for a missing value. If "
-                "it does here, replace it with NA."
-            )
     # Prices are positive, and move little from one row to the next beside their range.
     usual_step = np.quantile(np.abs(np.diff(values)), 0.75)
     if independent and values.min() > 0 and usual_step < (0.2 + 2 / values.size**0.5) * (upper - lower):

@@ -54,11 +54,16 @@ def diagnose_chains(draws: Mapping[str, Floats], *, thorough: bool) -> ChainDiag
             "raftery_total": list(total),
             "stationarity_p": _halves_p(values, parameters[name]["ess_bulk"]),
         }
+        if (
+            len(values) > _MAX_GEWEKE_SERIES
+        ):  # In each of many short chains, the variance is too rough a guess.
+            halves = np.array_split(values, 2)
+            parameters[name]["pooled_geweke_z"] = [geweke(half.mean(axis=0)) for half in halves]
     figures["mpsrf"] = multivariate_psrf(stacked)
     if len(stacked) > 1:
         jointly = {"the parameters jointly": {"psrf": figures["mpsrf"]}}
         checks.append(_agreement("psrf", parameters | jointly, "psrf", 1.05, 1.1))
-    checks += [_geweke(draws), _stationarity(parameters), _length(parameters, *stacked.shape[:2])]
+    checks += [_geweke(parameters), _stationarity(parameters), _length(parameters, *stacked.shape[:2])]
     return ChainDiagnosis(figures, checks)
 
 
@@ -111,16 +116,18 @@ def _stalls(figures: Mapping[str, Any], length: int) -> Check:
     )
 
 
-def _geweke(draws: Mapping[str, Floats]) -> Check:
-    """Many short chains are averaged in groups first: each one's variance alone is too rough a guess."""
-    scores = []
-    for name, values in draws.items():
-        groups = np.array_split(values, len(values) if len(values) <= _MAX_GEWEKE_SERIES else 2)
-        scores += [(abs(np.nan_to_num(geweke(group.mean(axis=0)))), name) for group in groups]
+def _geweke(parameters: Mapping[str, Mapping[str, Any]]) -> Check:
+    key = "pooled_geweke_z" if "pooled_geweke_z" in next(iter(parameters.values())) else "geweke_z"
+    scores = [(abs(np.nan_to_num(z)), name) for name, figures in parameters.items() for z in figures[key]]
+    what = (
+        "Geweke |z| of a chain"
+        if key == "geweke_z"
+        else "pooled |z| (Geweke's test on the mean of each half of the chains)"
+    )
     z, name = max(scores)
     p = min(1.0, len(scores) * math.erfc(z / math.sqrt(2)))
     seen = (
-        f"The largest Geweke |z| is {z:.2f}, for {name}: p = {p:.2g} allowing for "
+        f"The largest {what} is {z:.2f}, for {name}: p = {p:.2g} allowing for "
         f"{len(scores)} tests (warns below 0.001)."
     )
     return judge("geweke", seen, _WARMER, warn=p < 0.001)

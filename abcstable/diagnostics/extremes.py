@@ -4,6 +4,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
 from abcstable.checks import Check, judge
+from abcstable.data.measured.grid import piles
 
 OUTLIER_P = 0.0003  # on each side
 _MAX_NAMED = 5
@@ -38,21 +39,12 @@ def outlier_check(data: Floats, beyond: Mask, rows: Ints | None) -> Check:
 
 def clipping_checks(data: Floats) -> list[Check]:
     """A saturated sensor or a price limit repeats the extreme value; rounding repeats its neighbours too."""
-    values, counts = np.unique(data, return_counts=True)
-    least = 2 if values.size > 0.99 * data.size else 3
-    piles = [
-        (int(inwards[0]), value)
-        for inwards, value in ((counts, values[0]), (counts[::-1], values[-1]))
-        if inwards[0] >= max(least, 2 * inwards[1:6].max(initial=0))
-    ]
-    if not piles:
+    ends, counts = (data.min(), data.max()), piles(data)
+    if not any(counts):
         return []
-    share = sum(count for count, _ in piles) / data.size
-    piled = [value for _, value in piles]
-    limits = ", ".join(
-        repr(float(end)).removesuffix(".0") if end in piled else "null" for end in values[[0, -1]]
-    )
-    listed = " and ".join(f"{value:g} occurs {count:,} times" for count, value in piles)
+    share, found = sum(counts) / data.size, [*zip(ends, counts, strict=True)]
+    limits = ", ".join(repr(float(end)).removesuffix(".0") if count else "null" for end, count in found)
+    listed = " and ".join(f"{end:g} occurs {count:,} times" for end, count in found if count)
     return [
         judge(
             "clipping",

@@ -25,9 +25,12 @@ from abcstable.summaries.regression import BLUNT_RIDGE, least_squares
 
 # Of the distance from the bound, the mean over the sd: 1.7 if flat, 1.3 if half a normal, 1 if cut far out.
 _TOUCHING, _STEEP = 2.0, 1.2
+_CLEAR = 0.7  # of the distances from the bound, the 1% point over the 10% point; 0.2 at most if it is reached
 _LEANING = 0.4  # the prior's mean mass between a draw and the bound; it is 0.5 if the data say nothing
 # In sds. Tuned on the `false-alarms` benchmark, and on the same fits with a prior cut 3 sds short.
 _WARN, _FAIL = 1.4, 1.8
+_WARN_IF_NATURAL = 3  # A truth that lies on the bound passes this about once in 700 data sets.
+_SLACK, _MOST_SLACK = 0.5, 0.05  # in posterior sds, and in the parameter's own units
 _BLUNT_SDS = 2.5  # the blunt discriminant is heeded only from here, so that it adds next to no false alarms
 _INSIDE, _SPREAD, _RIDGE = 11, 2, 0.001  # in mean distances from the bound; in posterior sds; on features
 _FEWEST = 100  # in each of the three groups
@@ -82,11 +85,42 @@ def measured(
 
 
 def bound_check(found: Sequence[Touch], theta: Floats, weights: Weights, prior: Prior) -> Check:
+    """The truth may well lie at a natural bound, so there only data that point far beyond it are heeded."""
+    natural = [touch for touch in found if _is_natural(touch, theta, weights, prior)]
+    chosen = [t for t in found if t not in natural]
     limits = f"(warns above {_WARN} sds, fails above {_FAIL})"
-    doubtful = [t for t in found if (t.steepness < _STEEP if t.beyond is None else t.beyond > _WARN)]
-    if not doubtful:
-        return Check("prior-bound", "pass", f"The data do not point beyond a bound of any prior {limits}.")
-    doubtful.sort(key=lambda touch: -(touch.beyond or 0))
+    if doubtful := [t for t in chosen if (t.steepness < _STEEP if t.beyond is None else t.beyond > _WARN)]:
+        doubtful.sort(key=lambda touch: -(touch.beyond or 0))
+        return judge(
+            "prior-bound",
+            f"{_piles(doubtful, theta, weights, prior)} {limits}.",
+            f"So the prior is deciding the result. Widen priors.{doubtful[0].parameter}; or, if nothing can "
+            "lie beyond that bound, give it natural: true.",
+            fail=(doubtful[0].beyond or 0) > _FAIL,
+            warn=True,
+        )
+    if doubtful := [t for t in natural if (t.beyond or 0) > _WARN_IF_NATURAL]:
+        return judge(
+            "prior-bound",
+            f"{_piles(doubtful, theta, weights, prior)} (warns above {_WARN_IF_NATURAL} sds, at a natural "
+            "bound).",
+            f"If that is the limit of {doubtful[0].parameter} itself, the model misses something in these "
+            "data. If you chose the bound, give its prior natural: false.",
+            warn=True,
+        )
+    return Check("prior-bound", "pass", f"The data do not point beyond a bound of any prior {limits}.")
+
+
+def _is_natural(touch: Touch, theta: Floats, weights: Weights, prior: Prior) -> bool:
+    """A bound of 0.01 that stands in for 0 is natural too, since moving it there would change nothing."""
+    marginal = prior.marginals[at := prior.names.index(touch.parameter)]
+    assert marginal.distribution
+    x = prior.own(theta)[:, at]
+    slack = 0.0 if marginal.is_whole else min(_SLACK * float(weights.sd(x)), _MOST_SLACK)
+    return marginal.distribution.is_natural(touch.bound, slack)
+
+
+def _piles(doubtful: Sequence[Touch], theta: Floats, weights: Weights, prior: Prior) -> str:
     own, listed = dict(zip(prior.names, prior.own(theta).T, strict=True)), []
     for name, bound, _, beyond in doubtful:
         share = weights.values @ (np.abs(own[name] - bound) <= weights.sd(own[name]))
@@ -96,27 +130,23 @@ def bound_check(found: Sequence[Touch], theta: Floats, weights: Weights, prior: 
             end = bound + np.sign(weights.mean(own[name]) - bound) / 2
             share, place = weights.values @ (own[name].round() == end), f"at its bound {end:g}"
         listed.append(f"{name} has {share:.0%} of its weight {place}{reach}")
-    return judge(
-        "prior-bound",
-        f"The posterior piles up: {'; '.join(listed)} {limits}.",
-        f"So the prior is deciding the result. Widen priors.{doubtful[0].parameter}.",
-        fail=(doubtful[0].beyond or 0) > _FAIL,
-        warn=True,
-    )
+    return f"The posterior piles up: {'; '.join(listed)}"
 
 
 def _movable_bounds(marginal: Marginal) -> Iterator[float]:
     parameter = marginal.parameter
     for bound in (marginal.low, marginal.high):
-        natural = bound in (parameter.low, parameter.high) or abs(bound) >= parameter.plateau
-        if marginal.distribution and bound in marginal.distribution.chosen_ends and not natural:
+        is_limit = bound in (parameter.low, parameter.high) or abs(bound) >= parameter.plateau
+        if marginal.distribution and bound in marginal.distribution.chosen_ends and not is_limit:
             yield bound
 
 
 def _steepness(marginal: Marginal, x: Floats, bound: float, weights: Weights) -> float:
     """By the plain distance and by the prior's mass, since a prior may itself pile up there."""
     mass = marginal.log_mass(-np.inf, x) if bound == marginal.low else marginal.log_mass(x, np.inf)
-    if weights.mean(np.exp(mass)) > _LEANING:
+    nearest, near = weights.quantile(np.abs(x - bound), [0.01, 0.1])
+    # Several modes give a large sd, and so seem steep, though the nearest may stand well clear of the bound.
+    if weights.mean(np.exp(mass)) > _LEANING or nearest > _CLEAR * near:
         return np.inf
     return max(
         float(weights.mean(gap) / (weights.sd(gap) + 1e-300)) for gap in (np.abs(x - bound), np.exp(mass))

@@ -4,12 +4,15 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
+from abcstable.data.measured.grid import grid_width
+from abcstable.data.measuring import TIES
 from abcstable.diagnostics.within_chain import autocorrelation
 from abcstable.inference.chains.rhat import midranks
 from abcstable.normal import chi_square_tail
 
 _LAGS = 10
 _P_WARN = 0.001
+SORTED = "The values are listed by size, so their dependence cannot be checked."
 
 
 def series_checks(
@@ -19,18 +22,28 @@ def series_checks(
     independent: bool = True,
     next_command: str = "",
     groups: Ints | None = None,
+    is_sorted: bool = False,
 ) -> list[Check]:
     """`groups` has the sizes of any that were pooled."""
-    dependence = (
-        [_serial_dependence(data), _volatility_clustering(data, next_command, groups)] if independent else []
-    )
-    return [*([_ties(data)] if continuous else []), *dependence]
+    checks = [_ties(data)] if continuous else []
+    if independent and is_sorted:
+        checks += [Check(name, "pass", SORTED) for name in ("serial-dependence", "volatility-clustering")]
+    elif independent:
+        checks += [_serial_dependence(data), _volatility_clustering(data, next_command, groups)]
+    return checks
 
 
 def _ties(data: Floats) -> Check:
     values, counts = np.unique(data, return_counts=True)
     repeats = (np.sort(counts)[::-1] - 1) / data.size
-    width = _rounding(values, counts)
+    width = grid_width(data)
+    # A grid explains the commonest value only if the cells beside it are not far emptier.
+    if (
+        not width
+        or counts[np.abs(np.abs(values - values[counts.argmax()]) / width - 1) < 0.1].sum()
+        < 0.1 * counts.max()
+    ):
+        width = 0.0
     remedy = (
         f"These values are rounded, and the repeats belong in the fit. Say so with data.rounded={width:g}."
         if width
@@ -45,20 +58,8 @@ def _ties(data: Floats) -> Check:
         else "No value is repeated.",
         f"A continuous law does not fit ties: they drag the tail index and the scale down. {remedy}",
         fail=bool(repeats[0] > 0.15 or repeats[:10].sum() > 0.25),
-        warn=bool(repeats[0] > 0.02 and counts.max() > 3),
+        warn=bool(repeats[0] > TIES and counts.max() > 3),
     )
-
-
-def _rounding(values: Floats, counts: Ints) -> float:
-    """The width of a grid that the values lie on, if it is coarse enough to explain their repeats."""
-    gaps = np.diff(values)
-    gaps = gaps[gaps > 1e-9 * np.abs(values).max()]
-    if not gaps.size:
-        return 0.0
-    width = float(f"{gaps.min():.4g}")
-    beside = counts[np.abs(np.abs(values - values[counts.argmax()]) / width - 1) < 0.01].sum()
-    is_grid = np.quantile(np.abs(gaps / width - np.round(gaps / width)), 0.9) < 0.01
-    return width if is_grid and beside > 0.1 * counts.max() else 0.0
 
 
 def _serial_dependence(data: Floats) -> Check:

@@ -9,6 +9,8 @@ from abcstable.checks import Check, judge
 from abcstable.inference.weights import Weights
 from abcstable.summaries.regression import shifted
 
+_TOO_WIDE = (2, 10)
+_LEAST_NEAR = 25  # effective draws for each component of the statistic
 _MORE = (
     "Start a larger run: raise the budget, or algorithm.particles (smc-prc), .samples "
     "(rejection) or .simulations (auto)."
@@ -62,15 +64,28 @@ def narrowing_check(spreads: Mapping[str, Sequence[float]]) -> Check:
 def tolerance_check(
     theta: Floats, weights: Weights, deviations: Floats, free: Mask, names: Sequence[str]
 ) -> Check:
-    """The share of the spread that the gap to the observed statistic explains would vanish at ε = 0."""
-    at_zero = shifted(theta[:, free], deviations, weights.values)
-    ratios = weights.sd(theta[:, free]) / (weights.sd(at_zero) + 1e-300)
+    """The share of the spread that the gap to the observed statistic explains would vanish at ε = 0.
+
+    Over a wide ε that gap is not linear in θ, so the regression is also made on the nearest draws alone.
+    """
+    theta, order = theta[:, free], np.argsort(np.vecdot(deviations, deviations), kind="stable")
+    order = order[weights.values[order] > 0]
+    sds, ratios = weights.sd(theta), np.ones(theta.shape[1])
+    for rows in (order, order[: order.size // 5], order[: order.size // 25]):
+        near = Weights.of(weights.values[rows]) if rows.size else weights
+        if (
+            rows is order
+            or min(near.ess, len(np.unique(theta[rows], axis=0))) >= _LEAST_NEAR * deviations.shape[1]
+        ):
+            at_zero = shifted(theta[rows], deviations[rows], near.values)
+            ratios = np.maximum(ratios, sds / (near.sd(at_zero) + 1e-300))
     name = np.array(names)[free][ratios.argmax()]
     return judge(
         "tolerance",
-        f"ε makes the sd of {name} about {ratios.max():.1f} times what this "
-        "statistic allows (warns above 2).",
+        f"ε makes the sd of {name} at least {ratios.max():.1f} times what this statistic allows (warns above "
+        f"{_TOO_WIDE[0]}, fails above {_TOO_WIDE[1]}).",
         "The intervals are wider than they need be. Set adjust to linear, lower "
         "epsilon, or raise the budget.",
-        warn=ratios.max() > 2,
+        warn=ratios.max() > _TOO_WIDE[0],
+        fail=ratios.max() > _TOO_WIDE[1],
     )

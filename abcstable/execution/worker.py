@@ -73,7 +73,9 @@ class Worker:
         """It imports the `module` at once, so that its first call need not wait for that."""
         self._replies: queue.SimpleQueue[tuple[bool, Any] | None] = queue.SimpleQueue()
         with contextlib.ExitStack() as resources:  # whatever was made is undone if the rest cannot be
-            with tempfile.NamedTemporaryFile(prefix="abcstable-", delete=False) as file:
+            # A worker may be killed before it has ended its own workers, so their files go where its own do.
+            folder = scratch() if _scratch else None
+            with tempfile.NamedTemporaryFile(prefix="abcstable-", dir=folder, delete=False) as file:
                 resources.callback(Path(file.name).unlink, missing_ok=True)
                 resources.callback(shutil.rmtree, _scratch_beside(file.name), ignore_errors=True)
                 file.truncate(8)

@@ -10,6 +10,7 @@ from typing import TypeAlias
 import numpy as np
 
 from abcstable import limits
+from abcstable.data.collinearity import refuse_idle_inputs
 from abcstable.data.observations import Observations
 from abcstable.data.reading import from_array, from_frame
 from abcstable.data.values.complex_columns import TwoColumns
@@ -27,7 +28,7 @@ from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.allowance import refuse_too_small
 from abcstable.experiment.run.assessment import approximation_check
-from abcstable.experiment.run.plan import as_measured, expected_by, load_series, new_seed
+from abcstable.experiment.run.plan import as_measured, expected_by, load_series, new_seed, with_evidence
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.runner import SLOW_REMEDY
@@ -97,19 +98,21 @@ def _start(
 
         return grouped.start(configs[0], out, machines, observer, replicates, values)
     try:
-        members = [_rehearsed(member) for member in _with_data(configs, values, observer)]
+        members = _read(configs, values)
     except TwoColumns as found:
         if configs[0].data.file == "-":  # it cannot be read again
             raise
         document = document.with_value("data.column", [*found.parts], "the complex values")
         return _start(document, out, machines, observer, replicates, None)
+    _announce(members, observer)
+    members = [_rehearsed(_measured(member)) for member in members]
     if not swept and (check := approximation_check(members[0].config)):
         observer.note(check.message)
     name, series, plan = members[0].config.name, members[0].series, members[0].plan
     if swept:
         name, fill = str(document.values["name"]), partial(sweep.set_up, document=document, members=members)
     elif replicates is None:
-        fill = partial(single.set_up, plan=plan, data_description=series.description, series=series)
+        fill = partial(single.set_up, plan=plan, data_description=series.line, series=series)
     else:
         name, fill = f"{name}-calibration", partial(calibration.set_up, plan=plan, replicates=replicates)
     with machines.executor() as executor:
@@ -131,14 +134,16 @@ def start_choice(
     )
     if configs[0].data.is_grouped:
         raise InputError("choose takes one series. Pick it with --where, or pool the groups with --group.")
-    members, left_out = [], {}
-    for member in _with_data(configs[::-1], values, observer)[::-1]:  # read as for independent draws
-        if (
-            models is None
-            and member.config.model.name in choice.FOR_POSITIVE
-            and member.series.values.min() <= 0
-        ):
-            continue
+    read = _read(configs[::-1], values)[::-1]  # as for independent draws
+    if models is None and read[0].series.values.min() <= 0:
+        read = [member for member in read if member.config.model.name not in choice.FOR_POSITIVE]
+    alike, left_out = choice.on_equal_terms(read)
+    _announce(alike[-1:], observer)
+    if models is None and left_out:
+        observer.note(f"Not ranked, since they cannot be fitted so: {', '.join(left_out)}.")
+        left_out = {}
+    members = []
+    for member in map(_measured, alike):
         try:
             members.append(_rehearsed(member))
         except InputError as error:
@@ -169,9 +174,7 @@ def _seeded(document: Document) -> Document:
     return document.with_value("seed", new_seed(), "seed") if unset else document
 
 
-def _with_data(
-    configs: list[Config], values: np.ndarray | Grid | None, observer: Observer
-) -> list[sweep.Member]:
+def _read(configs: list[Config], values: np.ndarray | Grid | None) -> list[sweep.Member]:
     """Each source is read once: standard input cannot be read twice."""
     read: dict[object, Observations] = {}
     members: list[sweep.Member] = []
@@ -182,15 +185,24 @@ def _with_data(
         refuse_too_small(config)
         if key not in read:
             with _within_budget(config, Spent()) as meter:
-                read[key] = series = load_series(config) if values is None else _from_memory(values, config)
+                read[key] = load_series(config) if values is None else _from_memory(values, config)
             spent = Spent() if config.data.file else Spent(1, seconds=meter.seconds)
-            if not members or series.description != members[-1].series.description:
-                observer.note(f"Data: {series.description}.")
-            if series.warning:
-                observer.warn(series.warning)
-        series = as_measured(read[key], config)
-        members.append(sweep.Member(config.for_design(series.design), series, spent))
+        members.append(sweep.Member(config, with_evidence([read[key]], config)[0], spent))
     return members
+
+
+def _announce(members: list[sweep.Member], observer: Observer) -> None:
+    for line in dict.fromkeys(member.series.line for member in members):
+        observer.note(f"Data: {line}.")
+    for warning in dict.fromkeys(member.series.warning for member in members if member.series.warning):
+        observer.warn(warning)
+
+
+def _measured(member: sweep.Member) -> sweep.Member:
+    config, series = member.config, as_measured(member.series, member.config)
+    if series.design and config.is_measured and "inputs" in config.model.honours:
+        refuse_idle_inputs(series.design, config.data.lags or 0)
+    return member._replace(config=config.for_series(series), series=series)
 
 
 def _from_memory(values: np.ndarray | Grid, config: Config) -> Observations:
@@ -201,7 +213,7 @@ def _from_memory(values: np.ndarray | Grid, config: Config) -> Observations:
             "where, group, weights, counts and the names of inputs need columns, and an array has none. "
             "Give a file or a DataFrame."
         )
-    return from_array(values, config.data.transform, expected_by(config.model, config.data))
+    return from_array(values, config.data, expected_by(config.model, config.data))
 
 
 def _rehearsed(member: sweep.Member) -> sweep.Member:
@@ -211,9 +223,10 @@ def _rehearsed(member: sweep.Member) -> sweep.Member:
         rehearsal(member.plan)
         return sweep.Member(config, series._replace(checks=checks))
     with _within_budget(config, spent) as meter:
-        found = rehearsal(member.plan)
+        file, config = config.model.file, config.exact_if_known()
+        found = rehearsal(member._replace(config=config).plan)
         meter.simulations = found.calls
-        config = config.replace(model=found.model.replace(file=config.model.file))
+        config = config.replace(model=found.model.replace(file=file))
         reused = reuse.simulations_for(config, series.values.size, meter.record) if config.reuse else None
     series = series._replace(checks=(*checks, *found.checks))
     return sweep.Member(config, series, spent.plus(meter.read()), reused)

@@ -33,6 +33,7 @@ def one_step(
     levels: Sequence[Level],
     advance: Callable[[int], None] = lambda times: None,
 ) -> OneStep:
+    """A later value that is NaN was not seen, and the filter moves on past it."""
     onward = [each.for_filtering() for each in predictives]
     predictives = [each.predictive for each in onward]
     draws, weights = sum(len(each.theta) for each in predictives), [each.weights for each in predictives]
@@ -54,12 +55,14 @@ def _filtered(onward: Onward, weights: Floats, values: Floats) -> tuple[Floats, 
     """The states' chances (times, rows · states), the log densities (times, rows), and the next weights."""
     (predictive, moves), (rows, states) = onward, weights.shape
     z = (values[:, None] - predictive.theta[:, -1, None, None]) * np.exp(-predictive.log_scales[:, None])
+    z[:, np.isnan(values)] = 0
     logs = (
         predictive.noise.standard_logpdf(z.reshape(rows, -1), predictive.theta)
         .reshape(z.shape)
         .swapaxes(0, 1)
     )
     logs = logs - predictive.log_scales
+    logs[np.isnan(values)] = 0
     if moves is None:
         return np.tile(weights.ravel(), (values.size, 1)), logs[:, :, 0], weights
 

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
-from abcstable.errors import InputError
 from abcstable.forecast.levels import Level
 from abcstable.forecast.tails import Tail, solved
 from abcstable.models.predictive import Mixture, OneStepPredictive
@@ -92,15 +91,11 @@ def _pooled(tails: Sequence[Tail], p: float, quantiles: Floats) -> float:
 def _summed(
     predictive: OneStepPredictive, horizon: int, rng: np.random.Generator, on_step: Callable[[], None]
 ) -> Mixture:
-    if predictive.summed and predictive.steps:
-        raise InputError(
-            "--horizon: a season cannot be summed under leverage. Use 1, or the model volatility."
-        )
+    location, factors = predictive.ahead(horizon)
     if predictive.summed:
-        return predictive.summed(horizon, rng, on_step)
+        return predictive.summed(location, factors, rng, on_step)
     exact = predictive.noise.exact_sums and not predictive.move
     paths = 1 if exact else int(np.clip(_PATH_STEPS / horizon, *_PATHS)) // 2 * 2
-    location, factors = predictive.ahead(horizon)
 
     def scales() -> Iterator[Floats]:
         logs = np.take_along_axis(

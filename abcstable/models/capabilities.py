@@ -12,8 +12,9 @@ import numpy as np
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check
 from abcstable.data.design import Design
+from abcstable.data.options import FileOptions
 from abcstable.models.base import Hidden, LogLikelihood, Model, NoisyLogLikelihood
-from abcstable.models.predictive import OneStepPredictive
+from abcstable.models.predictive import OneStepPredictive, OneStepView
 from abcstable.summaries.joint import Whitening
 
 
@@ -51,6 +52,17 @@ class HasMovingScale(Protocol, metaclass=_ByFirstMember):
 class Forecasts(Protocol, metaclass=_ByFirstMember):
     def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
         """The law of the next value, for some rows at a time. Without it, forecasts come from `simulate`."""
+
+
+@runtime_checkable
+class FollowsMeasurement(Protocol, metaclass=_ByFirstMember):
+    """For a backtest of values that are rounded or censored, or that each have a scale of their own."""
+
+    def one_step_view(self, observed: Floats, theta: Floats, rng: np.random.Generator) -> OneStepView:
+        """At one central θ."""
+
+    def usual_predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
+        """The law of the next value, were it one of the usual step."""
 
 
 @runtime_checkable
@@ -149,6 +161,10 @@ class IsTable(Protocol, metaclass=_ByFirstMember):
 
     def within(self, ranges: Mapping[str, tuple[float, float]]) -> Model:
         """A copy whose parameters keep to these ranges."""
+
+    def reading(self) -> FileOptions: ...
+
+    def verified_digest(self) -> str | None: ...
 
 
 @runtime_checkable

@@ -45,6 +45,10 @@ class Elliptical(Multivariate):
             *(Parameter(name, -1, 1, default=0) for name in self._rhos),
         )
 
+    @property
+    def exact_by_default(self) -> bool:
+        return True
+
     def for_parameters(self, names: Sequence[str]) -> Self:
         pairs = [name.split("_")[1:] for name in names if name.startswith("rho_") and name.count("_") == 2]
         return super().for_parameters([*(f"gamma_{column}" for pair in pairs for column in pair), *names])

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.models.base import LogLikelihood, Model, in_blocks
+from abcstable.models.base import LogLikelihood, Model, Priors, in_blocks
 
 
 class Law(Model):
@@ -24,6 +24,10 @@ class Law(Model):
     def log_tail(self, theta: Floats, side: int) -> Callable[[Floats], Floats]:
         """The log chance that side · standard noise exceeds z, as a function of finite z (rows, points)."""
         raise NotImplementedError
+
+    def priors_above(self, data: Floats, limit: float) -> Priors:
+        """The default priors, where no value below the limit is ever seen."""
+        return self.default_priors(data)
 
     def scale_and_location(self, theta: Floats) -> tuple[Floats, Floats]:
         """Each (rows, 1)."""

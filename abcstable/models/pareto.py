@@ -15,6 +15,7 @@ from abcstable.summaries.features import Features, Invariant, Named
 from abcstable.summaries.order import median_and_half_iqr
 
 _GUESS_ERRORS = 4.0  # Guesses are scattered by about so many standard errors.
+_FIRST_GAP = 12  # median excesses, over n; the least value lies farther above δ about once in 4,000
 # The likelihood holds the mean of log(1 + excess / bend), with a bend of γ / ξ. These bends are in median
 # excesses, and span ξ from about 0.1 to 2.
 _BENDS = (0.25, 2, 16)
@@ -45,6 +46,16 @@ class Pareto(Law):
         priors, least = scale_and_location_priors(data), float(data.min())
         delta = {"dist": "uniform", "low": least - 60 * median_and_half_iqr(data)[1], "high": least}
         return {"xi": {"dist": "uniform", "low": -0.9, "high": 3}, "gamma": priors["gamma"], "delta": delta}
+
+    def priors_above(self, data: Floats, limit: float) -> Priors:
+        """Above any limit the law is Pareto again, with a larger γ. So one that begins lower cannot be told
+        from one that begins at the limit, and δ is fixed there, unless the data plainly begin higher."""
+        priors, least = self.default_priors(data), float(data.min())
+        delta = priors["delta"]
+        assert isinstance(delta, dict)
+        if least - limit <= _FIRST_GAP * np.median(data - least) / data.size:
+            return priors | {"delta": float(limit)}
+        return priors | {"delta": delta | {"low": max(float(limit), delta["low"])}}
 
     def guesses(self, observed: Floats, bounds: Floats, count: int, rng: np.random.Generator) -> Floats:
         """Around Pickands's estimate, from the median and the upper quartile of the excesses."""

@@ -33,9 +33,9 @@ class OneStepPredictive(NamedTuple):
     transition: Floats | None = None
     move: Callable[[Floats, np.random.Generator], Floats] | None = None
     # In place of those two, for a model that does better: see `for_filtering`; and the law of a sum, given
-    # the horizon, a generator, and a function to call at each step.
+    # what `ahead` gives, a generator, and a function to call at each step.
     onward: "Callable[[], Onward] | None" = None
-    summed: "Callable[[int, np.random.Generator, Callable[[], None]], Mixture] | None" = None
+    summed: "Callable[[Floats, Floats, np.random.Generator, Callable[[], None]], Mixture] | None" = None
     # If later values differ in location or scale: for a horizon, the location (rows, 1) of their sum, and
     # the factor (rows, horizon) by which each one's noise enters it.
     steps: Callable[[int], tuple[Floats, Floats]] | None = None
@@ -54,6 +54,18 @@ class OneStepPredictive(NamedTuple):
 
     def ahead(self, horizon: int) -> tuple[Floats, Floats]:
         return self.steps(horizon) if self.steps else (horizon * self.theta[:, -1:], np.ones((1, horizon)))
+
+
+class OneStepView(NamedTuple):
+    """A series as it was measured: each value is offset + factor · a value of the usual step."""
+
+    values: Floats
+    offsets: Floats
+    factors: Floats
+
+    @property
+    def usual(self) -> Floats:
+        return (self.values - self.offsets) / self.factors
 
 
 class Onward(NamedTuple):

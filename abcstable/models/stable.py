@@ -31,6 +31,7 @@ STABLE = (
 
 NORMAL = {"alpha": 2, "beta": 0}  # as priors
 
+LOCATION_REACH = 30  # half-IQRs, on each side of the median, for the default prior
 _NEAR_ONE = 0.1  # within this of α = 1, |tan(πα/2)| exceeds 6
 _NEAR_NORMAL = 1.85
 
@@ -42,7 +43,7 @@ def scale_and_location_priors(data: Floats) -> Priors:
     α = 1, so any finite range for it would quietly push α away from 1.
     """
     median, spread = median_and_half_iqr(data)
-    reach = 30 * spread
+    reach = LOCATION_REACH * spread
     return {
         "gamma": {"dist": "log-uniform", "low": 1e-6 * spread, "high": reach},  # at α = 0.1, spread ≈ 1e5 γ
         "delta": {

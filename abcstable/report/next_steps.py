@@ -47,7 +47,7 @@ def after_run(run: Run, *, diagnosed: bool = False) -> str:
     if (
         run.source.groups is None
         and run.observed.ndim == 1
-        and not model.measurement
+        and not (run.config.data.inputs or run.config.data.measured.keys() - {"durations", "season"})
         and "volatility-clustering" in doubts
     ):
         return hint(
@@ -93,7 +93,7 @@ def _(result: Expectation) -> str:
 @next_step.register
 def _(prediction: Prediction) -> str:
     run, levels = prediction.run, ",".join(prediction.quantiles)
-    is_plain = run.source.groups is None and not run.config.model.measurement
+    is_plain = run.source.groups is None and not (run.config.data.inputs or run.config.data.lags)
     if isinstance(run.config.model, Forecasts) and is_plain and worst(run.checks) != "fail":
         return hint(
             "to test one-step quantiles on the past", f"backtest {quoted(run.path)} --levels {levels}"

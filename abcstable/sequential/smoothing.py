@@ -1,6 +1,6 @@
 """Whole paths given all the data. Tracing ancestors alone would collapse onto one path early on."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -36,14 +36,15 @@ def backward_paths(
 
 def quick_backward_paths(
     filtered: Filtered,
-    log_transition: Callable[[Floats, Floats], Floats],
+    log_transition: Callable[[Floats, Floats], Floats] | Sequence[Callable[[Floats, Floats], Floats]],
     count: int,
     rng: np.random.Generator,
 ) -> Floats:
     """(systems, count, steps), for states of one number, at a cost that is linear in the particles.
 
     Each step back starts at the parent, and Metropolis moves try others (Bunch and Godsill 2013).
-    `log_transition` takes earlier and later states (systems, count). A system that died gives NaN.
+    `log_transition` takes earlier and later states (systems, count); if it changes, give one for each move.
+    A system that died gives NaN.
     """
     _check_history(filtered)
     steps, systems, _ = filtered.particles.shape
@@ -54,9 +55,10 @@ def quick_backward_paths(
     for step in range(steps - 2, -1, -1):
         states, chosen = filtered.particles[step], filtered.parents[step + 1][rows, chosen]
         others = ancestors(np.where(alive, filtered.weights[step], 1), _TRIES * count, "systematic", rng)
-        current = log_transition(states[rows, chosen], paths[step + 1])
+        density = log_transition if callable(log_transition) else log_transition[step]
+        current = density(states[rows, chosen], paths[step + 1])
         for other in np.hsplit(rng.permuted(others, axis=1), _TRIES):
-            proposed = log_transition(states[rows, other], paths[step + 1])
+            proposed = density(states[rows, other], paths[step + 1])
             accepted = proposed + rng.standard_exponential(other.shape) > current
             chosen, current = np.where(accepted, other, chosen), np.where(accepted, proposed, current)
         paths[step] = states[rows, chosen]

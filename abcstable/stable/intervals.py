@@ -49,6 +49,18 @@ class Intervals:
             draws = self._origin + self._width * _sinh(_BEND * _sinh(s / _BEND))
             return np.minimum(np.maximum(draws, low), high), log_high + np.log(share)
 
+    def log_between(self, edges: Floats) -> Floats:
+        """The log chance between each two neighbours along the last axis, of finite edges."""
+        logits = self._logit(edges)
+        sign = np.copysign(1.0, -logits[..., :-1] - logits[..., 1:])
+        first, second = _log_cdf(sign * logits[..., :-1]), _log_cdf(sign * logits[..., 1:])
+        with np.errstate(divide="ignore"):
+            return np.maximum(first, second) + np.log(-np.expm1(-np.abs(first - second)))
+
+    def log_outside(self, low: Floats, high: Floats) -> Floats:
+        """The log chance of missing each interval, with all its digits."""
+        return np.logaddexp(_log_cdf(self._logit(low)), _log_cdf(-self._logit(high)))
+
     def log_density(self, x: Floats) -> Floats:
         """Of the tabulated law, up to a constant for each law."""
         z = (x - self._origin) / self._width

@@ -80,8 +80,9 @@ class MetropolisChains:
         evidence = state.log_evidence, state.evidence_error
         return with_evidence(state.path.flat()[0], self._options.chains, *evidence, particles=state.particles)
 
-    def start(self, rng: np.random.Generator) -> ChainsState:
-        chains, rough = starting_chains(self._problem, self._options.chains, rng)
+    def start(self, rng: np.random.Generator, draws: Floats | None = None) -> ChainsState:
+        """From rough `draws` of the posterior, if there are some."""
+        chains, rough = starting_chains(self._problem, self._options.chains, rng, draws)
         state = ChainsState(chains, fitted_to=self._if_varied(rough))
         if not self._is_noisy:
             return state

@@ -8,7 +8,7 @@ from abcstable.algorithms.base import Info
 from abcstable.algorithms.likelihood.chains import ChainsState, MetropolisChains, with_evidence
 from abcstable.algorithms.metropolis import Metropolis
 from abcstable.inference.importance.pool import Pool
-from abcstable.inference.importance.rounds import Sample, another
+from abcstable.inference.importance.rounds import Sample, another, as_chain
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.models.capabilities import Guesses
@@ -63,4 +63,6 @@ class ImportanceSampling:
             return of_chains
         sample, chains = Sample.of(state.pool, self._problem.prior), self._options.chains
         evidence = (np.nan, np.nan) if len(state.fallback.chains.theta) else sample.log_evidence
-        return with_evidence(sample.as_chain(chains * self._options.draws), chains, *evidence)
+        return with_evidence(
+            as_chain(sample.theta, sample.log_weight, chains * self._options.draws), chains, *evidence
+        )

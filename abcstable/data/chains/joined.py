@@ -9,10 +9,10 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.data.chains import coda, stan
 from abcstable.data.chains.plain import Chains, table_chains
-from abcstable.data.encoding import decode
 from abcstable.data.layout.table import Table
 from abcstable.data.options import FileOptions
 from abcstable.data.readers.archives import unpacked
+from abcstable.data.readers.encoding import decode
 from abcstable.data.readers.formats import grids_in
 from abcstable.errors import InputError
 

@@ -15,12 +15,13 @@ from abcstable.data.options import FileOptions
 from abcstable.data.values import names
 from abcstable.data.values.cells import text_of, texts
 from abcstable.data.values.date_codes import code_readings
-from abcstable.data.values.date_columns import MOMENT, Readings, date_readings, is_monotone
+from abcstable.data.values.date_columns import MOMENT, Readings, is_monotone
 from abcstable.data.values.dates import DAY, ORDERS, microseconds
 from abcstable.data.values.numbers import is_missing, is_number, parse_column
 from abcstable.errors import InputError, suggest
 
 _OPERATOR = re.compile(r"(?=(<=|>=|!=|==?|<|>))")
+_RANGE = re.compile(r"(.+?) ?\.\. ?(.+)")  # with both its ends
 _ISO = re.compile(r"\d{4}(-\d\d(-\d\d([T ]\d\d(:\d\d(:\d\d(\.\d{1,6})?)?)?)?)?)?")
 
 
@@ -66,7 +67,10 @@ def _meets(table: Table, column: Column, condition: Condition, options: FileOpti
     if condition.operator not in ("=", "!="):
         return _compared(table, column, condition, options)
     same = has_label(table, column, condition.value)
-    if not same.any() and column.kind != "text":  # a number or a date may be spelled another way
+    if not same.any() and column.kind != "text" and (ends := _RANGE.fullmatch(condition.value)):
+        same = _compared(table, column, Condition(condition.name, ">=", ends[1]), options)
+        same &= _compared(table, column, Condition(condition.name, "<=", ends[2]), options)
+    elif not same.any() and column.kind != "text":  # a number or a date may be spelled another way
         with contextlib.suppress(InputError):
             same = _compared(table, column, condition._replace(operator="="), options)
     return same if condition.operator == "=" else ~same
@@ -95,7 +99,7 @@ def _compared(table: Table, column: Column, condition: Condition, options: FileO
         return kept
     table, value = table.only(kept), condition.value
     if column.kind == "date":
-        readings = date_readings(table.array(column), table.numbers, options.dates)
+        readings = table.dates(column, options.dates)
         kept[kept] = _by_date(readings, text_of(table.array(column)[0]), condition)
         return kept
 

@@ -14,8 +14,9 @@ from abcstable import limits
 from abcstable.arrays import Floats, Ints
 from abcstable.data.layout.columns import Column, Kind, columns_of, counts_rows, find, set_labels_apart
 from abcstable.data.layout.headers import likeliest_first, name_columns
-from abcstable.data.values.cells import Cells, texts
-from abcstable.data.values.dates import is_clock, looks_like_date
+from abcstable.data.values.cells import Cells, labelled, texts
+from abcstable.data.values.date_columns import Readings, date_readings
+from abcstable.data.values.dates import ORDERS, is_clock, looks_like_date, microseconds
 from abcstable.data.values.grid import Grid, Row, TextGrid, cell_at
 from abcstable.data.values.names import suggests_date, suggests_row_number, suggests_series, suggests_time
 from abcstable.data.values.numbers import (
@@ -40,6 +41,9 @@ class Table:
         if not grid:
             raise InputError("it is empty. Give a file with a column of numbers.")
         self.separator = grid.separator
+        self._whole: Table | None = None  # the table that this one is a part of
+        self._marks: dict[Column, str | None] = {}
+        self._date_orders: dict[Column, set[str]] = {}
         sample = _spread_sample(grid)
         lengths = Counter(map(len, sample)).items()
         common = [length for length, count in lengths if count >= min(len(sample) / 10, 3)]
@@ -100,9 +104,30 @@ class Table:
             self.array(column),
             self.numbers,
             given=decimal,
-            nearby=self.decimal_mark,
+            nearby=self.decimal_mark or (None if decimal else self._mark_in_whole(column)),
             separator=self.separator,
         )
+
+    def dates(self, column: Column, given: str | None) -> Readings:
+        """Under each order of day and month that fits. A part takes none that the whole column rules out."""
+        readings = date_readings(self.array(column), self.numbers, given)
+        if len(readings) == 1 or not self._whole:
+            return readings
+        if column not in self._date_orders:
+            cells = [cell for cell in labelled(self._whole.array(column))[1] if looks_like_date(cell)]
+            self._date_orders[column] = {
+                name
+                for order, name in ORDERS.items()
+                if all(microseconds(cell, order) is not None for cell in cells)
+            }
+        return {
+            name: each for name, each in readings.items() if name in self._date_orders[column]
+        } or readings
+
+    def _mark_in_whole(self, column: Column) -> str | None:
+        if self._whole and column not in self._marks and isinstance(self.rows, TextGrid):
+            self._marks[column] = evident_mark(texts(self._whole.array(column)))
+        return self._marks.get(column)
 
     def cells(self, column: Column) -> list[str]:
         return list(texts(self.array(column)))
@@ -115,7 +140,7 @@ class Table:
         if kept.all():
             return self
         part = copy.copy(self)
-        part.rows = self.rows[kept]
+        part.rows, part._whole = self.rows[kept], self._whole or self
         part.head = list(part.rows[:_SAMPLE_ROWS])
         return part
 
@@ -203,7 +228,7 @@ class Table:
         if headers and len(longest) == width - 1 and (at := self._unnamed_clock(longest)):
             headers = [(*row[:at], "", *row[at:]) for row in headers]
             longest = (*longest[:at], "", *longest[at:])
-        elif headers and len(longest) == width - 1 and self._has_row_names(longest):
+        elif headers and len(longest) == width - 1 and self._has_row_names(longest, preamble):
             headers = [longest := ("", *longest)]
         elif self.separator == " " and len(main) > width:  # names with spaces cannot be told apart
             headers, longest = [(" ".join(main),)] * (width == 1), ()
@@ -233,7 +258,7 @@ class Table:
                     return clock.position
         return 0
 
-    def _has_row_names(self, header: Row) -> bool:
+    def _has_row_names(self, header: Row, preamble: Sequence[Row]) -> bool:
         """Whether a header that is one cell short lacks its first cell, as R's write.table leaves it.
 
         Otherwise it lacks its last. Where nothing tells which, every name could be one column off.
@@ -243,10 +268,11 @@ class Table:
             return False  # The commas may be decimal ones.
         if self.separator == " " or counts_rows(cells):
             return True
-        if not isinstance(self.rows, TextGrid) or not self.separator:
+        if not (isinstance(self.rows, TextGrid) and isinstance(preamble, TextGrid) and self.separator):
             return False  # Only delimited text can lose a cell's place.
-        if self.header_number in self.rows.open_ended:
-            return False
+        number = preamble.numbers[list(preamble).index(header)]
+        if number in self.rows.open_ended and self.numbers[0] not in self.rows.open_ended:
+            return False  # The header alone ends in a separator, so the empty name is its last.
         if first.kind == "date":
             return not suggests_time(header[0])
         if suggests_time(header[0]) or suggests_series(header[0]) or suggests_row_number(header[0]):
@@ -257,7 +283,7 @@ class Table:
             return len({*cells}) == len(cells)
         if self.columns[-1].kind == "number" and len(header) > 1:
             raise InputError(
-                f"its header (row {self.header_number}) has {len(header)} names for {len(self.columns)} "
+                f"its header (row {number}) has {len(header)} names for {len(self.columns)} "
                 "columns, and nothing shows which column has none. Add the missing name."
             )
         return False

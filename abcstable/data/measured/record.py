@@ -4,8 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Floats, Mask
+from abcstable.arrays import Floats, Ints, Mask
 from abcstable.data.measured.season import Season
+
+_LONGEST_GAP = 500  # steps; at φ = 0.99, under 1% of a spell of volatility outlasts so many
 
 
 class Measurement(NamedTuple):
@@ -15,6 +17,7 @@ class Measurement(NamedTuple):
     given: Mask = np.empty(0, bool)  # (n,): the rows that have too few before them, and so are not fitted
     starts: Floats = np.empty(0)  # their values
     durations: Floats = np.empty(0)  # (n,), in usual steps
+    skipped: Ints = np.empty(0, int)  # (n,): how many rows of the timetable are missing before each
     season: Season = Season()
     rounded: float = 0.0  # the width of the interval that a value stands for
     grid: float = np.nan  # a point of the grid that the rounded values lie on, if they do
@@ -30,7 +33,7 @@ class Measurement(NamedTuple):
         """Those of a config's `data` that it answers to."""
         used = {
             "lags": self.lags,
-            "durations": self.durations.size,
+            "durations": self.durations.size or self.skipped.size,
             "season": self.season.profile.size,
             "rounded": self.rounded,
             "censored": np.isfinite(self.censored).any(),
@@ -45,3 +48,10 @@ class Measurement(NamedTuple):
             nearest = self.grid + self.rounded * np.round((values - self.grid) / self.rounded)
             values = np.where(inside, nearest, values)
         return np.clip(values, *self.censored)
+
+
+def places_of(measurement: Measurement | None, n: int) -> Ints:
+    """The step at which each value stands, if the rows that are missing take steps too."""
+    if not (measurement and measurement.skipped.size):
+        return np.arange(n)
+    return np.cumsum(1 + np.minimum(measurement.skipped, _LONGEST_GAP) * (np.arange(n) > 0)) - 1

@@ -12,6 +12,8 @@ _DAY = 86_400.0  # seconds
 _MOST_SLOTS = 288
 _CLOSURE = 4  # A step longer than so many slots spans a closure, if such steps often end in the same slot.
 _FEWEST_CLOSURES = 3
+_SPREAD = 0.85  # the error of a slot's log scale, times the root of its count, for α from 1.5 to 2
+_MOST_PROFILES = 4000
 _BANDWIDTHS = (0.4, 0.7, 1, 1.5, 2.5, 4, 7, 12, 25)  # in slots
 
 
@@ -19,6 +21,7 @@ class Season(NamedTuple):
     profile: Floats = np.empty(0)  # (n,): each row's scale, over the median one
     clock: Floats = np.empty(0)  # the slots of a usual day, in seconds, from the one after the last row's
     scales: Floats = np.empty(0)  # of those slots
+    doubt: Floats = np.empty((0, 0))  # times standard normal variables, the errors of those scales' logs
 
     @classmethod
     def fit(
@@ -30,7 +33,10 @@ class Season(NamedTuple):
         """
         slots, width = slots_of(times, steps)
         kinds, kind, counts = np.unique(slots, return_inverse=True, return_counts=True)
-        sizes, order = np.abs(values - np.median(values)), np.argsort(kind, kind="stable")
+        sizes, order = (
+            np.abs(values - np.median(values if only is None else values[only])),
+            np.argsort(kind, kind="stable"),
+        )
         groups = [
             rows if only is None else rows[only[rows]] for rows in np.split(order, np.cumsum(counts)[:-1])
         ]
@@ -38,18 +44,32 @@ class Season(NamedTuple):
         # The mean with its largest fifth cut back is sharper than the median, and is seldom zero for ticks.
         typical = np.array([np.minimum(part, np.quantile(part, 0.8)).mean() for part in parts])
         logs, is_open = np.log(np.maximum(typical, 0.05 * np.average(typical, weights=counts))), kinds >= 0
-        logs[is_open] = _smoothed(kinds[is_open].astype(float), logs[is_open], counts[is_open])
+        smoother = np.eye(kinds.size)
+        smoother[np.ix_(is_open, is_open)] = _smoother(
+            kinds[is_open].astype(float), logs[is_open], counts[is_open]
+        )
+        logs, doubt = smoother @ logs, smoother * _SPREAD / np.sqrt(counts)
+        doubt -= np.average(
+            doubt, axis=0, weights=counts
+        )  # What all the slots share is in the doubt about γ.
         scales = np.exp(logs - np.median(logs[kind]))
 
         places = np.where(is_open, kinds, ~kinds)
         usual = np.flatnonzero(counts >= np.median(counts[kind]) / 2)
         usual = usual[np.unique(places[usual], return_index=True)[1]]
         usual = np.roll(usual, -np.searchsorted(places[usual], places[kind[-1]], side="right"))
-        return cls(scales[kind], width * places[usual], scales[usual])
+        return cls(scales[kind], width * places[usual], scales[usual], doubt[usual])
 
-    def ahead(self, count: int) -> Floats:
-        """The scales of the next rows."""
-        return np.resize(self.scales, count) if self.scales.size else np.ones(count)
+    def ahead(self, count: int, theta: Floats) -> Floats:
+        """The scales (rows, count) of the next rows. Each draw of θ gets its own draw of the profile."""
+        if not self.scales.size:
+            return np.ones((1, count))
+        scales = self.scales[None]
+        if self.doubt.size:
+            rng = np.random.default_rng(np.ascontiguousarray(theta[:1]).view(np.uint32).ravel())
+            normals = rng.standard_normal((min(len(theta), _MOST_PROFILES), self.doubt.shape[1]))
+            scales = scales * np.exp(normals @ self.doubt.T)
+        return scales[np.ix_(np.arange(len(theta)) % len(scales), np.arange(count) % scales.shape[1])]
 
 
 def days_of(times: np.ndarray) -> Ints:
@@ -74,10 +94,10 @@ def slots_of(times: np.ndarray, steps: Floats | None) -> tuple[Ints, float]:
     return np.where(is_long & recurs, ~slots, slots), width
 
 
-def _smoothed(x: Floats, y: Floats, counts: Ints) -> Floats:
-    """By local lines, with the bandwidth that best predicts each slot from the others."""
+def _smoother(x: Floats, y: Floats, counts: Ints) -> Floats:
+    """The matrix of local lines, with the bandwidth that best predicts each slot from the others."""
     if x.size < 6:
-        return y
+        return np.eye(x.size)
 
     def smoother(bandwidth: float) -> Floats:
         offsets = x - x[:, None]
@@ -90,4 +110,4 @@ def _smoothed(x: Floats, y: Floats, counts: Ints) -> Floats:
     def error(matrix: Floats) -> float:
         return float(counts @ (y - matrix @ y) ** 2 / (1 - np.trace(matrix) / x.size + 1e-9) ** 2)
 
-    return min(map(smoother, _BANDWIDTHS), key=error) @ y
+    return min(map(smoother, _BANDWIDTHS), key=error)

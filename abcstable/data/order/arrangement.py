@@ -14,18 +14,16 @@ from abcstable.data.options import FileOptions
 from abcstable.data.order.copies import copied_rows
 from abcstable.data.order.mixtures import Mixture, Rows, find_mixture
 from abcstable.data.order.ordering import Order, as_written, calendar, loose_order, time_order
-from abcstable.data.order.timeline import Timeline, find_timeline, numbers_or_none, unread_time
+from abcstable.data.order.timeline import Timeline, age_timeline, find_timeline, numbers_or_none, unread_time
 from abcstable.data.values import names
 from abcstable.data.values.cells import labelled
 from abcstable.errors import InputError
-
-_DATED = ("date", "numeric time")
 
 
 class Arrangement(NamedTuple):
     order: Order
     checks: tuple[Check, ...] = ()
-    time_name: str = ""  # of the column that gives the dates
+    time_name: str = ""  # of the column that gives the time
     timeline: Timeline | None = None
 
 
@@ -40,16 +38,24 @@ def arrange(
     inputs: Sequence[Column] = (),
     continuous: bool = True,
 ) -> Arrangement:
-    """Without a transform, the order cannot change a fit of independent draws, so nothing is refused.
+    """Without a transform or lags, the order cannot change a fit of independent draws, so nothing is refused.
 
     `keys` are the columns by which the user has chosen or grouped the series.
     """
-    matters = options.transform != "none"
+    matters = options.transform != "none" or bool(options.lags)
     timeline, fault = None, None
     try:
         timeline = find_timeline(table, fitted, options.dates)
     except InputError as error:
         fault = error
+    ages = None if fault else age_timeline(table, fitted, timeline)
+    if ages and (matters or ages.columns[0] not in inputs):
+        timeline = ages if matters else None
+        fault = InputError(
+            f"column '{ages.columns[0].label}' may count forwards in time, as a person's age does, or "
+            "backwards, as a sample's does. The sign of β depends on it. Set data.order to oldest-first if "
+            "the first row is the earliest, or to newest-first."
+        )
     if timeline and timeline.is_firm and (matters or continuous):  # counts may well agree by chance
         copied = copied_rows(values, next(iter(timeline.readings.values())).stamps, groups, table.numbers)
         if copied.any():
@@ -84,7 +90,7 @@ def arrange(
     checks = [_order_check(order.doubt)] if order.doubt and matters else []
     if mixture and (mixture.is_certain or (matters and not options.order)):
         checks.append(_mixture_check(mixture, matters))
-    name = timeline.columns[0].label if timeline and timeline.columns[0].kind in _DATED else ""
+    name = timeline.columns[0].label if timeline else ""
     return Arrangement(
         order._replace(doubt=mixture.finding) if mixture else order, tuple(checks), name, timeline
     )

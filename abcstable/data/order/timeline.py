@@ -20,6 +20,7 @@ from abcstable.data.values.numbers import is_number, parse_column
 from abcstable.errors import InputError
 
 _PER_YEAR = {"quarter": 4, "month": 12, "week": 53, "day": 366}
+_RUNS_ONE_WAY = 0.3  # the share by which the steps in one direction outnumber the others
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
 
@@ -32,11 +33,18 @@ class Timeline(NamedTuple):
 def find_timeline(table: Table, fitted: Column, given: str | None) -> Timeline | None:
     """`given` is the user's order of day, month and year."""
     columns = beside(table, fitted)
+    backward = [c for c in columns if c.kind not in ("text", "date") and names.counts_backwards(c.name)]
+    columns = [column for column in columns if column not in backward]
     clocks = [c for c in columns if c.kind == "date" and is_clock(table.first_cells(c)[0])]
     timeline = _calendar(table, [column for column in columns if column not in clocks], given)
     if timeline:
         timeline = _with_finer(table, timeline, clocks, columns)
         return timeline._replace(readings=in_one_zone(timeline.readings, table, timeline.columns, columns))
+    for column in sorted(backward, key=lambda column: -_variety(table, column))[:3]:
+        # The price of some days ago is named so too, but does not run one way.
+        ages = numbers_or_none(table, column)
+        if ages is not None and (names.is_age(column.name) or abs(direction(np.diff(ages))) > 0.8):
+            return Timeline([column], {"as ages": Reading(-ages)})
     if clocks:
         clock = _clock_times(table, clocks[0])
         if (
@@ -48,8 +56,21 @@ def find_timeline(table: Table, fitted: Column, given: str | None) -> Timeline |
     counters = [c for c in columns if c.kind in ("number", "row number") and names.suggests_time(c.name)]
     counters += _month_columns(table, columns)
     for column in sorted(counters, key=lambda column: -_variety(table, column))[:3]:
-        if (numbers := _counts(table, column)) is not None and abs(direction(np.diff(numbers))) > 0.3:
+        if (numbers := _counts(table, column)) is not None and abs(
+            direction(np.diff(numbers))
+        ) > _RUNS_ONE_WAY:
             return Timeline([column], {"as numbers": Reading(numbers)}, is_firm=False)
+    return None
+
+
+def age_timeline(table: Table, fitted: Column, timeline: Timeline | None) -> Timeline | None:
+    """An age that runs one way, where nothing else gives the time. It does not say which end is the older."""
+    if timeline and (timeline.is_firm or not names.is_age(timeline.columns[0].name)):
+        return None
+    for column in beside(table, fitted):
+        ages = numbers_or_none(table, column) if names.is_age(column.name) else None
+        if ages is not None and abs(direction(np.diff(ages))) > _RUNS_ONE_WAY:
+            return Timeline([column], {"as numbers": Reading(ages)}, is_firm=False)
     return None
 
 
@@ -61,7 +82,10 @@ def unread_time(table: Table, fitted: Column, besides: list[Column]) -> Column |
         cells = table.first_cells(column)
         if len(set(cells)) < 3 or names.is_weekday_label(column.name, cells):
             continue
-        if names.suggests_time(column.name) or _runs_like_time(cells, leads=column.position == 0):
+        is_named = names.suggests_time(column.name) or (
+            names.is_age(column.name) and names.counts_backwards(column.name)
+        )
+        if is_named or _runs_like_time(cells, leads=column.position == 0):
             return column
     return None
 
@@ -116,7 +140,7 @@ def _calendar(table: Table, columns: list[Column], given: str | None) -> Timelin
         # An expiry or a day of download may come before the dates that matter.
         most = max(_variety(table, column) for column in dates)
         column = next(column for column in dates if 2 * _variety(table, column) > most)
-        readings = date_readings(table.array(column), table.numbers, given)
+        readings = table.dates(column, given)
         return Timeline([column], readings, is_firm="without years" not in readings)
 
     codes = [column for column in columns if column.kind == "numeric time"]

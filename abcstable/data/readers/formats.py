@@ -3,10 +3,10 @@
 import re
 from importlib import import_module
 
-from abcstable.data.encoding import as_utf8
 from abcstable.data.options import FileOptions
 from abcstable.data.readers.archives import NPZ_MARK, ZIP_MARKS, unpacked
 from abcstable.data.readers.delimited import split_text
+from abcstable.data.readers.encoding import as_utf8
 from abcstable.data.readers.json_tables import is_json, json_grids
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError

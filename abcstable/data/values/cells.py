@@ -1,5 +1,6 @@
 """A column's cells are one numpy array: UTF-8 bytes from a text file, or whatever a data frame holds."""
 
+import unicodedata
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 
@@ -39,4 +40,11 @@ def labelled(cells: Cells) -> tuple[Ints, list[str]]:
     starts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))  # labels often come in long runs
     index: dict[str, int] = {}
     codes = np.fromiter((index.setdefault(text, len(index)) for text in texts(cells[starts])), np.int64)
-    return np.repeat(codes, np.diff(starts, append=cells.size)), list(index)
+    labels: dict[str, int] = {}
+    merged = np.array([labels.setdefault(_as_label(text), len(labels)) for text in index], np.int64)
+    return np.repeat(merged[codes], np.diff(starts, append=cells.size)), list(labels)
+
+
+def _as_label(text: str) -> str:
+    """In one Unicode form, and without the apostrophe that keeps a spreadsheet from running -ve or =x."""
+    return unicodedata.normalize("NFC", text[1:] if text.startswith(("'=", "'+", "'-", "'@")) else text)

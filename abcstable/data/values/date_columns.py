@@ -1,7 +1,7 @@
 """A whole column of dates, under each reading that fits all its cells."""
 
 import re
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -74,6 +74,13 @@ def date_readings(cells: Cells, rows: Ints, given: str | None) -> Readings:
 def is_monotone(stamps: np.ndarray) -> bool:
     steps = np.diff(stamps)
     return bool(np.all(steps >= 0) or np.all(steps <= 0))
+
+
+def finest_unit(times: np.ndarray) -> Any:
+    """The coarsest of numpy's units that shows all these times in full."""
+    return next(
+        (unit for unit in ("D", "s", "ms") if np.all(times.astype(f"datetime64[{unit}]") == times)), "us"
+    )
 
 
 def periods(years: Ints, counts: Ints, per_year: int | None = None) -> Reading:

@@ -35,6 +35,9 @@ _SERIES = (
     r"animal|銘柄\w*|\w*代码|종목\w*"
 )
 _COUNTDOWN = {"to", "until", "left", "remaining", "ago", "per", "lag", "duration"}
+_AGE = r"ages?|alter|edad|âge"
+_GEOLOGICAL = r"ka|kyrs?|ky|ma|myrs?|ga|gyr"  # thousands of years and more
+_BEFORE = r"(cal|[km]?y(ea)?r?s?|[km]a)?bp|ago|bce?|before|[km]ya"
 _MOST_PARTS = 4
 
 CALENDAR_PARTS = tuple(_PARTS)
@@ -72,6 +75,23 @@ def suggests_time(name: str) -> bool:
     )
 
 
+def is_age(name: str) -> bool:
+    """A person's rises with time, and a sample's falls."""
+    return _has_word(name, _AGE)
+
+
+def counts_backwards(name: str) -> bool:
+    """As Age_BP, age (yr b2k), Time (ka) and years_ago do. A spread in bp does not."""
+    is_before = _has_word(name, _BEFORE) or "b2k" in folded(name)
+    if is_age(name):
+        return is_before or _has_word(name, _GEOLOGICAL)
+    is_time = _has_word(name, "|".join([_DATE, _TIME, *_PARTS.values(), "yrs|months|weeks|cal"]))
+    is_span = _has_word(name, r"kyrs?|myrs?|[km]ya|(cal|[km]?y(ea)?r?s?|[km]a)bp")
+    if is_before:
+        return is_time or is_span or _has_word(name, _GEOLOGICAL)
+    return _has_word(name, "[km]ya") or (_has_word(name, "times?") and _has_word(name, "ka|ma|ga"))
+
+
 def calendar_part(name: str) -> str | None:
     found = re.fullmatch(_ANY_PART, folded(name))
     return found.lastgroup if found else None
@@ -96,6 +116,10 @@ def suggests_row_number(name: str) -> bool:
 def stem(name: str) -> str:
     """The same for Date, Date.1 and date_2."""
     return " ".join(_words(name))
+
+
+def suggests_price(name: str) -> bool:
+    return _has_word(name, r"prices?|close|open|high|low|last|bid|ask|nav|px|prc|kurs|\w*kurs|cours|precio")
 
 
 def suggests_series(name: str) -> bool:

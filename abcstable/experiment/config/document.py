@@ -3,8 +3,9 @@
 import copy
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,16 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from abcstable import limits
-from abcstable.data.encoding import decode
+from abcstable.data.readers.encoding import decode
 from abcstable.errors import InputError
 from abcstable.experiment.config import text_keys, yaml_text
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.config.yaml_text import KeyPath
 from abcstable.models.base import DEFAULT_MODEL
-from abcstable.text import readable, system_name
+from abcstable.storage import write_text
+from abcstable.text import readable, seen_from, system_name
 
+CONFIG = "config.yaml"
 # For these a bare name means {name: ...}. Each has its default, but the schema decides on the algorithm.
 _NAMED_KEYS = {"algorithm": "", "statistic": "mcculloch", "model": DEFAULT_MODEL}
 _DOTTED_KEYS = (("sweep",), ("data", "where"), ("data", "weights"))  # the keys under these may hold dots
@@ -56,7 +59,7 @@ class Document:
 
         document = cls(values, {key: f"{path}, line {line}" for key, line in lines.items()} | {(): str(path)})
         values.setdefault("name", path.stem)
-        _anchor_files(values, path.absolute().parent)
+        _map_files(values, partial(_anchored, path.absolute().parent))
         return document
 
     def origin(self, path: KeyPath) -> str:
@@ -149,34 +152,45 @@ def _split(override: str) -> tuple[str, Any]:
     return key, text if isinstance(value, dict | list | str) and not is_yaml else value
 
 
-def _anchor_files(values: dict[str, Any], folder: Path) -> None:
-    """Make data and model paths relative to the config's folder, in the sweep as well."""
+def write_config(folder: Path, settings: dict[str, Any]) -> None:
+    """The folder's config.yaml. A path that is not the folder's own is given from there, never in full."""
+    _map_files(
+        settings := copy.deepcopy(settings),
+        lambda file: seen_from(folder, file) if Path(file).is_absolute() else file,
+    )
+    write_text(folder / CONFIG, yaml_text.dump(settings))
 
-    def anchored(file: Any) -> Any:
-        if not isinstance(file, str) or file == "-" or "\0" in file:
-            return file
-        name = system_name(file)
-        # Path.expanduser fails on a name such as ~b.csv, which is nobody's home.
-        return str(folder / (name if os.path.lexists(folder / name) else os.path.expanduser(name)))  # noqa: PTH111
 
-    def anchored_model(model: Any) -> Any:
+def _anchored(folder: Path, file: str) -> str:
+    name = system_name(file)
+    # Path.expanduser fails on a name such as ~b.csv, which is nobody's home.
+    return str(folder / (name if os.path.lexists(folder / name) else os.path.expanduser(name)))  # noqa: PTH111
+
+
+def _map_files(values: dict[str, Any], change: Callable[[str], str]) -> None:
+    """Change each path of data or of a model, in the sweep as well."""
+
+    def changed(file: Any) -> Any:
+        return change(file) if isinstance(file, str) and file != "-" and "\0" not in file else file
+
+    def changed_model(model: Any) -> Any:
         if isinstance(model, dict):
-            table = {key: anchored(model[key]) for key in ("simulations",) if key in model}
+            table = {key: changed(model[key]) for key in ("simulations",) if key in model}
             return (
-                model | table | {key: anchored_model(model[key]) for key in ("file", "name") if key in model}
+                model | table | {key: changed_model(model[key]) for key in ("file", "name") if key in model}
             )
-        return anchored(model) if isinstance(model, str) and model.lower().endswith(".py") else model
+        return changed(model) if isinstance(model, str) and model.lower().endswith(".py") else model
 
     if "reuse" in values:
-        values["reuse"] = anchored(values["reuse"])
+        values["reuse"] = changed(values["reuse"])
     if "model" in values:
-        values["model"] = anchored_model(values["model"])
+        values["model"] = changed_model(values["model"])
     sweep = values["sweep"] if isinstance(values.get("sweep"), dict) else {}
     for key in ("model", "model.file"):
         if isinstance(sweep.get(key), list):
-            sweep[key] = [anchored_model(model) for model in sweep[key]]
+            sweep[key] = [changed_model(model) for model in sweep[key]]
     if isinstance(sweep.get("data.file"), list):
-        sweep["data.file"] = [anchored(file) for file in sweep["data.file"]]
+        sweep["data.file"] = [changed(file) for file in sweep["data.file"]]
     for data in [values.get("data"), *(sweep["data"] if isinstance(sweep.get("data"), list) else ())]:
         if isinstance(data, dict) and "file" in data:
-            data["file"] = anchored(data["file"])
+            data["file"] = changed(data["file"])

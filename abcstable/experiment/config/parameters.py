@@ -47,8 +47,9 @@ class Priors(Options):
 
 
 def _check_prior(parameter: Parameter, spec: Distribution | Population | float | None) -> None:
-    if isinstance(spec, Distribution) and spec.parameterization and parameter.role != "location":
-        raise InputError("only the location's prior takes the key parameterization. Remove it.")
+    for key in ("parameterization", "at") if parameter.role != "location" else ():
+        if isinstance(spec, Distribution) and getattr(spec, key):
+            raise InputError(f"only the location's prior takes the key {key}. Remove it.")
     if spec is not None:
         Marginal(
             parameter, spec.central() if isinstance(spec, Population) else spec

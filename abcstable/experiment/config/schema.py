@@ -4,6 +4,7 @@ import contextlib
 import math
 import os
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -16,6 +17,7 @@ from abcstable import limits
 from abcstable.algorithms.base import ABC_SETTINGS, Algorithm
 from abcstable.data.declared import declared
 from abcstable.data.design import Design
+from abcstable.data.observations import Observations
 from abcstable.data.options import FileOptions
 from abcstable.errors import InputError
 from abcstable.experiment.config.parameters import Priors, Truth
@@ -35,6 +37,7 @@ from abcstable.summaries.base import Statistic
 
 AnyPlugin = TypeVar("AnyPlugin", bound=Plugin)
 
+_FROM_THE_PRIOR = 2  # A search of the whole prior takes up to so many times the usual budget.
 _ALSO_SIMULATED = ("column", "lags", "rounded", "censored", "truncated")
 
 
@@ -50,7 +53,11 @@ class Data(FileOptions):
         if self.file is not None and self.n is not None:
             raise key_error("n", "n is the size of simulated data; remove it, or remove file.")
         for key, field in FileOptions.model_fields.items():
-            if self.file is None and key not in _ALSO_SIMULATED and getattr(self, key) != field.default:
+            if (
+                self.file is None
+                and key not in _ALSO_SIMULATED
+                and getattr(self, key) not in (field.default, False)
+            ):
                 raise key_error(key, "it applies to a file, but these data are simulated. Remove it.")
         return self
 
@@ -115,7 +122,11 @@ class Config(Options):
         with contextlib.suppress(InputError, ValueError):  # the model's own check reports it
             model, data = model_from(given.get("model", DEFAULT_MODEL)), given.get("data")
             is_measured = isinstance(data, dict) and any(data.get(key) for key in model.honours)
-            if (model.exact_by_default or is_measured) and not are_autos:
+            are_exact = all(_takes(Algorithm.named("likelihood"), key) for key in options)
+            may_be_exact = (
+                model.exact_by_default or is_measured or (isinstance(model, UserModel) and are_exact)
+            )
+            if may_be_exact and not are_autos:
                 name = "likelihood"
         return given | {"algorithm": {"name": name} | options}
 
@@ -197,11 +208,7 @@ class Config(Options):
                 )
             return
         clashes = ["by", "column"] if data.each_column else []
-        for key in (
-            key
-            for key in (*clashes, "truth", "group", "weights", "durations", "season")
-            if getattr(data, key)
-        ):
+        for key in (key for key in (*clashes, "truth", "group", "weights") if getattr(data, key)):
             raise key_error(
                 f"data.{key}", f"it does not go with data.{'each_column' if clashes else 'by'}. Remove it."
             )
@@ -244,6 +251,13 @@ class Config(Options):
     def _waits_for_data(self) -> bool:
         return bool(self.data.file and (self.is_measured or isinstance(self.model, HasSeveralColumns)))
 
+    def with_found(self, keys: Mapping[str, Any]) -> Self:
+        """With what the data showed of how they were measured."""
+        return self.replace(data=self.data.replace(**keys)) if keys else self
+
+    def for_series(self, series: Observations) -> Self:
+        return self.with_found(series.found).for_design(series.design)
+
     def for_design(self, design: Design | None) -> Self:
         if design and isinstance(self.model, TakesTables):
             config = self.replace(model=self.model.for_design(design))
@@ -255,6 +269,19 @@ class Config(Options):
             return config._suited() if self._waits_for_data else config
         except PydanticCustomError as error:
             raise InputError(f"{(error.context or {})['key']}: {error}") from None
+
+    def exact_if_known(self) -> Self:
+        """For a model file with a log_likelihood. Finding that out runs the file, so validation cannot."""
+        is_open = isinstance(self.model, UserModel) and not self.reuse
+        exact = self._exact_unless_set(self.model, self.priors, _FROM_THE_PRIOR) if is_open else None
+        return self.replace(algorithm=exact) if exact and self.model.has_likelihood else self
+
+    def _exact_unless_set(self, model: Model, priors: Priors, margin: int = 1) -> Algorithm | None:
+        if "algorithm" in self.model_fields_set:
+            return None
+        exact = _plugin(Algorithm, "likelihood")
+        is_affordable = (self.budget.simulations or math.inf) >= margin * exact.least_budget(model)[1]
+        return exact if is_affordable and not _below_floors(model, priors, exact) else None
 
     def _suited(self) -> Self:
         model, whole = (
@@ -294,11 +321,8 @@ class Config(Options):
         for name in (name for name in whole if truth and dict(truth)[name] % 1):
             raise key_error(f"data.truth.{name}", "its prior is integer, so give a whole number.")
         is_exact = model.exact_by_default or (self.data.counts and "rounded" in model.honours)
-        if "algorithm" not in self.model_fields_set and is_exact:
-            exact = _plugin(Algorithm, "likelihood")
-            is_affordable = (self.budget.simulations or math.inf) >= exact.least_budget(model)[1]
-            if is_affordable and not _below_floors(model, priors, exact):
-                self.__dict__.update(algorithm=exact)
+        if is_exact and (exact := self._exact_unless_set(model, priors)):
+            self.__dict__.update(algorithm=exact)
         for parameter, least in _below_floors(model, priors, self.algorithm):
             reach = f"{parameter.name} from {least} to {parameter.high:g}"
             raise key_error(

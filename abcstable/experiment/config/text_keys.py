@@ -8,10 +8,11 @@ from abcstable.errors import InputError
 from abcstable.text import readable, system_name
 
 _ONE_TEXT = re.compile(
-    r"name|reuse|model\.(simulations|labels|only)|data\.(file|column|by|sheet|encoding|where\..+)", re.DOTALL
+    r"name|reuse|model\.(simulations|labels|only|sheet|encoding|sha256)|data\.(file|column|by|sheet|encoding|where\..+)",
+    re.DOTALL,
 )
 _TEXTS = re.compile(r"data\.(group|inputs)|model\.(with|parameters|summaries)")
-_OR_POSITION = re.compile(r"data\.(column|sheet)")
+_OR_POSITION = re.compile(r"data\.(column|sheet)|model\.sheet")
 
 
 def takes_text(path: Sequence[str | int]) -> bool:

@@ -20,8 +20,7 @@ from abcstable.execution.executor import Executor
 from abcstable.execution.machines import Machines
 from abcstable.execution.worker import supervised
 from abcstable.experiment import folder
-from abcstable.experiment.config import yaml_text
-from abcstable.experiment.config.document import Document
+from abcstable.experiment.config.document import Document, write_config
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.groups import members as reading
 from abcstable.experiment.groups.alone import Fitted
@@ -40,7 +39,7 @@ from abcstable.experiment.studies import calibration
 from abcstable.experiment.studies.calibration import Calibration
 from abcstable.inference.weights import Weights
 from abcstable.models.capabilities import IsUsersCode
-from abcstable.storage import to_json, write_text
+from abcstable.storage import to_json
 
 _MOST_NAMED = 5
 
@@ -118,9 +117,11 @@ def _set_up(path: Path, study: Study, members: Members, fields: dict[str, Any]) 
     config, first = study.config, study.groups[0].plan
     first.save_model(path)
     settings = config.replace(data=reading.save(path, members, config.data)).as_settings()
+    if "algorithm" not in config.model_fields_set:
+        del settings["algorithm"]
     if isinstance(config.model, IsUsersCode):
         settings["model"]["file"] = first.config.model.name
-    write_text(path / CONFIG, yaml_text.dump(settings))
+    write_config(path, settings)
     kind = "calibration" if "replicates" in fields else Groups.kind
     known: dict[str, Any] = {
         "model": first.config.model.name,
@@ -217,7 +218,14 @@ def _loaded(checkpoint: Checkpoint) -> dict[str, Fitted]:
 
 
 def _gathered(path: Path, study: Study, found: Found, meter: BudgetMeter) -> Groups:
-    record, own = folder.read_record(path), {label: each for label, each in found.own.items() if each.summary}
+    record, own = folder.read_record(path), {}
+    for group in study.groups:
+        if (each := found.own[group.label]).summary or study.hierarchy:
+            told = [name for name in each.summary if name not in group.series.untold]
+            own[group.label] = each._replace(
+                summary={name: each.summary[name] for name in told},
+                draws={name: each.draws[name] for name in told},
+            )
     left_out = record["left_out"] | {
         label: each.checks[0].message for label, each in found.own.items() if label not in own
     }
@@ -225,7 +233,8 @@ def _gathered(path: Path, study: Study, found: Found, meter: BudgetMeter) -> Gro
         raise NoPosterior(
             f"No group has a posterior. In the first: {found.own[study.groups[0].label].checks[0].message}"
         )
-    names = [*dict.fromkeys(name for each in own.values() for name in each.summary)]
+    fullest = sorted(own.values(), key=lambda each: -len(each.summary))
+    names = [*dict.fromkeys(name for each in fullest for name in each.summary)]
     places = {
         name_in(label, name): (each, name)
         for name in names
@@ -240,6 +249,8 @@ def _gathered(path: Path, study: Study, found: Found, meter: BudgetMeter) -> Gro
         "common": [*found.common.summary],
         "summary": summary,
     }
+    untold = {group.label: group.series.untold for group in study.groups if group.series.untold}
+    results |= {"untold": untold} if untold else {}
     results |= {
         "left_out": left_out,
         "group_checks": statuses({label: each.checks for label, each in own.items()}),
@@ -253,6 +264,7 @@ def _gathered(path: Path, study: Study, found: Found, meter: BudgetMeter) -> Gro
     checks = [
         *(Check(**check) for check in record["data_checks"]),
         *_left_out_checks(left_out),
+        *_untold_checks(untold),
         *found.common.checks,
     ]
     checks += over_groups({label: each.checks for label, each in own.items()})
@@ -292,3 +304,17 @@ def _left_out_checks(reasons: dict[str, str]) -> list[Check]:
     return [Check("left-out", "warn", f"{len(reasons):,} of the groups are left out. {listed}{more}")] * bool(
         reasons
     )
+
+
+def _untold_checks(untold: dict[str, tuple[str, ...]]) -> list[Check]:
+    if not untold:
+        return []
+    listed = "; ".join(
+        f"{label} cannot tell {', '.join(names)}" for label, names in [*untold.items()][:_MOST_NAMED]
+    )
+    message = (
+        f"{len(untold):,} of the groups lack a label, or have an input that is constant or follows from the "
+        f"others: {listed}. Those are not reported. To learn them from the other groups, give the slopes "
+        "shared or population priors."
+    )
+    return [Check("inputs", "warn", message)]

@@ -10,8 +10,8 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.design import Design
 from abcstable.data.observations import Observations
-from abcstable.errors import InputError
 from abcstable.execution.executor import Executor
+from abcstable.experiment.config.parameters import Priors
 from abcstable.experiment.config.schema import Budget, Config
 from abcstable.experiment.groups.members import label_column
 from abcstable.experiment.run.plan import Plan, Stream, resolve
@@ -81,14 +81,16 @@ class Study(NamedTuple):
 
 
 def study_of(config: Config, series: dict[str, Observations]) -> Study:
-    configs = [config.for_design(each.design) for each in series.values()]
-    first, tied = configs[0], config.priors.across_groups
-    if tied and any(each.model.parameter_names != first.model.parameter_names for each in configs):
-        raise InputError(
-            "priors: the groups' inputs have different labels, so their parameters differ. Fit them alone."
-        )
+    configs = [_without_dropped(config, each).for_series(each) for each in series.values()]
+    tied, total = config.priors.across_groups, config.budget.simulations
+    budget = Budget() if tied else Budget(simulations=total and max(total // len(series), 1))
+    if not tied:
+        known = configs[0].replace(budget=budget).exact_if_known()
+        if "algorithm" in known.model_fields_set:
+            configs = [each.replace(algorithm=known.algorithm) for each in configs]
+    first = configs[0]
     is_exact = bool(tied) and first.model.has_likelihood
-    algorithm = Algorithm.named("likelihood")(name="likelihood") if is_exact else first.algorithm
+    exact = Algorithm.named("likelihood")(name="likelihood") if is_exact else None
     specs = dict(first.priors)
     for parameter in first.model.parameters:
         if isinstance(spec := specs[parameter.name], Population):
@@ -98,18 +100,27 @@ def study_of(config: Config, series: dict[str, Observations]) -> Study:
         specs = {name: defaults.get(name) if spec is None else spec for name, spec in specs.items()}
     given = {name: spec for name, spec in specs.items() if name in tied or spec is not None}
 
-    share, groups = config.budget.simulations and max(config.budget.simulations // len(series), 1), []
-    budget = Budget() if tied else Budget(simulations=share)
+    groups = []
     for at, (each, (label, own)) in enumerate(zip(configs, series.items(), strict=True)):
         alone = each.replace(
             seed=group_seed(config.seed, at),
-            priors=each.priors.replace(**given),
-            algorithm=algorithm,
+            priors=each.priors.replace(
+                **{name: given[name] for name in each.model.parameter_names if name in given}
+            ),
+            algorithm=exact or each.algorithm,
             budget=budget,
             data=each.data.replace(by=None, each_column=None),
         )
         groups.append(Group(label, resolve(alone, own.values), own, label_column(config.data, own)))
-    return Study(config.replace(algorithm=first.algorithm), groups, [])
+    # Where the groups take different defaults, the folder's config leaves the choice to be made again.
+    is_common = all(each.algorithm.name == first.algorithm.name for each in configs)
+    return Study(config.replace(algorithm=first.algorithm) if is_common else config, groups, [])
+
+
+def _without_dropped(config: Config, series: Observations) -> Config:
+    dropped = [f"b_{name}" for name in (series.design.dropped if series.design else ())]
+    kept = {name: spec for name, spec in config.priors if name not in dropped}
+    return config.replace(priors=Priors.model_construct().replace(**kept)) if dropped else config
 
 
 def group_seed(seed: int | None, group: int) -> int:

@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Mask
 from abcstable.checks import UNCHECKED, Check, gravest
+from abcstable.data.measured.timing import timing_of
+from abcstable.data.values.date_columns import is_monotone
 from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.extremes import clipping_checks
@@ -82,6 +84,9 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         checks += residual_checks(run.observed, run.hidden.below, run.source.rows)
         if isinstance(model, HasMovingScale) and model.with_leverage:
             checks.append(leverage_check(run.hidden.below, refit_command(run, model.with_leverage)))
+    elif any((check.name, check.status) == ("tolerance", "fail") for check in checks):
+        seen = "Not assessed: under so wide an ε, data drawn from the fit would differ whatever the model."
+        checks.append(Check("fit-body", "pass", seen))
     elif not any(check.name == UNCHECKED for check in checks):
         checks += run.predictive.outlier_checks(run.residuals, run.source.rows)
         checks += run.predictive.checks(run.values, run.source.rows, model.design)
@@ -89,27 +94,29 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         if not any(check.name == "clipping" and check.status == "fail" for check in checks):
             checks += _tail_checks(run)
         if model.measurement and model.design and model.design.inputs:
-            checks.append(inputs_check(run.residuals, model.design.regressors))
+            regressors = {name: x[_fitted(run)] for name, x in model.design.regressors.items()}
+            checks += [inputs_check(run.residuals[_fitted(run)], regressors)] if regressors else []
     return Diagnosis(checks, figures | {"predictive_quantiles": run.predictive.quantile_table()})
 
 
 def _timing_checks(run: Run) -> list[Check]:
-    """The first change after a night is a long step too, so a season is looked for first."""
+    """For a key that was turned off, or that the model cannot take."""
     model, data, source = run.config.model, run.config.data, run.source
-    if not model.honours or data.season or data.durations:
+    if not model.honours or (source.times is None and source.steps is None):
         return []
-    fit, columns = (
-        f"abcstable fit {_own_copy(run)}{_flags(run)}",
-        run.residuals.reshape(len(run.residuals), -1).T,
-    )
-    seasonal = model.name if "season" in model.honours else DEFAULT_MODEL
-    lasting = model.name if "durations" in model.honours else DEFAULT_MODEL
-    found = [
-        season_check(x, source.times, source.steps, f"{fit}{_model_flag(seasonal)} --season")
-        for x in columns[: len(columns) == 1]
-    ]
-    found += [spacing_check(x, source.steps, f"{fit}{_model_flag(lasting)} --durations") for x in columns]
-    return [*filter(None, found)][:1]
+
+    def command(key: str) -> str:
+        able = model.name if key in model.honours else DEFAULT_MODEL
+        return f"abcstable fit {_own_copy(run)}{_flags(run)}{_model_flag(able)} --{key}"
+
+    found: list[Check | None] = []
+    for x in (columns := run.residuals.reshape(len(run.residuals), -1).T):
+        timing = timing_of(x, source.times, source.steps)
+        if not (data.durations or data.lags):
+            found.append(spacing_check(timing, command("durations")))
+        if len(columns) == 1 and not data.season:
+            found.append(season_check(timing, source.times, command("season")))
+    return gravest(filter(None, found))
 
 
 def _tail_checks(run: Run) -> list[Check]:
@@ -123,11 +130,16 @@ def _tail_checks(run: Run) -> list[Check]:
     same = f"{_own_copy(run)}{_flags(run)}"
     truncate = f"abcstable fit {same}{_model_flag(run.config.model.name)} 'data.truncated=[{ends}]'"
     levels, quantiles = (run.predictive.arrays[key] for key in ("levels", "quantiles"))
-    return tail_checks(levels, quantiles, run.observed.size, f"abcstable choose {same}", truncate)
+    checks = tail_checks(levels, quantiles, run.observed.size, f"abcstable choose {same}", truncate)
+    # Under lags these are the tails of the shocks, which show no limit of the values, and can be given none.
+    return [check for check in checks if not (run.config.data.lags and check.name == "tail-end")]
 
 
 def _series_checks(run: Run) -> list[Check]:
-    model = run.config.model
+    model, groups = run.config.model, run.source.groups
+    if groups is not None and run.config.data.lags:
+        groups = np.add.reduceat(_fitted(run).astype(int), np.cumsum(groups) - groups)
+        groups = groups[groups > 0]
 
     def of(values: Floats, flags: str = "") -> list[Check]:
         command = refit_command(run, f"volatility{flags}")
@@ -136,17 +148,33 @@ def _series_checks(run: Run) -> list[Check]:
             continuous=model.continuous,
             independent=model.independent,
             next_command=command,
-            groups=run.source.groups,
+            groups=groups,
+            is_sorted=_is_sorted(run, values),
         )
         return [*(clipping_checks(values) if model.continuous else ()), *found]
 
     if not isinstance(model, HasSeveralColumns):
-        return of(run.residuals)
+        return of(run.residuals[_fitted(run)])
     return gravest(
         check.about(f"column '{name}'")
         for name, values in zip(model.columns, run.observed.T, strict=True)
         for check in of(values, f" --column {quoted(name)}")
     )
+
+
+def _fitted(run: Run) -> Mask:
+    """Under lags, the first rows and those after a gap are given, and have no residual."""
+    measurement = run.config.model.measurement
+    return ~measurement.given if measurement and measurement.lags else np.ones(len(run.observed), bool)
+
+
+def _is_sorted(run: Run, values: Floats) -> bool:
+    """Whether the rows are listed by size, in each of any groups, and no time says otherwise."""
+    if run.source.times is not None or run.source.clock is not None or run.config.data.lags:
+        return False
+    ends = np.empty(0, int) if run.source.groups is None else np.cumsum(run.source.groups)[:-1]
+    columns = run.observed.reshape(len(values), -1).T
+    return any(all(map(is_monotone, np.split(each, ends))) for x in columns for each in (x, np.abs(x)))
 
 
 def approximation_check(config: Config) -> Check | None:

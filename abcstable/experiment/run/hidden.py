@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from abcstable.data.values.date_columns import finest_unit
 from abcstable.models.base import Hidden
 from abcstable.storage import write_columns
 
@@ -18,7 +19,4 @@ def write_hidden(folder: Path, hidden: Hidden, times: np.ndarray | None) -> None
 
 def date_texts(times: np.ndarray) -> np.ndarray:
     """ISO dates, with the time of day only if some have one."""
-    unit = next(
-        (unit for unit in ("D", "s", "ms") if np.all(times.astype(f"datetime64[{unit}]") == times)), "us"
-    )
-    return times.astype(f"datetime64[{unit}]").astype(str)
+    return np.datetime_as_string(times, finest_unit(times))

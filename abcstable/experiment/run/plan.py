@@ -2,6 +2,7 @@
 
 import contextlib
 import secrets
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum
 from pathlib import Path
@@ -11,9 +12,11 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
+from abcstable.data.collinearity import refuse_too_many
 from abcstable.data.declared import measured
 from abcstable.data.design import PLAIN_COLUMN, Design
-from abcstable.data.observations import Expected, Observations
+from abcstable.data.measuring import found_in
+from abcstable.data.observations import FOUND_TO_BE, Expected, Observations
 from abcstable.data.options import FileOptions
 from abcstable.data.reading import read_series
 from abcstable.data.source import Source
@@ -21,7 +24,8 @@ from abcstable.data.transforms import transformed
 from abcstable.errors import InputError
 from abcstable.execution.budget import Spent
 from abcstable.experiment.config import yaml_text
-from abcstable.experiment.config.document import Document
+from abcstable.experiment.config.document import CONFIG as CONFIG
+from abcstable.experiment.config.document import Document, write_config
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.folder import read_record
 from abcstable.experiment.run.allowance import for_algorithm
@@ -32,10 +36,8 @@ from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import Model
 from abcstable.models.capabilities import HasSeveralColumns, IsTable, IsUsersCode, TakesTables
 from abcstable.models.parameterizations import WORKING
-from abcstable.storage import read_columns, reading, write_text
+from abcstable.storage import read_columns, reading
 from abcstable.summaries.base import Statistic
-
-CONFIG = "config.yaml"
 
 SHORT = 120
 
@@ -95,7 +97,7 @@ class Plan(NamedTuple):
             model.save(folder)
 
     def save_config(self, folder: Path) -> None:
-        write_text(folder / CONFIG, yaml_text.dump(self.config.as_settings()))
+        write_config(folder, self.config.as_settings())
 
     @classmethod
     def load(cls, folder: Path) -> "Plan":
@@ -126,14 +128,25 @@ def expected_by(model: Model, data: FileOptions | None = None) -> Expected:
     )
 
 
-def as_measured(series: Observations, config: Config) -> Observations:
-    if config.data.file is None or not config.is_measured:
-        return (
-            series._replace(design=replace(series.design, measurement=None))
-            if series.design and config.data.file
-            else series
-        )
-    return measured(series, config.data, regresses="inputs" in config.model.honours)
+def with_evidence(series: Sequence[Observations], config: Config) -> list[Observations]:
+    """Each with the keys of `data` that its values show, and that the model can take."""
+    model = config.model
+    if config.data.file is None or config.simulator or not model.honours:
+        return [*series]
+    if "inputs" in model.honours and series[0].design:
+        refuse_too_many(series[0].design, 0, rows=sum(each.values.size for each in series))
+    found = found_in(series, config.data, model.honours, has_memory=model.ordered)
+    return [each._replace(found=keys) for each, keys in zip(series, found, strict=True)]
+
+
+def as_measured(series: Observations, config: Config, step: float | None = None) -> Observations:
+    """With a design that has what is declared, and what was found. Groups are given their usual `step`."""
+    config = config.with_found(series.found)
+    if config.data.file is None:
+        return series
+    if not config.is_measured:
+        return series._replace(design=series.design and replace(series.design, measurement=None))
+    return measured(series, config.data, has_memory=config.model.ordered, step=step)
 
 
 def load_series(config: Config) -> Observations:
@@ -143,9 +156,11 @@ def load_series(config: Config) -> Observations:
     file, record = Path(data.file), copied_record(Path(data.file))
     is_copy = file.name == OBSERVED and data.transform == "none" and not (data.order or data.weights)
     expected = expected_by(config.model, data)
+    if record and data.missing is None:  # The first file was searched for codes.
+        data = data.replace(missing=())
     needs_design = expected.keeps_gaps(data.transform) or config.is_measured
     series = is_copy and record.get("format", 0) >= 3 and needs_design and _stored_table(file, data, expected)
-    series = series or read_series(data.file, data, expected)
+    series = series or read_series(str(data.file), data, expected)
     if not is_copy:
         return series
     source = Source.load(file.parent)  # a run folder's copy keeps the first file's rows, dates and doubts
@@ -159,7 +174,9 @@ def load_series(config: Config) -> Observations:
     doubts |= {check["name"]: Check(**check) for check in record.get("data_checks", ())}
     for name in ("simulator", "fit-band", *["spacing"] * config.model.independent):  # about the first model
         doubts.pop(name, None)
-    return series._replace(description=record["data"], checks=tuple(doubts.values()))
+    return series._replace(
+        description=record["data"].partition(FOUND_TO_BE)[0], checks=tuple(doubts.values())
+    )
 
 
 def _stored_table(file: Path, wanted: Data, expected: Expected) -> Observations | None:
@@ -223,7 +240,7 @@ def _own_data(config: Config) -> Data:
             column=column,
             inputs=tuple(design.inputs),
             truth=config.data.truth,
-            **config.data.measured,
+            **config.data.as_declared,
         )
     return config.data.replace(column=None if column == PLAIN_COLUMN else column)
 

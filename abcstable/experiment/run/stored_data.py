@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.data.design import PLAIN_COLUMN, Design
+from abcstable.data.design import PLAIN_COLUMN, Design, Formats
 from abcstable.data.measured.record import Measurement
 from abcstable.data.options import FileOptions
 from abcstable.storage import load_record, read_json, reading, save_record, write_columns, write_json
 
 OBSERVED, INPUTS = "observed.csv", "inputs.csv"
-_LABELS, _MEASUREMENT = "labels.json", "measurement.npz"
+_LABELS, _FORMATS, _MEASUREMENT = "labels.json", "formats.json", "measurement.npz"
 
 
 def save_data(folder: Path, values: Floats, design: Design | None) -> None:
@@ -22,6 +22,7 @@ def save_data(folder: Path, values: Floats, design: Design | None) -> None:
     write_columns(folder / OBSERVED, dict(zip(names, columns, strict=True)))
     if design.inputs:
         write_columns(folder / INPUTS, design.inputs)
+        write_json(folder / _FORMATS, design.formats._asdict())
     if design.labels:
         write_json(folder / _LABELS, design.labels)
     if design.measurement:
@@ -46,7 +47,9 @@ def load_data(folder: Path, options: FileOptions) -> tuple[Floats, Design]:
     labels = {name: tuple(each) for name, each in labels.items() if name in known}
     is_measured = options.measured or (folder / _MEASUREMENT).exists()
     measurement = load_record(folder / _MEASUREMENT, Measurement) if is_measured else None
-    return table[~np.isnan(table)], Design(names, ~np.isnan(table), known, labels, measurement)
+    with reading(folder / _FORMATS):
+        formats = Formats(**read_json(folder / _FORMATS)) if (folder / _FORMATS).exists() else Formats()
+    return table[~np.isnan(table)], Design(names, ~np.isnan(table), known, labels, measurement, formats)
 
 
 def _table(path: Path, width: int) -> Floats:

@@ -3,20 +3,14 @@
 import math
 import re
 from dataclasses import dataclass
-from typing import Any
 
+from abcstable.data.options import measured_in_words
 from abcstable.experiment.run.results import Run
 from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.parameterizations import WORKING
 from abcstable.text import one_line
 
 _MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]<>|&~$])")
-_MEASURED = {
-    "lags": "depending on the {} before",
-    "durations": "changes over uneven steps, with the parameters of the usual step",
-    "season": "varying in scale with the time of day, as in season.csv",
-    "rounded": "rounded to {:g}",
-}
 
 
 @dataclass(frozen=True)
@@ -80,18 +74,9 @@ def summary_table(run: Run) -> TextTable:
 def _measured_note(run: Run) -> str:
     """So that a reader of the table alone knows what was allowed for."""
 
-    def worded(key: str, value: Any) -> str:
-        if key in ("censored", "truncated"):
-            ends = (
-                f"{side} {end:g}"
-                for side, end in zip(("below", "above"), value, strict=True)
-                if end is not None
-            )
-            return f"{key} {' and '.join(ends)}"
-        return _MEASURED[key].format(value)
-
-    said = "; ".join(worded(key, value) for key, value in run.config.data.measured.items())
-    return said and f"The values are taken as {said}."
+    said = measured_in_words(run.config.data.measured)
+    usual = " The parameters are those of the usual step." if run.config.data.durations else ""
+    return said and f"The values are taken as {said}.{usual}"
 
 
 def _modes_note(run: Run) -> str:

@@ -1,5 +1,6 @@
 """Reading a table of simulations beside the observed summaries, and deciding what each column is."""
 
+import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,7 +10,6 @@ from abcstable import limits
 from abcstable.arrays import Floats, Ints, Mask
 from abcstable.checks import Check, judge
 from abcstable.data.layout.whole import Columns, Labels, read_columns
-from abcstable.data.options import FileOptions
 from abcstable.data.values.grid import Grid
 from abcstable.data.values.numbers import is_missing
 from abcstable.errors import InputError, suggest
@@ -50,7 +50,12 @@ def load(
     model = config.model
     assert isinstance(model, IsTable) and config.data.file
     data = read_columns(values or config.data.file, config.data, config.data.by)
-    table = read_columns(model.table, FileOptions(), model.labels, show)
+    try:
+        table = read_columns(model.table, model.reading(), model.labels, show)
+    except InputError as error:  # Reading names the keys of `data`, which do not reach the table.
+        raise InputError(
+            re.sub(r"\bdata\.(sheet|table|encoding|separator|decimal|header)", r"model.\1", str(error))
+        ) from None
     listed = [_column(table, name, "model.parameters") for name in model.parameter_columns or ()]
     stated = [_column(table, name, f"priors.{name}") for name, spec in config.priors if spec is not None]
     by = _column(data, config.data.by, "data.by") if config.data.by else None

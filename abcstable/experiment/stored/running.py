@@ -16,8 +16,7 @@ from abcstable.errors import InputError, NoPosterior
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import one_blas_thread
 from abcstable.experiment import folder
-from abcstable.experiment.config import yaml_text
-from abcstable.experiment.config.document import Document
+from abcstable.experiment.config.document import Document, write_config
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.groups.results import Groups, ModelChoice, described, name_in, statuses
 from abcstable.experiment.observer import Observer
@@ -112,9 +111,14 @@ def _prepared(document: Document, config: Config, observer: Observer, values: Gr
     model, rng = config.model, Stream.DATA.rng(config.seed)
     assert isinstance(model, IsTable)
     observer.progress("reading the table", math.nan, "")
+    digest = model.verified_digest()
     stored = load(config, values, rng, lambda share: observer.progress("reading the table", share, ""))
     columns: dict[str, Any] = {"summaries": [*stored.summaries], "parameters": [*stored.parameters] or None}
-    columns |= {"simulations": str(Path(model.table).absolute()), "labels": stored.label_column}
+    columns |= {
+        "simulations": str(Path(model.table).absolute()),
+        "labels": stored.label_column,
+        "sha256": digest,
+    }
     for key, value in columns.items():
         document = document.with_value(f"model.{key}", value, document.origin(("model",)))
     if config.algorithm.name == "rejection":
@@ -143,7 +147,7 @@ def _set_up(path: Path, prepared: Prepared, replicates: int | None) -> None:
     rows = [dict(zip(stored.summaries, row, strict=True)) for row in stored.observed.tolist()]
     labels: list[dict[str, Any]] = [{stored.by: group} if stored.by else {} for group in stored.groups]
     write_text(path / OBSERVED, to_csv([label | row for label, row in zip(labels, rows, strict=True)]))
-    write_text(path / CONFIG, yaml_text.dump(config.as_settings()))
+    write_config(path, config.as_settings())
     kind = ModelChoice.kind if stored.models else "run" if prepared.is_one else Groups.kind
     folder.start_record(
         path,

@@ -1,7 +1,7 @@
 """Fit the earlier values again, and forecast each later one from those before it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,10 @@ import numpy as np
 from abcstable import limits
 from abcstable.arrays import Floats, Mask
 from abcstable.checks import SEVERITY, Check, worst
+from abcstable.data.declared import measured, season_of
+from abcstable.data.measured.record import places_of
+from abcstable.data.measured.timetable import usual_step
 from abcstable.data.observations import Observations
-from abcstable.data.source import Source
 from abcstable.data.transforms import transformed
 from abcstable.errors import InputError
 from abcstable.execution.machines import Machines
@@ -27,7 +29,10 @@ from abcstable.forecast.exceedances import Exceedances
 from abcstable.forecast.levels import Level
 from abcstable.forecast.one_step import OneStep, one_step
 from abcstable.inference.priors.prior import model_priors
-from abcstable.models.capabilities import Forecasts, HasMovingScale, HasSeveralColumns
+from abcstable.models.base import Model
+from abcstable.models.capabilities import FollowsMeasurement, Forecasts, HasMovingScale, HasSeveralColumns
+from abcstable.models.measured import Measured, measured_model
+from abcstable.models.predictive import OneStepView
 from abcstable.storage import JsonResult, write_columns, write_json
 
 _DRAWS, _START_DRAWS = 200, 1000
@@ -41,6 +46,9 @@ class Backtest(JsonResult):
     forecasts: OneStep
     refit: int | None = None  # values between fits
     refits: Sequence[Run] = ()
+    unrounded: Floats | None = (
+        None  # the later values, with a draw of what each rounded or censored one stands for
+    )
 
     @property
     def later(self) -> Floats:
@@ -52,7 +60,8 @@ class Backtest(JsonResult):
 
     @cached_property
     def beyond(self) -> Mapping[Level, Mask]:
-        return {level: level.side * (self.later - x) > 0 for level, x in self.forecasts.quantiles.items()}
+        later = self.later if self.unrounded is None else self.unrounded
+        return {level: level.side * (later - x) > 0 for level, x in self.forecasts.quantiles.items()}
 
     @cached_property
     def exceedances(self) -> dict[Level, Exceedances]:
@@ -120,12 +129,13 @@ def backtest(
             f"A backtest follows one series, and the model {model.name} has several. Fit one column, or a "
             "portfolio of them with --weights, and backtest that."
         )
-    if model.measurement:
-        keys = model.measurement.keys or ["inputs"]
+    for key in (
+        key for key in ("inputs", "lags", "truncated") if model.measurement and getattr(run.config.data, key)
+    ):
         raise InputError(
-            f"A backtest does not follow data.{keys[0]}. Fit the series without it, and backtest that."
+            f"A backtest does not follow data.{key}. Fit the series without it, and backtest that."
         )
-    if not isinstance(model, Forecasts):
+    if not isinstance(model.law if isinstance(model, Measured) else model, Forecasts):
         raise InputError(
             f"The model {model.name} gives no law for a value from the earlier ones, so it cannot be "
             "backtested. Use a built-in model; this run's report checks its fit."
@@ -139,23 +149,58 @@ def backtest(
     first = _earlier(run, min(n // 4, n - limits.MIN_VALUES) if last is None else last).values.size
     every = n if refit is None else whole_number("refit", refit, 1, limits.MAX_VALUES)
     fits: list[Run] = []
-    spans, rng = [], Stream.FORECAST.rng(seed)
+    spans, unrounded, rng = [], [], Stream.FORECAST.rng(seed)
     with machines.executor() as executor, new_folder(out, "backtest", run.config.name, run) as path:
         for kept in range(first, n, every):
             series, here = _earlier(run, n - kept), path / (f"refit-{kept}" if fits else "fit")
             here.mkdir()
-            single.set_up(here, _plan(run, series.values, seed), series.description, series)
+            single.set_up(here, _plan(run, series, seed), series.description, series)
             start, label = (fits[-1].draws(_START_DRAWS, rng), f"refit at {kept:,}: ") if fits else (None, "")
             fits.append(fit := single.carry_on(here, executor, observer, label, start))
-            later = run.observed[kept : kept + every]
-            predictives = list(model.predictives(fit.observed, fit.draws(_DRAWS, rng)))
-            spans.append(one_step(predictives, later, levels, counter(observer, "forecasting", later.size)))
+            forecasts, values = _forecasts(run, fit, slice(kept, kept + every), levels, rng, observer)
+            spans.append(forecasts)
+            unrounded.append(values)
+        refit = None if refit is None else every
         result = Backtest(
-            path, run, fits[0], OneStep.joined(spans), None if refit is None else every, fits[1:]
+            path, run, fits[0], OneStep.joined(spans), refit, fits[1:], np.concatenate(unrounded)
         )
         write_columns(path / "forecasts.csv", result.columns())
         write_json(path / SUMMARY, result.as_json())
     return result
+
+
+def _forecasts(
+    run: Run, fit: Run, span: slice, levels: list[Level], rng: np.random.Generator, observer: Observer
+) -> tuple[OneStep, Floats]:
+    """Of the values in this span, from a fit to those before it; and those values, unrounded."""
+    model, theta = fit.config.model, fit.draws(_DRAWS, rng)
+    if not (model.measurement and isinstance(model, FollowsMeasurement)):
+        assert isinstance(model, Forecasts)
+        later, predictives = run.observed[span], [*model.predictives(fit.observed, theta)]
+        return one_step(predictives, later, levels, counter(observer, "forecasting", later.size)), later
+    whole = _measured_by(run, fit)
+    assert isinstance(whole, FollowsMeasurement)
+    view = OneStepView._make(x[span] for x in whole.one_step_view(run.observed, theta.mean(axis=0), rng))
+    places = places_of(whole.measurement, run.observed.size)
+    places = places[span] - places[span.start - 1] - 1
+    steps = np.full(places[-1] + 1, np.nan)
+    steps[places] = view.usual
+    predictives = [*model.usual_predictives(fit.observed, theta)]
+    usual = one_step(predictives, steps, levels, counter(observer, "forecasting", steps.size))
+    quantiles = {level: view.offsets + view.factors * x[places] for level, x in usual.quantiles.items()}
+    return OneStep(usual.log_density[places] - np.log(view.factors), quantiles), view.values
+
+
+def _measured_by(run: Run, fit: Run) -> Model:
+    """The model of the whole series, with a season that has seen only the values of this earlier fit."""
+    model, earlier = run.config.model, fit.config.model.measurement
+    assert model.design and model.measurement and earlier
+    if not (known := earlier.season.profile).size:
+        return model
+    is_earlier = np.arange(run.observed.size) < known.size
+    season = season_of(run.observed, run.source, model.measurement.durations, is_earlier)
+    season = season._replace(profile=season.profile * np.median(known / season.profile[is_earlier]))
+    return measured_model(model, replace(model.design, measurement=model.measurement._replace(season=season)))
 
 
 def _earlier(run: Run, last: int) -> Observations:
@@ -166,22 +211,29 @@ def _earlier(run: Run, last: int) -> Observations:
             f"fit, not {last:,}. Give one from 1 to {n - limits.MIN_VALUES:,}, or fit a longer series."
         )
     kept = n - int(last)
+    series = Observations(
+        run.observed[:kept],
+        f"{kept:,} {run.quantity} from before the last {last:,} of {run.config.name}",
+        source=run.source.part(slice(kept)),
+    )
+    step = None if run.source.steps is None else usual_step(run.source.steps)
     try:
-        values = transformed(run.observed[:kept], "none", np.arange(1, kept + 1))
+        transformed(series.values, "none", np.arange(1, kept + 1), continuous=run.config.model.continuous)
+        if run.config.model.measurement:
+            series = measured(series, run.config.data, has_memory=run.config.model.ordered, step=step)
     except InputError as error:
         raise InputError(f"--last {last:,}: before those, {error}") from None
-    return Observations(
-        values,
-        f"{kept:,} {run.quantity} from before the last {last:,} of {run.config.name}",
-        checks=tuple(Check(**check) for check in run.record.get("data_checks", ())),
-        source=Source._make(None if each is None else each[:kept] for each in run.source),
-    )
+    return series._replace(checks=tuple(Check(**check) for check in run.record.get("data_checks", ())))
 
 
-def _plan(run: Run, earlier: Floats, seed: int) -> Plan:
+def _plan(run: Run, earlier: Observations, seed: int) -> Plan:
     """Default priors are made anew: they follow the data, and the old ones have seen the later values."""
     config = run.config
     defaults = model_priors(config.model, run.observed, config.model.floors(config.algorithm))
     unset = {name: None for name, spec in config.priors if spec == defaults.get(name)}
-    data = Data(file=OBSERVED, truth=config.data.truth)
-    return resolve(config.replace(seed=seed, data=data, priors=config.priors.replace(**unset)), earlier)
+    data = Data(file=OBSERVED, truth=config.data.truth, **config.data.as_declared)
+    model = measured_model(config.model, earlier.design) if earlier.design else config.model
+    return resolve(
+        config.replace(seed=seed, model=model, data=data, priors=config.priors.replace(**unset)),
+        earlier.values,
+    )

@@ -30,6 +30,7 @@ from abcstable.inference.priors.prior import Prior
 from abcstable.models.base import Model
 from abcstable.models.capabilities import Derives, HasSeveralColumns, IsUsersCode
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
+from abcstable.text import without_absolute_folders
 
 _LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}
 _MAX_FAILED_SHARE, _REDRAWS = 0.05, 100
@@ -138,7 +139,7 @@ def recorded(path: Path, config: Config, n: int, done: list[dict[str, Any]]) -> 
         {
             "replicate": index,
             "status": replicate["status"],
-            "error": replicate.get("error"),
+            "error": without_absolute_folders(replicate.get("error", "")),
             "parameter": name,
         }
         | figures

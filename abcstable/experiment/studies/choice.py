@@ -161,6 +161,27 @@ def configs(document: Document, names: Sequence[str]) -> list[Config]:
     return found
 
 
+def on_equal_terms(members: list[sweep.Member]) -> tuple[list[sweep.Member], dict[str, str]]:
+    """Those that can take all that was found in the data; and for each of the others, why it is left out.
+
+    The chance of an interval and the density at a point are in different units, and a model that ignores a
+    season would lose for that alone.
+    """
+    found = {key: value for member in members for key, value in member.series.found.items()}
+    if not any(member.series.found.get("durations") for member in members if not member.config.model.ordered):
+        found.pop("durations", None)  # Missing rows concern only a model with memory.
+    alike, left_out = [], {}
+    for member in members:
+        if lacking := [key for key in found if key not in member.config.model.honours]:
+            left_out[label(member.config.name)] = (
+                f"It cannot take data.{lacking[0]}, which these data need. To rank it all the same, set "
+                "that to false."
+            )
+        else:
+            alike.append(member)
+    return (alike, left_out) if alike else (members, {})
+
+
 def label(member_name: str) -> str:
     """A member's name is the data's, then its model's."""
     return member_name.rpartition(" ")[2]

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,12 +13,13 @@ import numpy as np
 from abcstable import limits
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
-from abcstable.data.design import PLAIN_COLUMN, Design
-from abcstable.data.known_columns import new_inputs
+from abcstable.data.design import PLAIN_COLUMN, Design, Formats
+from abcstable.data.inputs import new_inputs
 from abcstable.data.layout.sections import chosen_section
 from abcstable.data.layout.table import Table
 from abcstable.data.options import FileOptions
 from abcstable.data.readers.formats import read_grids
+from abcstable.data.values.dates import DAY
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError, ModelError
 from abcstable.execution.budget import BudgetMeter
@@ -50,6 +51,9 @@ _CHEAP_VALUES, _MOST_DRAWS = 20_000_000, 1_000_000  # For any other: over all th
 _FEWEST_BEYOND = 10  # draws beyond a quantile
 _COMPARED, _PARTS, _CHANGED_SDS = 400, 8, 5.0  # to see whether a longer data set begins as a shorter one does
 _FAR_PAST = 0.25  # of the range of the simulated ones
+# `predict` takes no keys of a config, so a remedy that names one gives way to this.
+_KEYS = re.compile(r"(?<=\. )(?:(?!\. ).)*\bdata\.[a-z]+.*$")
+_PLAINLY = "Save it as one table in a CSV file, with decimal points, and dates such as 2023-03-01."
 _HAS_A_MEAN = 1.1  # the power of a tail
 
 
@@ -135,18 +139,31 @@ def _question(run: Run, at: str | Grid | None, ahead: int | None) -> _Question:
         return _Question(design, {}, count or 1, True)
     if not design.inputs:
         raise InputError("--at: this run has no inputs. For the rows that follow its data, use --ahead.")
-    times, source = run.source.times, "the data frame" if isinstance(at, Grid) else readable(at)
+    source = "the data frame" if isinstance(at, Grid) else readable(at)
+    options = FileOptions.model_validate({"decimal": design.formats.decimal, "inputs": [*design.inputs]})
     try:
-        grid = at if isinstance(at, Grid) else chosen_section(read_grids(at, FileOptions()), FileOptions())[0]
-        inputs = new_inputs(_with_header(grid), design, None if times is None else times[0])
+        grid = at if isinstance(at, Grid) else chosen_section(read_grids(at, options), options)[0]
+        inputs = new_inputs(_with_header(grid), _with_origin(design, run.source.times))
     except InputError as error:
-        raise InputError(f"--at: {source}: {error}") from None
+        raise InputError(f"--at: {source}: {_KEYS.sub(_PLAINLY, str(error))}") from None
     size = len(next(iter(inputs.values())))
     if not (count or 1) <= size <= limits.NEW_ROWS:
         raise InputError(
             f"--at: {source} has {size:,} rows. Give from {count or 1:,} to {limits.NEW_ROWS:,}."
         )
     return _Question(design, {name: x[:count] for name, x in inputs.items()}, count or size, bool(count))
+
+
+def _with_origin(design: Design, times: np.ndarray | None) -> Design:
+    """A folder of format 4 has no record of its first date, but has an input that moves with its times."""
+    if design.formats.origin or times is None:
+        return design
+    days = (times - times[0]) / np.timedelta64(1, "D")
+    for name, x in design.inputs.items():
+        if np.allclose(x - x[0], days):
+            origin = times[0] - np.timedelta64(round(x[0] * DAY), "us")
+            return replace(design, formats=Formats((name,), str(origin)))
+    return design
 
 
 def _with_header(grid: Grid) -> Table:

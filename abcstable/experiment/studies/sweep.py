@@ -14,19 +14,17 @@ from abcstable.errors import ClusterError, InputError, NoPosterior, StorageError
 from abcstable.execution.budget import Spent
 from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
-from abcstable.experiment.config import yaml_text
-from abcstable.experiment.config.document import Document
+from abcstable.experiment.config.document import Document, write_config
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.checkpoint import Checkpoint
 from abcstable.experiment.run.kept import Kept
-from abcstable.experiment.run.plan import CONFIG, Plan, resolve
+from abcstable.experiment.run.plan import Plan, resolve
 from abcstable.experiment.run.results import load_run
 from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
 from abcstable.experiment.run.stored_data import save_data
 from abcstable.experiment.studies.comparison import Comparison
-from abcstable.storage import write_text
 
 
 class Member(NamedTuple):
@@ -67,7 +65,7 @@ def set_up_members(path: Path, members: list[Member]) -> list[str]:
     for at, member in enumerate(members, start=1):
         names.append(f"{at:0{len(str(len(members)))}}_{folder.safe_name(member.config.name)}")
         (path / names[-1]).mkdir()
-        single.set_up(path / names[-1], member.plan, member.series.description, member.series)
+        single.set_up(path / names[-1], member.plan, member.series.line, member.series)
     return names
 
 
@@ -83,7 +81,7 @@ def set_up(path: Path, document: Document, members: list[Member]) -> None:
     ):
         plan.save_model(path)
         settings["model"] = plan.config.as_settings().get("model", first.config.model.name)
-    write_text(path / CONFIG, yaml_text.dump(settings))
+    write_config(path, settings)
     folder.start_record(path, "sweep", str(settings["name"]), members=names)
 
 

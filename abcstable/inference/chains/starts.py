@@ -18,12 +18,14 @@ _DRAWS_PER_PARAMETER, _MOST_ROUNDS = 50, 40
 NOWHERE = "The data have zero likelihood wherever the prior was tried. Widen the priors."
 
 
-def starting_chains(problem: Problem, count: int, rng: np.random.Generator) -> tuple[Chains, Floats]:
-    """The chains, and rough posterior draws if the search for a start gave any."""
-    if problem.start is not None:
-        theta, points = rng.choice(problem.start, count), problem.start[:, problem.prior.free]
+def starting_chains(
+    problem: Problem, count: int, rng: np.random.Generator, draws: Floats | None = None
+) -> tuple[Chains, Floats]:
+    """The chains, and rough posterior draws if some were given, or the search for a start gave any."""
+    if (draws := problem.start if draws is None else draws) is not None:
+        theta, points = rng.choice(draws, count), draws[:, problem.prior.free]
         outcome = problem.log_likelihood(theta)[:, None]
-        return Chains(theta, outcome, Proposal().learned_from(points)), problem.start
+        return Chains(theta, outcome, Proposal().learned_from(points)), draws
     if estimate := problem.rough_estimate:
         return _near_estimate(problem, estimate, count, rng), np.empty((0, 0))
     return _annealed(problem, count, rng)

@@ -44,15 +44,16 @@ class Sample(NamedTuple):
         bias = _OVERFIT * size * (size + 3) / len(self.theta)
         return estimate, float(np.linalg.norm([error, bias, self.prior.normalising_error]))
 
-    def as_chain(self, draws: int) -> Floats:
-        """The points in a random order, each repeated in proportion to its weight.
 
-        That is a Markov chain with the right law (Andral, Douc, Marival and Robert 2024). It keeps nearly all
-        of the weights' effective sample size, and a heavy weight shows in its autocorrelation.
-        """
-        order = np.random.default_rng(0).permutation(len(self.theta))
-        cumulative = np.cumsum(Weights(self.log_weight[order]).values)
-        return self.theta[order[np.searchsorted(cumulative, (np.arange(draws) + 0.5) / draws)]]
+def as_chain(theta: Floats, log_weight: Floats, draws: int) -> Floats:
+    """The points in a random order, each repeated in proportion to its weight.
+
+    That is a Markov chain with the right law (Andral, Douc, Marival and Robert 2024). It keeps nearly all
+    of the weights' effective sample size, and a heavy weight shows in its autocorrelation.
+    """
+    order = np.random.default_rng(0).permutation(len(theta))
+    cumulative = np.cumsum(Weights(log_weight[order]).values)
+    return theta[order[np.searchsorted(cumulative, (np.arange(draws) + 0.5) / draws)]]
 
 
 def another(problem: Problem, pool: Pool, first: int, wanted: float, rng: np.random.Generator) -> Pool:

@@ -30,6 +30,8 @@ class Distribution(Options):
     parameterization: Literal["S0", "S1"] | None = None  # for a location: the one that this prior is about
     squared: bool | None = None  # it is about the square of a positive parameter
     shared: bool | None = None  # one value serves all the groups
+    natural: bool | None = None  # its bounds are the parameter's own limits, and cannot be widened
+    at: dict[str, float] | None = None  # for a location: it is about that plus these multiples of slopes
     low: float | None = None  # Any prior may be cut.
     high: float | None = None
 
@@ -57,6 +59,15 @@ class Distribution(Options):
     def chosen_ends(self) -> tuple[float, ...]:
         """The bounds that the user set, and could widen."""
         return tuple(end for end, own in zip(self.support, self.uncut, strict=True) if end != own)
+
+    def is_natural(self, bound: float, slack: float = 0.0) -> bool:
+        """Shares, rates and correlations end at 0, 1 or −1, or within the `slack` of that.
+
+        A beta prior is given for what has both its ends.
+        """
+        if self.natural is not None:
+            return self.natural
+        return self.dist == "beta" or any(abs(bound - end) <= slack for end in (-1, 0, 1))
 
     @property
     def suits_logs(self) -> bool:
@@ -284,6 +295,9 @@ class Root(_Mapped):
     @property
     def chosen_ends(self) -> tuple[float, ...]:
         return tuple(math.sqrt(max(end, 0)) for end in self.of.chosen_ends)
+
+    def is_natural(self, bound: float, slack: float = 0.0) -> bool:
+        return self.of.is_natural(bound, slack)
 
     def _inner(self) -> Distribution:
         return self.of

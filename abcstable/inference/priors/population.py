@@ -86,6 +86,8 @@ class Members:
 
 
 def prior_or_population(given: Any) -> Any:
-    if isinstance(given, dict) and any(isinstance(value, dict) for value in given.values()):
+    if isinstance(given, dict) and any(
+        isinstance(value, dict) for key, value in given.items() if key != "at"
+    ):
         return Population.of(given)
     return given if isinstance(given, Population) else prior_from(given)

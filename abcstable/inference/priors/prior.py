@@ -124,6 +124,25 @@ class Prior:
             ]
             self._restated = np.array(stated) != WORKING
             self.stated_in = stated[self._restated.argmax()]
+        self._inputs = self._stated_at()
+
+    def _stated_at(self) -> Floats | None:
+        """The inputs, by their slopes' columns, at which the location's prior holds."""
+        spec = None if self.location is None else self.marginals[self.location].distribution
+        if not (spec and spec.at):
+            return None
+        slopes = [name for name in self.names if name.startswith("b_")]
+        if spec.at.keys() - {*slopes} or self.stated_in != WORKING:
+            raise InputError(
+                f"priors: the key at takes the slopes ({', '.join(slopes) or 'there are none'}), and under "
+                "S1 needs parameterization: S0 beside it. Correct it, or remove it."
+            )
+        return np.array([spec.at.get(name, 0.0) for name in self.names])
+
+    def _moved_by_inputs(self, rows: Floats, sign: int) -> Floats:
+        if self._inputs is not None:
+            rows[..., self.location] += sign * (rows @ self._inputs)
+        return rows
 
     def cut_by_model(self) -> "Prior":
         """Restricted to what the model allows, and normalised again. This may run a user's code."""
@@ -154,10 +173,14 @@ class Prior:
 
     def own(self, theta: Floats) -> Floats:
         """Rows in the coordinates that the marginals are about."""
-        return np.where(self._restated, self.model.convert(theta, WORKING, self.stated_in), theta)
+        return self._moved_by_inputs(
+            np.where(self._restated, self.model.convert(theta, WORKING, self.stated_in), theta), 1
+        )
 
     def from_own(self, values: Floats) -> Floats:
-        return np.where(self._restated, self.model.convert(values, self.stated_in, WORKING), values)
+        return self._moved_by_inputs(
+            np.where(self._restated, self.model.convert(values, self.stated_in, WORKING), values), -1
+        )
 
     def for_user(self, theta: Floats) -> Floats:
         """Rows in the user's parameterization, with whole numbers rounded and fixed values exact."""
@@ -202,6 +225,8 @@ class Prior:
         if at is None:
             return (theta := self.from_own(theta)), self._cut(theta, np.zeros(count))
         shift = self.model.parameterizations.shift(theta, self.stated_in)
+        if self._inputs is not None:
+            shift = shift - theta @ self._inputs
         ends = low[at] - shift, high[at] - shift
         theta[:, at] = self.marginals[at].quantile(levels[at], *ends) + shift
         return theta, self._cut(theta, np.zeros(count) + self.marginals[at].log_mass(*ends))

@@ -11,22 +11,25 @@ from pydantic import PrivateAttr
 from abcstable.arrays import Floats
 from abcstable.data.design import Design
 from abcstable.data.measured.record import Measurement
+from abcstable.data.measured.robust import RobustFit
 from abcstable.errors import InputError
 from abcstable.models.base import LogLikelihood, Model, Priors, in_blocks
 from abcstable.models.capabilities import Guesses
 from abcstable.models.law import Law
 from abcstable.models.measured.features import ResidualFeatures
-from abcstable.models.measured.robust import RobustFit
 from abcstable.models.measured.rows import RowLikelihood, Rows
 from abcstable.models.noise import Noise
 from abcstable.models.parameter import Parameter
-from abcstable.models.predictive import OneStepPredictive
+from abcstable.models.predictive import OneStepPredictive, OneStepView
+from abcstable.models.stable import LOCATION_REACH
 from abcstable.summaries.features import Features
 from abcstable.summaries.order import median_and_half_iqr
 
 _GUESS_ERRORS = 2.0  # Guesses are scattered by so many standard errors.
 _LIMITED_ERROR = 0.12  # Limits bias a quick estimate of the shape or the log scale by about this much.
-_REACH = 30  # A slope's prior lets its input's sd move the location by so many half-IQRs of the data.
+_REACH = 2  # A slope's prior lets its input's sd move the location by so many half-IQRs of the data.
+_SLOPE_ERRORS = 8  # It also reaches so many standard errors past a robust estimate, and so cuts off nothing.
+_BEYOND_LAG = 0.02  # A lag's stays within ±1, unless its estimate comes this near.
 _LAGGED_ROWS = 50  # So many autoregressions are advanced at once, however long they are.
 
 
@@ -116,18 +119,31 @@ class Measured(Model):
         return (measurement.snapped(datasets) - location) * (usual / scale)
 
     def default_priors(self, data: Floats) -> Priors:
-        priors, (rows, values) = self._law.default_priors(data), self._fitted_rows(data)
+        """The location's is the law's own, but holds at the inputs' medians.
+
+        So an input costs the evidence only the width of its own slope's prior, which is about what one row
+        would tell (Kass and Wasserman 1995).
+        """
+        priors, (rows, values) = (
+            self._law.priors_above(data, self.measurement.truncated[0]),
+            self._fitted_rows(data),
+        )
         if not rows.regressors.size:
             return priors
-        intercept, *slopes = self._robust_fit(rows, values).coefficients
-        spread, names = median_and_half_iqr(data)[1], self.parameter_names[len(self._law.parameters) :]
-        reaches = _REACH * spread / (rows.regressors.std(axis=0) + 1e-300)
-        reaches[len(names) - self.measurement.lags :] = 1
-        reaches += 2 * np.abs(slopes)
-        reach = _REACH * spread + reaches @ np.abs(np.median(rows.regressors, axis=0))
-        location = priors[self._law.parameter_names[-1]]
+        fit, names = self._robust_fit(rows, values), self.parameter_names[len(self._law.parameters) :]
+        spread, sds = median_and_half_iqr(data)[1], rows.regressors.std(axis=0)
+        slopes, errors = fit.coefficients[1:], np.linalg.norm(fit.root[1:], axis=1)
+        reaches = _REACH * spread / np.where(sds > 0, sds, 1) + 2 * np.abs(slopes) + _SLOPE_ERRORS * errors
+        for at in range(len(names) - self.measurement.lags, len(names)):
+            reaches[at] = max(1, abs(slopes[at]) + _SLOPE_ERRORS * errors[at] + _BEYOND_LAG)
+        medians, location = np.median(rows.regressors, axis=0), priors[self._law.parameter_names[-1]]
         assert isinstance(location, dict)
-        location |= {"low": float(intercept - reach), "high": float(intercept + reach)}
+        middle = fit.coefficients[0] + slopes @ medians
+        location |= {
+            "low": float(middle - LOCATION_REACH * spread),
+            "high": float(middle + LOCATION_REACH * spread),
+        }
+        location["at"] = dict(zip(names, medians.tolist(), strict=True))
         ends = zip(names, reaches.tolist(), strict=True)
         return priors | {name: {"dist": "uniform", "low": -end, "high": end} for name, end in ends}
 
@@ -167,7 +183,7 @@ class Measured(Model):
 
     def onward_sums(self, row: Floats, count: int, horizon: int, rng: np.random.Generator) -> Floats:
         self._refuse_unknown_inputs()
-        profile = np.tile(self.measurement.season.ahead(horizon), count)
+        profile = np.tile(self.measurement.season.ahead(horizon, row[None])[0], count)
         rows = Rows(self._law, np.empty((profile.size, 0)), np.empty(0), profile)
         return (
             rows.drawn(row[None], profile.size, self.measurement, rng.bit_generator)
@@ -185,11 +201,13 @@ class Measured(Model):
         *,
         in_turn: bool,
     ) -> Floats:
-        regressors = replace(self._design, inputs=inputs).regressors
-        measurement, season = self.measurement, self.measurement.season
-        profile = season.ahead(count) if in_turn else np.repeat(season.ahead(1), count)
+        design, measurement = (
+            replace(self._design, present=np.ones((count, 1), bool), inputs=inputs),
+            self.measurement,
+        )
+        profile = measurement.season.ahead(count if in_turn else 1, theta)
         rows = Rows(
-            self._law, np.column_stack([np.empty((count, 0)), *regressors.values()]), np.empty(0), profile
+            self._law, design.regressor_table, np.empty(0), np.broadcast_to(profile, (len(profile), count))
         )
         values, lags = rows.drawn(theta, count, measurement, rng.bit_generator), measurement.lags
         if not lags:
@@ -200,9 +218,33 @@ class Measured(Model):
         started = measurement._replace(given=np.arange(lags + count) < lags, starts=last)
         return _with_memory(np.pad(values, ((0, 0), (lags, 0))), theta[:, -lags:], started)[:, lags:]
 
+    def one_step_view(self, observed: Floats, theta: Floats, rng: np.random.Generator) -> OneStepView:
+        """A rounded or censored value is first replaced by a draw of what it stands for."""
+        measurement, rows, values = self.measurement, self.rows(), observed.copy()
+        values += measurement.rounded * rng.uniform(-0.5, 0.5, values.size)
+        low, high = measurement.censored
+        for is_beyond, ends in ((observed <= low, [-np.inf, low]), (observed >= high, [high, np.inf])):
+            if count := int(is_beyond.sum()):
+                beyond = Measurement(truncated=np.array(ends))
+                drawn = rows.only(is_beyond).drawn(theta[None], count, beyond, rng.bit_generator)[0]
+                values[is_beyond] = np.where(np.isnan(drawn), observed[is_beyond], drawn)
+        scale, location = (
+            np.broadcast_to(x[0], values.shape) for x in rows.scales_and_locations(theta[None])
+        )
+        gamma, delta = theta[-2:]
+        return OneStepView(values, location - delta * scale / gamma, scale / gamma)
+
+    def usual_predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
+        assert isinstance(self._law, Noise)
+        return self._law.predictives(observed, theta)
+
     def rows(self) -> Rows:
-        regressors = np.column_stack([np.empty((self._design.rows, 0)), *self._design.regressors.values()])
-        return Rows(self._law, regressors, self.measurement.durations, self.measurement.season.profile)
+        return Rows(
+            self._law,
+            self._design.regressor_table,
+            self.measurement.durations,
+            self.measurement.season.profile,
+        )
 
     def _fitted_rows(self, observed: Floats) -> tuple[Rows, Floats]:
         """With the earlier values among the regressors, and without the rows that are given."""
@@ -245,7 +287,9 @@ class Measured(Model):
         for step in range(horizon):
             path[:, lags + step] = location + np.vecdot(slopes, path[:, step : step + lags])
             response[:, lags + step] = (step == 0) + np.vecdot(slopes, response[:, step : step + lags])
-        factors = np.cumsum(response[:, lags:], axis=1)[:, ::-1] * self.measurement.season.ahead(horizon)
+        factors = np.cumsum(response[:, lags:], axis=1)[:, ::-1] * self.measurement.season.ahead(
+            horizon, theta
+        )
         return path[:, lags:].sum(axis=1, keepdims=True), factors
 
     def _refuse_unknown_inputs(self) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.data.measured.record import Measurement
+from abcstable.data.measured.robust import residual_spread
 from abcstable.models.base import in_blocks
 from abcstable.models.law import Law
 from abcstable.models.noise import Noise
-from abcstable.summaries.order import median_and_half_iqr
 
 _NARROW = 0.02  # of the half-IQR; the chance of a narrower interval is its width times the density
 _FAR = 1e100  # stands for an open end
@@ -23,10 +23,13 @@ class Rows(NamedTuple):
     law: Law
     regressors: Floats  # (n, k)
     durations: Floats  # (n,) or empty
-    profile: Floats  # likewise
+    profile: Floats  # likewise; for new rows, one for each θ
 
     def own(self, theta: Floats) -> Floats:
         return theta[:, : len(self.law.parameters)]
+
+    def only(self, kept: np.ndarray) -> "Rows":
+        return self._replace(**{key: x[kept] for key in self._fields[1:] if len(x := getattr(self, key))})
 
     def scales_and_locations(self, theta: Floats) -> tuple[Floats, Floats]:
         """Each is (rows, n), or (rows, 1) if it is the same all through."""
@@ -66,18 +69,15 @@ class RowLikelihood:
         known = [x for x in (rows.durations, rows.profile) if x.size]
         table = np.column_stack([values, rows.regressors, *known])
         _, first, counts = np.unique(table, axis=0, return_index=True, return_counts=True)
-        self._rows = rows._replace(
-            **{key: x[first] for key in rows._fields[1:] if len(x := getattr(rows, key))}
-        )
+        self._rows = rows.only(first)
         self._values, self._counts, self._limits = values[first], counts.astype(float), measurement.truncated
 
         (least, most), half = measurement.censored, measurement.rounded / 2
         is_low, is_high = self._values <= least, self._values >= most
         low = np.where(is_low, -np.inf, self._values - half).clip(*self._limits)
         high = np.where(is_high, np.inf, self._values + half).clip(*self._limits)
-        self._is_interval = (
-            is_low | is_high | (measurement.rounded > _NARROW * median_and_half_iqr(values)[1])
-        )
+        is_wide = bool(half) and measurement.rounded > _NARROW * residual_spread(values, rows.regressors)
+        self._is_interval = is_low | is_high | is_wide
         self._ends = low[self._is_interval], high[self._is_interval]
         self._log_widths = np.log(measurement.rounded or 1.0) * self._counts[~self._is_interval].sum()
 

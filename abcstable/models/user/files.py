@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import json
+import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -12,11 +13,13 @@ from typing import Any
 from abcstable import limits
 from abcstable.errors import InputError
 from abcstable.storage import read_json, reading, replacing, write_text
+from abcstable.text import seen_from
 
 MANIFEST = "model.json"
 _RUN_FILES = {MANIFEST, "config.yaml", "run.json", "diagnostics.json", "report.html", "summary.md", "figures"}
 _RUN_FILES |= {f"{name}.csv" for name in ("observed", "inputs", "samples", "summary", "history")} | {
-    "labels.json"
+    "labels.json",
+    "formats.json",
 }
 _RUN_FILES |= {
     f"{name}.npz" for name in ("source", "predictive", "checkpoint", "own-simulations", "reused-simulations")
@@ -53,10 +56,9 @@ class ModelFiles:
             kept = {
                 name: (file.parent / _inner(name)).read_bytes() for name in [*manifest["kept"], *supplied]
             }
-            original = Path(manifest["home"], file.name)
-            path = original if _holds(original, own.source) else file
             read = {_inner(name): digest for name, digest in manifest["read"].items() if name not in kept}
-            home, probe = manifest["home"], manifest.get("probe")
+            home, probe = _home_of(file.parent, manifest["home"], read), manifest.get("probe")
+            path = original if _holds(original := Path(home, file.name), own.source) else file
             works_at_home = manifest.get("works_at_home", _is_here(Path(home)))
             return cls(own.name, own.source, str(path), home, kept, read, works_at_home, probe)
 
@@ -107,7 +109,7 @@ class ModelFiles:
     def save_manifest(self, folder: Path) -> None:
         manifest: dict[str, Any] = {
             "abcstable_model": self.name,
-            "home": self.home,
+            "home": seen_from(folder, self.home),
             "kept": [*self.kept],
             "read": self.read,
         }
@@ -119,6 +121,13 @@ class ModelFiles:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             with replacing(folder / name) as file:
                 file.write(content)
+
+
+def _home_of(folder: Path, way: str, read: Iterable[str]) -> str:
+    """A folder that has moved has lost the way. The files that its model reads may be in the working one."""
+    home = os.path.normpath(folder.resolve() / way)
+    has_them = (each for each in (home, str(Path.cwd())) if all(Path(each, name).is_file() for name in read))
+    return next(has_them, home)
 
 
 def _found(home: Path, name: str) -> list[Path]:

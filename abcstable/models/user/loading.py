@@ -133,18 +133,12 @@ def _folder_for(files: ModelFiles) -> Path:
             )
     if files.is_at_home:
         return home
-    copy = Path(tempfile.gettempdir(), f"abcstable-{files.key[:24]}")
-    if not (copy.is_dir() and (os.name != "posix" or copy.stat().st_uid == os.getuid())):
-        draft = Path(tempfile.mkdtemp(prefix="abcstable-"))
-        files.write(draft)
-        for name in files.read:
-            (draft / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(home / name, draft / name)
-        for other in home.iterdir() if home.is_dir() else ():  # compiled code opens files unnoticed
-            with contextlib.suppress(OSError):  # such as a file that is kept
-                (draft / other.name).symlink_to(other)
-        try:
-            draft.rename(copy)
-        except OSError:  # another worker was quicker
-            return draft
+    copy = Path(tempfile.mkdtemp(dir=scratch()))
+    files.write(copy)
+    for name in files.read:
+        (copy / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(home / name, copy / name)
+    for other in home.iterdir() if home.is_dir() else ():  # compiled code opens files unnoticed
+        with contextlib.suppress(OSError):  # such as a file that is kept
+            (copy / other.name).symlink_to(other)
     return copy

@@ -15,10 +15,12 @@ from pydantic import PrivateAttr
 
 from abcstable.arrays import Floats, Reals
 from abcstable.data.design import Design
+from abcstable.data.measured.record import places_of
+from abcstable.data.measured.timing import USUAL_POWER
 from abcstable.models.base import Hidden, LogLikelihood, Model, NoisyLogLikelihood, Priors, in_blocks
 from abcstable.models.noise import Noise
 from abcstable.models.parameter import Parameter
-from abcstable.models.predictive import OneStepPredictive
+from abcstable.models.predictive import OneStepPredictive, OneStepView
 from abcstable.models.stable import Stable, StableNoise
 from abcstable.models.student_t import StudentT
 from abcstable.models.volatility import filters, forecasts, scales
@@ -27,6 +29,7 @@ from abcstable.models.volatility.features import LeveredScale, LocalScale, OutOf
 from abcstable.models.volatility.particles import particle_likelihood
 from abcstable.models.volatility.paths import autoregression
 from abcstable.models.volatility.scores import NormalScores
+from abcstable.models.volatility.series import Series, over_durations
 from abcstable.stable.blocks import float32_normals
 from abcstable.stable.density import MIN_DENSITY_ALPHA
 from abcstable.summaries.features import Features, Invariant
@@ -48,7 +51,7 @@ class VolatilityModel(Model):
     costly_likelihood: ClassVar[bool] = True
     costly_calls: ClassVar[bool] = False
     with_leverage: ClassVar[str] = ""
-    honours: ClassVar[tuple[str, ...]] = ("season",)
+    honours: ClassVar[tuple[str, ...]] = ("durations", "season")
 
     _design: Design | None = PrivateAttr(None)
 
@@ -57,24 +60,41 @@ class VolatilityModel(Model):
         return self._design
 
     def for_measurement(self, design: Design) -> Self:
-        """Each value is then the season's profile times a value of the plain model."""
+        """Each value is then one of the plain model, scaled by its season and by the length of its step."""
         model = self.replace()
         model._design = design
         return model
 
     @property
     def _profile(self) -> Reals:
-        return self.measurement.season.profile if self.measurement else 1.0
+        return (
+            self.measurement.season.profile
+            if self.measurement and self.measurement.season.profile.size
+            else 1.0
+        )
+
+    def _over_steps(self, theta: Floats) -> tuple[Reals, Reals]:
+        """The offsets and factors that turn values of the plain model into those that are measured."""
+        if not (self.measurement and self.measurement.durations.size):
+            return 0.0, self._profile
+        offsets, factors = over_durations(self.noise, theta, self.measurement.durations)
+        return offsets * self._profile, factors * self._profile
 
     def residuals(self, theta: Floats, datasets: Floats) -> Floats:
-        return datasets / self._profile
+        offsets, factors = self._over_steps(theta[None])
+        return (datasets - offsets) / factors
+
+    def one_step_view(self, observed: Floats, theta: Floats, rng: np.random.Generator) -> OneStepView:
+        offsets, factors = (np.broadcast_to(x, (1, observed.size))[0] for x in self._over_steps(theta[None]))
+        return OneStepView(observed, offsets, factors)
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
         return *self.noise.parameters, PERSISTENCE, INNOVATION
 
     def simulate(self, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
-        noise = self.noise.simulate(self.noise.standard(of_noise(self.noise, theta)), n, rng)
+        steps = places_of(self.measurement, n)[-1] + 1
+        noise = self.noise.simulate(self.noise.standard(of_noise(self.noise, theta)), steps, rng)
         return self._scaled(theta, noise, rng.standard_normal(noise.shape))
 
     def default_priors(self, data: Floats) -> Priors:
@@ -85,26 +105,34 @@ class VolatilityModel(Model):
 
     def features(self, observed: Floats, *, invariant: bool) -> Features:
         if self.measurement:
-            return OutOfSeason(self.scale_features, observed, self.measurement.season.profile)
+            durations = self.measurement.durations if self.measurement.durations.size else 1.0
+            return OutOfSeason(self.scale_features, observed, self._profile * durations**USUAL_POWER)
         return Invariant(self.scale_features, observed) if invariant else self.scale_features(observed)
 
     def likelihood(self, observed: Floats) -> LogLikelihood:
-        return self._in_season(partial(filters.grid_likelihood, self.noise, observed / self._profile))
+        return self._in_season(
+            partial(filters.grid_likelihood, self.noise, Series.of(observed, self.measurement))
+        )
 
     def particle_likelihood(self, observed: Floats, particles: int) -> NoisyLogLikelihood:
-        return self._in_season(partial(particle_likelihood, self.noise, observed / self._profile, particles))
+        return self._in_season(
+            partial(particle_likelihood, self.noise, Series.of(observed, self.measurement), particles)
+        )
 
     def hidden(self, observed: Floats, theta: Floats) -> Hidden:
-        return scales.hidden_scale(self.noise, observed / self._profile, theta)
+        return scales.hidden_scale(self.noise, Series.of(observed, self.measurement), theta)
+
+    def usual_predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
+        return forecasts.predictives(self.noise, Series.of(observed, self.measurement), theta)
 
     def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
-        for each in forecasts.predictives(self.noise, observed / self._profile, theta):
-            yield each._replace(steps=partial(self._steps, each.theta[:, -1:])) if self.measurement else each
+        for each in self.usual_predictives(observed, theta):
+            yield each._replace(steps=partial(self._steps, each.theta)) if self.measurement else each
 
-    def _steps(self, location: Floats, horizon: int) -> tuple[Floats, Floats]:
+    def _steps(self, theta: Floats, horizon: int) -> tuple[Floats, Floats]:
         assert self.measurement
-        factors = self.measurement.season.ahead(horizon)
-        return location * factors.sum(), factors[None]
+        factors = self.measurement.season.ahead(horizon, theta)
+        return theta[:, -1:] * factors.sum(axis=1, keepdims=True), factors
 
     def _in_season(self, likelihood: Callable[..., Floats]) -> Callable[..., Floats]:
         """With the Jacobian of the profile, so that the evidence is that of the data as they are."""
@@ -117,8 +145,9 @@ class VolatilityModel(Model):
         return int(np.clip(1_000_000 / n, 500, super().forecast_draws(n, horizon)))
 
     def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
-        for rows in in_blocks(theta, n):
-            (noise,) = self.noise.blocks(self.noise.standard(of_noise(self.noise, rows)), n, bits)
+        steps = int(places_of(self.measurement, n)[-1]) + 1
+        for rows in in_blocks(theta, steps):
+            (noise,) = self.noise.blocks(self.noise.standard(of_noise(self.noise, rows)), steps, bits)
             yield self._scaled(rows, noise, float32_normals(bits, noise.shape))
 
     def simulations(self, n: int, *, by_rank: bool = False) -> int:
@@ -147,7 +176,10 @@ class VolatilityModel(Model):
         noise *= np.exp(np.clip(half_h, -30, 30, out=half_h), out=half_h)
         noise *= gamma.astype(noise.dtype)
         noise += delta.astype(noise.dtype)
-        return noise * self._profile if self.measurement else noise
+        if not (self._design and self.measurement):
+            return noise
+        offsets, factors = self._over_steps(theta)
+        return offsets + factors * noise[:, places_of(self.measurement, self._design.rows)]
 
 
 def _less(constant: float, function: Callable[..., Floats], *arguments: Any) -> Floats:

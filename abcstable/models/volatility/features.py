@@ -97,7 +97,7 @@ class LeveredScale(LocalScale):
 class OutOfSeason(Features):
     """Those of the values over the season's profile, at about unit spread."""
 
-    def __init__(self, kind: type[LocalScale], observed: Floats, profile: Floats) -> None:
+    def __init__(self, kind: type[LocalScale], observed: Floats, profile: Reals) -> None:
         self._profile, (self._median, self._unit) = profile, median_and_half_iqr(observed / profile)
         self._inner = kind(self._standardised(observed))
 

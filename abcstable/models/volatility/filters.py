@@ -15,6 +15,7 @@ from abcstable.models.noise import Noise
 from abcstable.models.volatility.dynamics import Dynamics
 from abcstable.models.volatility.lattice import Lattice, alike
 from abcstable.models.volatility.scores import NormalScores
+from abcstable.models.volatility.series import Series
 from abcstable.sequential.grid import Move, grid_log_likelihood
 
 TABLE_STEP, FLAT_BELOW, _LARGEST_LOG = 0.03, -8.0, 60.0  # in u; below the second, f is f(0)
@@ -25,7 +26,7 @@ _EMISSION_VALUES, _SERIES_VALUES = 40_000, 1_200_000  # held at once
 class Grid:
     """The filter's arrays for some parameter rows, all with one number of points."""
 
-    def __init__(self, noise: Noise, observed: Floats, theta: Floats, points: int) -> None:
+    def __init__(self, noise: Noise, series: Series, theta: Floats, points: int) -> None:
         self._noise, self.theta, self.lattice = noise, theta, Lattice(noise, theta, points)
         self.h, self.log_scales, self.initial = (
             self.lattice.h,
@@ -34,6 +35,9 @@ class Grid:
         )
         gamma, delta, *_ = Dynamics.of(noise, theta)
 
+        (observed, self.log_jacobian), self.seen = series.usual(noise, theta), series.seen
+        if not self.seen.all():  # Any value will do at a step that was not seen, since it is never used.
+            observed = np.where(self.seen, observed, delta + gamma)
         # A value at δ itself, as an exact zero can be, is moved to where the density is the same.
         self.negative = observed < delta
         with np.errstate(divide="ignore"):
@@ -44,7 +48,7 @@ class Grid:
 
     def emissions(self) -> Iterator[Floats]:
         """For each time, (rows, points): the density of the observation's log size."""
-        return self._looked_up(self._table)
+        return self._looked_up(self._table, unseen=1)
 
     @property
     def transition(self) -> Iterator[Move]:
@@ -93,7 +97,7 @@ class Grid:
         starts = starts.take(node) + (2 * np.arange(rows)[:, None] + self.negative) * nodes
         return starts.T.copy(), (position - node).T.astype(np.float32, order="C")[:, :, None]
 
-    def _looked_up(self, table: Floats) -> Iterator[Floats]:
+    def _looked_up(self, table: Floats, unseen: float = 0) -> Iterator[Floats]:
         """Laid out by phase, the values that one time needs stand side by side."""
         (rows, points), (starts, share) = self.h.shape, self._places
         values, slopes = (
@@ -105,23 +109,25 @@ class Grid:
             block = slopes[starts[first : first + times]]
             block *= share[first : first + times]
             block += values[starts[first : first + times]]
+            block[~self.seen[first : first + times]] = unseen
             yield from block
 
 
 def grids(
-    noise: Noise, observed: Floats, theta: Floats, most_rows: int = 256, most_values: float = np.inf
+    noise: Noise, series: Series, theta: Floats, most_rows: int = 256, most_values: float = np.inf
 ) -> Iterator[tuple[Ints, Grid]]:
     """Rows that need about as many points share a grid. `most_values` bounds times · rows · points."""
-    most_rows = min(most_rows, _SERIES_VALUES // observed.size)
-    for rows, points in alike(noise, observed, theta, most_rows, most_values / observed.size):
-        yield rows, Grid(noise, observed, theta[rows], points)
+    steps = series.values.size
+    most_rows = min(most_rows, _SERIES_VALUES // steps)
+    for rows, points in alike(noise, series.values[series.seen], theta, most_rows, most_values / steps):
+        yield rows, Grid(noise, series, theta[rows], points)
 
 
-def grid_likelihood(noise: Noise, observed: Floats, theta: Floats) -> Floats:
+def grid_likelihood(noise: Noise, series: Series, theta: Floats) -> Floats:
     totals = np.empty(len(theta))
-    for rows, grid in grids(noise, observed, theta):
+    for rows, grid in grids(noise, series, theta):
         totals[rows] = grid_log_likelihood(grid.initial, grid.transition, grid.emissions())
-        totals[rows] -= grid.log_sizes.sum(axis=1)
+        totals[rows] += grid.log_jacobian - (grid.log_sizes * grid.seen).sum(axis=1)
     return totals
 
 

@@ -12,6 +12,7 @@ from abcstable.models.volatility.dynamics import Dynamics, of_noise
 from abcstable.models.volatility.filters import grids
 from abcstable.models.volatility.lattice import Lattice
 from abcstable.models.volatility.scores import NormalScores
+from abcstable.models.volatility.series import Series
 from abcstable.sequential.grid import Move, grid_forecast
 from abcstable.sequential.resampling import ancestors
 from abcstable.stable.blocks import float32_normals
@@ -21,8 +22,8 @@ _MOST_ROWS = 50
 _WILDEST = 200.0  # asinh of a shock
 
 
-def predictives(noise: Noise, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
-    for _, grid in grids(noise, observed, theta, _MOST_ROWS):
+def predictives(noise: Noise, series: Series, theta: Floats) -> Iterator[OneStepPredictive]:
+    for _, grid in grids(noise, series, theta, _MOST_ROWS):
         weights = grid_forecast(grid.initial, grid.transition, grid.emissions()).astype(float)
         weights /= weights.sum(axis=1, keepdims=True)
         dynamics = Dynamics.of(noise, grid.theta)
@@ -60,7 +61,8 @@ def _levered_sum(
     noise: Noise,
     dynamics: Dynamics,
     predictive: OneStepPredictive,
-    horizon: int,
+    location: Floats,
+    factors: Floats,
     rng: np.random.Generator,
     on_step: Callable[[], None],
 ) -> Mixture:
@@ -69,6 +71,7 @@ def _levered_sum(
     A far tail comes from one huge shock, too rare to simulate. So in every other path one shock is drawn
     from far heavier tails than the noise's, and the paths are weighted.
     """
+    horizon = factors.shape[1]
     theta, paths = predictive.theta, int(np.clip(_PATH_STEPS / horizon, *_PATHS)) // 2 * 2
     logs = np.take_along_axis(
         predictive.log_scales, ancestors(predictive.weights, paths, "systematic", rng), 1
@@ -86,8 +89,8 @@ def _levered_sum(
         root = np.sqrt(z * z + 1)
         log_wild = np.log(power / 2 / root) - power * np.log(np.abs(z) + root)
         ratio += np.exp(np.minimum(log_wild - noise.standard_logpdf(z, theta), 600))
-        total += np.exp(logs) * z
+        total += factors[:, [step]] * np.exp(logs) * z
         logs = _moved(dynamics, logs, rng) + dynamics.push / 2 * scores(z)
     weights = 1 / (1 + ratio / (horizon - 1))
     weights /= weights.sum(axis=1, keepdims=True)
-    return Mixture(noise, theta, weights, total + horizon * dynamics.delta, np.exp(logs))
+    return Mixture(noise, theta, weights, total + location, factors[:, -1:] * np.exp(logs))

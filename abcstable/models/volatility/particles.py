@@ -10,6 +10,7 @@ from abcstable.models.noise import Noise
 from abcstable.models.volatility.dynamics import Dynamics
 from abcstable.models.volatility.filters import FLAT_BELOW, TABLE_STEP, log_g
 from abcstable.models.volatility.scores import NormalScores
+from abcstable.models.volatility.series import Series
 from abcstable.sequential import smc
 from abcstable.stable.blocks import float32_normals
 
@@ -34,13 +35,13 @@ class Particles:
         shocks = float32_normals(rng.bit_generator, states.shape)
         return self._dynamics.phi * states + self._dynamics.own_sd * shocks
 
-    def push(self, value: float, states: Floats) -> Floats | float:
+    def push(self, value: Floats, states: Floats) -> Floats | float:
         if not self._scores:
             return 0.0
         gamma, delta, *_ = self._dynamics
         return self._dynamics.push * self._scores((value - delta) / gamma * np.exp(-states / 2))
 
-    def log_observation(self, value: float, states: Floats) -> Floats:
+    def log_observation(self, value: Floats, states: Floats) -> Floats:
         gamma, delta, *_ = self._dynamics
         log_scales = np.log(gamma) + states / 2
         position = np.log(np.abs(value - delta) + 1e-300) - self._u[0] - log_scales
@@ -56,11 +57,11 @@ class _Filtering:
     """Unlike in a plain state-space model, a move may depend on the last value."""
 
     model: Particles
-    observed: Floats
+    values: Floats  # (rows, steps), with NaN where a step was not seen
 
     @property
     def steps(self) -> int:
-        return self.observed.size
+        return self.values.shape[1]
 
     def start(self, shape: tuple[int, int], rng: np.random.Generator) -> Floats:
         return self.model.initial(shape, rng)
@@ -68,17 +69,20 @@ class _Filtering:
     def move(self, step: int, particles: Floats, rng: np.random.Generator) -> Floats:
         if not step:
             return particles
-        return self.model.transition(particles, rng) + self.model.push(self.observed[step - 1], particles)
+        moved, last = self.model.transition(particles, rng), self.values[:, [step - 1]]
+        return moved if np.isnan(last[0, 0]) else moved + self.model.push(last, particles)
 
     def log_weight(self, step: int, before: Floats, after: Floats) -> Floats:
-        return self.model.log_observation(self.observed[step], after)
+        value = self.values[:, [step]]
+        return np.zeros_like(after) if np.isnan(value[0, 0]) else self.model.log_observation(value, after)
 
 
 def particle_likelihood(
-    noise: Noise, observed: Floats, particles: int, theta: Floats, rng: np.random.Generator
+    noise: Noise, series: Series, particles: int, theta: Floats, rng: np.random.Generator
 ) -> Floats:
-    filtered = (
-        smc(_Filtering(Particles(noise, rows), observed), particles, rng, systems=len(rows))
-        for rows in in_blocks(theta, 4 * particles)
-    )
-    return np.concatenate([each.log_total for each in filtered])
+    totals = []
+    for rows in in_blocks(theta, 4 * particles):
+        values, log_jacobian = series.usual(noise, rows)
+        filtered = smc(_Filtering(Particles(noise, rows), values), particles, rng, systems=len(rows))
+        totals.append(filtered.log_total + log_jacobian)
+    return np.concatenate(totals)

@@ -6,28 +6,30 @@ from abcstable.arrays import Floats
 from abcstable.models.base import Hidden
 from abcstable.models.noise import Noise
 from abcstable.models.volatility.filters import Grid, grids
+from abcstable.models.volatility.series import Series
 from abcstable.sequential import grid_filter, grid_smoother
 
 _LEVELS = 96  # of the log scale, on which the draws' smoothed laws are pooled
 _HELD_VALUES = 6_000_000  # times by rows by points
 
 
-def hidden_scale(noise: Noise, observed: Floats, theta: Floats) -> Hidden:
+def hidden_scale(noise: Noise, series: Series, theta: Floats) -> Hidden:
     """For equally weighted rows. The scale is γ exp(h/2); its means are taken in logs."""
-    filtered_mean, smoothed_mean, below = np.zeros((3, observed.size))
-    levels, pooled = np.empty(0), np.zeros((observed.size, _LEVELS), np.float32)
-    for _, grid in grids(noise, observed, theta, most_values=_HELD_VALUES):
-        predicted, filtered = np.empty((2, observed.size, *grid.h.shape), np.float32)
-        beyond = np.empty((observed.size, len(grid.h)))
+    steps, seen = series.values.size, series.seen
+    filtered_mean, smoothed_mean, below = np.zeros((3, steps))
+    levels, pooled = np.empty(0), np.zeros((steps, _LEVELS), np.float32)
+    for _, grid in grids(noise, series, theta, most_values=_HELD_VALUES):
+        predicted, filtered = np.empty((2, steps, *grid.h.shape), np.float32)
+        beyond = np.empty((steps, len(grid.h)))
         for time, (step, tail) in enumerate(
             zip(grid_filter(grid.initial, grid.transition, grid.emissions()), grid.tails(), strict=True)
         ):
             predicted[time], filtered[time] = step.predicted, step.filtered
             beyond[time] = np.vecdot(step.predicted, tail)
         below += np.where(grid.negative.T, beyond, 1 - beyond).sum(axis=1)
-        smoothed = grid_smoother(predicted, filtered, grid.transition).reshape(observed.size, -1)
+        smoothed = grid_smoother(predicted, filtered, grid.transition).reshape(steps, -1)
         log_scales = grid.log_scales.ravel().astype(np.float32)
-        filtered_mean += filtered.reshape(observed.size, -1) @ log_scales
+        filtered_mean += filtered.reshape(steps, -1) @ log_scales
         smoothed_mean += smoothed @ log_scales
         if not levels.size:
             course = smoothed_mean / len(grid.h)
@@ -42,7 +44,9 @@ def hidden_scale(noise: Noise, observed: Floats, theta: Floats) -> Hidden:
         "low": low,
         "high": high,
     }
-    return Hidden("volatility", {name: np.exp(logs) for name, logs in columns.items()}, below / len(theta))
+    return Hidden(
+        "volatility", {name: np.exp(logs[seen]) for name, logs in columns.items()}, below[seen] / len(theta)
+    )
 
 
 def _shares_below(grid: Grid, levels: Floats) -> Floats:

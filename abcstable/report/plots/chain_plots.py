@@ -75,10 +75,17 @@ def chain_plots(draws: Mapping[str, Floats], reference: Mapping[str, Floats] | N
     caption = "Running sums about the mean, in sds. Long smooth arcs mean slow mixing." + some
     yield plot("cusum", "CUSUM paths", caption, each(lambda c: (shown, cusum(c)[shown])), (0,))
     caption = (
-        "Start against end, as more is discarded. Healthy chains cross a dashed line one time in twenty."
-        + some
+        "Geweke's test of start against end, as more is discarded; the first point is the chain's geweke_z. "
+        "Healthy chains cross a dashed line one time in twenty." + some
     )
-    yield plot("geweke", "Geweke z", caption, each(geweke_course), (-1.96, 1.96), "draws discarded")
+    yield plot(
+        "geweke",
+        "The course of each chain's z",
+        caption,
+        each(geweke_course),
+        (-1.96, 1.96),
+        "draws discarded",
+    )
     if chains > 1:
         caption = "Of all chains up to each draw. It should settle below the dashed line."
         yield plot("psrf", "Gelman-Rubin factor", caption, lambda name: [psrf_course(draws[name])], (1.05,))

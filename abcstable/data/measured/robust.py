@@ -1,4 +1,4 @@
-"""A quick regression that heavy tails do not sway: where the search for the posterior starts."""
+"""A quick regression that heavy tails do not sway."""
 
 from typing import NamedTuple
 
@@ -32,3 +32,10 @@ class RobustFit(NamedTuple):
         variances, axes = np.linalg.eigh(inverse)
         root = 1.5 * unit * back @ (axes * np.sqrt(variances.clip(0)))
         return cls(back @ found + middle * (np.arange(found.size) == 0), root, residuals)
+
+
+def residual_spread(values: Floats, regressors: Floats) -> float:
+    """Half the interquartile range of what the regressors (n, k) leave of the values."""
+    if regressors.size:
+        values = RobustFit.of(regressors, values, np.ones(values.size)).residuals
+    return float(np.ptp(np.quantile(values, [0.25, 0.75]))) / 2
