@@ -122,14 +122,42 @@ def test_the_error_is_the_spread_over_seeds():
     assert spread == pytest.approx(np.mean([found.standard_error for found in results]), rel=4 / 200**0.5)
 
 
+@pytest.mark.parametrize(("alpha", "far", "phi"), [(1.5, 50, 1), (1.5, 1e7, 1), (2, 60, 1), (2, 30, 0.9)])
+def test_particles_see_a_late_bound_coming(alpha, far, phi):
+    """A weighted sum of stable values is stable, so its tail is known."""
+    found = rare(alpha, low=np.append(np.full(19, -np.inf), far), phi=phi, **SMALL)
+    z = far / np.sum(phi ** (alpha * np.arange(20))) ** (1 / alpha)
+    far_tail = special.gamma(alpha) * np.sin(np.pi * alpha / 2) / np.pi * z**-alpha
+    exact = (
+        stats.norm.sf(z / 2**0.5)
+        if alpha == 2
+        else far_tail
+        if z > 1e3
+        else stats.levy_stable.sf(z, alpha, 0)
+    )
+    assert found.probability == pytest.approx(exact, abs=4 * found.standard_error)
+    assert found.estimate.relative_error < 0.1
+    assert found.by_step["probability"][:-1] == pytest.approx(1, abs=0.1)
+    assert [each.name for each in found.checks if each.status == "fail"] == []
+
+
 @pytest.mark.parametrize(("alpha", "far", "name"), [(1.5, 1e7, "balance"), (2, 60, "ess")])
-def test_a_late_bound_that_the_particles_cannot_see_coming_is_flagged(alpha, far, name):
-    found = rare(alpha, low=np.append(np.full(19, -np.inf), far), **SMALL)
+def test_a_late_bound_is_flagged_under_a_method_that_does_not_look_ahead(alpha, far, name):
+    found = rare(alpha, low=np.append(np.full(19, -np.inf), far), method="importance", **SMALL)
     assert check(found, name).status == "fail"
 
 
 def test_when_leaving_is_the_rare_event():
-    assert check(rare(2, low=-30, steps=20, **SMALL), "leaving").status == "warn"
+    x = np.arange(-30, 40, 0.02) + 0.01
+    density, leaving = stats.norm.pdf(x, scale=2**0.5) * 0.02, 0
+    for _ in range(19):
+        leaving += density @ stats.norm.cdf(-30 - x, scale=2**0.5)
+        density = np.convolve(
+            density, stats.norm.pdf(np.arange(-900, 901) * 0.02, scale=2**0.5) * 0.02, "same"
+        )
+    light = rare(2, low=-30, steps=20, **SMALL)
+    assert light.estimate.complement == pytest.approx(leaving, abs=4 * light.standard_error)
+    assert check(light, "leaving").status == "pass"
     heavy = rare(1, low=-1e6, steps=20, **SMALL)
     assert check(heavy, "leaving").status == "pass"
     assert heavy.estimate.complement == pytest.approx(20 / (np.pi * 1e6), rel=0.01)

@@ -143,7 +143,7 @@ def _check_resolution(event: Event, gamma: float) -> None:
 
 
 def _posterior_laws(run: Run, count: int, seed: int) -> list[StableLaw]:
-    if run.config.data.inputs or run.config.data.lags or run.config.data.season:
+    if run.config.data.inputs or run.config.data.lags:
         raise InputError(
             f"--from needs independent steps of one law, and the rows of {run.path} differ. Give --alpha "
             "and the rest."

@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,12 +19,14 @@ from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check
 from abcstable.sequential.rare import trust
 from abcstable.sequential.rare.estimates import Estimate, conditional_law, weighted_paths
 from abcstable.sequential.rare.event import Event
+from abcstable.sequential.rare.guide import Guide
 from abcstable.sequential.rare.methods import METHODS, Batch, Replicates, run_batch
 from abcstable.stable.law import StableLaw
 from abcstable.storage import JsonResult, to_csv, write_columns, write_json, write_text
 
 _BATCH_PARTICLES, _BATCH_VALUES, _BATCH_LAWS = 16_000, 4_000_000, 16
 _PATHS, _PATH_VALUES = 16_000, 4_000_000  # over all replicates
+_OF_THE_SAMPLER = ("ess", "balance", "leaving")  # the checks that show a need to look ahead
 LIKELY = 0.9  # above it, the chance of leaving is the figure of interest
 _SHORT_WORK = 3_000_000  # particle steps, for which processes are not worth their start
 
@@ -37,6 +39,20 @@ class Question:
     particles: int
     seed: int
     source: Run | None = None  # whose posterior gave the laws
+    is_guided: bool = False  # the method `truncated` then looks ahead
+
+    @cached_property
+    def scales(self) -> Floats:
+        """Of the noise (replicates or 1, steps), which differ if the source has a season."""
+        if not (self.source and (measurement := self.source.config.model.measurement)):
+            return np.ones((1, self.event.steps))
+        return measurement.season.ahead(self.event.steps, np.array([[law.gamma] for law in self.laws]))
+
+    @property
+    def varies(self) -> bool:
+        """Whether one step is unlike another, so that particles may need to see it coming."""
+        ends = (self.event.low, self.event.high, self.scales[0])
+        return bool(self.event.phi) and any(np.any(each != each[0]) for each in ends)
 
     @cached_property
     def impossible_step(self) -> int:
@@ -49,6 +65,10 @@ class Question:
         size = int(np.clip(min(_BATCH_PARTICLES, _BATCH_VALUES / steps) / self.particles, 1, _BATCH_LAWS))
         paths = math.ceil(min(min(_PATHS, _PATH_VALUES / steps) / count, self.particles))
         seeds = Stream.RARE.seeds(self.seed, list(METHODS).index(method) + 1).spawn(math.ceil(count / size))
+        guide = None
+        if self.is_guided and method == "truncated":
+            central = sorted(self.laws, key=lambda law: law.alpha)[count // 2]
+            guide = Guide.of(self.event, central, np.median(self.scales, axis=0))
         return [
             Batch(
                 self.event,
@@ -57,6 +77,8 @@ class Question:
                 self.particles,
                 paths * (method == self.methods[0]),
                 each,
+                self.scales[first : first + size] if len(self.scales) > 1 else self.scales,
+                guide,
             )
             for first, each in zip(range(0, count, size), seeds, strict=True)
         ]
@@ -128,10 +150,10 @@ class RarePaths(JsonResult):
         more = "--replicates" if question.source and self.paths.size else "--particles and --replicates"
         checks.append(trust.error_check(self.estimate, f"Raise {more}.{better}"))
         if self.probability > LIKELY and np.isfinite([event.low, event.high]).any():
-            checks.append(trust.leaving_check(self.estimate))
+            checks.append(trust.leaving_check(self.estimate, is_guided=question.is_guided))
         if self.paths.size:
             checks.append(trust.ess_check(self._replicates, f"Raise --particles.{better}"))
-            if event.steps > 1 and abs(event.phi) > 1e-6:
+            if event.steps > 1 and abs(event.phi) > 1e-6 and np.all(question.scales == 1):
                 checks.append(trust.balance_check(event, question.laws, self._replicates, self.estimate))
         return checks
 
@@ -150,19 +172,17 @@ class RarePaths(JsonResult):
 def estimate(question: Question, out: Path, executor: Executor, observer: Observer) -> RarePaths:
     work = question.particles * len(question.laws) * question.event.steps * len(question.methods)
     workers = executor.in_processes() if work > _SHORT_WORK else executor  # many short calls hold the GIL
-    advance = counter(observer, "sampling paths", len(question.laws) * len(question.methods))
     name = question.source.config.name if question.source else "stable"
+    may_guide = question.methods[0] == "truncated" and not question.impossible_step
     with new_folder(out, "study of rare paths", name, question.source) as path:
-        replicates = {}
-        for method in question.methods:
-            parts = []
-            with contextlib.closing(workers.map(run_batch, question.batches(method))) as finished:
-                for part in finished:
-                    parts.append(part)
-                    advance(part.seconds.size)
-            replicates[method] = _joined(parts, question.impossible_step)
-
+        question = replace(question, is_guided=may_guide and question.varies)
+        replicates = {method: _sampled(question, method, workers, observer) for method in question.methods}
         result = RarePaths(path, question, replicates)
+        has_doubts = any(check.status != "pass" and check.name in _OF_THE_SAMPLER for check in result.checks)
+        if may_guide and has_doubts and not question.is_guided:
+            question = replace(question, is_guided=True)
+            replicates["truncated"] = _sampled(question, "truncated", workers, observer)
+            result = RarePaths(path, question, replicates)
         columns = result.by_step
         rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
         write_text(path / "steps.csv", to_csv(rows))
@@ -173,6 +193,15 @@ def estimate(question: Question, out: Path, executor: Executor, observer: Observ
         write_columns(path / "replicates.csv", {"replicate": np.arange(len(question.laws))} | logs)
         write_json(path / SUMMARY, result.as_json())
     return result
+
+
+def _sampled(question: Question, method: str, workers: Executor, observer: Observer) -> Replicates:
+    advance, parts = counter(observer, f"sampling paths ({method})", len(question.laws)), []
+    with contextlib.closing(workers.map(run_batch, question.batches(method))) as finished:
+        for part in finished:
+            parts.append(part)
+            advance(part.seconds.size)
+    return _joined(parts, question.impossible_step)
 
 
 def _joined(parts: list[Replicates], impossible_step: int) -> Replicates:

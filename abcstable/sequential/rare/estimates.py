@@ -27,8 +27,12 @@ class Estimate(NamedTuple):
         if totals[-1] == -np.inf:
             return cls(log_lasting, math.nan, np.zeros(count))
         shares = np.exp(logs[:, -1] - totals[-1])
+        error = shares.std(ddof=1) * count**0.5
+        if (leaving := -np.expm1(logs)).mean(axis=0)[-1] < 0.5:  # Then it is these that have the digits.
+            log_lasting = np.minimum(np.log1p(-leaving.mean(axis=0)), 0)
+            error = leaving[:, -1].std(ddof=1) / count**0.5 / math.exp(log_lasting[-1])
         table_error = ERROR * steps * -math.expm1(log_lasting[-1]) - ERROR_PER_LOG * log_lasting[-1]
-        return cls(log_lasting, shares.std(ddof=1) * count**0.5, shares, tabulated * table_error)
+        return cls(log_lasting, error, shares, tabulated * table_error)
 
     @property
     def relative_error(self) -> float:

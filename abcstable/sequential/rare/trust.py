@@ -35,9 +35,13 @@ def error_check(estimate: Estimate, remedy: str) -> Check:
     )
 
 
-def leaving_check(estimate: Estimate) -> Check:
-    """For a likely event. The particles are steered to stay inside, not towards the ways out."""
-    error = estimate.sampling_error / estimate.complement if estimate.complement > 1e-13 else 1.0
+def leaving_check(estimate: Estimate, *, is_guided: bool) -> Check:
+    """For a likely event. Without a guide, the particles are not steered towards the ways out."""
+    error = (
+        estimate.sampling_error / estimate.complement
+        if estimate.complement > (0 if is_guided else 1e-13)
+        else 1.0
+    )
     return judge(
         "leaving",
         f"The chance of leaving the bounds, {estimate.complement:.3g}, has a sampling error of {error:.0%} "
