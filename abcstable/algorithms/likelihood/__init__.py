@@ -1,10 +1,10 @@
 """The posterior by the exact density. It is not ABC, but the reference for what ABC loses.
 
-There are two engines: adaptive importance sampling where the model can say where its one hump lies, and
-otherwise adaptive Metropolis-Hastings.
+There are three engines: adaptive importance sampling where the model can say where its one hump lies,
+mixtures that close in from the prior where it cannot, and adaptive Metropolis-Hastings where neither fits.
 """
 
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -19,6 +19,9 @@ from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import Model
 from abcstable.models.capabilities import HasParticleFilter
+
+if TYPE_CHECKING:
+    from abcstable.algorithms.likelihood.mixtures import MixtureSampling
 
 _COSTLY_DRAWS = {"grid": 1000, "particle": 1200}
 _MAX_THIN = 3
@@ -69,11 +72,19 @@ class Likelihood(Metropolis):
             return 300, 3000
         return 300, 2000 * (len(model.parameters) + 4)  # the search for a start may take most of it
 
-    def engine(self, problem: Problem) -> ImportanceSampling | MetropolisChains:
+    def engine(self, problem: Problem) -> "ImportanceSampling | MixtureSampling | MetropolisChains":
         """The choice rests on the problem and the options alone, so it holds for the whole run."""
         chains = MetropolisChains(problem, self, self.particles, is_noisy=self.filter == "particle")
-        is_default = self.proposal == "mixed" and self.filter != "particle"
-        return ImportanceSampling(problem, self, chains) if is_default and suits(problem) else chains
+        if self.proposal != "mixed" or self.filter == "particle":
+            return chains
+        if suits(problem):
+            return ImportanceSampling(problem, self, chains)
+        if problem.rough_estimate:
+            return chains
+        # A plain fit need not wait for this import.
+        from abcstable.algorithms.likelihood.mixtures import MixtureSampling
+
+        return MixtureSampling(problem, self, chains)
 
     def init(self, problem: Problem) -> Any:
         return self.engine(problem).State()
