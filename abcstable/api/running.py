@@ -62,7 +62,7 @@ def run(
 
     `reuse` is the folder of an earlier run of the same model file, whose simulations this one starts from.
     """
-    document = as_declared(_document(config), None, by=by, each_column=each_column)
+    document = as_declared(_document(config), None, by=by or None, each_column=each_column or None)
     result = _start(document, overrides, out, seed, execution, reuse)
     assert isinstance(result, Fitted)
     return result
