@@ -1,17 +1,13 @@
 """Bayesian inference for heavy-tailed data and for any simulator, by approximate Bayesian computation."""
 
-import sys
 from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from abcstable.compat import MovedModules
 from abcstable.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from abcstable.api import *  # noqa: F403
-
-sys.meta_path.insert(0, MovedModules())
 
 
 def __getattr__(name: str) -> Any:

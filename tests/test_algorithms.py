@@ -119,6 +119,7 @@ def test_the_budget_stops_inside_a_generation():
     assert (result.record["epsilon"], len(result.theta)) == (100, 300)
 
 
+@pytest.mark.slow
 def test_a_time_budget():
     result = run("smc-prc", epsilon=1e-12, algorithm_options={"min_acceptance": 1e-9}, budget={"seconds": 2})
     assert "2 seconds" in result.record["stop_reason"]

@@ -33,6 +33,7 @@ def settings(function, algorithm="likelihood"):
     }
 
 
+@pytest.mark.slow
 def test_it_has_its_closed_form_everywhere_and_a_folder_opens_without_the_code():
     config = settings("(a, b):\n    return {'=end, <i>': a + b, 'two': 2}", "auto")
     run, exact = abcstable.run(config), abcstable.run(config, {"algorithm": "likelihood"}, report=False)

@@ -63,14 +63,7 @@ def test_links_lead_somewhere(path):
 
 
 @pytest.mark.parametrize(
-    "guide",
-    [
-        "tests/released/0.1/plugins.md",
-        *(
-            pytest.param(f"{place}/plugins.md", marks=pytest.mark.slow)
-            for place in ("tests/released/0.2", "tests/released/0.3", "docs")
-        ),
-    ],
+    "guide", ["docs/plugins.md", pytest.param("tests/released/0.3/plugins.md", marks=pytest.mark.slow)]
 )
 def test_the_plugin_guide_installs_and_runs(guide):
     blocks = dict(re.findall(r"```(\w+)\n(.*?)```", (ROOT / guide).read_text(encoding="utf-8"), re.DOTALL))

@@ -85,6 +85,7 @@ def test_with_no_option_the_fit_is_the_one_that_names_the_key(file, transform, k
         assert plain.summary["alpha"]["mean"] == pytest.approx(1.5, abs=3 * plain.summary["alpha"]["sd"])
 
 
+@pytest.mark.slow
 def test_what_was_found_is_said_kept_and_can_be_turned_off():
     result = cli("fit", DEFAULTS / "rounded.csv", "--seed=1", "--no-report", "--strict", "--out=a")
     assert result.exit_code == 0
@@ -210,6 +211,7 @@ def test_daily_prices_are_left_alone():
         assert found(shared(f"data/{file}"), **options) == {}, file
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "flags", "code"),
     [("codes.csv", [], "-999"), ("well_log.csv", ["--column", "GR", "--transform", "diff"], "-999.25")],
@@ -309,6 +311,7 @@ def test_choose_ranks_only_models_whose_evidence_is_in_the_same_units():
     assert "data.rounded" in check(choice, "model-volatility").message
 
 
+@pytest.mark.slow
 def test_each_group_is_fitted_as_it_was_measured_on_one_usual_step():
     hours = pd.date_range("2024-01-01", periods=800, freq="h")
     parts = {"hourly": walk(*missed(hours, 0.2)), "slow": walk(hours[::4], 4, seed=1)}

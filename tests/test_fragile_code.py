@@ -204,6 +204,7 @@ def test_the_budget_counts_every_call():
         assert "budget" not in check(result, "fit-dependence").message
 
 
+@pytest.mark.slow
 def test_the_budget_counts_every_second():
     slow = COUNTED.replace("    return", "    time.sleep(0.2)\n    return", 1).replace(
         "import os", "import os, time"

@@ -57,6 +57,7 @@ def alarms(result):
     return {check.name: check for check in result.checks if check.status != "pass"}
 
 
+@pytest.mark.slow
 def test_one_training_serves_groups_of_two_sizes_and_labels_stay_text():
     config, data = means_config((8, 8, 8, 8, 20, 20), budget={"simulations": 12_000})
     found = cli_json("run", write_config(config), "--strict")

@@ -14,7 +14,9 @@ from abcstable.inference.kernels import KERNELS
 from abcstable.inference.priors.distributions import LogUniform, Normal, Uniform
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.weights import Weights
+from abcstable.models.base import default_model
 
+STABLE = default_model()
 LEVELS = np.linspace(0.01, 0.99, 21)
 log_weights = st.lists(st.floats(-1e4, 1e4) | st.sampled_from([-np.inf, np.nan]), max_size=40).map(
     lambda logs: np.array([*logs, 0.0])
@@ -56,7 +58,7 @@ def test_integer_weights_act_as_repeats(counts):
     ],
 )
 def test_marginals_are_truncated_to_the_parameters_range(name, spec, known):
-    marginal, x = Marginal(name, spec), known.ppf(LEVELS)
+    marginal, x = Marginal(STABLE.parameters[STABLE.parameter_names.index(name)], spec), known.ppf(LEVELS)
     assert marginal.quantile(LEVELS) == pytest.approx(x)
     assert marginal.log_density(x) == pytest.approx(known.logpdf(x))
     assert np.exp(marginal.log_mass(x[2], x[9])) == pytest.approx(LEVELS[9] - LEVELS[2])
@@ -69,7 +71,7 @@ def test_weighted_draws_from_a_box_follow_the_prior_inside_it():
         "gamma": 1.0,
         "delta": Normal(mean=1, sd=1),
     }
-    prior, rng = Prior(specs, "S1"), np.random.default_rng(0)
+    prior, rng = Prior(specs, "S1", STABLE), np.random.default_rng(0)
     low, high = np.array([1.1, -1, 0, -1.0]), np.array([1.5, 1, 9, 0.0])
     plain = prior.sample(400_000, rng)
     inside = plain[np.all((plain > low) & (plain < high), axis=1), 1]
@@ -122,7 +124,9 @@ def test_mixture_density():
 def test_every_proposal_leaves_the_target_alone(proposal):
     """A N(0, 1) prior and a N(2, 1) likelihood give N(1, ½); the chains' last draws are independent."""
     prior = Prior(
-        {"alpha": 2.0, "beta": Uniform(low=-1, high=1), "gamma": 1.0, "delta": Normal(mean=0, sd=1)}, "S0"
+        {"alpha": 2.0, "beta": Uniform(low=-1, high=1), "gamma": 1.0, "delta": Normal(mean=0, sd=1)},
+        "S0",
+        STABLE,
     )
     target = Target(
         prior, lambda theta: theta[:, 3:].copy(), lambda delta: -0.5 * (delta[:, 0] - 2) ** 2, 0.0
@@ -139,5 +143,8 @@ def test_every_proposal_leaves_the_target_alone(proposal):
 def test_a_box_that_cuts_the_posterior_is_noticed(margin, status):
     theta = np.random.default_rng(0).uniform(1, 2, (500, 4))
     assert (
-        Box.around(theta, margin).edge_check(theta, Weights.equal(500), np.ones(4, bool), "").status == status
+        Box.around(theta, margin, STABLE.parameters)
+        .edge_check(theta, Weights.equal(500), np.ones(4, bool), "", STABLE.parameters)
+        .status
+        == status
     )

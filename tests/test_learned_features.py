@@ -96,6 +96,7 @@ def test_stepwise_selection_drops_a_proxy_once_its_sources_are_in():
     assert Regression(x, y).stepwise(np.atleast_2d(y.var()), 20 / 5000, np.arange(20)).tolist() == [3, 8]
 
 
+@pytest.mark.slow
 def test_an_echo_that_no_fixed_feature_sees_is_learned():
     config, mean, sd = echo_config(simulations=3000)
     result = cli_json("run", write_config(config), "--no-report")

@@ -245,23 +245,25 @@ def test_a_plugins_exception_is_named():
 @pytest.mark.parametrize(
     ("name", "has"),
     [
-        ("stable", {"HasLikelihood", "Forecasts", "DrawsOrderStatistics"}),
+        ("stable", {"likelihood", "predictives", "order_statistics"}),
         (
             "leverage",
             {
-                "HasLikelihood",
-                "Forecasts",
+                "likelihood",
+                "predictives",
+                "particle_likelihood",
+                "hidden",
                 "FollowsMeasurement",
-                "HasParticleFilter",
-                "HasHiddenState",
                 "HasMovingScale",
             },
         ),
-        ("spectral", {"Guesses", "TakesTables", "HasSeveralColumns", "HasPointMasses"}),
+        ("spectral", {"guesses", "TakesTables", "HasSeveralColumns", "HasPointMasses"}),
         (None, set()),
     ],
 )
 def test_a_model_has_the_capabilities_that_it_defines(name, has):
     model = Model.named(name)() if name else Fragile()
     every = {key: each for key, each in vars(capabilities).items() if getattr(each, "_is_protocol", False)}
-    assert {key for key in every.keys() - {"Protocol"} if isinstance(model, every[key])} == has
+    optional = "likelihood", "particle_likelihood", "hidden", "predictives", "order_statistics", "guesses"
+    found = {key for key in every.keys() - {"Protocol"} if isinstance(model, every[key])}
+    assert found | {*filter(model.provides, optional)} == has

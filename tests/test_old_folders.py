@@ -96,20 +96,21 @@ def test_an_old_run_gives_a_forecast():
         "4-learned",
     ],
 )
-def test_a_later_checkpoint_goes_on_from_its_last_step(name):
+def test_a_later_checkpoint_goes_on_or_begins_again_and_says_so(name):
     path = shutil.copytree(FOLDERS / f"format-{name}-interrupted", "old")
     with np.load(f"{path}/checkpoint.npz") as saved:
         steps = json.loads(saved["json"].tobytes())["history"]
-    resumed, whole = (
-        abcstable.resume(path, report=False, workers=1, observer=Quiet()),
-        abcstable.load_run(FOLDERS / f"format-{name}"),
-    )
-    assert json.dumps(resumed.history[: len(steps)]) == json.dumps(steps)
+    said = cli("resume", path, "--no-report", "--workers=1").stderr
+    resumed, whole = abcstable.load_run(path), abcstable.load_run(FOLDERS / f"format-{name}")
+    if "begins again" in said:
+        assert not name.startswith("4")
+    else:
+        assert json.dumps(resumed.history[: len(steps)]) == json.dumps(steps)
+        assert len(resumed.history) <= len(whole.history) + 1
     if name == "2-ma2":  # whose finished run warns that it is too small, and so is no yardstick
         for key, mean in exact_ma2_means(resumed.observed).items():
             assert abs(resumed.summary[key]["mean"] - mean) < 4 * resumed.summary[key]["mcse"]
         return
-    assert len(resumed.history) <= len(whole.history) + 1
     for key in whole.free:  # The median of a whole number can jump by more than its sd, and the mean cannot.
         assert abs(resumed.summary[key]["mean"] - whole.summary[key]["mean"]) < whole.summary[key]["sd"]
 

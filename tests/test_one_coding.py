@@ -41,6 +41,7 @@ def test_ages_count_backwards(name, step):
     assert read(lines, column="proxy", transform="diff").values.tolist() == CHANGES
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", ["ages.csv", "ages_bp.csv"])
 def test_an_ice_core_is_skewed_the_right_way(file):
     beta = fit(DEFAULTS / file, "proxy", "diff").summary["beta"]
@@ -63,6 +64,7 @@ def test_other_columns_are_no_ages(name):
     assert (series.values.tolist(), series.checks) == (CHANGES, ())
 
 
+@pytest.mark.slow
 def test_an_effect_that_a_group_cannot_tell_is_not_reported():
     result = fit(DEFAULTS / "clinics.csv", "y", by="clinic", inputs="arm", settings=QUICK)
     assert {"b_arm_treated[A]", "gamma[B]"} <= result.summary.keys()
@@ -71,6 +73,7 @@ def test_an_effect_that_a_group_cannot_tell_is_not_reported():
     assert "B cannot tell delta, b_arm_low, b_arm_treated" in check(result, "inputs").message
 
 
+@pytest.mark.slow
 def test_a_group_that_lacks_another_label_keeps_its_other_effects():
     data = pd.read_csv(DEFAULTS / "clinics.csv").replace({"arm": {"control": "zero"}})
     result = fit(data, "y", by="clinic", inputs="arm", settings=QUICK)
@@ -88,6 +91,7 @@ def test_shared_effects_are_learned_from_the_other_groups():
     assert abs(gap["mean"]) < 3 * gap["sd"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("own_model", [False, True])
 def test_groups_count_their_dates_from_one_origin(own_model):
     Path("line.py").write_text(LINE)
@@ -109,6 +113,7 @@ def test_a_part_is_read_as_the_whole_file_is():
     assert read(rows, where={"g": "A"}).values[0] == 4.102
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("told", [{"data.dates": "dmy", "data.decimal": "comma"}, {}])
 def test_new_rows_are_read_as_the_fitted_file_was(told):
     first = fit(DEFAULTS / "day_first.csv", "y", inputs=["date", "dose"], settings=QUICK | told)
@@ -132,6 +137,7 @@ def test_a_folder_with_no_record_of_its_first_date_finds_it():
     assert abcstable.predict(run.path, at="new.csv", report=False).inputs["date"].tolist() == [9]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "labels"),
     [
@@ -147,6 +153,7 @@ def test_labels_of_an_input(file, labels):
     assert abcstable.predict(run, at="new.csv", report=False).inputs["s"].tolist() == [*labels]
 
 
+@pytest.mark.slow
 def test_a_label_comes_back_from_the_folder_as_it_was():
     first = fit(DEFAULTS / "signs.csv", by="s", settings=QUICK)
     again = abcstable.run(first.path / "config.yaml", report=False)

@@ -8,8 +8,7 @@ from helpers import STANDARD_PRIORS, TRUTH, cli, cli_json, experiment, fit, run,
 from yardsticks import scipy_sample
 
 from abcstable.experiment.run.tables import to_precision
-from abcstable.report import posterior_plots
-from abcstable.report.plots import fit_plots
+from abcstable.report.plots import fit_plots, posterior_plots
 
 MARKUP = "=<b>[red]$x^$[/] |\x1b[31m"
 COMMON = {"marginals", "pairs", "fit", "tails", "history"}

@@ -52,6 +52,7 @@ def test_the_column_that_is_named_is_the_one_that_is_fitted():
     assert run.summary["gamma"]["mean"] == pytest.approx(77, abs=run.summary["gamma"]["sd"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("simulations", ["table.tsv", "filtered_table.tsv"])
 def test_row_names_are_neither_summaries_nor_parameters(simulations):
     result = cli(

@@ -67,6 +67,7 @@ def test_no_folder_holds_an_absolute_path(tmp_path, table_run):
     assert files_naming(tmp_path) == []
 
 
+@pytest.mark.slow
 def test_a_table_that_was_replaced_is_refused(tmp_path, table_run):
     config = table_run.path / "config.yaml"
     assert files_naming(tmp_path) == []

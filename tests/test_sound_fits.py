@@ -36,6 +36,7 @@ def centred(mean, n=100):
     return x - x.mean() + mean
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prior", "status"),
     [
@@ -157,6 +158,7 @@ def test_the_z_of_the_geweke_check_is_in_the_json(chains, key, words):
     assert words in message and f"is {np.abs(found.as_json()['parameters']['mu'][key]).max():.2f}," in message
 
 
+@pytest.mark.slow
 def test_a_model_file_with_a_likelihood_gets_the_exact_posterior():
     x = centred(2)
     result = fit(x, model=normal_model("mu", "mu"), settings={"priors.mu": uniform(-500, 500)})
@@ -173,6 +175,7 @@ def test_a_model_file_with_a_likelihood_gets_the_exact_posterior():
     assert asked.config.algorithm.name == "auto"
 
 
+@pytest.mark.slow
 def test_the_exact_posterior_keeps_every_mode():
     model = normal_model("np.where(i % 2, a, b) ** 2", "a", "b")
     result = fit(

@@ -220,6 +220,7 @@ def with_gaps(model, skipped, durations):
     return model.for_measurement(replace(Design.plain(skipped.size), measurement=measurement))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spans", [False, True])
 def test_the_hidden_scale_moves_on_through_missing_rows(spans):
     """Against a dense filter whose move over k steps is the autoregression's own closed form."""

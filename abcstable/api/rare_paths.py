@@ -25,7 +25,6 @@ from abcstable.stable.law import PARAMETERS, Parameterization, StableLaw
 _STEPS, _ALPHA = 100, 1.7
 _EFFORT, _EFFORT_FROM_RUN = (2500, 32), (1000, 256)  # particles and replicates
 _LARGEST, _MOST_RATIO = 1e100, 1e10
-_ALIASES = {"plain": "mc", "sis": "importance", "smc": "truncated"}
 
 
 def rare(
@@ -58,7 +57,7 @@ def rare(
         if not abs(value) < _LARGEST:
             raise InputError(f"--{name} must be a finite number below {_LARGEST:g} in size, not {value:g}.")
     event = Event(float(phi), float(start), *_intervals(low, high, bounds, steps))
-    method = _ALIASES.get(method.lower(), method.lower())
+    method = method.lower()
     if method not in (choices := [*METHODS, "all"]):
         raise InputError(f"--method: unknown method '{method}'. {suggest(method, choices)}")
 

@@ -18,7 +18,7 @@ from abcstable.diagnostics.misfit.traits import Trait
 from abcstable.diagnostics.misfit.worst import Misfits
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model
-from abcstable.models.capabilities import DrawsOrderStatistics, TakesTables
+from abcstable.models.capabilities import TakesTables
 from abcstable.summaries.base import Summary
 from abcstable.summaries.features import Features, Named, finite_summaries
 from abcstable.summaries.order import median_and_half_iqr, quantiles
@@ -290,7 +290,6 @@ def _describe_by_rank(
     """The same from order statistics alone. Each edge lies near one, so its count can be interpolated."""
     wanted = np.round(levels * (n - 1)).astype(int)
     ranks = np.union1d(wanted, np.round(np.array(_EDGES) * (n - 1)).astype(int))
-    assert isinstance(model, DrawsOrderStatistics)
     values = model.order_statistics(theta, ranks, n, rng.bit_generator).astype(float)
     below = np.array([np.interp(edges, row, ranks) for row in values])
     return np.hstack([values[:, np.searchsorted(ranks, wanted)], below])

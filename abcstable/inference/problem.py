@@ -17,7 +17,6 @@ from abcstable.inference.priors.prior import Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.inference.simulator import Simulator
 from abcstable.models.base import Estimate, LogLikelihood
-from abcstable.models.capabilities import Guesses, HasLikelihood, HasParticleFilter
 from abcstable.summaries.base import Statistic, Summary
 from abcstable.summaries.features import Features
 from abcstable.summaries.order import median_and_half_iqr
@@ -99,7 +98,7 @@ class Problem:
         """Exact, or estimated by a filter with so many particles."""
         if not len(theta):
             return np.empty(0)
-        if particles and isinstance(self.model, HasParticleFilter):
+        if particles and self.model.provides("particle_likelihood"):
             return self.simulator.evaluate(
                 theta, self.model.particle_likelihood(self.observed, particles), noisy=True
             )
@@ -134,7 +133,7 @@ class Problem:
 
     def plausible_draws(self, count: int, rng: np.random.Generator, *, close: bool = False) -> Floats:
         """Rows from the prior, less any vast reaches of it that lie far from the data."""
-        if isinstance(self.model, Guesses):
+        if self.model.provides("guesses"):
             bounds = np.array([(marginal.low, marginal.high) for marginal in self.prior.marginals], float).T
             theta = self.prior.brought_inside(self.model.guesses(self.observed, bounds, count, rng), rng)
             if len(theta) > 0.1 * count:
@@ -172,7 +171,7 @@ class Problem:
 
     @cached_property
     def _likelihood(self) -> LogLikelihood:
-        if not isinstance(self.model, HasLikelihood):
+        if not self.model.provides("likelihood"):
             raise InputError(
                 f"The model {self.model.name} has no likelihood. Use an algorithm that simulates."
             )

@@ -5,13 +5,14 @@ from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
-from abcstable.arrays import Floats, Mask
+from abcstable.arrays import Floats, Ints, Mask
 from abcstable.data.design import Design
 from abcstable.data.measured.record import Measurement
 from abcstable.errors import AbcStableError, ModelError
 from abcstable.execution.budget import BudgetSpent
 from abcstable.models.parameter import Parameter
 from abcstable.models.parameterizations import WORKING, Parameterizations
+from abcstable.models.predictive import OneStepPredictive
 from abcstable.options import Plugin
 from abcstable.stable.blocks import BLOCK_VALUES
 from abcstable.summaries.base import Summary
@@ -81,6 +82,42 @@ class Model(Plugin):
     def features(self, observed: Floats, *, invariant: bool) -> Features:
         """What `auto` and `learned` regress on. Only an affine model is asked for `invariant`."""
         return Invariant(Generic, observed) if invariant else Generic(observed)
+
+    # A model may leave out what follows. General code asks `provides` before it calls one.
+
+    def likelihood(self, observed: Floats) -> LogLikelihood:
+        """It must be picklable, and keep all its constants, or the evidence will be wrong."""
+        raise NotImplementedError
+
+    def particle_likelihood(self, observed: Floats, particles: int) -> NoisyLogLikelihood:
+        raise NotImplementedError
+
+    def hidden(self, observed: Floats, theta: Floats) -> Hidden | None:
+        """The state averaged over equally weighted rows. Its residuals replace the checks of the fit."""
+        return None
+
+    def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
+        """The law of the next value, for some rows at a time. Without it, forecasts come from `simulate`."""
+        raise NotImplementedError
+
+    outlooks = predictives
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """A model may define `predictives` under either of its names."""
+        super().__init_subclass__(**keywords)
+        if given := vars(cls).get("predictives") or vars(cls).get("outlooks"):
+            cls.predictives = cls.outlooks = given  # type: ignore[method-assign]
+
+    def order_statistics(self, theta: Floats, ranks: Ints, n: int, bits: np.random.BitGenerator) -> Floats:
+        """Some order statistics (rows, ranks) of n values, drawn without the rest."""
+        raise NotImplementedError
+
+    def guesses(self, observed: Floats, bounds: Floats, count: int, rng: np.random.Generator) -> Floats:
+        """Rows scattered widely around a quick estimate, from which to search for the one hump.
+
+        `bounds` (2, parameters) are those of the priors. Rows beyond them are brought inside.
+        """
+        raise NotImplementedError
 
     # What follows is for tuning, and has workable defaults.
 

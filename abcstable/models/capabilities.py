@@ -9,11 +9,11 @@ from typing import Any, Protocol, Self, runtime_checkable
 
 import numpy as np
 
-from abcstable.arrays import Floats, Ints
+from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.design import Design
 from abcstable.data.options import FileOptions
-from abcstable.models.base import Hidden, LogLikelihood, Model, NoisyLogLikelihood
+from abcstable.models.base import Model
 from abcstable.models.predictive import OneStepPredictive, OneStepView
 from abcstable.summaries.joint import Whitening
 
@@ -21,23 +21,6 @@ from abcstable.summaries.joint import Whitening
 class _ByFirstMember(type(Protocol)):  # type: ignore[misc]
     def __instancecheck__(cls, model: Any) -> bool:
         return model.provides(next(name for name in vars(cls) if not name.startswith("_")))
-
-
-@runtime_checkable
-class HasLikelihood(Protocol, metaclass=_ByFirstMember):
-    def likelihood(self, observed: Floats) -> LogLikelihood:
-        """It must be picklable, and keep all its constants, or the evidence will be wrong."""
-
-
-@runtime_checkable
-class HasParticleFilter(Protocol, metaclass=_ByFirstMember):
-    def particle_likelihood(self, observed: Floats, particles: int) -> NoisyLogLikelihood: ...
-
-
-@runtime_checkable
-class HasHiddenState(Protocol, metaclass=_ByFirstMember):
-    def hidden(self, observed: Floats, theta: Floats) -> Hidden | None:
-        """The state averaged over equally weighted rows. Its residuals replace the checks of the fit."""
 
 
 @runtime_checkable
@@ -49,12 +32,6 @@ class HasMovingScale(Protocol, metaclass=_ByFirstMember):
 
 
 @runtime_checkable
-class Forecasts(Protocol, metaclass=_ByFirstMember):
-    def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
-        """The law of the next value, for some rows at a time. Without it, forecasts come from `simulate`."""
-
-
-@runtime_checkable
 class FollowsMeasurement(Protocol, metaclass=_ByFirstMember):
     """For a backtest of values that are rounded or censored, or that each have a scale of their own."""
 
@@ -63,21 +40,6 @@ class FollowsMeasurement(Protocol, metaclass=_ByFirstMember):
 
     def usual_predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
         """The law of the next value, were it one of the usual step."""
-
-
-@runtime_checkable
-class DrawsOrderStatistics(Protocol, metaclass=_ByFirstMember):
-    def order_statistics(self, theta: Floats, ranks: Ints, n: int, bits: np.random.BitGenerator) -> Floats:
-        """Some order statistics (rows, ranks) of n values, drawn without the rest."""
-
-
-@runtime_checkable
-class Guesses(Protocol, metaclass=_ByFirstMember):
-    def guesses(self, observed: Floats, bounds: Floats, count: int, rng: np.random.Generator) -> Floats:
-        """Rows scattered widely around a quick estimate, from which to search for the one hump.
-
-        `bounds` (2, parameters) are those of the priors. Rows beyond them are brought inside.
-        """
 
 
 @runtime_checkable

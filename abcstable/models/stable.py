@@ -87,9 +87,8 @@ class StableNoise(Model):
     parameterizations: ClassVar[Parameterizations] = StableParameterizations()
 
     def floors(self, algorithm: Any) -> dict[str, float]:
-        """The density does not reach as far as the sampler. An algorithm may set a `min_alpha` too."""
-        least = MIN_ALPHA if algorithm.simulates else density.MIN_DENSITY_ALPHA
-        return {"alpha": max(least, getattr(algorithm, "min_alpha", least))}
+        """The density does not reach as far as the sampler."""
+        return {"alpha": MIN_ALPHA if algorithm.simulates else density.MIN_DENSITY_ALPHA}
 
     def idle(self, means: Floats) -> dict[str, str]:
         reason = (

@@ -14,7 +14,7 @@ from abcstable.experiment.studies.expectation import Expectation
 from abcstable.experiment.studies.new_rows import NewRows
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
-from abcstable.models.capabilities import Forecasts, HasMovingScale, HasSeveralColumns
+from abcstable.models.capabilities import HasMovingScale, HasSeveralColumns
 from abcstable.text import quoted
 
 
@@ -94,7 +94,7 @@ def _(result: Expectation) -> str:
 def _(prediction: Prediction) -> str:
     run, levels = prediction.run, ",".join(prediction.quantiles)
     is_plain = run.source.groups is None and not (run.config.data.inputs or run.config.data.lags)
-    if isinstance(run.config.model, Forecasts) and is_plain and worst(run.checks) != "fail":
+    if run.config.model.provides("predictives") and is_plain and worst(run.checks) != "fail":
         return hint(
             "to test one-step quantiles on the past", f"backtest {quoted(run.path)} --levels {levels}"
         )

@@ -18,7 +18,6 @@ from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import Model
-from abcstable.models.capabilities import HasParticleFilter
 
 if TYPE_CHECKING:
     from abcstable.algorithms.likelihood.mixtures import MixtureSampling
@@ -52,7 +51,7 @@ class Likelihood(Metropolis):
         )
 
     def check_model(self, model: Model) -> None:
-        if self.filter and not isinstance(model, HasParticleFilter):
+        if self.filter and not model.provides("particle_likelihood"):
             raise InputError(f"algorithm.filter: the model {model.name} has no hidden state. Remove it.")
         if self.particles and self.filter != "particle":
             raise InputError(

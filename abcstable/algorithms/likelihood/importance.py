@@ -11,7 +11,6 @@ from abcstable.inference.importance.pool import Pool
 from abcstable.inference.importance.rounds import Sample, another, as_chain
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
-from abcstable.models.capabilities import Guesses
 
 _ESS_SHARE = 0.32  # it goes on until its effective draws are this share of those asked for,
 _LEAST_ESS_PER_PARAMETER = 30  # and no fewer than this
@@ -26,7 +25,7 @@ class ImportanceState(NamedTuple):
 def suits(problem: Problem) -> bool:
     """Whether the model can say where its one hump lies. A prior on a misleading location bends that hump."""
     model = problem.model
-    if model.costly_likelihood or isinstance(model, Guesses):
+    if model.costly_likelihood or model.provides("guesses"):
         return True
     if not (estimate := problem.rough_estimate):
         return False

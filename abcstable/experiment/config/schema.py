@@ -27,7 +27,7 @@ from abcstable.inference.priors.distributions import Distribution, FixedWhole, I
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.schedules import Schedule
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
-from abcstable.models.capabilities import DrawsOrderStatistics, HasSeveralColumns, TakesTables
+from abcstable.models.capabilities import HasSeveralColumns, TakesTables
 from abcstable.models.measured import measured_model
 from abcstable.models.parameter import Parameter
 from abcstable.models.user.model import UserModel
@@ -315,7 +315,7 @@ class Config(Options):
             raise key_error(
                 "reuse", "only auto, on a model file, can start from earlier simulations. Remove it."
             )
-        if self.simulator and not isinstance(model, DrawsOrderStatistics):
+        if self.simulator and not model.draws_ranks:
             raise key_error("simulator", f"the model {model.name} has only one simulator. Remove this key.")
         priors, truth = self.priors.for_model(model), self.data.truth and self.data.truth.for_model(model)
         for name in (name for name in whole if truth and dict(truth)[name] % 1):

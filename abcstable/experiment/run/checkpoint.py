@@ -16,8 +16,6 @@ from abcstable.experiment.run.runner import Snapshot
 from abcstable.storage import as_arrays, from_arrays, read_arrays, reading, write_arrays
 
 CHECKPOINT = "checkpoint.npz"
-# From an algorithm's name and an earlier revision of its state, to a function that brings it up to date.
-UPGRADES: dict[tuple[str, int], Callable[[dict[str, np.ndarray], Plan], dict[str, np.ndarray]]] = {}
 
 _REMEDY = "Delete it and resume again: the run then starts over from its config.yaml."
 _MIN_INTERVAL = 0.5  # seconds
@@ -40,7 +38,7 @@ class Pacer:
 class Checkpoint:
     def __init__(self, folder: Path, plan: Plan) -> None:
         self.path = folder / CHECKPOINT
-        self._plan, self._revision = plan, plan.config.algorithm.revision
+        self._revision = plan.config.algorithm.revision
         settings = {
             key: value for key, value in plan.config.as_settings().items() if key not in ("budget", "name")
         }
@@ -58,10 +56,8 @@ class Checkpoint:
         if not self.path.exists():
             return fresh
         notes, arrays = self.read()
-        if (revision := notes.get("revision", 1)) != self._revision:
-            if not (upgrade := UPGRADES.get((self._plan.config.algorithm.name, revision))):
-                return fresh
-            arrays = upgrade(arrays, self._plan)
+        if notes.get("revision", 1) != self._revision:
+            return fresh
         with reading(self.path, _REMEDY):
             state = from_arrays(fresh.state, arrays, "state")
             progress = Spent(*notes["spent"]), tuple(notes["history"]), notes["stop"], notes["fell_short"]

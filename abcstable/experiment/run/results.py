@@ -24,7 +24,7 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Hidden
-from abcstable.models.capabilities import HasHiddenState, HasSeveralColumns, IsTable, TakesTables
+from abcstable.models.capabilities import HasSeveralColumns, IsTable, TakesTables
 from abcstable.models.parameterizations import WORKING
 from abcstable.storage import JsonResult, read_arrays, read_columns, read_json, reading
 from abcstable.text import quoted
@@ -107,7 +107,7 @@ class Run(JsonResult):
 
     @cached_property
     def hidden(self) -> Hidden | None:
-        if not isinstance(self.config.model, HasHiddenState):
+        if not self.config.model.provides("hidden"):
             return None
         count = int(np.clip(_HIDDEN_VALUES / self.observed.size, *_HIDDEN_DRAWS))
         theta = self.draws(count, Stream.CHECKS.rng(self.config.seed, 1))

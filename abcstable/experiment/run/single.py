@@ -63,6 +63,8 @@ def carry_on(
         with reading(path / _START):
             runner.problem.start_from(np.load(path / _START, allow_pickle=False))
     runner.snapshot = checkpoint.load(runner.snapshot)
+    if checkpoint.path.exists() and not runner.snapshot.history:
+        observer.note("No step was saved that this release can go on from, so the run begins again.")
     with folder.running(path):
         try:
             outcome = runner.examined(runner.run(after_step=Pacer(lambda: checkpoint.save(runner.snapshot))))

@@ -30,7 +30,7 @@ from abcstable.forecast.levels import Level
 from abcstable.forecast.one_step import OneStep, one_step
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import Model
-from abcstable.models.capabilities import FollowsMeasurement, Forecasts, HasMovingScale, HasSeveralColumns
+from abcstable.models.capabilities import FollowsMeasurement, HasMovingScale, HasSeveralColumns
 from abcstable.models.measured import Measured, measured_model
 from abcstable.models.predictive import OneStepView
 from abcstable.storage import JsonResult, write_columns, write_json
@@ -135,7 +135,7 @@ def backtest(
         raise InputError(
             f"A backtest does not follow data.{key}. Fit the series without it, and backtest that."
         )
-    if not isinstance(model.law if isinstance(model, Measured) else model, Forecasts):
+    if not (model.law if isinstance(model, Measured) else model).provides("predictives"):
         raise InputError(
             f"The model {model.name} gives no law for a value from the earlier ones, so it cannot be "
             "backtested. Use a built-in model; this run's report checks its fit."
@@ -175,7 +175,6 @@ def _forecasts(
     """Of the values in this span, from a fit to those before it; and those values, unrounded."""
     model, theta = fit.config.model, fit.draws(_DRAWS, rng)
     if not (model.measurement and isinstance(model, FollowsMeasurement)):
-        assert isinstance(model, Forecasts)
         later, predictives = run.observed[span], [*model.predictives(fit.observed, theta)]
         return one_step(predictives, later, levels, counter(observer, "forecasting", later.size)), later
     whole = _measured_by(run, fit)

@@ -31,7 +31,7 @@ from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive_quantile
 from abcstable.forecast.simulated import simulated_quantiles
 from abcstable.models.base import Model
-from abcstable.models.capabilities import Forecasts, HasSeveralColumns, IsUsersCode
+from abcstable.models.capabilities import HasSeveralColumns, IsUsersCode
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _SIMULATED_DRAWS, _PIECES = 200, 20
@@ -118,12 +118,12 @@ def predict(
             "--weights sums the columns of an elliptical or spectral run, and this one has the model "
             f"{model.name}. Remove it; or give it to `abcstable fit`, for a portfolio as one series."
         )
-    elif isinstance(model, Forecasts):
+    elif model.provides("predictives"):
         found = {"": forecast(model, run.draws(model.forecast_draws(run.observed.size, horizon), rng))}
     else:
         found = {"": _by_simulation(run, levels, horizon, rng, observer)}
 
-    is_exact = isinstance(model, HasSeveralColumns | Forecasts)
+    is_exact = isinstance(model, HasSeveralColumns) or model.provides("predictives")
     shortfall = _mean_check(run) if is_exact else _settling_check(found[""])
     if is_exact and shortfall.status != "pass":
         found = {name: {p: q.without_shortfall() for p, q in each.items()} for name, each in found.items()}
@@ -176,7 +176,6 @@ def _from_predictives(
     theta: Floats,
 ) -> dict[Level, Quantile]:
     advance, predictives = counter(observer, "forecasting", 2 * len(theta)), []
-    assert isinstance(model, Forecasts)
     for rows in [theta] if model.costly_likelihood else np.array_split(theta, _PIECES):
         for predictive in model.predictives(observed, rows):
             predictives.append(predictive)

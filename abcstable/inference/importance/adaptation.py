@@ -14,7 +14,6 @@ from abcstable.inference.importance.pool import Pool
 from abcstable.inference.priors.transform import Transform
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights, tempered
-from abcstable.models.capabilities import Guesses
 
 _CANDIDATES, _MODE_DRAWS = 32, 1000
 # These were tuned on the volatility models, for five real series and for short simulated ones.
@@ -65,7 +64,7 @@ def near_the_modes(problem: Problem, rng: np.random.Generator) -> Floats:
 
 def _candidates(problem: Problem, transform: Transform, rng: np.random.Generator) -> Floats:
     """The model's guesses; or else plausible draws, moved halfway to a usual point, which comes first."""
-    if isinstance(problem.model, Guesses):
+    if problem.model.provides("guesses"):
         return transform.unconstrained(transform.points(problem.plausible_draws(_MODE_DRAWS, rng)))
     theta, estimate = problem.plausible_draws(_CANDIDATES, rng, close=True), problem.rough_estimate
     usual = np.median(theta, axis=0)

@@ -11,7 +11,6 @@ from abcstable.inference.sampling.importance import Sample
 from abcstable.inference.sampling.mixture import Mixture
 from abcstable.inference.sampling.space import Space
 from abcstable.inference.weights import Weights, tempered
-from abcstable.models.capabilities import Guesses
 
 _MOST_LOG_RATIO = 100.0
 
@@ -26,7 +25,7 @@ def first_proposal(problem: Problem, space: Space, rng: np.random.Generator) -> 
     """The prior; or a normal law around an earlier posterior or the model's guesses, if there are any."""
     if problem.start is not None:
         reals, widening = space.reals(problem.start), SETTINGS.start_widening
-    elif isinstance(problem.model, Guesses):
+    elif problem.model.provides("guesses"):
         reals, widening = space.reals(problem.plausible_draws(SETTINGS.pilot_draws, rng)), 1.0
     else:
         return Proposal()

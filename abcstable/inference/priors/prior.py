@@ -21,8 +21,8 @@ _ENOUGH_ALLOWED, _MOST_DRAWS = 10_000, 2**23
 class Marginal:
     """One parameter's prior, truncated to the parameter's range; or its fixed value."""
 
-    def __init__(self, name: Parameter, spec: Distribution | float) -> None:
-        self.parameter = parameter = name
+    def __init__(self, parameter: Parameter, spec: Distribution | float) -> None:
+        self.parameter = parameter
         self.name = parameter.name
         self.distribution = spec if isinstance(spec, Distribution) else None
         if not isinstance(spec, Distribution):

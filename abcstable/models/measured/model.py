@@ -14,7 +14,6 @@ from abcstable.data.measured.record import Measurement
 from abcstable.data.measured.robust import RobustFit
 from abcstable.errors import InputError
 from abcstable.models.base import LogLikelihood, Model, Priors, in_blocks
-from abcstable.models.capabilities import Guesses
 from abcstable.models.law import Law
 from abcstable.models.measured.features import ResidualFeatures
 from abcstable.models.measured.rows import RowLikelihood, Rows
@@ -149,7 +148,7 @@ class Measured(Model):
 
     def guesses(self, observed: Floats, bounds: Floats, count: int, rng: np.random.Generator) -> Floats:
         rows, values = self._fitted_rows(observed)
-        if isinstance(self._law, Guesses):
+        if self._law.provides("guesses"):
             return self._law.guesses(values, bounds, count, rng)
         fit = self._robust_fit(rows, values + self.measurement.rounded * rng.uniform(-0.5, 0.5, values.size))
         centre = self._rough_law(fit.residuals)
