@@ -144,7 +144,10 @@ def test_nothing_starts_before_every_member_is_valid():
 @pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*.yaml")), ids=lambda path: path.stem)
 def test_shipped_configs_are_valid_and_survive_a_round_trip(path):
     document = Document.read(path)
-    for config in sweep.expand(document) if "sweep" in document.values else [document.validate()]:
+    for config in (
+        each.validate()
+        for each in (sweep.combinations(document) if "sweep" in document.values else [document])
+    ):
         assert Document(yaml_text.parse(yaml_text.dump(config.as_settings()))[0]).validate() == config
 
 

@@ -149,7 +149,10 @@ def test_conditions_groups_and_sweeps_keep_their_text():
     assert document.values["data"] == {"where": {"code": "0050", "Adj.Close": "1.10"}, "group": ["01", "1.0"]}
     assert settings("seed: 1", "data={where: {a: 07}}").values["data"] == {"where": {"a": "07"}}
     swept = settings("data: {file: x}\nsweep: {data.column: [0050, 2]}", "sweep.name=[1.10]")
-    assert [(c.name, c.data.column) for c in sweep.expand(swept)] == [("1.10", "0050"), ("1.10", 2)]
+    assert [(c.name, c.data.column) for c in (each.validate() for each in sweep.combinations(swept))] == [
+        ("1.10", "0050"),
+        ("1.10", 2),
+    ]
 
 
 @pytest.mark.parametrize("text", ["#1", "[draft] 2", "&a", "---", "a: b"])

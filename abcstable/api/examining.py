@@ -8,6 +8,7 @@ from typing import Any
 
 from abcstable.api.running import PathLike
 from abcstable.arrays import Floats
+from abcstable.checks import Check, gravest
 from abcstable.data.chains.joined import read_chain_files
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.foreign_chains import Quantities, divergence_check
@@ -18,7 +19,7 @@ from abcstable.experiment.run import results
 from abcstable.experiment.run.assessment import Diagnosis, assess
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import DIAGNOSTICS
-from abcstable.experiment.studies.comparison import Comparison, load_runs
+from abcstable.experiment.studies.comparison import Comparison, open_fits
 from abcstable.models.parameterizations import WORKING
 from abcstable.storage import write_json
 
@@ -47,7 +48,10 @@ def diagnose(
     report: bool = True,
     figures: str = "svg",
 ) -> Diagnosed:
-    """Every check for a run folder, or for files of chains, whose results get a folder in `out`."""
+    """Every check for a run folder, or for files of chains, whose results get a folder in `out`.
+
+    A sweep has each check as it is in the member where it is gravest, and each member's own in `runs`.
+    """
     if figures not in _FIGURE_FORMATS:
         raise InputError(f"--figures: unknown format '{figures}'. {suggest(figures, _FIGURE_FORMATS)}")
     paths = _paths(source)
@@ -65,7 +69,22 @@ def diagnose(
     if not path.is_dir():
         return _diagnose_files(paths, reference, Path(out), report, figures)
 
-    run = open_run(path)
+    if "members" not in folder.read_record(path := folder.located(path)):
+        return _diagnose_fit(open_run(path), reference, report, figures)
+    each = [(fit.record["name"], _diagnose_fit(fit, reference, report, figures)) for fit in open_fits(path)]
+    checks = gravest(check.about(name) for name, found in each for check in found.checks)
+    records = [folder.read_record(path / name) for name in folder.read_record(path)["members"]]
+    checks += gravest(
+        Check("members", "fail", f"{record['name']} has no posterior: {record['stop_reason']}")
+        for record in records
+        if record["status"] not in folder.FINISHED
+    )
+    return Diagnosed(checks, {"runs": [{"name": name} | x.as_json() for name, x in each]}, path)
+
+
+def _diagnose_fit(
+    run: results.Run | Gathered, reference: PathLike | None, report: bool, figures: str
+) -> Diagnosed:
     path = run.path
     if isinstance(run, Gathered):  # Its checks were all made as it ran.
         if report:
@@ -91,12 +110,12 @@ def compare_runs(
     paths: Sequence[PathLike] | PathLike, *, out: PathLike = "runs", report: bool = True
 ) -> Comparison:
     """Finished runs side by side, written to a new folder in `out`."""
-    runs = load_runs([folder.located(path) for path in _paths(paths)])
-    sources = [run.path.resolve() for run in runs]
+    fits = [fit for path in _paths(paths) for fit in open_fits(folder.located(path))]
+    sources = [fit.path.resolve() for fit in fits]
     path = folder.create(
         Path(out), "compare", lambda draft: folder.start_record(draft, "comparison", "compare", runs=sources)
     )
-    comparison = Comparison(path, runs)
+    comparison = Comparison(path, fits)
     comparison.save(path)
     folder.update_record(path, status="complete", stop_reason="")
     if report:

@@ -24,6 +24,7 @@ from abcstable.data.readers.frames import array_table, frame_grid
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
 from abcstable.experiment import launch
+from abcstable.experiment.groups.results import Groups, open_fit
 from abcstable.experiment.run.results import Run, load_run
 from abcstable.experiment.studies import backtest as backtesting
 from abcstable.experiment.studies import new_rows, prediction
@@ -36,7 +37,7 @@ Levels: TypeAlias = str | float | Iterable[float | str]
 
 @releasing_workers
 def predict(
-    run: PathLike | Run,
+    run: PathLike | Run | Groups,
     levels: Levels | None = None,
     horizon: int = 1,
     *,
@@ -50,6 +51,7 @@ def predict(
     """Quantiles and expected shortfalls of the sum of the next `horizon` values. The seed is the run's.
 
     A run of several columns gives them for each column, or with `weights` for that weighted sum.
+    A fit of many groups gives them for each group.
 
     With `at` or `ahead` it gives the law of new rows instead: of one at each row of a file, a frame or a
     mapping of inputs; or of so many rows that follow the data.
@@ -64,8 +66,9 @@ def predict(
         named = None if weights is None else weights_from(weights)
     except InputError as error:
         raise InputError(f"--weights: {error}") from None
-    wanted, run = levels_from(levels), opened(run)
-    (machines, observer), seed = means_of(execution), valid_seed(seed, run.config.seed)
+    wanted, run = levels_from(levels), opened_fit(run)
+    own_seed = run.config.seed if isinstance(run, Run) else run.record["seed"]
+    (machines, observer), seed = means_of(execution), valid_seed(seed, own_seed)
     if machines.scheduler:
         raise InputError("predict is quick, and uses no cluster. Remove the scheduler.")
     with machines.executor() as executor:
@@ -136,8 +139,13 @@ def choose(
 
 
 def opened(run: PathLike | Run) -> Run:
-    if not isinstance(run, str | os.PathLike | Run):
+    fit = opened_fit(run)
+    return fit if isinstance(fit, Run) else load_run(fit.path)  # That refuses groups.
+
+
+def opened_fit(run: PathLike | Run | Groups) -> Run | Groups:
+    if not isinstance(run, str | os.PathLike | Run | Groups):
         raise InputError(
             f"Give a run or its folder, not a {type(run).__name__}. A choice or a sweep has its own in .runs."
         )
-    return run if isinstance(run, Run) else load_run(run)
+    return run if isinstance(run, Run | Groups) else open_fit(run)

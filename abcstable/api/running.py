@@ -14,13 +14,13 @@ from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
 from abcstable.execution.machines import Machines
 from abcstable.experiment import folder, launch, resumption
+from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.groups.results import Groups, ModelChoice
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.reuse import with_defaults
 from abcstable.experiment.run.plan import copied_record, new_seed
 from abcstable.experiment.run.results import Run
-from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.models.user.isolation import releasing_workers
 from abcstable.report import writing

@@ -72,7 +72,9 @@ def diagnose(
                 session.show(terminal.table(tables.chains_table(result.figures)))
             of_files = "chains" in result.figures
             hint = "Next, look at the traces in the report.\n" * (not output.no_report)
-            if not of_files:
+            if "runs" in result.figures:
+                hint = "Next, for all the checks of one member, diagnose its folder.\n"
+            elif not of_files:
                 run = abcstable.load_run(result.path)
                 hint = after_run(run, diagnosed=True) if isinstance(run, Run) else ""
             session.sign_off(result.path, hint)

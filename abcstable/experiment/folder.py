@@ -121,6 +121,9 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{folder / RECORD} is damaged: it lacks {', '.join(sorted(missing))}. Run config.yaml again."
         )
+    if record["format"] < 5 and "data" in record:  # These have the quantity only within a sentence.
+        found = re.match(r"(?:[\d,]+ |groups of |to )+(log-returns|returns|differences) ", record["data"])
+        record["quantity"] = found[1] if found else "values"
     if "members" in record:  # the sweep may have begun in another locale
         record["members"] = [system_name(member) for member in record["members"]]
     return record

@@ -3,9 +3,8 @@
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from functools import partial
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,29 +16,29 @@ from abcstable.data.values.complex_columns import TwoColumns
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError, NoPosterior
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
-from abcstable.execution.executor import Executor
 from abcstable.execution.machines import Machines
 from abcstable.execution.worker import supervised
-from abcstable.experiment import folder, reuse
+from abcstable.experiment import calibration, folder, reuse
+from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, names_a_model_file
 from abcstable.experiment.groups.results import Groups, ModelChoice
+from abcstable.experiment.job import Draft, execute
 from abcstable.experiment.observer import Observer
-from abcstable.experiment.run import single
 from abcstable.experiment.run.allowance import refuse_too_small
 from abcstable.experiment.run.assessment import approximation_check
 from abcstable.experiment.run.plan import as_measured, expected_by, load_series, new_seed, with_evidence
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.runner import SLOW_REMEDY
-from abcstable.experiment.studies import calibration, choice, sweep
-from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.studies import choice, sweep
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.models.capabilities import IsTable, IsUsersCode
 from abcstable.models.user.isolation import workers_ahead
 
 Result: TypeAlias = Run | Comparison | Calibration | Choice | Groups | ModelChoice
+Values: TypeAlias = np.ndarray | Grid | None  # data in memory
 
 
 def start(
@@ -49,7 +48,7 @@ def start(
     observer: Observer,
     *,
     replicates: int | None = None,
-    values: np.ndarray | Grid | None = None,
+    values: Values = None,
 ) -> Result:
     """Everything is validated and read before a folder is made.
 
@@ -57,17 +56,16 @@ def start(
     """
     wanted = 1 if machines.scheduler else machines.count
     with workers_ahead(wanted if names_a_model_file(document.values.get("model")) else 0):
-        return _start(_seeded(document), out, machines, observer, replicates, values)
+        return _executed(_draft(_seeded(document), observer, replicates, values), out, machines, observer)
 
 
-def _start(
-    document: Document,
-    out: Path,
-    machines: Machines,
-    observer: Observer,
-    replicates: int | None,
-    values: np.ndarray | Grid | None,
-) -> Result:
+def _executed(draft: Draft, out: Path, machines: Machines, observer: Observer) -> Any:
+    with machines.executor() as executor:
+        observer.resumable(path := folder.create(out, draft.name, draft.fill))
+        return execute(draft.job(path, observer), executor)
+
+
+def _draft(document: Document, observer: Observer, replicates: int | None, values: Values) -> Draft:
     swept = document.values.get("sweep") not in (None, {})
     if replicates is not None and swept:
         raise InputError(
@@ -79,44 +77,54 @@ def _start(
 
     if replicates is not None:  # Its data sets come from all over the prior, so each starts afresh.
         document = document.with_value("reuse", None, "")
-    configs = sweep.expand(document) if swept else [document.with_value("sweep", None, "").validate()]
+    documents = sweep.combinations(document) if swept else [document.with_value("sweep", None, "")]
+    configs = [each.validate() for each in documents]
     _warn_of_ignored(document, configs, observer)
-    if any(isinstance(config.model, IsTable) for config in configs):
-        if swept:
-            raise InputError(
-                "sweep: a table takes one setting at a time. Run each, and then use `abcstable compare`."
-            )
-        from abcstable.experiment.stored import running as stored  # A plain fit need not wait for it.
-
-        return stored.start(
-            document.with_value("sweep", None, ""), configs[0], out, observer, replicates, values
+    if any(isinstance(config.model, IsTable) or config.data.is_grouped for config in configs):
+        # Each is read only as its turn comes, since a table may be too large to hold twice.
+        drafts = (
+            _own_draft(each, config, observer, replicates, values, is_member=swept)
+            for each, config in zip(documents, configs, strict=True)
         )
-    if any(config.data.is_grouped for config in configs):
-        if swept:
-            raise InputError("sweep: many groups take one setting at a time. Run each setting by itself.")
-        from abcstable.experiment.groups import running as grouped
-
-        return grouped.start(configs[0], out, machines, observer, replicates, values)
+        return sweep.draft(document, drafts, len(configs)) if swept else next(drafts)
     try:
-        members = _read(configs, values)
+        members = _ready(configs, values, observer)
     except TwoColumns as found:
         if configs[0].data.file == "-":  # it cannot be read again
             raise
         document = document.with_value("data.column", [*found.parts], "the complex values")
-        return _start(document, out, machines, observer, replicates, None)
-    _announce(members, observer)
-    members = [_rehearsed(_measured(member)) for member in members]
-    if not swept and (check := approximation_check(members[0].config)):
-        observer.note(check.message)
-    name, series, plan = members[0].config.name, members[0].series, members[0].plan
+        return _draft(document, observer, replicates, None)
     if swept:
-        name, fill = str(document.values["name"]), partial(sweep.set_up, document=document, members=members)
-    elif replicates is None:
-        fill = partial(single.set_up, plan=plan, data_description=series.line, series=series)
-    else:
-        name, fill = f"{name}-calibration", partial(calibration.set_up, plan=plan, replicates=replicates)
-    with machines.executor() as executor:
-        return carry_on(folder.create(out, name, fill), executor, observer)
+        return sweep.draft(document, [member.draft for member in members], len(members), members)
+    if check := approximation_check(members[0].config):
+        observer.note(check.message)
+    return members[0].draft if replicates is None else calibration.draft(members[0].plan, replicates)
+
+
+def _own_draft(
+    document: Document,
+    config: Config,
+    observer: Observer,
+    replicates: int | None,
+    values: Values,
+    *,
+    is_member: bool,
+) -> Draft:
+    if isinstance(config.model, IsTable):
+        from abcstable.experiment.stored import running as stored  # A plain fit need not wait for it.
+
+        return stored.draft(document, config, observer, replicates, values, is_member=is_member)
+    if config.data.is_grouped:
+        from abcstable.experiment.groups import running as grouped
+
+        return grouped.draft(config, observer, replicates, values)
+    return _ready([config], values, observer)[0].draft
+
+
+def _ready(configs: list[Config], values: Values, observer: Observer) -> list[sweep.Member]:
+    members = _read(configs, values)
+    _announce(members, observer)
+    return [_rehearsed(_measured(member)) for member in members]
 
 
 def start_choice(
@@ -125,7 +133,7 @@ def start_choice(
     out: Path,
     machines: Machines,
     observer: Observer,
-    values: np.ndarray | Grid | None = None,
+    values: Values = None,
 ) -> Choice:
     """A model that does not suit the data is left out. On a cluster, the slowest start first."""
     names = choice.default_models(document) if models is None else models
@@ -150,23 +158,7 @@ def start_choice(
             left_out[choice.label(member.config.name)] = str(error)
     if not members:
         raise InputError(next(iter(left_out.values())))
-    name = str(document.values["name"])
-    with machines.executor() as executor:
-        fill = partial(choice.set_up, name=name, members=members, left_out=left_out)
-        observer.resumable(path := folder.create(out, f"choice-{name}", fill))
-        return choice.carry_on(path, executor, observer)
-
-
-def carry_on(path: Path, executor: Executor, observer: Observer) -> Result:
-    observer.resumable(path)
-    kind = folder.read_record(path)["kind"]
-    if kind == "sweep":
-        return sweep.carry_on(path, executor, observer)
-    if kind == choice.KIND:
-        return choice.carry_on(path, executor, observer)
-    if kind == "calibration":
-        return calibration.carry_on(path, executor, observer)
-    return single.carry_on(path, executor, observer)
+    return _executed(choice.draft(str(document.values["name"]), members, left_out), out, machines, observer)
 
 
 def _seeded(document: Document) -> Document:
@@ -174,7 +166,7 @@ def _seeded(document: Document) -> Document:
     return document.with_value("seed", new_seed(), "seed") if unset else document
 
 
-def _read(configs: list[Config], values: np.ndarray | Grid | None) -> list[sweep.Member]:
+def _read(configs: list[Config], values: Values) -> list[sweep.Member]:
     """Each source is read once: standard input cannot be read twice."""
     read: dict[object, Observations] = {}
     members: list[sweep.Member] = []

@@ -25,11 +25,13 @@ def with_defaults(document: Document, run: Path) -> Document:
     return document
 
 
-def simulations_for(config: Config, size: int, spend: Callable[[int], None]) -> Kept:
+def simulations_for(
+    config: Config, size: int, spend: Callable[[int], None], plan_in: Callable[[Path], Plan] = Plan.load
+) -> Kept:
     """Those that `config.reuse` names, for data of this size. Checking the model spends a few calls."""
     files = _files(Path(config.reuse or ""))
     kept, run = Kept.load(*files), files[0].parent
-    if difference := next(_differences(config, size, Plan.load(run), kept, spend), ""):
+    if difference := next(_differences(config, size, plan_in(run), kept, spend), ""):
         raise InputError(
             f"reuse: the simulations of {run} cannot serve here, because {difference}. Undo that, or run "
             "without reuse."

@@ -1,13 +1,14 @@
 """The sensible command to run after each result."""
 
+import math
 from functools import singledispatch
 
 from abcstable.checks import worst
+from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.groups.results import Gathered
 from abcstable.experiment.run.plan import CONFIG, OBSERVED
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.backtest import Backtest
-from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
@@ -93,7 +94,7 @@ def _(result: Expectation) -> str:
 @next_step.register
 def _(prediction: Prediction) -> str:
     run, levels = prediction.run, ",".join(prediction.quantiles)
-    is_plain = run.source.groups is None and not (run.config.data.inputs or run.config.data.lags)
+    is_plain = run.source.groups is None and not (run.group or run.config.data.inputs or run.config.data.lags)
     if run.config.model.provides("predictives") and is_plain and worst(run.checks) != "fail":
         return hint(
             "to test one-step quantiles on the past", f"backtest {quoted(run.path)} --levels {levels}"
@@ -129,6 +130,9 @@ def _(result: RarePaths) -> str:
 
 @next_step.register
 def _(result: Gathered) -> str:
+    if result.record.get("can_go_on"):
+        seconds = math.ceil(10 * result.record["seconds"])
+        return hint("to go on", f"resume {quoted(result.path)} budget.seconds={seconds}")
     return hint("for every check", f"diagnose {quoted(result.path)}")
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 import abcstable.report.plots.plotting  # noqa: F401 - it must be the first to import matplotlib
 from abcstable.arrays import Floats
+from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.groups.results import Gathered, Groups, ModelChoice
 from abcstable.experiment.observer import Observer
@@ -18,7 +19,6 @@ from abcstable.experiment.run.plan import CONFIG
 from abcstable.experiment.run.results import DIAGNOSTICS, Run
 from abcstable.experiment.run.tables import summary_table
 from abcstable.experiment.studies.backtest import Backtest
-from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
@@ -44,19 +44,17 @@ from abcstable.report.plots.chain_plots import chain_plots
 from abcstable.storage import read_json
 
 Subject = TypeVar("Subject")
+_MOST_PLOTS = 6  # of one forecast
 
 
 def write_reports(result: Any, observer: Observer) -> None:
     """The result's own, and first those of any runs that it made."""
     subject = result.fit if isinstance(result, Backtest) else result
-    runs = [subject] if isinstance(subject, Run) else getattr(result, "runs", [])
-    for done, run in enumerate(runs):
-        observer.progress("writing the report", done / len(runs) or math.nan, "")
-        run_page(run).write(run.path)
-    if isinstance(result, Comparison):
-        if runs:
-            comparison_page(result).write(result.path)
-    elif not isinstance(result, Run):
+    fits = [subject] if isinstance(subject, Run) else getattr(result, "fits", getattr(result, "runs", []))
+    for done, fit in enumerate(fits):
+        observer.progress("writing the report", done / len(fits) or math.nan, "")
+        page_of(fit).write(fit.path)
+    if not isinstance(result, Run) and (fits or not isinstance(result, Comparison)):
         page_of(result).write(result.path)
 
 
@@ -124,7 +122,7 @@ def expectation_page(result: Expectation) -> Page:
 
 
 def prediction_page(prediction: Prediction) -> Page:
-    plots = [partial(forecast_plots.forecast, column=name) for name in prediction.by_subject]
+    plots = [partial(forecast_plots.forecast, subject=name) for name in prediction.by_subject][:_MOST_PLOTS]
     return _study_page(prediction, prediction.run.config.name, prediction.run, *plots)
 
 
@@ -210,6 +208,8 @@ def _lazily(plot: Callable[[Subject], Plot], subject: Subject) -> Iterator[Plot]
 
 
 _PAGES: dict[type, Callable[[Any], Page]] = {
+    Run: run_page,
+    Comparison: comparison_page,
     Calibration: calibration_page,
     Prediction: prediction_page,
     NewRows: new_rows_page,

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from abcstable.checks import worst
+from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.tables import TextTable, figure, to_precision
 from abcstable.experiment.studies.backtest import Backtest
-from abcstable.experiment.studies.calibration import Calibration
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation

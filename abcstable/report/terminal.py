@@ -80,8 +80,8 @@ def cautions(result: Any) -> Iterator[RenderableType]:
         if found := concerns(result.checks):
             yield check_lines(found)
         return
-    for label, run in zip(result.labels, result.runs, strict=True):
-        if found := concerns(run.checks):
+    for label, fit in zip(result.fit_labels, result.fits, strict=True):
+        if found := concerns(fit.checks):
             yield check_lines([Check(label, found[0].status, ", ".join(check.name for check in found))])
     for failure in result.failures:
         yield check_lines([Check(failure["name"], "fail", failure["stop_reason"])])

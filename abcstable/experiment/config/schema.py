@@ -212,8 +212,12 @@ class Config(Options):
             raise key_error(
                 f"data.{key}", f"it does not go with data.{'each_column' if clashes else 'by'}. Remove it."
             )
-        if self.reuse:
-            raise key_error("reuse", "a fit of many groups cannot start from an earlier run. Remove it.")
+        if self.reuse and tied:
+            raise key_error(
+                "reuse",
+                "a learner's errors add up over tied groups, so they need simulations that are aimed at "
+                "their common posterior. Remove it.",
+            )
         if tied and self.algorithm.name not in ("auto", "likelihood"):
             raise key_error(
                 f"priors.{tied[0]}",

@@ -9,13 +9,13 @@ from abcstable.arrays import Floats
 from abcstable.errors import AbcStableError
 from abcstable.execution.executor import Executor
 from abcstable.execution.worker import supervised
+from abcstable.experiment.calibration import against_truth, data_set
 from abcstable.experiment.groups.fitting import posteriors, sharing
 from abcstable.experiment.groups.results import name_in
 from abcstable.experiment.groups.study import Study
 from abcstable.experiment.groups.together import tied
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.runner import Runner
-from abcstable.experiment.studies.calibration import against_truth, data_set
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.weights import Weights
 

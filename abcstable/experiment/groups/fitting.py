@@ -53,6 +53,7 @@ def sharing(study: Study) -> list[Group]:
     is_able = isinstance(model, IsUsersCode) and not model.any_length and algorithm.name == "auto"
     if (
         not is_able
+        or study.config.reuse
         or getattr(algorithm, "features", None) == "learned"
         or len(study.groups) < _FEWEST_SHARING
     ):
@@ -90,7 +91,7 @@ def independently(
     executor: Executor,
     show: Show,
     save: Callable[[], None],
-) -> Found:
+) -> None:
     """`done` has the groups that were finished before, and gets the others as they are."""
     if (together := sharing(study)) and not all(group.label in done for group in together):
         found, spent = posteriors(study, together, executor, show)
@@ -128,7 +129,6 @@ def independently(
             save()
     finally:
         shared.forget()
-    return Found({group.label: done[group.label] for group in study.groups})
 
 
 def hierarchically(study: Study, path: Path, executor: Executor, show: Show) -> Found:

@@ -12,8 +12,9 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
+from abcstable.errors import InputError
 from abcstable.experiment import folder
-from abcstable.experiment.run.results import DIAGNOSTICS, SAMPLES, load_run, refuse_unfinished
+from abcstable.experiment.run.results import DIAGNOSTICS, SAMPLES, Run, load_run, refuse_unfinished
 from abcstable.inference.weights import Weights
 from abcstable.storage import (
     JsonResult,
@@ -117,6 +118,16 @@ def open_run(path: str | os.PathLike[str]) -> Any:
     return load_run(path)
 
 
+def open_fit(path: str | os.PathLike[str]) -> Run | Groups:
+    """Open a folder that has a posterior of parameters."""
+    if isinstance(found := open_run(path), ModelChoice):
+        raise InputError(
+            f"{found.path} holds the chances of models, and no posterior of parameters. To fit one model, "
+            "name it in model.only."
+        )
+    return found
+
+
 def name_in(group: str, parameter: str) -> str:
     return f"{parameter}[{group}]"
 
@@ -129,6 +140,13 @@ def described(values: Floats, weights: Weights, shared_error: float = 0.0) -> di
     )
     row = {"mean": float(weights.mean(values)), "sd": sd, "median": median, "low": low, "high": high}
     return row | {"mcse": sd * math.hypot(weights.ess**-0.5, shared_error), "ess": weights.ess}
+
+
+def with_nans(summary: Mapping[str, Mapping[str, Any]]) -> dict[str, dict[str, float]]:
+    """A CI table that was saved as JSON, which has null for NaN."""
+    return {
+        name: {key: math.nan if x is None else x for key, x in row.items()} for name, row in summary.items()
+    }
 
 
 def statuses(checks: Mapping[str, Sequence[Check]]) -> dict[str, dict[str, str]]:

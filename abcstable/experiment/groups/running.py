@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -17,26 +18,26 @@ from abcstable.diagnostics.groups.verdicts import over_groups
 from abcstable.errors import InputError, ModelError, NoPosterior
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor
-from abcstable.execution.machines import Machines
 from abcstable.execution.worker import supervised
-from abcstable.experiment import folder
-from abcstable.experiment.config.document import Document, write_config
+from abcstable.experiment import folder, reuse
+from abcstable.experiment.calibration import Calibrating, Replicate
+from abcstable.experiment.config.document import write_config
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.groups import members as reading
 from abcstable.experiment.groups.alone import Fitted
 from abcstable.experiment.groups.calibrating import replicate
 from abcstable.experiment.groups.fitting import Found, hierarchically, independently, sharing
 from abcstable.experiment.groups.members import Members
-from abcstable.experiment.groups.results import Groups, described, name_in, statuses
-from abcstable.experiment.groups.study import Group, Study, study_of
+from abcstable.experiment.groups.results import Groups, described, name_in, statuses, with_nans
+from abcstable.experiment.groups.study import Group, Study, study_in, study_of
 from abcstable.experiment.groups.together import simulations_for
+from abcstable.experiment.job import BudgetKeys, Change, Draft, Saved
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.allowance import refuse_too_small
-from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
-from abcstable.experiment.run.plan import CONFIG
+from abcstable.experiment.run.kept import REUSED
+from abcstable.experiment.run.plan import Plan, quantity_of
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
-from abcstable.experiment.studies import calibration
-from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.run.single import PlannedJob
 from abcstable.inference.weights import Weights
 from abcstable.models.capabilities import IsUsersCode
 from abcstable.storage import to_json
@@ -44,9 +45,7 @@ from abcstable.storage import to_json
 _MOST_NAMED = 5
 
 
-def start(
-    config: Config, out: Path, machines: Machines, observer: Observer, replicates: int | None, values: Any
-) -> Groups | Calibration:
+def draft(config: Config, observer: Observer, replicates: int | None, values: Any) -> Draft:
     if not isinstance(values, Grid | None):
         raise InputError("Groups need named columns, and an array has none. Give a file or a DataFrame.")
     members = reading.read(config, values)
@@ -75,6 +74,9 @@ def start(
             }
             members = members._replace(series=renamed)
         study = study_of(config, members.series)
+    if config.reuse:
+        study, calls = _reusing(study)
+        found = found._replace(calls=found.calls + calls)
     together = study.groups if study.hierarchy else sharing(study)
     if together and not study.is_exact:
         simulations_for(study, together)  # It refuses a budget that is too small.
@@ -89,10 +91,27 @@ def start(
         "overhead": Spent(found.calls),
     }
     fields |= {"replicates": replicates} if replicates else {}
-    with machines.executor() as executor:
-        name = config.name + "-calibration" * bool(replicates)
-        path = folder.create(out, name, partial(_set_up, study=study, members=members, fields=fields))
-        return carry_on(path, executor, observer, study)
+    fill = partial(_set_up, study=study, members=members, fields=fields)
+    if replicates:
+        return Draft(f"{config.name}-calibration", fill, partial(CalibratingGroups, study=study))
+    return Draft(config.name, fill, partial(FittingGroups, study=study))
+
+
+def _reusing(study: Study) -> tuple[Study, int]:
+    """Every design must be that of the earlier run. Gives the calls that checking the model took."""
+    meter = BudgetMeter()
+    for group in {group.shape: group for group in study.groups}.values():
+        config = group.plan.config.replace(reuse=study.config.reuse)
+        try:
+            kept = reuse.simulations_for(config, group.plan.observed.size, meter.record, _first_plan)
+        except InputError as error:
+            raise InputError(f"In {group.label}: {error}") from None
+    return study.starting_from(kept), meter.simulations
+
+
+def _first_plan(path: Path) -> Plan:
+    is_grouped = "groups" in folder.read_record(path)
+    return study_in(path, to_run=False).groups[0].plan if is_grouped else Plan.load(path)
 
 
 def _describable(members: Members, study: Study) -> Members:
@@ -116,7 +135,10 @@ def _describable(members: Members, study: Study) -> Members:
 def _set_up(path: Path, study: Study, members: Members, fields: dict[str, Any]) -> None:
     config, first = study.config, study.groups[0].plan
     first.save_model(path)
-    settings = config.replace(data=reading.save(path, members, config.data)).as_settings()
+    if first.reused:
+        first.reused.save(path / REUSED)
+    data = reading.save(path, members, config.data)
+    settings = config.replace(data=data, reuse=config.reuse and REUSED).as_settings()
     if "algorithm" not in config.model_fields_set:
         del settings["algorithm"]
     if isinstance(config.model, IsUsersCode):
@@ -128,98 +150,95 @@ def _set_up(path: Path, study: Study, members: Members, fields: dict[str, Any]) 
         "algorithm": config.algorithm.name,
         "seed": config.seed,
     }
-    known |= {"data": members.description, "groups": [*members.series]}
+    known |= {"data": members.description, "quantity": quantity_of(config.data), "groups": [*members.series]}
     known["group_data_checks"] = [each.checks for each in members.series.values()]
     folder.start_record(path, kind, config.name, **known, **fields)
 
 
-def resume(path: Path, machines: Machines, observer: Observer) -> Groups | Calibration:
-    config, labels = Document.read(path / CONFIG).validate(), (record := folder.read_record(path))["groups"]
-    series = reading.read(config).series
-    if len(series) != len(labels):
-        raise InputError(f"{path} no longer has its {len(labels):,} groups. Restore its observed.csv.")
-    # The copy is clean, so any doubts about the first file are taken from the record.
-    doubts = (tuple(Check(**check) for check in each) for each in record["group_data_checks"])
-    series = {
-        label: each._replace(checks=next(doubts)) for label, each in zip(labels, series.values(), strict=True)
-    }
-    study = study_of(config, series)
-    if isinstance(model := study.groups[0].plan.config.model, IsUsersCode):
-        model.verified(
-            study.groups[0].plan.observed,
-            observer.warn,
-            starts_over=not Checkpoint(path, study.groups[0].plan).path.exists(),
-        )
-    with machines.executor() as executor:
-        return carry_on(path, executor, observer, study)
+class _OfGroups(PlannedJob):
+    source = "groups"
+
+    def __init__(self, path: Path, observer: Observer, label: str = "", study: Study | None = None) -> None:
+        super().__init__(path, observer, label)
+        self.study = study or study_in(path)
+        self.plan = self.study.groups[0].plan
 
 
-def carry_on(path: Path, executor: Executor, observer: Observer, study: Study) -> Groups | Calibration:
-    observer.resumable(path)
-    first, record = study.groups[0].plan, folder.read_record(path)
-    if record["kind"] == "calibration":
-        n = sum(group.plan.observed.size for group in study.groups)
-        return calibration.replicated(
-            path, first, n, partial(replicate, study), executor.in_processes(), observer
-        )
-    meter, checkpoint = (
-        BudgetMeter(max_seconds=study.config.budget.seconds or math.inf),
-        Checkpoint(path, first),
-    )
+class CalibratingGroups(_OfGroups, Calibrating):
+    kinds = ("calibration",)
 
-    def show(phase: str, share: float) -> None:
-        meter.check_time()
-        observer.progress(phase, share, "")
+    @property
+    def size(self) -> int:
+        return sum(group.plan.observed.size for group in self.study.groups)
 
-    done = _loaded(checkpoint)
-    with folder.running(path):
+    def replicates(self, executor: Executor) -> tuple[Executor, Replicate]:
+        return executor.in_processes(), partial(replicate, self.study)
+
+
+class FittingGroups(_OfGroups):
+    kinds = (Groups.kind,)
+
+    def init(self, executor: Executor, saved: Saved | None) -> None:
+        self._done, self._cut_short = _restored(saved) if saved else {}, ""
+        self.limit_time(self.study.config.budget.seconds)
+        self.meter.restore(Spent(seconds=saved.notes.get("seconds", 0) if saved else 0))
+
+    def work(self, executor: Executor, save: Callable[[], None]) -> None:
+        study, done = self.study, self._done
+        if study.hierarchy:
+            self._found = hierarchically(study, self.path, executor, self.show)
+            return
         try:
-            if study.hierarchy:
-                found = hierarchically(study, path, executor, show)
-            else:
-                found = independently(
-                    study, done, path, executor, show, Pacer(partial(_save, checkpoint, done))
-                )
-        except BaseException as error:
-            if done:
-                _save(checkpoint, done)
-            if isinstance(error, BudgetSpent):
-                raise NoPosterior(f"No posterior: {error}. Raise it.") from None
-            raise
-        result = _gathered(path, study, found, meter)
-        checkpoint.remove()
-    return result
+            independently(study, done, self.path, executor, self.show, save)
+        except BudgetSpent as cause:
+            if not any(each.summary for each in done.values()):
+                raise
+            self._cut_short = str(cause)
+        self._found = Found({group.label: done[group.label] for group in study.groups if group.label in done})
+
+    def result(self) -> Groups:
+        return _gathered(self.path, self.study, self._found, self.meter, self._cut_short)
+
+    def state(self) -> Saved | None:
+        done = self._done
+        notes = {label: [each.summary, [*each.draws], *each[2:]] for label, each in done.items()}
+        arrays = {
+            f"{at}.{place}": x
+            for at, each in enumerate(done.values())
+            for place, x in enumerate(each.draws.values())
+        }
+        state = Saved({"done": json.loads(to_json(notes)), "seconds": self.meter.seconds}, arrays)
+        return state if done else None
+
+    @property
+    def keeps_state(self) -> bool:
+        return bool(self._cut_short)
+
+    def changes_to_resume(self, budget: BudgetKeys) -> list[Change]:
+        if budget.keys() - {"budget.seconds"}:
+            raise InputError(
+                "The groups must share one budget of simulations, or the later ones would be sharper for "
+                "that alone. Give only budget.seconds, or start anew."
+            )
+        return super().changes_to_resume(budget)
 
 
-def _save(checkpoint: Checkpoint, done: dict[str, Fitted]) -> None:
-    notes = {label: each._replace(draws=[*each.draws]) for label, each in done.items()}  # type: ignore[arg-type]
-    arrays = {
-        f"{at}.{place}": x
-        for at, each in enumerate(done.values())
-        for place, x in enumerate(each.draws.values())
-    }
-    checkpoint.write({"done": json.loads(to_json(notes))}, arrays)
-
-
-def _loaded(checkpoint: Checkpoint) -> dict[str, Fitted]:
-    notes, arrays = checkpoint.read() if checkpoint.path.exists() else ({"done": {}}, {})
+def _restored(saved: Saved) -> dict[str, Fitted]:
     return {
         label: Fitted(
-            {
-                name: {key: math.nan if x is None else x for key, x in row.items()}
-                for name, row in summary.items()
-            },
-            {name: arrays[f"{at}.{place}"] for place, name in enumerate(names)},
+            with_nans(summary),
+            {name: saved.arrays[f"{at}.{place}"] for place, name in enumerate(names)},
             [Check(**check) for check in checks],
             simulations,
         )
-        for at, (label, (summary, names, checks, simulations)) in enumerate(notes["done"].items())
+        for at, (label, (summary, names, checks, simulations)) in enumerate(saved.notes["done"].items())
     }
 
 
-def _gathered(path: Path, study: Study, found: Found, meter: BudgetMeter) -> Groups:
+def _gathered(path: Path, study: Study, found: Found, meter: BudgetMeter, cut_short: str) -> Groups:
+    """If the work was `cut_short`, that gives the reason, and some groups have not been fitted."""
     record, own = folder.read_record(path), {}
-    for group in study.groups:
+    for group in (group for group in study.groups if group.label in found.own):
         if (each := found.own[group.label]).summary or study.hierarchy:
             told = [name for name in each.summary if name not in group.series.untold]
             own[group.label] = each._replace(
@@ -255,7 +274,7 @@ def _gathered(path: Path, study: Study, found: Found, meter: BudgetMeter) -> Gro
         "left_out": left_out,
         "group_checks": statuses({label: each.checks for label, each in own.items()}),
     }
-    if len(own) == 2:
+    if len(own) == 2 and not cut_short:
         first, second = (each.draws for each in own.values())
         gaps = {name: second[name] - first[name] for name in first.keys() & second.keys()}
         results["differences"] = {
@@ -263,6 +282,7 @@ def _gathered(path: Path, study: Study, found: Found, meter: BudgetMeter) -> Gro
         }
     checks = [
         *(Check(**check) for check in record["data_checks"]),
+        *_completion_checks(cut_short, len(found.own), len(study.groups)),
         *_left_out_checks(left_out),
         *_untold_checks(untold),
         *found.common.checks,
@@ -275,8 +295,9 @@ def _gathered(path: Path, study: Study, found: Found, meter: BudgetMeter) -> Gro
     checks += _constancy_checks(study.groups[0], meter)
     spent += meter.simulations
     record |= {
-        "status": "complete",
-        "stop_reason": f"{len(own):,} groups are fitted",
+        "status": "stopped" if cut_short else "complete",
+        "stop_reason": cut_short or f"{len(own):,} groups are fitted",
+        "can_go_on": bool(cut_short),
         "simulations": spent,
         "seconds": meter.seconds,
     }
@@ -296,6 +317,12 @@ def _constancy_checks(first: Group, meter: BudgetMeter) -> list[Check]:
 
 def _difference(draws: np.ndarray) -> dict[str, float]:
     return described(draws, Weights.equal(draws.size)) | {"above_zero": float(np.mean(draws > 0))}
+
+
+def _completion_checks(cut_short: str, done: int, total: int) -> list[Check]:
+    seen = f"The run stopped early: {cut_short}. Only {done:,} of the {total:,} groups are fitted."
+    advice = "To go on, use `abcstable resume` with a larger budget.seconds."
+    return [Check("unfitted", "warn", f"{seen} {advice}")] if cut_short else []
 
 
 def _left_out_checks(reasons: dict[str, str]) -> list[Check]:

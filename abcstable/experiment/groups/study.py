@@ -1,6 +1,7 @@
 """A config and its groups, made ready: a plan for each group, and the hierarchy over them if there is one."""
 
 from collections.abc import Callable
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -10,16 +11,21 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.design import Design
 from abcstable.data.observations import Observations
+from abcstable.errors import InputError
 from abcstable.execution.executor import Executor
+from abcstable.experiment import folder
+from abcstable.experiment.config.document import CONFIG, Document
 from abcstable.experiment.config.parameters import Priors
 from abcstable.experiment.config.schema import Budget, Config
-from abcstable.experiment.groups.members import label_column
+from abcstable.experiment.groups import members
+from abcstable.experiment.run.kept import REUSED, Kept
 from abcstable.experiment.run.plan import Plan, Stream, resolve
 from abcstable.experiment.run.runner import Runner
 from abcstable.inference.groups.hierarchy import Hierarchy, envelope
 from abcstable.inference.priors.population import Population
 from abcstable.inference.priors.prior import model_priors
 from abcstable.inference.problem import Problem
+from abcstable.models.capabilities import IsUsersCode
 
 
 class Group(NamedTuple):
@@ -71,6 +77,11 @@ class Study(NamedTuple):
         """A hierarchy multiplies the groups' errors, so it takes any exact likelihood."""
         return bool(self.config.priors.across_groups) and self.groups[0].plan.config.model.has_likelihood
 
+    def starting_from(self, kept: Kept) -> "Study":
+        return self._replace(
+            groups=[each._replace(plan=each.plan._replace(reused=kept)) for each in self.groups]
+        )
+
     def with_data(self, datasets: list[Floats], seed: int) -> "Study":
         """For other values in the same designs."""
         groups = [
@@ -80,16 +91,33 @@ class Study(NamedTuple):
         return Study(self.config.replace(seed=seed), groups, [])
 
 
-def study_of(config: Config, series: dict[str, Observations]) -> Study:
+def study_in(path: Path, *, to_run: bool = True) -> Study:
+    """That of a folder."""
+    config, record = Document.read(path / CONFIG).validate(), folder.read_record(path)
+    labels, series = record["groups"], members.read(config).series.values()
+    if len(series) != len(labels):
+        raise InputError(f"{path} no longer has its {len(labels):,} groups. Restore its observed.csv.")
+    # The copy is clean, so any doubts about the first file are taken from the record.
+    doubted = {
+        label: each._replace(checks=tuple(Check(**check) for check in doubts))
+        for label, each, doubts in zip(labels, series, record["group_data_checks"], strict=True)
+    }
+    study = study_of(config, doubted, to_run=to_run)
+    return study.starting_from(Kept.load(path / REUSED)) if config.reuse and to_run else study
+
+
+def study_of(config: Config, series: dict[str, Observations], *, to_run: bool = True) -> Study:
+    """Unless it is `to_run`, no model file is executed to learn whether it has a likelihood."""
     configs = [_without_dropped(config, each).for_series(each) for each in series.values()]
     tied, total = config.priors.across_groups, config.budget.simulations
     budget = Budget() if tied else Budget(simulations=total and max(total // len(series), 1))
-    if not tied:
+    if to_run and not tied:
         known = configs[0].replace(budget=budget).exact_if_known()
         if "algorithm" in known.model_fields_set:
             configs = [each.replace(algorithm=known.algorithm) for each in configs]
     first = configs[0]
-    is_exact = bool(tied) and first.model.has_likelihood
+    may_ask = to_run or not isinstance(first.model, IsUsersCode)
+    is_exact = may_ask and bool(tied) and first.model.has_likelihood
     exact = Algorithm.named("likelihood")(name="likelihood") if is_exact else None
     specs = dict(first.priors)
     for parameter in first.model.parameters:
@@ -111,7 +139,7 @@ def study_of(config: Config, series: dict[str, Observations]) -> Study:
             budget=budget,
             data=each.data.replace(by=None, each_column=None),
         )
-        groups.append(Group(label, resolve(alone, own.values), own, label_column(config.data, own)))
+        groups.append(Group(label, resolve(alone, own.values), own, members.label_column(config.data, own)))
     # Where the groups take different defaults, the folder's config leaves the choice to be made again.
     is_common = all(each.algorithm.name == first.algorithm.name for each in configs)
     return Study(config.replace(algorithm=first.algorithm) if is_common else config, groups, [])

@@ -1,6 +1,8 @@
 """A config with every choice made, and its data: all that a run needs."""
 
 import contextlib
+import hashlib
+import json
 import secrets
 from collections.abc import Sequence
 from dataclasses import replace
@@ -20,7 +22,7 @@ from abcstable.data.observations import FOUND_TO_BE, Expected, Observations
 from abcstable.data.options import FileOptions
 from abcstable.data.reading import read_series
 from abcstable.data.source import Source
-from abcstable.data.transforms import transformed
+from abcstable.data.transforms import WHAT, transformed
 from abcstable.errors import InputError
 from abcstable.execution.budget import Spent
 from abcstable.experiment.config import yaml_text
@@ -85,9 +87,18 @@ class Plan(NamedTuple):
         design = self.config.model.design
         return design.as_given(self.observed) if design else self.observed
 
+    @property
+    def fingerprint(self) -> str:
+        """Of all that the samples depend on, but for the budget."""
+        settings = {key: x for key, x in self.config.as_settings().items() if key not in ("budget", "name")}
+        design = self.config.model.design
+        table = [design.present, *design.inputs.values()] if design and not design.is_plain else []
+        data = b"".join(array.tobytes() for array in (self.observed, *table))
+        return hashlib.sha256(json.dumps(settings).encode() + data).hexdigest()
+
     def save(self, folder: Path) -> None:
         save_data(folder, self.observed, self.config.model.design)
-        self.save_config(folder)
+        write_config(folder, self.config.as_settings())
         self.save_model(folder)
         if self.reused:
             self.reused.save(folder / REUSED)
@@ -95,9 +106,6 @@ class Plan(NamedTuple):
     def save_model(self, folder: Path) -> None:
         if isinstance(model := self.config.model, IsUsersCode):
             model.save(folder)
-
-    def save_config(self, folder: Path) -> None:
-        write_config(folder, self.config.as_settings())
 
     @classmethod
     def load(cls, folder: Path) -> "Plan":
@@ -250,6 +258,13 @@ def copied_record(file: Path) -> dict[str, Any]:
     with contextlib.suppress(InputError):
         return read_record(file.parent) if file.name == OBSERVED else {}
     return {}
+
+
+def quantity_of(data: Data) -> str:
+    """What is fitted: values, differences, returns or log-returns. A folder's copy has those of its run."""
+    if data.transform == "none" and data.file:
+        return copied_record(Path(data.file)).get("quantity", "values")
+    return WHAT.get(data.transform, data.transform)
 
 
 def resolve(config: Config, observed: Floats) -> Plan:

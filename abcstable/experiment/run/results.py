@@ -3,7 +3,6 @@
 import csv
 import math
 import os
-import re
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -52,6 +51,7 @@ class Run(JsonResult):
     history: list[dict[str, Any]]
     record: dict[str, Any]  # run.json
     checks: list[Check] = field(default_factory=list)
+    group: str = ""  # its label, if it is one of many
 
     @property
     def status(self) -> str:
@@ -60,8 +60,7 @@ class Run(JsonResult):
     @property
     def quantity(self) -> str:
         """What was fitted: log-returns, returns, differences or values."""
-        found = re.match(r"[\d,]+ (log-returns|returns|differences) ", self.record.get("data", ""))
-        return found[1] if found else "values"
+        return self.record.get("quantity", "values")
 
     @cached_property
     def values(self) -> Floats:
@@ -213,6 +212,7 @@ class Run(JsonResult):
         own = {key: self.record[key] for key in _OF_SOME_ALGORITHMS if key in self.record}
         if self.modes:
             own["modes"] = {name: [mode._asdict() for mode in each] for name, each in self.modes.items()}
+        own |= {"group": self.group} if self.group else {}
         return {"run_dir": self.path} | counts | setting | own | results
 
     def to_arviz(self) -> Any:

@@ -1,7 +1,8 @@
 """One run in its folder: start it, carry it on, record how it ended."""
 
-import contextlib
 import math
+from collections.abc import Callable
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -11,68 +12,137 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.observations import Observations
 from abcstable.data.source import Source
-from abcstable.errors import StorageError
+from abcstable.errors import NoPosterior
+from abcstable.execution.budget import Spent
 from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config
-from abcstable.experiment.observer import Observer
+from abcstable.experiment.job import CHECKPOINT, START_OVER, BudgetKeys, Change, Job, Saved
 from abcstable.experiment.run.assessment import assess
-from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
 from abcstable.experiment.run.hidden import write_hidden
-from abcstable.experiment.run.kept import Kept, keep
-from abcstable.experiment.run.plan import Plan
+from abcstable.experiment.run.kept import OWN, Kept, keep
+from abcstable.experiment.run.plan import CONFIG, Plan
 from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run
-from abcstable.experiment.run.runner import Outcome, Runner
+from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
 from abcstable.experiment.run.tables import summary_table
 from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.capabilities import Derives, IsTable, IsUsersCode
-from abcstable.storage import reading, replacing, to_csv, write_arrays, write_columns, write_json, write_text
+from abcstable.storage import (
+    as_arrays,
+    from_arrays,
+    reading,
+    replacing,
+    to_csv,
+    write_arrays,
+    write_columns,
+    write_json,
+    write_text,
+)
+from abcstable.text import quoted
 
 _START = "start.npy"
 
 
-def set_up(path: Path, plan: Plan, data_description: str, series: Observations | None = None) -> None:
+def set_up(path: Path, plan: Plan, series: Observations, quantity: str) -> None:
     plan.save(path)
-    fields: dict[str, Any] = {
-        "model": plan.config.model.name,
-        "algorithm": plan.config.algorithm.name,
-        "data": data_description,
-    }
-    if isinstance(plan.config.model, IsUsersCode):
-        fields |= {"model_sha256": plan.config.model.digest, "overhead": plan.overhead}
-    if series:
-        series.source.save(path)
-        fields["data_checks"] = series.checks
-    folder.start_record(path, "run", plan.config.name, **fields)
+    series.source.save(path)
+    model = plan.config.model
+    fields: dict[str, Any] = {"model": model.name, "algorithm": plan.config.algorithm.name}
+    fields |= {"data": series.line, "quantity": quantity}
+    if isinstance(model, IsUsersCode):
+        fields |= {"model_sha256": model.digest, "overhead": plan.overhead}
+    folder.start_record(path, "run", plan.config.name, **fields, data_checks=series.checks)
 
 
-def carry_on(
-    path: Path, executor: Executor, observer: Observer, label: str = "", start: Floats | None = None
-) -> Run:
-    """From the last checkpoint, if there is one.
+def start_from(path: Path, draws: Floats) -> None:
+    """Draws from a fit to nearly the same data. The samples depend on them, so the folder keeps them."""
+    with replacing(path / _START) as file:
+        np.save(file, draws, allow_pickle=False)
 
-    `start` has draws from a fit to nearly the same data. The samples depend on them, so they are kept.
-    """
-    plan = Plan.to_run(path)
-    checkpoint = Checkpoint(path, plan)
-    runner: Runner = Runner(plan, executor, lambda: _show_progress(runner, observer, label))
-    if start is not None:
-        with replacing(path / _START) as file:
-            np.save(file, start, allow_pickle=False)
-    if (path / _START).exists():
-        with reading(path / _START):
-            runner.problem.start_from(np.load(path / _START, allow_pickle=False))
-    runner.snapshot = checkpoint.load(runner.snapshot)
-    if checkpoint.path.exists() and not runner.snapshot.history:
-        observer.note("No step was saved that this release can go on from, so the run begins again.")
-    with folder.running(path):
-        try:
-            outcome = runner.examined(runner.run(after_step=Pacer(lambda: checkpoint.save(runner.snapshot))))
-        except BaseException:
-            with contextlib.suppress(StorageError):
-                checkpoint.save(runner.snapshot)
-            raise
-        return record(path, plan, outcome)
+
+class PlannedJob(Job):
+    """One that follows the folder's plan."""
+
+    @cached_property
+    def plan(self) -> Plan:
+        return Plan.to_run(self.path)
+
+    @property
+    def fingerprint(self) -> str:
+        return self.plan.fingerprint
+
+    def changes_to_resume(self, budget: BudgetKeys) -> list[Change]:
+        """A model file must be the one that did the work so far."""
+        changes = super().changes_to_resume(budget)
+        if not (self.can_go_on and isinstance(model := self.plan.config.model, IsUsersCode)):
+            return changes
+        has_begun = (self.path / CHECKPOINT).exists()
+        verified = model.verified(self.plan.observed, self.observer.warn, starts_over=not has_begun)
+        if has_begun and model.digest != self.record.get("model_sha256", model.digest):
+            self.observer.warn(
+                f"{self.path / model.file} has changed, and the steps done so far used the old one. Unless "
+                "the change only mends a crash, delete checkpoint.npz there and resume again."
+            )
+        return [partial(verified.save, self.path, with_code=False), *changes]
+
+
+class Fitting(PlannedJob):
+    kinds = ("run",)
+
+    outcome: Outcome | str | None = None  # A worker elsewhere may have found it, or why there is none.
+
+    def init(self, executor: Executor, saved: Saved | None) -> None:
+        self.runner = runner = Runner(self.plan, executor, self._show_step)
+        if (self.path / _START).exists():
+            with reading(self.path / _START):
+                runner.problem.start_from(np.load(self.path / _START, allow_pickle=False))
+        if saved and saved.notes.get("revision", 1) != self.plan.config.algorithm.revision:
+            self.observer.note("An earlier release saved this run's steps, so it begins again.")
+        elif saved:
+            with reading(self.path / CHECKPOINT, START_OVER):
+                notes, state = saved.notes, from_arrays(runner.snapshot.state, saved.arrays, "state")
+                steps = Spent(*notes["spent"]), tuple(notes["history"]), notes["stop"], notes["fell_short"]
+                runner.snapshot = Snapshot(state, *steps, notes.get("timeouts", 0))
+
+    def work(self, executor: Executor, save: Callable[[], None]) -> None:
+        if isinstance(self.outcome, str):
+            raise NoPosterior(self.outcome)
+        self.outcome = self.outcome or self.runner.examined(self.runner.run(after_step=save))
+        self.runner.snapshot = self.outcome.snapshot
+
+    def result(self) -> Run:
+        assert isinstance(self.outcome, Outcome)
+        return record(self.path, self.plan, self.outcome)
+
+    def state(self) -> Saved:
+        snapshot, revision = self.runner.snapshot, self.plan.config.algorithm.revision
+        notes = snapshot._replace(state=None)._asdict() | {"revision": revision}
+        return Saved(notes, as_arrays(snapshot.state, "state"))
+
+    @property
+    def keeps_state(self) -> bool:
+        return not self.runner.snapshot.stop
+
+    def ended(self, budget: BudgetKeys) -> str | None:
+        if self.can_go_on or not (self.path / OWN).exists():
+            return super().ended(budget)
+        more = f"budget.simulations={budget.get('budget.simulations') or self.record['simulations']}"
+        command = f"abcstable run {quoted(self.path / CONFIG)} --reuse {quoted(self.path)} {more}"
+        return f" To add simulations to it: {command}"
+
+    def _show_step(self) -> None:
+        info, meter = self.runner.info, self.runner.meter
+        share = max(
+            np.nan_to_num(info.progress),
+            meter.simulations / meter.max_simulations,
+            meter.seconds / meter.max_seconds,
+        )
+        detail = []
+        if math.isfinite(info.epsilon):
+            detail.append(f"ε {info.epsilon:.3g}")
+        if math.isfinite(info.acceptance):
+            detail.append(f"accept {info.acceptance:.1%}")
+        self.show(f"{self.plan.config.algorithm.name} {info.phase}", share or math.nan, "  ".join(detail))
 
 
 def as_run(
@@ -127,9 +197,7 @@ def as_run(
 
 def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     """Write the results. run.json goes last, so a folder that says it is finished is whole."""
-    config, checkpoint = plan.config, Checkpoint(path, plan)
-    checkpoint.save(outcome.snapshot)
-    run = as_run(path, plan, outcome, folder.read_record(path))
+    config, run = plan.config, as_run(path, plan, outcome, folder.read_record(path))
     diagnosis = assess(run, thorough=False)
     run.checks = diagnosis.checks
 
@@ -145,8 +213,6 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     write_text(path / HISTORY, to_csv(run.history))
     write_json(path / DIAGNOSTICS, diagnosis.as_json())
     write_json(path / folder.RECORD, run.record)
-    if outcome.snapshot.stop:
-        checkpoint.remove()
     return run
 
 
@@ -168,20 +234,3 @@ def _simulator(plan: Plan, theta: Floats) -> dict[str, Any]:
         return {}
     direct = model.drawn_directly(theta, plan.observed.size).mean() if plan.by_rank else 0.0
     return {"simulator": "order-statistics" if direct else "cms", "cms_share": 1 - direct}
-
-
-def _show_progress(runner: Runner, observer: Observer, label: str) -> None:
-    info, meter = runner.info, runner.meter
-    share = max(
-        np.nan_to_num(info.progress),
-        meter.simulations / meter.max_simulations,
-        meter.seconds / meter.max_seconds,
-    )
-    detail = []
-    if math.isfinite(info.epsilon):
-        detail.append(f"ε {info.epsilon:.3g}")
-    if math.isfinite(info.acceptance):
-        detail.append(f"accept {info.acceptance:.1%}")
-    observer.progress(
-        f"{label}{runner.config.algorithm.name} {info.phase}", share or math.nan, "  ".join(detail)
-    )

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,12 +14,14 @@ from abcstable.data.values.grid import Grid
 from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.groups.verdicts import over_groups
 from abcstable.errors import InputError, NoPosterior
-from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
-from abcstable.execution.executor import one_blas_thread
-from abcstable.experiment import folder
+from abcstable.execution.budget import Spent
+from abcstable.execution.executor import Executor, one_blas_thread
+from abcstable.experiment import calibration, folder
+from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.config.document import Document, write_config
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.groups.results import Groups, ModelChoice, described, name_in, statuses
+from abcstable.experiment.job import BudgetKeys, Draft, Job, Saved
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.plan import CONFIG, OBSERVED, Plan, Stream
@@ -27,8 +30,6 @@ from abcstable.experiment.run.runner import Outcome, Snapshot
 from abcstable.experiment.stored.fitting import ChoiceFit, ParameterFit
 from abcstable.experiment.stored.loading import Stored, load
 from abcstable.experiment.stored.priors import Priors, priors_for
-from abcstable.experiment.studies import calibration
-from abcstable.experiment.studies.calibration import Calibration
 from abcstable.inference.weights import Weights
 from abcstable.models.capabilities import IsTable
 from abcstable.storage import to_csv, write_text
@@ -52,9 +53,15 @@ class Prepared(NamedTuple):
         return [*self.stored.checks, *(self.priors.checks if self.priors else ())]
 
 
-def start(
-    document: Document, config: Config, out: Path, observer: Observer, replicates: int | None, values: Any
-) -> Run | Groups | ModelChoice | Calibration:
+def draft(
+    document: Document,
+    config: Config,
+    observer: Observer,
+    replicates: int | None,
+    values: Any,
+    *,
+    is_member: bool,
+) -> Draft:
     if not isinstance(values, Grid | None):
         raise InputError(
             "The summaries need the names that they have in the table. Give a DataFrame, or a mapping."
@@ -62,6 +69,11 @@ def start(
     prepared = _prepared(document, config, observer, values)
     config, stored = prepared.config, prepared.stored
     observer.note(f"Data: {stored.description}.")
+    if is_member and not prepared.priors:
+        raise InputError(
+            "sweep: a choice between models has no parameters to set side by side. Run each setting by "
+            "itself; or to fit one model, name it in model.only."
+        )
     if replicates and not prepared.priors:
         raise InputError(
             "A choice between models is tested on held-out rows in every run: see its confusion matrix and "
@@ -70,41 +82,52 @@ def start(
     if replicates and replicates > (most := int(_MOST_REPLICATED * stored.succeeded.sum())):
         raise InputError(f"--replicates: they are held out of the table, so give at most {most:,}.")
     name = config.name + "-calibration" * bool(replicates)
-    path = folder.create(out, name, partial(_set_up, prepared=prepared, replicates=replicates))
-    return carry_on(path, observer, prepared)
+    fill = partial(_set_up, prepared=prepared, replicates=replicates)
+    return Draft(name, fill, partial(FittingATable, prepared=prepared))
 
 
-def carry_on(path: Path, observer: Observer, prepared: Prepared | None = None) -> Any:
-    observer.resumable(path)
-    if not prepared:
-        document = Document.read(path / CONFIG)
-        prepared = _prepared(document, document.validate(), observer, None)
-    record = folder.read_record(path)
-    meter = BudgetMeter(max_seconds=prepared.config.budget.seconds or math.inf)
-    work = {"run": _one, Groups.kind: _several, ModelChoice.kind: _choice, "calibration": _calibration}
-    with folder.running(path), one_blas_thread():
-        try:
-            return work[record["kind"]](path, prepared, _Progress(observer, meter))
-        except BudgetSpent as cause:
-            raise NoPosterior(f"No posterior: {cause}. Raise it.") from None
+class FittingATable(Job):
+    kinds = ("run", Groups.kind, ModelChoice.kind, "calibration")
+    source = "table"
 
+    def __init__(
+        self, path: Path, observer: Observer, label: str = "", prepared: Prepared | None = None
+    ) -> None:
+        super().__init__(path, observer, label)
+        self._prepared = prepared
+        self.done, self.total, self._shown = 0, 1, 0.0  # Those that are counted are rows of data.
 
-class _Progress:
-    """Training cannot tell how far it has come, so the bar moves with the rows of data, or else with time."""
+    def init(self, executor: Executor, saved: Saved | None) -> None:
+        if not self._prepared:
+            document = Document.read(self.path / CONFIG)
+            self._prepared = _prepared(document, document.validate(), self.observer, None)
+        self.limit_time(self._prepared.config.budget.seconds)
 
-    def __init__(self, observer: Observer, meter: BudgetMeter) -> None:
-        self.observer, self.meter, self.done, self.total, self._shown = observer, meter, 0, 1, 0.0
+    def work(self, executor: Executor, save: Callable[[], None]) -> None:
+        """It has no steps to save, and so is all done for the result."""
 
-    def __call__(self) -> None:
+    def result(self) -> Any:
+        assert self._prepared
+        fit = {"run": _one, Groups.kind: _several, ModelChoice.kind: _choice, "calibration": _calibration}
+        with one_blas_thread():
+            return fit[self.record["kind"]](self.path, self._prepared, self)
+
+    def ended(self, budget: BudgetKeys) -> str | None:
+        if self.can_go_on or self.record["kind"] == "calibration":
+            return None
+        return " For more simulations, add rows to its table."
+
+    def tick(self) -> None:
+        """Training cannot tell how far it has come, so the bar moves with the rows, or else with time."""
         self.meter.check_time()
         if time.monotonic() > self._shown + 0.1:
             part, self._shown = self.meter.seconds / (self.meter.seconds + 5), time.monotonic()
             detail = f"{self.done}/{self.total}" * (self.total > 1)
-            self.observer.progress("learning from the table", (self.done + part) / self.total, detail)
+            self.show("learning from the table", (self.done + part) / self.total, detail)
 
-    def ended(self, path: Path) -> dict[str, Any]:
+    def final_record(self) -> dict[str, Any]:
         fields = {"status": "complete", "stop_reason": "the table is fitted", "seconds": self.meter.seconds}
-        return folder.read_record(path) | fields | {"simulations": 0}
+        return self.record | fields | {"simulations": 0}
 
 
 def _prepared(document: Document, config: Config, observer: Observer, values: Grid | None) -> Prepared:
@@ -169,15 +192,15 @@ def _data_checks(path: Path) -> list[Check]:
     return [Check(**check) for check in folder.read_record(path)["data_checks"]]
 
 
-def _one(path: Path, prepared: Prepared, progress: _Progress) -> Run:
+def _one(path: Path, prepared: Prepared, job: FittingATable) -> Run:
     config, stored, priors = prepared
     assert priors
-    fit = ParameterFit(config, stored, priors, progress)
+    fit = ParameterFit(config, stored, priors, job.tick)
     posterior = fit.posterior(stored.observed[0])
     row = {"step": 1, "phase": "table", "ess": posterior.weights.ess, "simulations": 0}
     snapshot, spent = (
         Snapshot(0, history=(row,), stop="the table is fitted"),
-        Spent(seconds=progress.meter.seconds),
+        Spent(seconds=job.meter.seconds),
     )
     folder.update_record(path, summaries=fit.ranking)
     return single.record(
@@ -187,24 +210,20 @@ def _one(path: Path, prepared: Prepared, progress: _Progress) -> Run:
     )
 
 
-def _several(path: Path, prepared: Prepared, progress: _Progress) -> Groups:
+def _several(path: Path, prepared: Prepared, job: FittingATable) -> Groups:
     config, stored, priors = prepared
     assert priors
-    fit, prior, progress.total = (
-        ParameterFit(config, stored, priors, progress),
-        config.prior,
-        len(stored.groups),
-    )
+    fit, prior, job.total = (ParameterFit(config, stored, priors, job.tick), config.prior, len(stored.groups))
     summary, samples, checks, own = {}, {}, {}, []
-    for progress.done, (group, observed) in enumerate(zip(stored.groups, stored.observed, strict=True)):
+    for job.done, (group, observed) in enumerate(zip(stored.groups, stored.observed, strict=True)):
         try:
-            posterior = fit.posterior(observed, progress.done, is_alone=progress.total == 1)
+            posterior = fit.posterior(observed, job.done, is_alone=job.total == 1)
         except NoPosterior as error:
             checks[group] = [Check("left-out", "fail", str(error))]
             continue
         theta, weights = prior.for_user(posterior.theta), posterior.weights
         errors = np.zeros(theta.shape[1]) if posterior.shared_error is None else posterior.shared_error
-        draws = theta[weights.resample(_DRAWS, Stream.CHECKS.rng(config.seed, progress.done))]
+        draws = theta[weights.resample(_DRAWS, Stream.CHECKS.rng(config.seed, job.done))]
         for at, name in enumerate(prior.names):
             summary[name_in(group, name)] = described(theta[:, at], weights, errors[at])
             samples[name_in(group, name)] = draws[:, at].astype(int if prior.whole[at] else float)
@@ -227,16 +246,16 @@ def _several(path: Path, prepared: Prepared, progress: _Progress) -> Groups:
         "summary": {name: summary[name] for name in order},
     }
     results |= {"summaries": fit.ranking, "trained_alone": own, "group_checks": statuses(checks)}
-    result = Groups(path, progress.ended(path), results, [*_data_checks(path), *over_groups(checks)])
+    result = Groups(path, job.final_record(), results, [*_data_checks(path), *over_groups(checks)])
     result.save_draws({name: samples[name] for name in order})
     result.save()
     return result
 
 
-def _choice(path: Path, prepared: Prepared, progress: _Progress) -> ModelChoice:
+def _choice(path: Path, prepared: Prepared, job: FittingATable) -> ModelChoice:
     config, stored, _ = prepared
     assert stored.models
-    fit, names = ChoiceFit(config, stored, progress), stored.models.names
+    fit, names = ChoiceFit(config, stored, job.tick), stored.models.names
 
     def named(values: np.ndarray, rows: list[str] | None) -> dict[str, Any]:
         each = [dict(zip(names, row, strict=True)) for row in values.tolist()]
@@ -251,7 +270,7 @@ def _choice(path: Path, prepared: Prepared, progress: _Progress) -> ModelChoice:
     results |= {"held_out": fit.truths.size, "summaries": fit.ranking}
     own = over_groups(checks) if groups else checks[stored.groups[0]]
     result = ModelChoice(
-        path, progress.ended(path), results, [*_data_checks(path), *own, *fit.overall_checks()]
+        path, job.final_record(), results, [*_data_checks(path), *own, *fit.overall_checks()]
     )
     rows: list[dict[str, Any]] = [
         {"row": group, "model": name, "probability": value, "mcse": error}
@@ -263,22 +282,20 @@ def _choice(path: Path, prepared: Prepared, progress: _Progress) -> ModelChoice:
     return result
 
 
-def _calibration(path: Path, prepared: Prepared, progress: _Progress) -> Calibration:
+def _calibration(path: Path, prepared: Prepared, job: FittingATable) -> Calibration:
     """Some rows are taken out of the table, and are fitted as several rows of data are."""
     config, stored, priors = prepared
     assert priors
-    progress.total, rng = folder.read_record(path)["replicates"], Stream.CALIBRATION.rng(config.seed)
+    job.total, rng = folder.read_record(path)["replicates"], Stream.CALIBRATION.rng(config.seed)
     with np.errstate(invalid="ignore"):
         logs = priors.wanted.log_density(priors.theta) - priors.drawn.log_density(priors.theta)
-    held = Weights(np.where(stored.succeeded & np.isfinite(logs), logs, -np.inf)).resample(
-        progress.total, rng
-    )
+    held = Weights(np.where(stored.succeeded & np.isfinite(logs), logs, -np.inf)).resample(job.total, rng)
     rest = stored._replace(features=np.delete(stored.features, held, axis=0))
-    fit = ParameterFit(config, rest, priors._replace(theta=np.delete(priors.theta, held, axis=0)), progress)
+    fit = ParameterFit(config, rest, priors._replace(theta=np.delete(priors.theta, held, axis=0)), job.tick)
     done: list[dict[str, Any]] = []
-    for progress.done, row in enumerate(held):
+    for job.done, row in enumerate(held):
         try:
-            posterior = fit.posterior(stored.features[row] + stored.origin, progress.done, is_alone=False)
+            posterior = fit.posterior(stored.features[row] + stored.origin, job.done, is_alone=False)
         except NoPosterior as error:
             done.append({"status": "failed", "error": str(error)})
         else:

@@ -19,6 +19,7 @@ from abcstable.data.transforms import transformed
 from abcstable.errors import InputError
 from abcstable.execution.machines import Machines
 from abcstable.experiment.config.schema import Data
+from abcstable.experiment.job import execute
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import single
 from abcstable.experiment.run.hidden import date_texts
@@ -154,9 +155,11 @@ def backtest(
         for kept in range(first, n, every):
             series, here = _earlier(run, n - kept), path / (f"refit-{kept}" if fits else "fit")
             here.mkdir()
-            single.set_up(here, _plan(run, series, seed), series.description, series)
-            start, label = (fits[-1].draws(_START_DRAWS, rng), f"refit at {kept:,}: ") if fits else (None, "")
-            fits.append(fit := single.carry_on(here, executor, observer, label, start))
+            single.set_up(here, _plan(run, series, seed), series, run.quantity)
+            if fits:
+                single.start_from(here, fits[-1].draws(_START_DRAWS, rng))
+            job = single.Fitting(here, observer, f"refit at {kept:,}: " if fits else "")
+            fits.append(fit := execute(job, executor))
             forecasts, values = _forecasts(run, fit, slice(kept, kept + every), levels, rng, observer)
             spans.append(forecasts)
             unrounded.append(values)

@@ -9,11 +9,10 @@ from typing import Any
 
 from abcstable.checks import Check, judge
 from abcstable.errors import InputError, NoPosterior, suggest
-from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config, model_from
-from abcstable.experiment.observer import Observer
+from abcstable.experiment.job import Draft
 from abcstable.experiment.run.results import Run, load_run
 from abcstable.experiment.studies import sweep
 from abcstable.experiment.studies.study import SUMMARY, inherited_check
@@ -187,19 +186,21 @@ def label(member_name: str) -> str:
     return member_name.rpartition(" ")[2]
 
 
-def set_up(path: Path, name: str, members: list[sweep.Member], left_out: dict[str, str]) -> None:
-    folder.start_record(path, KIND, name, left_out=left_out, members=sweep.set_up_members(path, members))
+def draft(name: str, members: list[sweep.Member], left_out: dict[str, str]) -> Draft:
+    def fill(path: Path) -> None:
+        names = sweep.set_up_members(path, (member.draft for member in members), len(members))
+        folder.start_record(path, KIND, name, left_out=left_out, members=names)
+
+    return Draft(f"choice-{name}", fill, Choosing)
 
 
-def carry_on(path: Path, executor: Executor, observer: Observer) -> Choice:
-    members, left_out = sweep.members_of(path), folder.read_record(path)["left_out"]
-    with folder.running(path):
-        sweep.run_members(members, executor, observer)
-        runs, failed = (
-            [],
-            [{"model": name, "run_dir": None, "stop_reason": why} for name, why in left_out.items()],
-        )
-        for member in members:
+class Choosing(sweep.ParentJob):
+    kinds = (KIND,)
+
+    def result(self) -> Choice:
+        path, left_out, runs = self.path, self.record["left_out"], []
+        failed = [{"model": name, "run_dir": None, "stop_reason": why} for name, why in left_out.items()]
+        for member in self.members:
             record = folder.read_record(member)
             if record["status"] in folder.FINISHED and record.get("log_marginal_likelihood") is not None:
                 runs.append(load_run(member))
@@ -209,13 +210,11 @@ def carry_on(path: Path, executor: Executor, observer: Observer) -> Choice:
         if not runs:
             raise NoPosterior(" ".join(f"{each['model']}: {each['stop_reason']}" for each in failed))
         choice = Choice(path, sorted(runs, key=lambda run: -_evidence(run).log_value), failed)
-        folder.discard_report(path)
-        write_text(
-            path / "models.csv", to_csv([row | {"run_dir": row["run_dir"].name} for row in choice.models])
-        )
+        rows = [row | {"run_dir": row["run_dir"].name} for row in choice.models]
+        write_text(path / "models.csv", to_csv(rows))
         write_json(path / SUMMARY, choice.as_json())
         folder.update_record(path, status="complete", stop_reason=f"{len(runs)} models were ranked")
-    return choice
+        return choice
 
 
 def _canonical(name: str) -> str:

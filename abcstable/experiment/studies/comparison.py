@@ -1,8 +1,8 @@
 """Finished runs side by side."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +10,9 @@ import numpy as np
 
 from abcstable.checks import Check, worst
 from abcstable.experiment import folder
-from abcstable.experiment.run.results import Run, load_run
+from abcstable.experiment.groups.results import Groups, name_in, open_fit
+from abcstable.experiment.run.results import Run
+from abcstable.experiment.studies.study import separately
 from abcstable.models.parameterizations import WORKING
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
@@ -20,30 +22,49 @@ _LEVELS = ((np.arange(500) + 0.5) / 500).tolist()
 @dataclass
 class Comparison(JsonResult):
     path: Path
-    runs: list[Run]
+    fits: list[Run | Groups]  # one for each folder
     failures: list[dict[str, Any]] = field(default_factory=list)  # members of a sweep that gave no posterior
+
+    @cached_property
+    def runs_by_fit(self) -> list[list[Run]]:
+        return [[*separately(fit).values()] for fit in self.fits]
+
+    @property
+    def runs(self) -> list[Run]:
+        """A fit of many groups gives one for each."""
+        return [run for runs in self.runs_by_fit for run in runs]
 
     @property
     def checks(self) -> list[Check]:
-        return [check for run in self.runs for check in run.checks]
+        return [check for fit in self.fits for check in fit.checks]
 
     @property
-    def labels(self) -> list[str]:
-        """The runs' names; else with their algorithms or models; else their folders' names."""
+    def fit_labels(self) -> list[str]:
+        """Their names; else with their algorithms or models; else their folders' names."""
+        firsts = [runs[0] for runs in self.runs_by_fit]
         for labels in (
-            [run.config.name for run in self.runs],
-            [f"{run.config.name} {run.config.algorithm.name}" for run in self.runs],
-            [f"{run.config.name} {run.config.model.name}" for run in self.runs],
-            [run.path.resolve().name for run in self.runs],
+            [run.config.name for run in firsts],
+            [f"{run.config.name} {run.config.algorithm.name}" for run in firsts],
+            [f"{run.config.name} {run.config.model.name}" for run in firsts],
+            [run.path.resolve().name for run in firsts],
         ):
             if max(Counter(labels).values(), default=1) == 1:
                 return labels
-        return [f"{at}: {run.path.resolve().name}" for at, run in enumerate(self.runs, start=1)]
+        return [f"{at}: {run.path.resolve().name}" for at, run in enumerate(firsts, start=1)]
+
+    @property
+    def labels(self) -> list[str]:
+        """One for each of `runs`."""
+        return [
+            name_in(run.group, label) if run.group else label
+            for label, runs in zip(self.fit_labels, self.runs_by_fit, strict=True)
+            for run in runs
+        ]
 
     @property
     def warnings(self) -> list[str]:
-        found = []
-        if any(not np.array_equal(run.values, self.runs[0].values) for run in self.runs):
+        found, data = [], [np.concatenate([run.values for run in runs]) for runs in self.runs_by_fit]
+        if any(not np.array_equal(values, data[0]) for values in data):
             found.append(
                 "These runs fitted different data, so their differences are not due to the methods alone."
             )
@@ -69,7 +90,7 @@ class Comparison(JsonResult):
             other
             for other in self.runs
             if other.config.algorithm.name == "likelihood"
-            and other.config.model.name == run.config.model.name
+            and (other.config.model.name, other.group) == (run.config.model.name, run.group)
         )
         first = next((other for other in exact if np.array_equal(other.values, run.values)), None)
         return None if first is run else first
@@ -108,15 +129,11 @@ class Comparison(JsonResult):
         write_json(directory / "comparison.json", self.as_json())
 
 
-def load_runs(paths: Sequence[Path]) -> list[Run]:
+def open_fits(path: Path) -> list[Run | Groups]:
     """A sweep's folder stands for its finished members."""
-    runs: list[Run] = []
-    for path in paths:
-        record = folder.read_record(path)
-        members = [path / name for name in record.get("members", ())]
-        finished = [member for member in members if folder.read_record(member)["status"] in folder.FINISHED]
-        runs += map(load_run, finished or members or [path])
-    return runs
+    members = [path / name for name in folder.read_record(path).get("members", ())]
+    finished = [member for member in members if folder.read_record(member)["status"] in folder.FINISHED]
+    return [*map(open_fit, finished or members or [path])]
 
 
 def _against_exact(run: Run, exact: Run, name: str) -> dict[str, float]:

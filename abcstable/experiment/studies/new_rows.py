@@ -12,7 +12,7 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.arrays import Floats, Ints
-from abcstable.checks import Check, judge
+from abcstable.checks import Check, gravest, judge
 from abcstable.data.design import PLAIN_COLUMN, Design, Formats
 from abcstable.data.inputs import new_inputs
 from abcstable.data.layout.sections import chosen_section
@@ -24,6 +24,7 @@ from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError, ModelError
 from abcstable.execution.budget import BudgetMeter
 from abcstable.execution.executor import Executor
+from abcstable.experiment.groups.results import Groups
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
@@ -31,8 +32,12 @@ from abcstable.experiment.studies.study import (
     SUMMARY,
     check_outside,
     counter,
+    forecasting,
     inherited_check,
     new_folder,
+    separately,
+    subject_name,
+    verify,
     whole_number,
 )
 from abcstable.forecast.later_rows import Past, given_the_past
@@ -40,7 +45,7 @@ from abcstable.forecast.levels import Level
 from abcstable.forecast.simulated import tail_power
 from abcstable.inference.simulator import Simulator
 from abcstable.models.base import Model
-from abcstable.models.capabilities import DrawsNewRows, HasSeveralColumns, IsTable, IsUsersCode, TakesTables
+from abcstable.models.capabilities import DrawsNewRows, HasSeveralColumns, IsTable, TakesTables
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 from abcstable.text import readable
 
@@ -66,6 +71,7 @@ class NewRows(JsonResult):
     inputs: dict[str, np.ndarray]  # of each new row, as the user wrote them
     predictions: dict[str, dict[str, Any]]  # for each column, lists of the `mean`, `sd` and `quantiles`
     checks: list[Check]
+    subjects: dict[str, tuple[Run, int]]  # the run and column of each of `predictions`
 
     @property
     def count(self) -> int:
@@ -85,7 +91,7 @@ class _Question(NamedTuple):
 
 
 def predict(
-    run: Run,
+    fit: Run | Groups,
     at: str | Grid | None,
     ahead: int | None,
     levels: list[Level],
@@ -95,28 +101,29 @@ def predict(
     observer: Observer,
 ) -> NewRows:
     """Everything is computed before a folder is made."""
-    check_outside(out, run)
-    model, rng, question = run.config.model, Stream.FORECAST.rng(seed), _question(run, at, ahead)
-    checks: list[Check]
-    if isinstance(model, DrawsNewRows) or model.independent:
-        values, checks = _drawn_directly(run, question, rng), []
-    else:
-        values, checks = _simulated(run, question, seed, executor, observer)
-    names = _column_names(run, question.design)
-    predictions = {name: _described(values[:, :, at], levels) for at, name in enumerate(names)}
-    checks = [
-        inherited_check(run, "posterior", "The fit"),
-        *checks,
-        *_range_checks(question),
-        _reach_check(levels, len(values)),
-    ]
+    runs, rng = [*separately(fit).values()], Stream.FORECAST.rng(seed)
+    check_outside(out, first := runs[0])
+    predictions, subjects, checks = {}, {}, [inherited_check(first, "posterior", "The fit")]
+    for run in runs:
+        with forecasting(run):
+            question = _question(run, at, ahead)
+            if isinstance(run.config.model, DrawsNewRows) or run.config.model.independent:
+                values, doubts = _drawn_directly(run, question, rng), list[Check]()
+            else:
+                values, doubts = _simulated(run, question, seed, executor, observer)
+        columns = _column_names(run, question.design)
+        for place, column in enumerate(columns):
+            name = subject_name(run, "" if run.group and len(columns) == 1 else column)
+            predictions[name], subjects[name] = _described(values[:, :, place], levels), (run, place)
+        doubts += [*_range_checks(question), _reach_check(levels, len(values))]
+        checks += (check.about(run.group) for check in doubts)
     labels = question.design.labels
     inputs = {
         name: np.array(labels[name])[x.astype(int)] if name in labels else x
         for name, x in question.inputs.items()
     }
-    with new_folder(out, "forecast", run.config.name, run) as path:
-        result = NewRows(path, run, seed, question.is_ahead, inputs, predictions, checks)
+    with new_folder(out, "forecast", first.config.name, first) as path:
+        result = NewRows(path, first, seed, question.is_ahead, inputs, predictions, gravest(checks), subjects)
         write_text(path / "predictions.csv", to_csv(_as_rows(result)))
         write_json(path / SUMMARY, result.as_json())
     return result
@@ -196,8 +203,7 @@ def _simulated(
 ) -> tuple[Floats, list[Check]]:
     """The new rows are drawn with the old, since a simulator may centre or code its inputs itself."""
     model, rng, design = run.config.model, Stream.FORECAST.rng(seed), question.design
-    if isinstance(model, IsUsersCode):
-        model.verified(run.values, observer.warn)
+    verify(run, observer)
     longer, rows = design.with_rows(question.inputs, question.size, in_order=not question.is_ahead)
     places = np.cumsum(longer.present).reshape(longer.present.shape)[rows] - 1
     old, new = places[: design.rows][design.present], places[design.rows :].ravel()

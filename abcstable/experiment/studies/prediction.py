@@ -11,10 +11,11 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.arrays import Floats
-from abcstable.checks import Check, judge
+from abcstable.checks import Check, gravest, judge
 from abcstable.data.holdings import in_words, sum_note
 from abcstable.errors import InputError
 from abcstable.execution.executor import Executor, stopping
+from abcstable.experiment.groups.results import Groups
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
@@ -22,16 +23,20 @@ from abcstable.experiment.studies.study import (
     SUMMARY,
     check_outside,
     counter,
+    forecasting,
     inherited_check,
     new_folder,
+    separately,
+    subject_name,
     sum_checks,
+    verify,
     whole_number,
 )
 from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive_quantile
 from abcstable.forecast.simulated import simulated_quantiles
 from abcstable.models.base import Model
-from abcstable.models.capabilities import HasSeveralColumns, IsUsersCode
+from abcstable.models.capabilities import HasSeveralColumns
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _SIMULATED_DRAWS, _PIECES = 200, 20
@@ -54,6 +59,7 @@ class Prediction(JsonResult):
     checks: list[Check]
     weights: dict[str, float] | None = None  # of the columns, if the results are for their weighted sum
     columns: dict[str, dict[Level, Quantile]] = field(default_factory=dict)  # or else, for each of several
+    subjects: dict[str, tuple[Run, str]] = field(default_factory=dict)  # the run and column of each result
 
     @property
     def quantiles(self) -> dict[str, dict[str, float | None]]:
@@ -61,13 +67,18 @@ class Prediction(JsonResult):
 
     @property
     def by_subject(self) -> dict[str, dict[Level, Quantile]]:
-        """The results of each column; or the only ones, under no name."""
+        """The results of each column or group; or the only ones, under no name."""
         return self.columns or {"": self.results}
+
+    @property
+    def subject(self) -> str:
+        return "group" if self.run.group else "column"
 
     @property
     def units(self) -> str:
         what = "the next value" if self.horizon == 1 else f"the sum of the next {self.horizon:,} values"
-        what += " of each column" if self.columns else f" of {in_words(self.weights)}" if self.weights else ""
+        what += f" of {in_words(self.weights)}" if self.weights else ""
+        what += f" of each {self.subject}" if self.columns else ""
         return f"The figures are for {what}, in {_UNITS[self.run.quantity]}."
 
     def as_json(self) -> dict[str, Any]:
@@ -81,13 +92,13 @@ class Prediction(JsonResult):
             "units": self.units,
             "quantiles": self.quantiles,
             **({"weights": self.weights} if self.weights else {}),
-            **({"columns": columns} if columns else {}),
+            **({f"{self.subject}s": columns} if columns else {}),
             "checks": self.checks,
         }
 
 
 def predict(
-    run: Run,
+    fit: Run | Groups,
     levels: list[Level],
     horizon: int,
     seed: int,
@@ -98,8 +109,48 @@ def predict(
 ) -> Prediction:
     """Everything is computed before a folder is made."""
     horizon = whole_number("horizon", horizon, 1, limits.HORIZON)
-    check_outside(out, run)
-    model, rng = run.config.model, Stream.FORECAST.rng(seed)
+    runs, rng = [*separately(fit).values()], Stream.FORECAST.rng(seed)
+    check_outside(out, first := runs[0])
+    found: dict[str, dict[Level, Quantile]] = {}
+    subjects: dict[str, tuple[Run, str]] = {}
+    checks = [inherited_check(first, "posterior", "The fit")]
+    for run in runs:
+        with forecasting(run):
+            by_column, shortfall = _of_one(run, levels, horizon, rng, executor, observer, weights)
+        found |= {subject_name(run, column): results for column, results in by_column.items()}
+        subjects |= {subject_name(run, column): (run, column) for column in by_column}
+        checks += (check.about(run.group) for check in (shortfall, _reach_check(run, levels)))
+    if weights and (note := sum_note(weights)):
+        observer.note(f"Note: {note}.")
+    checks = [*gravest(checks), *sum_checks(first, horizon)]
+
+    with new_folder(out, "forecast", first.config.name, first) as path:
+        prediction = Prediction(
+            path, first, horizon, seed, found.pop("", {}), checks, weights, found, subjects
+        )
+        rows = [
+            ({prediction.subject: name} if name else {})
+            | {"level": level.p, "horizon": horizon}
+            | quantile._asdict()
+            for name, results in prediction.by_subject.items()
+            for level, quantile in results.items()
+        ]
+        write_text(path / "quantiles.csv", to_csv(rows))
+        write_json(path / SUMMARY, prediction.as_json())
+    return prediction
+
+
+def _of_one(
+    run: Run,
+    levels: list[Level],
+    horizon: int,
+    rng: np.random.Generator,
+    executor: Executor,
+    observer: Observer,
+    weights: dict[str, float] | None,
+) -> tuple[dict[str, dict[Level, Quantile]], Check]:
+    """The results of each column, or the only ones under no name; and the check of their shortfalls."""
+    model = run.config.model
     forecast = partial(_from_predictives, run.observed, levels, horizon, rng, executor, observer)
     if isinstance(model, HasSeveralColumns):
         theta = run.draws(model.forecast_draws(run.observed.size, horizon), rng)
@@ -111,8 +162,6 @@ def predict(
         found = {
             name: forecast(model.law_of_sums, model.projection(theta, each)) for name, each in sums.items()
         }
-        if weights and (note := sum_note(weights)):
-            observer.note(f"Note: {note}.")
     elif weights:
         raise InputError(
             "--weights sums the columns of an elliptical or spectral run, and this one has the model "
@@ -127,18 +176,7 @@ def predict(
     shortfall = _mean_check(run) if is_exact else _settling_check(found[""])
     if is_exact and shortfall.status != "pass":
         found = {name: {p: q.without_shortfall() for p, q in each.items()} for name, each in found.items()}
-    checks = [inherited_check(run, "posterior", "The fit"), shortfall, _reach_check(run, levels)]
-    checks += sum_checks(run, horizon)
-    with new_folder(out, "forecast", run.config.name, run) as path:
-        prediction = Prediction(path, run, horizon, seed, found.pop("", {}), checks, weights, found)
-        rows = [
-            ({"column": name} if name else {}) | {"level": level.p, "horizon": horizon} | quantile._asdict()
-            for name, results in prediction.by_subject.items()
-            for level, quantile in results.items()
-        ]
-        write_text(path / "quantiles.csv", to_csv(rows))
-        write_json(path / SUMMARY, prediction.as_json())
-    return prediction
+    return found, shortfall
 
 
 def _as_json(results: dict[Level, Quantile]) -> dict[str, dict[str, float | None]]:
@@ -158,8 +196,7 @@ def _by_simulation(
             f"The model {model.name} {cause}, so there is no one next value to forecast. Use "
             f"{'--at' if design.inputs else '--ahead'}."
         )
-    if isinstance(model, IsUsersCode):
-        model.verified(run.values, observer.warn)
+    verify(run, observer)
     theta = run.draws(_SIMULATED_DRAWS, rng)
     advance = counter(observer, "simulating", len(theta))
     return simulated_quantiles(model, theta, run.observed.size, levels, horizon, rng, advance)

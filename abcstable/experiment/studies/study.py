@@ -6,11 +6,15 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from abcstable.checks import Check, judge, worst
 from abcstable.errors import InputError
 from abcstable.experiment import folder
+from abcstable.experiment.groups.results import Groups, name_in
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.results import Run
+from abcstable.models.capabilities import IsUsersCode
 from abcstable.text import quoted
 
 SUMMARY = "summary.json"
@@ -36,6 +40,40 @@ def check_outside(out: Path, source: Run | None) -> None:
         raise InputError(
             f"The output folder {out} lies inside the run that is read. Choose another with --out."
         )
+
+
+def separately(fit: Run | Groups) -> dict[str, Run]:
+    """A run for each group, by its label; or the only one, under no label."""
+    if isinstance(fit, Run):
+        return {"": fit}
+    from abcstable.experiment.groups.separate import runs_of  # A plain fit need not wait for it.
+
+    return runs_of(fit)
+
+
+@contextlib.contextmanager
+def forecasting(run: Run) -> Iterator[None]:
+    """A refusal names the group, if the run is one of many."""
+    try:
+        if untold := [name for name in run.parameters if np.isnan(run.samples[name]).any()]:
+            raise InputError(
+                f"its inputs could not tell {', '.join(untold)}, so its next values are unknown. Fit again "
+                "with shared or population priors for the slopes."
+            )
+        yield
+    except InputError as error:
+        raise (InputError(f"In {run.group}: {error}") if run.group else error) from None
+
+
+def verify(run: Run, observer: Observer) -> None:
+    """That a model file is still the one that was fitted. Its probe was taken on the first group's data."""
+    is_probed = not run.group or run.group == run.record["groups"][0]
+    if is_probed and isinstance(model := run.config.model, IsUsersCode):
+        model.verified(run.values, observer.warn)
+
+
+def subject_name(run: Run, column: str) -> str:
+    return name_in(run.group, column) if run.group and column else run.group or column
 
 
 def inherited_check(run: Run, name: str, subject: str) -> Check:

@@ -4,24 +4,24 @@ import contextlib
 import itertools
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from abcstable import limits
 from abcstable.data.observations import Observations
-from abcstable.errors import ClusterError, InputError, NoPosterior, StorageError
+from abcstable.errors import ClusterError, InputError, StorageError
 from abcstable.execution.budget import Spent
 from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
 from abcstable.experiment.config.document import Document, write_config
 from abcstable.experiment.config.schema import Config
-from abcstable.experiment.observer import Observer
+from abcstable.experiment.groups.results import open_fit
+from abcstable.experiment.job import BudgetKeys, Change, Draft, Job, execute, job_in, saved_state
 from abcstable.experiment.run import single
-from abcstable.experiment.run.checkpoint import Checkpoint
 from abcstable.experiment.run.kept import Kept
-from abcstable.experiment.run.plan import Plan, resolve
-from abcstable.experiment.run.results import load_run
+from abcstable.experiment.run.plan import Plan, quantity_of, resolve
 from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
 from abcstable.experiment.run.stored_data import save_data
 from abcstable.experiment.studies.comparison import Comparison
@@ -37,9 +37,14 @@ class Member(NamedTuple):
     def plan(self) -> Plan:
         return resolve(self.config, self.series.values)._replace(overhead=self.overhead, reused=self.reused)
 
+    @property
+    def draft(self) -> Draft:
+        quantity = quantity_of(self.config.data)
+        fill = partial(single.set_up, plan=self.plan, series=self.series, quantity=quantity)
+        return Draft(self.config.name, fill, single.Fitting)
 
-def expand(document: Document) -> list[Config]:
-    """One validated config for each combination."""
+
+def combinations(document: Document) -> list[Document]:
     axes, origin = document.values["sweep"], document.origin(("sweep",))
     if not (isinstance(axes, dict) and all(isinstance(values, list) and values for values in axes.values())):
         raise InputError(f"{origin}: sweep: give each key a list of values, such as {{statistic: [S1, S4]}}.")
@@ -49,103 +54,124 @@ def expand(document: Document) -> list[Config]:
             f"{origin}: sweep: {size:,} combinations is more than {limits.SWEEP_MEMBERS:,}. Split the sweep."
         )
 
-    base, configs = document.with_value("sweep", None, origin), []
+    base, members = document.with_value("sweep", None, origin), []
     for values in itertools.product(*axes.values()):
         member = base.with_value("name", " ".join(map(_label, axes, values))[:200], origin)
         # `algorithm` must be set before `algorithm.particles`, whichever was written first.
         for key, value in sorted(zip(axes, values, strict=True), key=lambda item: item[0].count(".")):
             member = member.with_value(key, value, document.origin(("sweep", key)))
-        configs.append(member.validate())
-    return configs
+        members.append(member)
+    return members
 
 
-def set_up_members(path: Path, members: list[Member]) -> list[str]:
-    """A run folder for each. Gives their names."""
+def set_up_members(path: Path, drafts: Iterable[Draft], count: int) -> list[str]:
+    """A folder for each. Gives their names."""
     names = []
-    for at, member in enumerate(members, start=1):
-        names.append(f"{at:0{len(str(len(members)))}}_{folder.safe_name(member.config.name)}")
+    for at, each in enumerate(drafts, start=1):
+        names.append(f"{at:0{len(str(count))}}_{folder.safe_name(each.name)}")
         (path / names[-1]).mkdir()
-        single.set_up(path / names[-1], member.plan, member.series.line, member.series)
+        each.fill(path / names[-1])
     return names
 
 
-def set_up(path: Path, document: Document, members: list[Member]) -> None:
-    names, plan = set_up_members(path, members), members[0].plan
-    settings, first = dict(document.values), members[0]
+def draft(document: Document, drafts: Iterable[Draft], count: int, members: Sequence[Member] = ()) -> Draft:
+    """If the drafts are of single series, the folder has a copy of what those `members` share."""
+
+    def fill(path: Path) -> None:
+        names, settings = set_up_members(path, drafts, count), dict(document.values)
+        write_config(path, settings | (_shared(path, members, "model" in settings) if members else {}))
+        folder.start_record(path, "sweep", str(settings["name"]), members=names)
+
+    return Draft(str(document.values["name"]), fill, Sweeping)
+
+
+def _shared(path: Path, members: Sequence[Member], names_a_model: bool) -> dict[str, Any]:
+    """The settings that lead to the folder's own copies."""
+    first, plan, settings = members[0], members[0].plan, {}
     if first.config.data.file and all(member.config.data == first.config.data for member in members):
         save_data(path, first.series.values, first.config.model.design)
         settings["data"] = plan.config.as_settings()["data"]
-    if (
-        all(dict(member.config.model) == dict(first.config.model) for member in members)
-        and "model" in settings
-    ):
+    if names_a_model and all(dict(member.config.model) == dict(first.config.model) for member in members):
         plan.save_model(path)
         settings["model"] = plan.config.as_settings().get("model", first.config.model.name)
-    write_config(path, settings)
-    folder.start_record(path, "sweep", str(settings["name"]), members=names)
+    return settings
 
 
-def members_of(path: Path) -> list[Path]:
-    return [path / name for name in folder.read_record(path)["members"]]
+class ParentJob(Job):
+    """One that executes the jobs in its members' folders. One that fails is recorded, and the rest go on."""
+
+    @cached_property
+    def members(self) -> list[Path]:
+        return [self.path / name for name in self.record["members"]]
+
+    def work(self, executor: Executor, save: Callable[[], None]) -> None:
+        pending = [
+            member
+            for member in self.members
+            if folder.read_record(member)["status"] in ("running", "interrupted")
+        ]
+        if pending:
+            folder.discard_report(self.path)
+        jobs: Iterable[Job] = (
+            job_in(member, self.observer, f"{self.members.index(member) + 1}/{len(self.members)} ")
+            for member in pending
+        )
+        if executor.remote:
+            jobs = [*jobs]
+            self._on_workers([job for job in jobs if isinstance(job, single.Fitting)], executor)
+            jobs = [job for job in jobs if not isinstance(job, single.Fitting)]
+        for job in jobs:
+            _attempt(job, executor)
+
+    def ended(self, budget: BudgetKeys) -> None:
+        """Its result is made again from its members."""
+
+    def changes_to_resume(self, budget: BudgetKeys) -> list[Change]:
+        jobs = (job_in(member, self.observer) for member in self.members)
+        return [change for job in jobs if job.can_go_on for change in job.changes_to_resume(budget)]
+
+    def _on_workers(self, jobs: list[single.Fitting], executor: Executor) -> None:
+        """Workers get whole runs and touch no disk; their outcomes are written here."""
+        for job in jobs:
+            job.init(Executor(), saved_state(job))
+        self.show("fitting", 0.0)
+        tasks = [(job.plan, job.runner.snapshot) for job in jobs]
+        with contextlib.closing(executor.map(_run_whole, tasks)) as outcomes:
+            for done, (job, outcome) in enumerate(zip(jobs, outcomes, strict=True), start=1):
+                job.outcome = outcome
+                _attempt(job, Executor())
+                self.show("fitting", done / len(jobs), f"{done}/{len(jobs)}")
 
 
-def run_members(members: list[Path], executor: Executor, observer: Observer) -> bool:
-    """Those that have not ended, if there are any. One that fails is recorded, and the rest go on."""
-    pending = [each for each in members if folder.read_record(each)["status"] in ("running", "interrupted")]
-    if executor.remote:
-        _on_workers(pending, executor, observer)
-    else:
-        for member in pending:
-            _attempt(
-                member, single.carry_on, executor, observer, f"{members.index(member) + 1}/{len(members)} "
-            )
-    return bool(pending)
+class Sweeping(ParentJob):
+    kinds = ("sweep",)
+
+    def result(self) -> Comparison:
+        finished = [each for each in self.members if folder.read_record(each)["status"] in folder.FINISHED]
+        failures = [
+            folder.failure_json(each, folder.read_record(each))
+            for each in self.members
+            if each not in finished
+        ]
+        comparison = Comparison(self.path, [*map(open_fit, finished)], failures)
+        comparison.save(self.path)
+        reason = f"{len(finished)} of {len(self.members)} members gave a posterior"
+        folder.update_record(self.path, status="complete" if finished else "failed", stop_reason=reason)
+        return comparison
+
+    def changes_to_resume(self, budget: BudgetKeys) -> list[Change]:
+        changes = super().changes_to_resume(budget)
+        return [*changes, partial(self.change_config, budget)] if changes and budget else changes
 
 
-def carry_on(path: Path, executor: Executor, observer: Observer) -> Comparison:
-    members = members_of(path)
-    with folder.running(path):
-        if run_members(members, executor, observer):
-            folder.discard_report(path)
-        comparison = Comparison(path, [])
-        for member in members:
-            record = folder.read_record(member)
-            if record["status"] in folder.FINISHED:
-                comparison.runs.append(load_run(member))
-            else:
-                comparison.failures.append(failure_json(member))
-        comparison.save(path)
-        reason = f"{len(comparison.runs)} of {len(members)} members gave a posterior"
-        folder.update_record(path, status="complete" if comparison.runs else "failed", stop_reason=reason)
-    return comparison
-
-
-def failure_json(path: Path) -> dict[str, Any]:
-    return folder.failure_json(path, folder.read_record(path))
-
-
-def _attempt(member: Path, work: Callable[..., object], *arguments: Any) -> None:
+def _attempt(job: Job, executor: Executor) -> None:
     try:
-        work(member, *arguments)
+        execute(job, executor)
     except (StorageError, ClusterError):
         raise
     except Exception:  # even a plugin's bug must not cost the other members
-        if folder.read_record(member)["status"] != "failed":
+        if job.record["status"] != "failed":
             raise
-
-
-def _on_workers(members: list[Path], executor: Executor, observer: Observer) -> None:
-    """Workers get whole members and touch no disk; their outcomes are written here."""
-    plans = [Plan.to_run(member) for member in members]
-    tasks = [
-        (plan, Checkpoint(member, plan).load(Runner(plan, Executor()).snapshot))
-        for member, plan in zip(members, plans, strict=True)
-    ]
-    observer.progress("fitting", 0.0, "")
-    with contextlib.closing(executor.map(_run_whole, tasks)) as outcomes:
-        for done, (member, plan, outcome) in enumerate(zip(members, plans, outcomes, strict=True), start=1):
-            _attempt(member, _record_remote, plan, outcome)
-            observer.progress("fitting", done / len(members), f"{done}/{len(members)}")
 
 
 def _run_whole(task: tuple[Plan, Snapshot]) -> Outcome | str:
@@ -155,13 +181,6 @@ def _run_whole(task: tuple[Plan, Snapshot]) -> Outcome | str:
         return runner.examined(runner.run())
     except Exception as error:
         return str(error) or repr(error)
-
-
-def _record_remote(member: Path, plan: Plan, outcome: Outcome | str) -> None:
-    with folder.running(member):
-        if isinstance(outcome, str):
-            raise NoPosterior(outcome)
-        single.record(member, plan, outcome)
 
 
 def _label(key: str, value: Any) -> str:

@@ -14,14 +14,15 @@ _MOST_POINTS = 1500
 
 
 def fan(result: NewRows) -> Plot:
-    run, names = result.run, [*result.predictions][:_MOST_COLUMNS]
-    design = run.config.model.design or Design.plain(run.observed.size)
-    name, old, new = _axis(result, design)
+    names = [*result.predictions][:_MOST_COLUMNS]
     shown = slice(
         -max(_ROWS_BEFORE[0], _ROWS_BEFORE[1] * result.count) if result.is_ahead else -_MOST_POINTS, None
     )
     figure, grid = panels(names, 3.0, columns=1 if len(names) < 3 else 2)
-    for axes, column, data in zip(grid, names, design.table(run.values).T, strict=False):
+    for axes, column in zip(grid, names, strict=False):
+        run, place = result.subjects[column]
+        design = run.config.model.design or Design.plain(run.observed.size)
+        (name, old, new), data = _axis(result, design), design.table(run.values)[:, place]
         if name != "row of the new inputs":
             axes.plot(old[shown], data[shown], ".", color="black", markersize=3)
         levels = result.predictions[column]["quantiles"]

@@ -18,12 +18,12 @@ from abcstable.report.plots.series_plots import MOST_POINTS, draw_series, time_a
 _RECENT, _PATHS = 250, 12
 
 
-def forecast(prediction: Prediction, column: str = "") -> Plot:
-    run, horizon, results = prediction.run, prediction.horizon, prediction.by_subject[column]
-    series, model, file = run.observed, run.config.model, "forecast"
+def forecast(prediction: Prediction, subject: str = "") -> Plot:
+    (run, column), horizon = prediction.subjects[subject], prediction.horizon
+    series, model, results = run.observed, run.config.model, prediction.by_subject[subject]
     if isinstance(model, HasSeveralColumns):
         series = series @ model.in_order(prediction.weights or {column: 1})
-        file += f"-{model.columns.index(column) + 1}" if column else ""
+    file = f"forecast-{[*prediction.subjects].index(subject) + 1}" if subject else "forecast"
     figure = Figure((WIDTH, 3.6), layout="constrained")
     past, ahead = figure.subplots(1, 2, sharey=True, width_ratios=[5, 2])
     totals = np.cumsum(np.append(0, series))
@@ -47,7 +47,7 @@ def forecast(prediction: Prediction, column: str = "") -> Plot:
     ahead.set_xticks(range(len(levels)), levels, rotation=90 * (len(levels) > 5))
     ahead.set(title="the forecast", xlabel="level", xlim=(-0.6, len(levels) - 0.4))
     ahead.legend()
-    title = "The forecast" + f" for {column}" * bool(column)
+    title = "The forecast" + f" for {subject}" * bool(subject)
     return Plot(file, title, "Each quantile and expected shortfall, with its 95% band.", figure)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from abcstable.diagnostics.coverage import ecdf_band
-from abcstable.experiment.studies.calibration import Calibration
+from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, Plot, label, log_scale, panels

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,16 +15,16 @@ from abcstable.checks import Check, judge
 from abcstable.data.transforms import transformed
 from abcstable.diagnostics.between_chains import mixing
 from abcstable.diagnostics.coverage import calibration_checks, fractional_rank, score
-from abcstable.errors import NoPosterior
+from abcstable.errors import InputError, NoPosterior
 from abcstable.execution.executor import Executor, stopping
 from abcstable.execution.resources import limit_behind
 from abcstable.execution.worker import supervised
 from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config, Data
-from abcstable.experiment.observer import Observer
-from abcstable.experiment.run.checkpoint import Checkpoint, Pacer
+from abcstable.experiment.job import BudgetKeys, Change, Draft, Saved
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.experiment.run.runner import Runner
+from abcstable.experiment.run.single import PlannedJob
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.priors.prior import Prior
 from abcstable.models.base import Model
@@ -35,6 +35,9 @@ from abcstable.text import without_absolute_folders
 _LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}
 _MAX_FAILED_SHARE, _REDRAWS = 0.05, 100
 _FEWEST_VALUES = 20  # The ranks of a derived quantity with no more would tie, so it is not scored.
+
+# It gives the replicate of a number, and calls its first argument now and then.
+Replicate: TypeAlias = Callable[[Callable[[], None], int], dict[str, Any]]
 
 
 @dataclass
@@ -89,48 +92,63 @@ def _unscored(names: list[str]) -> Check:
     return Check("derived", "warn", f"{seen} Look at what derived gives over the whole prior.")
 
 
-def set_up(path: Path, plan: Plan, replicates: int) -> None:
-    plan.save(path)
-    folder.start_record(path, "calibration", plan.config.name, replicates=replicates)
+def draft(plan: Plan, replicates: int) -> Draft:
+    def fill(path: Path) -> None:
+        plan.save(path)
+        folder.start_record(path, "calibration", plan.config.name, replicates=replicates)
+
+    return Draft(f"{plan.config.name}-calibration", fill, Calibrating)
 
 
-def carry_on(path: Path, executor: Executor, observer: Observer) -> Calibration:
-    plan = Plan.load(path)
-    holds_the_gil = plan.config.model.costly_likelihood or not plan.config.model.thread_safe
-    n = len(plan.as_given) if isinstance(plan.config.model, HasSeveralColumns) else plan.observed.size
-    work = partial(_supervised_replicate, plan.config, plan.observed.size)
-    return replicated(path, plan, n, work, executor.in_processes() if holds_the_gil else executor, observer)
+class Calibrating(PlannedJob):
+    kinds = ("calibration",)
 
+    @property
+    def size(self) -> int:
+        """Of each data set."""
+        plan = self.plan
+        return len(plan.as_given) if isinstance(plan.config.model, HasSeveralColumns) else plan.observed.size
 
-def replicated(
-    path: Path,
-    plan: Plan,
-    n: int,
-    work: Callable[[Callable[[], None], int], dict[str, Any]],
-    executor: Executor,
-    observer: Observer,
-) -> Calibration:
-    """`work` gives the replicate of a number, and calls its first argument now and then."""
-    total = folder.read_record(path)["replicates"]
-    checkpoint = Checkpoint(path, plan)
-    done: list[dict[str, Any]] = checkpoint.read()[0]["replicates"] if checkpoint.path.exists() else []
+    def replicates(self, executor: Executor) -> tuple[Executor, Replicate]:
+        """Where they run, and how."""
+        config = self.plan.config
+        holds_the_gil = config.model.costly_likelihood or not config.model.thread_safe
+        work = partial(_supervised_replicate, config, self.plan.observed.size)
+        return executor.in_processes() if holds_the_gil else executor, work
 
-    def save() -> None:
-        checkpoint.write({"replicates": done}, {})
+    def init(self, executor: Executor, saved: Saved | None) -> None:
+        self._done: list[dict[str, Any]] = saved.notes["replicates"] if saved else []
 
-    with folder.running(path), stopping(executor) as on_tick:
-        task = partial(work, on_tick)
-        save_now_and_then = Pacer(save)
-        try:
-            with contextlib.closing(executor.map(task, range(len(done), total))) as results:
-                for result in results:
-                    done.append(result)
-                    save_now_and_then()
-                    observer.progress("calibrate", len(done) / total, f"{len(done)}/{total}")
-        finally:
-            save()
+    def work(self, executor: Executor, save: Callable[[], None]) -> None:
+        (executor, replicate), done, total = self.replicates(executor), self._done, self.record["replicates"]
+        with (
+            stopping(executor) as on_tick,
+            contextlib.closing(executor.map(partial(replicate, on_tick), range(len(done), total))) as results,
+        ):
+            for result in results:
+                done.append(result)
+                save()
+                self.show("calibrate", len(done) / total, f"{len(done)}/{total}")
 
-        return recorded(path, plan.config, n, done)
+    def result(self) -> Calibration:
+        return recorded(self.path, self.plan.config, self.size, self._done)
+
+    def state(self) -> Saved:
+        return Saved({"replicates": self._done}, {})
+
+    @property
+    def keeps_state(self) -> bool:
+        return True
+
+    def ended(self, budget: BudgetKeys) -> None:
+        """Its result is made again from the checkpoint."""
+
+    def changes_to_resume(self, budget: BudgetKeys) -> list[Change]:
+        if budget:
+            raise InputError(
+                "A calibration's replicates must share one budget. Resume without it, or start anew."
+            )
+        return super().changes_to_resume(budget)
 
 
 def recorded(path: Path, config: Config, n: int, done: list[dict[str, Any]]) -> Calibration:
