@@ -68,7 +68,7 @@ CLEAN = lines()
 TEXT = "\n".join(CLEAN)
 SAVED_AGAIN = {
     "clean": CLEAN,
-    **{name: TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")},
+    **{name: TEXT.encode(name) for name in ("utf-8-sig", "utf-16", "utf-32")},
     "windows code page": TEXT.replace("Open", "Eröffnung").encode("cp1252"),
     "windows line ends": "\r\n".join(CLEAN),
     "old mac line ends": "\r".join(CLEAN),

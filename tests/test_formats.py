@@ -129,12 +129,24 @@ def test_json_that_needs_no_column():
         ("big5", "收盤價", "%Y年%m月%d日"),
         ("euc_kr", "종가", "%Y년 %m월 %d일"),
         ("cp1251", "Цена", "%d.%m.%Y"),
+        ("utf-16-le", "Close", "%Y-%m-%d"),
     ],
 )
 def test_code_pages(encoding, name, form):
     content = "\n".join(table(f",{name}", [day.strftime(form) for day in DAYS], PRICES, step=-1))
-    for column in (name, None):
-        assert returns(content.encode(encoding), column=column).values.tolist() == RETURNS
+    assert returns(content.encode(encoding), column=name, encoding=encoding).values.tolist() == RETURNS
+    with pytest.raises(InputError, match=r"data\.encoding"):
+        returns(content.encode(encoding), column=name)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize(
+    "name", ["Eröffnung", "Clôture", "Último", "Preço €", "Temp °C", "µm", "∆x²", "終値"]
+)
+def test_a_name_is_read_as_it_was_written(name, encoding):
+    content = "\n".join(table(f"Date,{name}", DATES, PRICES)).encode(encoding, errors="replace")
+    written = name.encode(encoding, errors="replace").decode(encoding)
+    assert f"'{written}'" in returns(content, column=2).description
 
 
 SECOND = table("date,open,level", DATES, PRICES, OTHERS)

@@ -86,7 +86,7 @@ def _named(row: Row) -> dict[str, int]:
 
 def _refuse_empty_rows(numbers: Ints, text: bytes) -> None:
     """A row of empty cells may be a step with no bounds, or only a gap. A blank line is a gap."""
-    lines = as_utf8(text, None, []).split(b"\n") if text else []
+    lines = as_utf8(text).split(b"\n") if text else []
     for number in np.setdiff1d(np.arange(numbers[0], numbers[-1]), numbers):
         if not lines or lines[number - 1].partition(b"#")[0].strip(b" "):
             raise InputError(

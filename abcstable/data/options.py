@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from itertools import chain
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
 from pydantic import Field, PositiveFloat, WrapValidator, field_validator, model_validator
@@ -149,20 +148,6 @@ class FileOptions(Options):
     def key_names(self) -> list[str]:
         """The keys of `where`, or its conditions; then the columns of `group`."""
         return [*(self.where or ()), *(self.group or ())]
-
-    @property
-    def names(self) -> list[str]:
-        """The words that the user expects to find in the file."""
-        column = [str(name) for name in (*self.columns, *(self.inputs or ())) if name is not None]
-        where = chain(*self.where.items()) if isinstance(self.where, dict) else self.where or ()
-        words = (word.strip() for text in where for word in re.split("[<>=!]+", text))
-        return [
-            *column,
-            *filter(None, [self.counts, self.by]),
-            *words,
-            *(self.group or ()),
-            *(self.weights or ()),
-        ]
 
     @field_validator("column", "sheet", mode="before")
     @classmethod

@@ -71,5 +71,5 @@ def grids_in(content: bytes, options: FileOptions) -> list[Grid]:
     for mark, reader in _BINARY.items():
         if re.match(mark, content):
             return import_module(f"{__package__}.{reader}").grids(content, options)
-    content = as_utf8(content, options.encoding, options.names)
+    content = as_utf8(content, options.encoding)
     return json_grids(content) if is_json(content) else [split_text(content, options)]
