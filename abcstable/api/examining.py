@@ -21,6 +21,7 @@ from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import DIAGNOSTICS
 from abcstable.experiment.studies.comparison import Comparison, open_fits
 from abcstable.models.parameterizations import WORKING
+from abcstable.report import writing
 from abcstable.storage import write_json
 
 _FIGURE_FORMATS = ("svg", "pdf", "png")
@@ -88,10 +89,8 @@ def _diagnose_fit(
     path = run.path
     if isinstance(run, Gathered):  # Its checks were all made as it ran.
         if report:
-            from abcstable.report import pages
-
             with folder.locked(path):
-                pages.page_of(run).write(path, figures)
+                writing.write(run, figure_format=figures)
         return Diagnosed(run.checks, {"group_checks": run.results.get("group_checks", {})}, path)
     target = _reference(reference, run.chains, run.config.parameterization)
     diagnosis = assess(run, thorough=True)
@@ -99,10 +98,10 @@ def _diagnose_fit(
         with folder.locked(path):
             write_json(path / DIAGNOSTICS, diagnosis.as_json())
             if report:
-                from abcstable.report import pages
+                from abcstable.report import page, views
 
                 run.checks = diagnosis.checks
-                pages.run_page(run, target).write(path, figures)
+                page.write(views.of_run(run, whole=True, reference=target), path, figures)
     return Diagnosed(diagnosis.checks, diagnosis.figures, path)
 
 
@@ -119,9 +118,7 @@ def compare_runs(
     comparison.save(path)
     folder.update_record(path, status="complete", stop_reason="")
     if report:
-        from abcstable.report import pages
-
-        pages.comparison_page(comparison).write(path)
+        writing.write(comparison)
     return comparison
 
 
@@ -155,9 +152,9 @@ def _diagnose_files(
 
     path = folder.create(out, f"diagnose-{files[0].stem}", fill)
     if report:
-        from abcstable.report import pages
+        from abcstable.report import page, views
 
-        pages.chains_page(name, draws, diagnosis, target).write(path, figures)
+        page.write(views.of_chains(name, draws, diagnosis, target), path, figures)
     return Diagnosed(diagnosis.checks, diagnosis.figures, path)
 
 

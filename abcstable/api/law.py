@@ -22,6 +22,7 @@ from abcstable.models.base import DEFAULT_MODEL, Model
 from abcstable.models.capabilities import HasSeveralColumns, IsUsersCode
 from abcstable.models.parameterizations import WORKING
 from abcstable.models.user.isolation import releasing_workers
+from abcstable.report import writing
 from abcstable.stable.law import PARAMETERS, Parameterization, StableLaw
 
 _METHODS = ("mc", "rqmc")
@@ -193,7 +194,5 @@ def compare_methods(
     )
     result = estimate(study, Path(out))
     if report:
-        from abcstable.report import pages
-
-        pages.expectation_page(result).write(result.path)
+        writing.write(result)
     return result

@@ -49,7 +49,7 @@ def diagnose(
     with output.session() as session:
         from abcstable.experiment.run.results import Run
         from abcstable.report import tables, terminal, text
-        from abcstable.report.next_steps import after_run
+        from abcstable.report.views import after_run
 
         result = abcstable.diagnose(
             source, reference=reference, out=out, report=not output.no_report, figures=figures
@@ -114,7 +114,7 @@ def compare(
     """
     with Session(as_json=as_json, quiet=quiet) as session:
         from abcstable.report import tables, terminal
-        from abcstable.report.next_steps import next_step
+        from abcstable.report.views import view_of
 
         if as_json and as_csv:
             raise InputError("Choose one of --json and --csv.")
@@ -125,7 +125,7 @@ def compare(
         if _are_methods(words):
             options["parameterization"] = (parameterization or "S1").upper()
             result = abcstable.compare_methods(words, **options, out=out, report=not no_report)
-            shown = list(terminal.results(result))
+            shown = list(terminal.results(view_of(result)))
         else:
             if given := [
                 name
@@ -136,7 +136,7 @@ def compare(
             result = abcstable.compare_runs(words, out=out, report=not no_report)
             shown = [part for table in tables.comparison_tables(result) for part in terminal.table(table)]
             if not (as_json or as_csv):
-                shown += terminal.cautions(result)
+                shown += terminal.cautions(view_of(result))
             for warning in result.warnings:
                 session.warn(warning)
 
@@ -146,7 +146,7 @@ def compare(
             session.write(result.as_csv())
         else:
             session.show(shown)
-            session.sign_off(result.path, next_step(result))
+            session.sign_off(result.path, view_of(result).next_step)
 
 
 def _are_methods(words: list[str]) -> bool:

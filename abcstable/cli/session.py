@@ -122,11 +122,11 @@ class Session(Observer):
 
     def finished(self, result: Any) -> None:
         """JSON waits for the report, since a script that reads it may open that next."""
-        from abcstable.report import terminal
+        from abcstable.report import terminal, views
 
         if not self.as_json and result is not self._shown:
-            self.show(terminal.results(result))
-            self.caution(terminal.cautions(result))
+            self.show(terminal.results(view := views.view_of(result)))
+            self.caution(terminal.cautions(view))
             self._shown = result
 
     def took_report(self, result: object) -> bool:
@@ -135,14 +135,14 @@ class Session(Observer):
 
     def present(self, result: Any) -> None:
         """A result with a folder, checks and JSON. It ends the command if the exit code is not 0."""
-        from abcstable.report import terminal
-        from abcstable.report.next_steps import next_step
+        from abcstable.report import terminal, views
 
         self.finished(result)
+        view = views.view_of(result)
         if self.as_json:
             self.json(result.as_json())
-            self.caution(terminal.cautions(result))
-        self.sign_off(result.path, next_step(result))
+            self.caution(terminal.cautions(view))
+        self.sign_off(result.path, view.next_step)
         if getattr(result, "failures", None):
             raise typer.Exit(1)
         self.finish(result.checks)

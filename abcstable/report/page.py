@@ -3,8 +3,7 @@
 import base64
 import contextlib
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
 from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
@@ -13,56 +12,48 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
-from abcstable.checks import Check, worst
+import abcstable.report.plots.plotting  # noqa: F401 - it must be the first to import matplotlib
+from abcstable.checks import worst
 from abcstable.execution.forks import aside
 from abcstable.experiment.config import yaml_text
-from abcstable.experiment.run.tables import TextTable
 from abcstable.report.plots.canvas import STYLE, Plot
 from abcstable.report.plots.plotting import only_style
 from abcstable.report.text import concerns, verdict, without_folders
+from abcstable.report.views import View
 from abcstable.storage import remove_drafts, replacing, write_text
 from abcstable.text import printable
 from abcstable.version import __version__
 
 
-@dataclass(frozen=True)
-class Page:
-    title: str
-    lines: Sequence[str]
-    tables: Sequence[TextTable]
-    plots: Iterable[Plot]  # lazy, so that they are drawn in the report's style
-    checks: Sequence[Check] = ()
-    settings: Mapping[str, Any] | None = None
+def write(view: View, folder: Path, figure_format: str = "svg") -> None:
+    remove_drafts(folder)
+    figures = folder / "figures"
+    with contextlib.suppress(OSError):  # writing the first figure reports the cause
+        figures.mkdir(exist_ok=True)
+    with only_style(STYLE), warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Glyph .* missing"
+        )  # the browser draws the text, with its own fonts
+        saving = [(plot, aside(partial(_save, plot, figures, figure_format))) for plot in view.plots]
+        template = _template()
+        for _, wait in saving:
+            wait()
 
-    def write(self, folder: Path, figure_format: str = "svg") -> None:
-        remove_drafts(folder)
-        figures = folder / "figures"
-        with contextlib.suppress(OSError):  # writing the first figure reports the cause
-            figures.mkdir(exist_ok=True)
-        with only_style(STYLE), warnings.catch_warnings():
-            warnings.filterwarnings(
-                "ignore", "Glyph .* missing"
-            )  # the browser draws the text, with its own fonts
-            saving = [(plot, aside(partial(_save, plot, figures, figure_format))) for plot in self.plots]
-            template = _template()
-            for _, wait in saving:
-                wait()
-
-        html = template.render(
-            page=self,
-            images=[
-                (plot, base64.b64encode((figures / f"{plot.name}.svg").read_bytes()).decode())
-                for plot, _ in saving
-            ],
-            status=worst(self.checks),
-            verdict=verdict(self.checks),
-            concerns=concerns(self.checks),
-            passed=[check for check in self.checks if check.status == "pass"],
-            settings=yaml_text.dump(_to_send_on(self.settings)) if self.settings else "",
-            version=__version__,
-            without_folders=without_folders,
-        )
-        write_text(folder / "report.html", html.lstrip())
+    html = template.render(
+        page=view,
+        images=[
+            (plot, base64.b64encode((figures / f"{plot.name}.svg").read_bytes()).decode())
+            for plot, _ in saving
+        ],
+        status=worst(view.checks),
+        verdict=verdict(view.checks),
+        concerns=concerns(view.checks),
+        passed=[check for check in view.checks if check.status == "pass"],
+        settings=yaml_text.dump(_to_send_on(view.settings)) if view.settings else "",
+        version=__version__,
+        without_folders=without_folders,
+    )
+    write_text(folder / "report.html", html.lstrip())
 
 
 @cache

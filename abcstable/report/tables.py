@@ -1,7 +1,7 @@
 """The tables of comparisons, calibrations, studies of methods and chains."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,9 @@ from abcstable.checks import worst
 from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.tables import TextTable, figure, to_precision
-from abcstable.experiment.studies.backtest import Backtest
-from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
-from abcstable.experiment.studies.new_rows import NewRows
-from abcstable.experiment.studies.prediction import Prediction
-from abcstable.experiment.studies.rare_paths import RarePaths
 from abcstable.models.capabilities import HasCorrelations, HasSeveralColumns, IsTable
-from abcstable.report import forecast_tables
 
 _AGAINST_EXACT = {"shift": "shift", "sd_ratio": "sd ratio", "wasserstein": "W1"}
 
@@ -237,13 +231,3 @@ def _parameterization(comparison: Comparison) -> str:
 
 def _factor(value: float | None) -> str:
     return "–" if figure(value) == "–" else f"{value:.3f}"
-
-
-MAIN_TABLES: dict[type, Callable[[Any], TextTable]] = {
-    Calibration: calibration_table,
-    Prediction: forecast_tables.prediction_table,
-    NewRows: forecast_tables.new_rows_table,
-    Backtest: forecast_tables.backtest_table,
-    Choice: forecast_tables.choice_table,
-    RarePaths: forecast_tables.rare_table,
-}

@@ -11,13 +11,9 @@ from rich.table import Table
 from rich.text import Text
 
 from abcstable.checks import Check, worst
-from abcstable.experiment.groups.results import Gathered
-from abcstable.experiment.run.results import Run
-from abcstable.experiment.run.tables import TextTable, summary_table
-from abcstable.experiment.studies.comparison import Comparison
-from abcstable.experiment.studies.expectation import Expectation
-from abcstable.report import group_tables, tables
+from abcstable.experiment.run.tables import TextTable
 from abcstable.report.text import concerns, verdict
+from abcstable.report.views import View
 from abcstable.text import fits_streams, one_line, quoted, spelled
 
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "failed": "red"}
@@ -54,38 +50,22 @@ def verdict_line(checks: Sequence[Check]) -> Text:
     return Text(verdict(checks), f"bold {_COLOURS[worst(checks)]}")
 
 
-def results(result: Any) -> Iterator[RenderableType]:
-    if isinstance(result, Run):
-        yield from table(summary_table(result))
-        if ranking := result.record.get("summaries"):
-            yield from table(group_tables.summaries_table(ranking, group_tables.MOST_SHOWN))
-        yield from (Text(), plain(tables.cost(result)), verdict_line(result.checks))
-    elif isinstance(result, Gathered):
-        for each in group_tables.tables_of(result, group_tables.MOST_SHOWN):
-            yield from table(each)
-        yield from (Text(), plain(group_tables.cost(result)), verdict_line(result.checks))
-    elif isinstance(result, Comparison):
-        yield from table(tables.sweep_table(result))
-    elif isinstance(result, Expectation):
-        yield from table(tables.methods_table(result))
-        yield from map(plain, result.remarks)
-    else:
-        yield from table(tables.MAIN_TABLES[type(result)](result))
-        yield from (Text(), verdict_line(result.checks))
+def results(view: View) -> Iterator[RenderableType]:
+    for each in view.tables:
+        yield from table(each)
+    if view.checks:
+        yield Text()
+    yield from map(plain, view.remarks)
+    if view.checks:
+        yield verdict_line(view.checks)
 
 
-def cautions(result: Any) -> Iterator[RenderableType]:
-    """What did not pass. For a sweep, a line for each member: its report has the whole messages."""
-    if not isinstance(result, Comparison):
-        if found := concerns(result.checks):
-            yield check_lines(found)
-        return
-    for label, fit in zip(result.fit_labels, result.fits, strict=True):
-        if found := concerns(fit.checks):
-            yield check_lines([Check(label, found[0].status, ", ".join(check.name for check in found))])
-    for failure in result.failures:
-        yield check_lines([Check(failure["name"], "fail", failure["stop_reason"])])
-    if concerns(result.checks):
+def cautions(view: View) -> Iterator[RenderableType]:
+    """What did not pass."""
+    if found := concerns(view.checks):
+        yield check_lines(found)
+    yield from (check_lines([caution]) for caution in view.cautions)
+    if view.cautions:
         yield Text("For the whole messages, run `abcstable diagnose` on a member's folder.")
 
 
