@@ -198,6 +198,7 @@ def test_adjustment_removes_the_width_that_epsilon_adds(algorithm):
     assert_near_truth(adjusted)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", QUICK)
 @pytest.mark.parametrize(("name", "low", "high"), [("gamma", 0, 7), ("alpha", 0.6, 1.2)])
 def test_a_prior_that_excludes_the_data_is_named(algorithm, name, low, high):

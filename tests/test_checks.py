@@ -10,7 +10,7 @@ from yardsticks import scipy_sample
 
 import abcstable
 from abcstable.checks import worst
-from abcstable.diagnostics.against_prior import prior_checks
+from abcstable.diagnostics.priors import prior_checks
 from abcstable.diagnostics.series import series_checks
 from abcstable.diagnostics.weighted import weight_checks, weight_figures
 from abcstable.inference.priors.distributions import Normal
@@ -163,6 +163,7 @@ def test_a_rate_near_zero_is_no_pile(events):
     assert check(result, "prior-bound").status == "pass"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [-1, 1])
 @pytest.mark.parametrize("name", ["alpha", "beta", "gamma", "delta"])
 def test_a_prior_that_cuts_off_the_posterior_by_three_sds(name, side):

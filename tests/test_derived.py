@@ -61,6 +61,7 @@ def test_calibrate_scores_it():
     assert result.results("cube")["truth"] == pytest.approx(result.results("b")["truth"] ** 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("function", "said", "kept"),
     [

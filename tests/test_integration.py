@@ -7,7 +7,7 @@ from scipy import stats
 from yardsticks import scipy_sample
 
 import abcstable
-from abcstable.integration.controls import online_estimate
+from abcstable.integration.estimators import online_estimate
 from abcstable.integration.integrands import FUNCTIONS, named_integrand
 from abcstable.integration.study import METHODS, Study
 from abcstable.stable.law import StableLaw
@@ -39,6 +39,7 @@ def test_exact_values_elsewhere():
         assert abs(f(draws).mean() - f.exact) < 4 * stats.sem(f(draws))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["S0", "S1"])
 @pytest.mark.parametrize("theta", THETAS, ids=str)
 def test_every_method_is_unbiased(theta, form):

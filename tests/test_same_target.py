@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from abcstable.diagnostics.between_chains import mixing
+from abcstable.diagnostics.convergence import mixing
 from abcstable.execution.executor import Executor
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.run.plan import resolve
@@ -49,6 +49,7 @@ def known_answer(kernel, prior):
     return mean, np.average((delta - mean) ** 2, weights=joint) ** 0.5, np.trapezoid(joint, delta)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("algorithm", ALGORITHMS, ids=lambda options: options["name"])
 @pytest.mark.parametrize("prior", PRIORS)
 @pytest.mark.parametrize("kernel", HEIGHTS)
