@@ -6,12 +6,15 @@ from helpers import check, cli, cli_json, refused
 from scipy.signal import lfilter
 from yardsticks import reference, shared
 
-from abcstable.diagnostics.between_chains import distance_course, mixing, multivariate_psrf, psrf
 from abcstable.diagnostics.chains import diagnose_chains
-from abcstable.diagnostics.within_chain import (
+from abcstable.diagnostics.convergence import (
     autocorrelation,
     cusum,
+    distance_course,
     geweke,
+    mixing,
+    multivariate_psrf,
+    psrf,
     raftery_lewis,
     running_mean,
     spectrum_at_zero,

@@ -10,7 +10,7 @@ from helpers import QUICK, ROOT, cli, cli_json, refused, write_config
 from scipy import stats
 
 import abcstable
-from abcstable.diagnostics.groups.hierarchy import population_check
+from abcstable.diagnostics.groups import population_check
 from abcstable.errors import InputError
 from abcstable.experiment.observer import Observer
 from abcstable.inference.groups.hierarchy import envelope

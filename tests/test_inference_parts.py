@@ -5,10 +5,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from yardsticks import assert_cdf
 
-from abcstable.inference.chains.metropolis import Chains, Target, advance
-from abcstable.inference.chains.proposals import Proposal
-from abcstable.inference.classical.box import Box
+from abcstable.inference.chains.metropolis import Chains, Proposal, Target, advance
 from abcstable.inference.classical.mixture import Mixture
+from abcstable.inference.classical.pilot import Box
 from abcstable.inference.distance import length, whitening
 from abcstable.inference.kernels import KERNELS
 from abcstable.inference.priors.distributions import LogUniform, Normal, Uniform

@@ -13,8 +13,7 @@ from abcstable.data.design import Design
 from abcstable.inference.features.components import with_new_components
 from abcstable.inference.features.row_model import RowModel
 from abcstable.summaries.regression import Regression, least_squares
-from abcstable.summaries.series.lags import autocorrelations, levinson, telling_lags
-from abcstable.summaries.series.rhythm import Rhythm
+from abcstable.summaries.series import Rhythm, autocorrelations, levinson, telling_lags
 
 RNG = np.random.default_rng
 LAG = 17

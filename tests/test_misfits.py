@@ -9,7 +9,7 @@ from scipy import signal, stats
 
 import abcstable
 from abcstable.data.design import Design
-from abcstable.diagnostics.misfit.search import Search
+from abcstable.diagnostics.misfit import Search
 from abcstable.summaries.generic import Generic
 
 N = 500

@@ -14,13 +14,13 @@ from scipy import integrate, special, stats
 from test_models import against_reference
 
 import abcstable
-from abcstable.diagnostics.joint.replicates import Joint
+from abcstable.diagnostics.joint import Joint
 from abcstable.experiment.config.schema import model_from
 from abcstable.experiment.observer import Observer
 from abcstable.inference.weights import Weights
 from abcstable.stable.density import cdf, standard_logpdf
+from abcstable.stable.isotropic import radial_logpdf
 from abcstable.stable.law import StableLaw
-from abcstable.stable.radial import radial_logpdf
 from abcstable.summaries.joint import Whitening
 
 ELLIPTICAL, PAIR = model_from("elliptical").for_columns("ABC"), model_from("elliptical")

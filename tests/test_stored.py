@@ -18,7 +18,7 @@ import abcstable
 from abcstable.checks import Check
 from abcstable.data.layout import whole
 from abcstable.data.options import FileOptions
-from abcstable.diagnostics.groups.verdicts import over_groups
+from abcstable.diagnostics.groups import over_groups
 from abcstable.errors import InputError
 from abcstable.experiment import folder
 from abcstable.inference.priors.prior import Marginal

@@ -18,8 +18,9 @@ from abcstable.cli import app
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.studies import sweep
-from abcstable.report.page import Page
+from abcstable.report import page
 from abcstable.report.plots.canvas import Plot, panels
+from abcstable.report.views import View
 from abcstable.text import quoted
 
 C_LOCALE = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
@@ -97,7 +98,7 @@ def small_report(folder):
         yield Plot("line", "Line", "", figure)
 
     Path(folder).mkdir()
-    Page("Title", [], [], plots()).write(Path(folder))
+    page.write(View("Title", [], plots()), Path(folder))
     return Path(folder, "report.html").read_bytes()
 
 

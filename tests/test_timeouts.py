@@ -6,7 +6,7 @@ from test_fragile_code import RARELY, TINY, with_line
 from test_user_models import BATCHED, LIKELIHOOD, MEAN, assert_exact, run
 
 from abcstable.errors import ModelError
-from abcstable.models.user import timeouts
+from abcstable.models.user import isolation
 
 
 def with_timeout(source, seconds=0.3, batched=False, **changes):
@@ -25,8 +25,8 @@ def test_a_slow_first_call_changes_nothing():
 @pytest.mark.slow
 @pytest.mark.parametrize("seconds", [0.15, 1e6])
 def test_a_run_whose_every_call_times_out_stops_and_says_so(seconds, monkeypatch):
-    monkeypatch.setattr(timeouts, "_FIRST_ALLOWANCE", 1.0)
-    monkeypatch.setattr(timeouts, "_LEAST_ALLOWANCE", 0.3)
+    monkeypatch.setattr(isolation, "_FIRST_ALLOWANCE", 1.0)
+    monkeypatch.setattr(isolation, "_LEAST_ALLOWANCE", 0.3)
     with pytest.raises(ModelError, match=r"every call of simulate .* Raise model\.timeout from 0\.05"):
         with_timeout(with_line(f"time.sleep({seconds})"), 0.05)
 

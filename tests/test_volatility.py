@@ -19,7 +19,7 @@ from abcstable.data.options import FileOptions
 from abcstable.data.reading import read_series
 from abcstable.diagnostics.residuals import residual_checks
 from abcstable.models.base import Model
-from abcstable.models.volatility.paths import autoregression
+from abcstable.models.volatility.dynamics import autoregression
 
 STABLE, STUDENT = (Model.named(name)(name=name) for name in ("volatility", "volatility-t"))
 THETA = np.array([[5, 2, 0.3, 0.9, 0.4]])

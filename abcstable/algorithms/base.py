@@ -6,9 +6,9 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from abcstable.inference.kernels import Schedule
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
-from abcstable.inference.schedules import Schedule
 from abcstable.models.base import Model
 from abcstable.options import Plugin
 

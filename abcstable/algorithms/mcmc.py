@@ -11,13 +11,12 @@ from pydantic import Field
 
 from abcstable.algorithms.base import Info
 from abcstable.algorithms.metropolis import WINDOWS, Metropolis
-from abcstable.inference.chains.metropolis import Chains, Path, Target
-from abcstable.inference.chains.proposals import Proposal
+from abcstable.inference.chains.metropolis import Chains, Path, Proposal, Target
 from abcstable.inference.classical.pilot import Pilot
 from abcstable.inference.distance import length
+from abcstable.inference.kernels import Schedule
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
-from abcstable.inference.schedules import Schedule
 from abcstable.inference.weights import Weights
 
 _MAX_THIN, _RHAT = 64, 1.015

@@ -10,9 +10,9 @@ from pydantic import Field
 from abcstable import limits
 from abcstable.algorithms.base import Algorithm, Info
 from abcstable.inference.classical.pilot import Nearest, Pilot, search
+from abcstable.inference.kernels import Schedule
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
-from abcstable.inference.schedules import Schedule
 from abcstable.inference.weights import Weights
 
 _DEFAULT_SIMULATIONS = 1_000_000

@@ -10,8 +10,7 @@ from abcstable.api.running import PathLike
 from abcstable.arrays import Floats
 from abcstable.checks import Check, gravest
 from abcstable.data.chains.joined import read_chain_files
-from abcstable.diagnostics.chains import diagnose_chains
-from abcstable.diagnostics.foreign_chains import Quantities, divergence_check
+from abcstable.diagnostics.chains import Quantities, diagnose_chains, divergence_check
 from abcstable.errors import InputError, suggest
 from abcstable.experiment import folder
 from abcstable.experiment.groups.results import Gathered, open_run

@@ -15,8 +15,8 @@ from abcstable.errors import InputError, ModelError, suggest
 from abcstable.experiment.config.schema import model_from
 from abcstable.experiment.run.plan import new_seed
 from abcstable.experiment.studies.expectation import Expectation, estimate
+from abcstable.integration.estimators import sobol_draws
 from abcstable.integration.integrands import Integrand, named_integrand
-from abcstable.integration.sampling import sobol_draws
 from abcstable.integration.study import Study
 from abcstable.models.base import DEFAULT_MODEL, Model
 from abcstable.models.capabilities import HasSeveralColumns, IsUsersCode

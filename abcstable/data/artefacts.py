@@ -10,7 +10,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
-from abcstable.data.measured.timetable import over_days_of_rest
+from abcstable.data.measured.timing import over_days_of_rest
 from abcstable.data.values.date_columns import finest_unit, is_monotone
 from abcstable.data.values.names import suggests_price
 

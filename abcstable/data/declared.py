@@ -12,8 +12,7 @@ from abcstable.data.artefacts import with_its_length
 from abcstable.data.design import Design
 from abcstable.data.measured.record import Measurement
 from abcstable.data.measured.season import FEWEST_DAYS, Season, has_times_of_day
-from abcstable.data.measured.timetable import skipped_rows, trading_steps, usual_step
-from abcstable.data.measured.timing import USUAL_POWER
+from abcstable.data.measured.timing import USUAL_POWER, skipped_rows, trading_steps, usual_step
 from abcstable.data.observations import Observations
 from abcstable.data.options import FileOptions
 from abcstable.data.source import Source

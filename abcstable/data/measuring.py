@@ -8,8 +8,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.data.measured.grid import grid_width, piles
 from abcstable.data.measured.robust import residual_spread
-from abcstable.data.measured.timetable import skipped_rows, usual_step
-from abcstable.data.measured.timing import timing_of
+from abcstable.data.measured.timing import skipped_rows, timing_of, usual_step
 from abcstable.data.observations import Observations
 from abcstable.data.options import FOUND, FileOptions
 from abcstable.data.source import Source

@@ -12,10 +12,7 @@ from abcstable.checks import Check, judge
 from abcstable.data.design import Design
 from abcstable.diagnostics.bands import Z_FAIL, Z_WARN, Bands, depends_on_position, positions_among
 from abcstable.diagnostics.extremes import outlier_checks
-from abcstable.diagnostics.misfit.conditions import Conditions
-from abcstable.diagnostics.misfit.search import Search
-from abcstable.diagnostics.misfit.traits import Trait
-from abcstable.diagnostics.misfit.worst import Misfits
+from abcstable.diagnostics.misfit import Conditions, Misfits, Search, Trait
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model
 from abcstable.models.capabilities import TakesTables

@@ -6,7 +6,7 @@ from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
 from abcstable.data.measured.grid import grid_width
 from abcstable.data.measuring import TIES
-from abcstable.diagnostics.within_chain import autocorrelation
+from abcstable.diagnostics.convergence import autocorrelation
 from abcstable.inference.chains.rhat import midranks
 from abcstable.normal import chi_square_tail
 

@@ -1,11 +1,15 @@
-"""Running tasks on a Dask cluster."""
+"""An executor on a Dask cluster."""
 
+import ast
 import contextlib
 import logging
+import sys
 import time
+import traceback
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import wait
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from abcstable.errors import ClusterError, InputError
@@ -13,7 +17,6 @@ from abcstable.execution.budget import BudgetSpent
 from abcstable.execution.dask_task import dask_task
 from abcstable.execution.dask_watch import Watch, in_background, misfit
 from abcstable.execution.executor import TICK_SECONDS, Executor, Result, Task, go_on, in_order
-from abcstable.execution.main_guard import refuse_unguarded_script
 from abcstable.version import __version__
 
 _CONNECT_SECONDS = 5
@@ -21,6 +24,28 @@ _WORKER_SECONDS = 20  # for the first worker, and later for any sign of one or o
 _SUSPECT_SECONDS = 2  # of silence, after which a spent budget is the cluster's doing
 _CLOSE_SECONDS = 2
 _MAX_LOCAL_TASKS = 2  # so few are quicker done here than sent
+
+
+# Dask's local workers import the calling script, which must not start a cluster again.
+
+
+def refuse_unguarded_script() -> None:
+    """It is unguarded if nothing up to the running line tests `__name__`."""
+    main = sys.modules["__main__"]
+    if getattr(main.__spec__, "name", "").endswith("__main__"):  # a package's is not imported again
+        return
+    lines = [line for frame, line in traceback.walk_stack(None) if frame.f_globals is vars(main)]
+    try:
+        script = Path(main.__file__ or "")
+        tree, line = ast.parse(script.read_bytes()), lines[-1]
+    except (AttributeError, IndexError, OSError, SyntaxError, ValueError):  # no script, as in a notebook
+        return
+    tests = (node for node in ast.walk(tree) if isinstance(node, ast.Compare) and node.lineno <= line)
+    if not any("__name__" in ast.unparse(test) for test in tests):
+        raise InputError(
+            f'{script}, line {line}: scheduler="local" runs the script again in each worker. Put this line '
+            'under if __name__ == "__main__":, or use workers= in place of the scheduler.'
+        )
 
 
 class Dask(Executor):

@@ -4,8 +4,7 @@ from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 from abcstable.execution.executor import Executor, Result, Task, Ticking, go_on, in_order, keep_freed_memory
-from abcstable.execution.helper import Helper
-from abcstable.execution.processes import Processes
+from abcstable.execution.processes import Helper, Processes
 from abcstable.execution.resources import room_for_workers
 
 

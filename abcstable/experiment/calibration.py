@@ -13,7 +13,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.data.transforms import transformed
-from abcstable.diagnostics.between_chains import mixing
+from abcstable.diagnostics.convergence import mixing
 from abcstable.diagnostics.coverage import calibration_checks, fractional_rank, score
 from abcstable.errors import InputError, NoPosterior
 from abcstable.execution.executor import Executor, stopping

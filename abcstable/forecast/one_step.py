@@ -8,7 +8,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.forecast.levels import Level
-from abcstable.forecast.tails import Tail
+from abcstable.forecast.quantiles import Tail
 from abcstable.models.predictive import OneStepPredictive, Onward
 from abcstable.sequential import grid_filter
 

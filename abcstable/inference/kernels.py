@@ -1,6 +1,7 @@
-"""ABC kernels, as functions of r = distance / ε and scaled to K(0) = 1."""
+"""The tolerance ε: how it is chosen, and the kernels that weigh r = distance / ε, with K(0) = 1."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,6 +10,13 @@ from abcstable.arrays import Floats, Reals
 from abcstable.inference.uniforms import open_uniform
 
 KernelName: TypeAlias = Literal["uniform", "gaussian", "epanechnikov"]
+
+
+@dataclass(frozen=True)
+class Schedule:
+    listed: tuple[float, ...] = ()
+    quantile: float | None = None
+    target: float = 0.0  # the last ε wanted; zero leaves it to the algorithm
 
 
 class Kernel(NamedTuple):

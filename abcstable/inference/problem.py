@@ -12,9 +12,8 @@ from abcstable.checks import Check
 from abcstable.errors import InputError, NoPosterior
 from abcstable.inference.distance import DistanceName
 from abcstable.inference.earlier import Earlier
-from abcstable.inference.kernels import Kernel
+from abcstable.inference.kernels import Kernel, Schedule
 from abcstable.inference.priors.prior import Prior
-from abcstable.inference.schedules import Schedule
 from abcstable.inference.simulator import Simulator
 from abcstable.models.base import Estimate, LogLikelihood
 from abcstable.summaries.base import Statistic, Summary

@@ -11,20 +11,20 @@ import numpy as np
 from abcstable import limits
 from abcstable.arrays import Floats, Ints
 from abcstable.errors import InputError, suggest
-from abcstable.integration import controls, sampling, tails
+from abcstable.integration import estimators
 from abcstable.integration.integrands import Integrand
 from abcstable.stable.law import StableLaw
 
 Estimator: TypeAlias = Callable[[StableLaw, Integrand, int, np.random.Generator], float]
 
 METHODS: dict[str, Estimator] = {
-    "mc": sampling.plain,
-    "rqmc": sampling.scrambled_sobol,
-    "antithetic": sampling.antithetic,
-    "control": controls.batch,
-    "control-online": controls.online,
-    "importance": tails.importance,
-    "conditional": tails.conditional,
+    "mc": estimators.plain,
+    "rqmc": estimators.scrambled_sobol,
+    "antithetic": estimators.antithetic,
+    "control": estimators.batch,
+    "control-online": estimators.online,
+    "importance": estimators.importance,
+    "conditional": estimators.conditional,
 }
 _TAILS_ONLY = ("importance", "conditional")
 _MIN_POINTS = 32
@@ -64,7 +64,7 @@ class Study:
                 f"--replicates must be between 2 and {limits.REPLICATES:,}, not {self.replicates:,}."
             )
         if "rqmc" in self.methods:
-            sampling.check_power_of_two(self.points)
+            estimators.check_power_of_two(self.points)
 
     def run(self) -> dict[str, Replicates]:
         """Plain Monte Carlo always runs: it is the yardstick."""

@@ -1,9 +1,8 @@
 """Particles and grids through time. It knows no configs or files."""
 
-from abcstable.sequential.engine import Filtered, SequentialProblem, smc
+from abcstable.sequential.engine import Filtered, SequentialProblem, StateSpace, particle_filter, smc
 from abcstable.sequential.grid import grid_filter, grid_log_likelihood, grid_smoother
 from abcstable.sequential.smoothing import backward_paths, quick_backward_paths
-from abcstable.sequential.state_space import StateSpace, particle_filter
 
 __all__ = [
     "Filtered",

@@ -1,10 +1,11 @@
-"""Sequential Monte Carlo: move, weight, and resample when the weights grow uneven.
+"""Sequential Monte Carlo, and the bootstrap particle filter (Gordon et al. 1993) that is built on it.
 
 The product over steps of the mean weights is an unbiased estimate of the problem's normalising constant
 (Del Moral 2004): a likelihood, a probability or a count. It is kept in logs.
 """
 
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -90,3 +91,40 @@ def _normalised(log_weights: Floats) -> tuple[Floats, Floats]:
     weights /= np.maximum(total, 1e-300)[:, None]
     with np.errstate(divide="ignore"):
         return weights, peak + np.log(total / weights.shape[1])
+
+
+class StateSpace(Protocol):
+    """A hidden Markov chain. States are an array (systems, count, ...)."""
+
+    def initial(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        """The states at the first observation."""
+
+    def transition(self, states: np.ndarray, rng: np.random.Generator) -> np.ndarray: ...
+
+    def log_observation(self, value: Any, states: np.ndarray) -> Floats: ...
+
+
+@dataclass
+class _Bootstrap:
+    model: StateSpace
+    data: np.ndarray
+
+    @property
+    def steps(self) -> int:
+        return len(self.data)
+
+    def start(self, shape: tuple[int, int], rng: np.random.Generator) -> np.ndarray:
+        return self.model.initial(shape, rng)
+
+    def move(self, step: int, particles: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self.model.transition(particles, rng) if step else particles
+
+    def log_weight(self, step: int, before: np.ndarray, after: np.ndarray) -> Floats:
+        return self.model.log_observation(self.data[step], after)
+
+
+def particle_filter(
+    model: StateSpace, data: np.ndarray, particles: int, rng: np.random.Generator, **options: Any
+) -> Filtered:
+    """exp(log_total) is an unbiased estimate of the likelihood. The options are those of `smc`."""
+    return smc(_Bootstrap(model, data), particles, rng, **options)

@@ -9,7 +9,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.summaries.features import FEW, Features, Named
 from abcstable.summaries.order import median_and_half_iqr
-from abcstable.summaries.series.rhythm import Rhythm
+from abcstable.summaries.series import Rhythm
 
 _LOWER_EDGES = np.array([0.003, 0.008, 0.02, 0.04, 0.08, 0.14, 0.22, 0.31, 0.4, 0.5])
 _VALUE_LAGS, _TAMED_LAGS = range(1, 13), (1, 2)

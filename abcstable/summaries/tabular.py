@@ -17,7 +17,7 @@ from abcstable.data.design import Design
 from abcstable.summaries.features import FEW, Features, Named
 from abcstable.summaries.generic import Generic
 from abcstable.summaries.order import median_and_half_iqr
-from abcstable.summaries.series.rhythm import Rhythm
+from abcstable.summaries.series import Rhythm
 
 # Tuned on the benchmark `simulators`. Each feature adds a little noise to the posterior.
 _FEW_WITH_LOGS, _LONG_COLUMN = 60, 40

@@ -14,9 +14,9 @@ from abcstable.algorithms.likelihood.chains import MetropolisChains
 from abcstable.algorithms.likelihood.importance import ImportanceSampling, suits
 from abcstable.algorithms.metropolis import WINDOWS, Metropolis
 from abcstable.errors import InputError
+from abcstable.inference.kernels import Schedule
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
-from abcstable.inference.schedules import Schedule
 from abcstable.models.base import Model
 
 if TYPE_CHECKING:

@@ -11,8 +11,7 @@ from abcstable.algorithms.metropolis import Metropolis
 from abcstable.arrays import Floats
 from abcstable.checks import judge
 from abcstable.inference.chains.evidence import log_evidence
-from abcstable.inference.chains.independence import independence_moves
-from abcstable.inference.chains.metropolis import Chains, Path, Target
+from abcstable.inference.chains.metropolis import Chains, Path, Target, independence_moves
 from abcstable.inference.chains.starts import starting_chains
 from abcstable.inference.chains.student import Student
 from abcstable.inference.posterior import Posterior

@@ -7,8 +7,7 @@ import numpy as np
 from abcstable.algorithms.base import Info
 from abcstable.algorithms.likelihood.chains import ChainsState, MetropolisChains, with_evidence
 from abcstable.algorithms.metropolis import Metropolis
-from abcstable.inference.importance.pool import Pool
-from abcstable.inference.importance.rounds import Sample, another, as_chain
+from abcstable.inference.importance import Pool, Sample, another, as_chain
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 

@@ -15,7 +15,7 @@ from abcstable.arrays import Floats
 from abcstable.errors import NoPosterior
 from abcstable.inference.chains.evidence import evidence_from
 from abcstable.inference.chains.starts import NOWHERE
-from abcstable.inference.importance.rounds import as_chain
+from abcstable.inference.importance import as_chain
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.sampling.importance import Sample

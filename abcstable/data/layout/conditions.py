@@ -13,10 +13,10 @@ from abcstable.data.layout.keys import Key
 from abcstable.data.layout.table import Table
 from abcstable.data.options import FileOptions
 from abcstable.data.values import names
-from abcstable.data.values.cells import text_of, texts
 from abcstable.data.values.date_codes import code_readings
 from abcstable.data.values.date_columns import MOMENT, Readings, is_monotone
 from abcstable.data.values.dates import DAY, ORDERS, microseconds
+from abcstable.data.values.grid import text_of, texts
 from abcstable.data.values.numbers import is_missing, is_number, parse_column
 from abcstable.errors import InputError, suggest
 

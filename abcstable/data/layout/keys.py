@@ -7,7 +7,7 @@ import numpy as np
 from abcstable.arrays import Ints
 from abcstable.data.layout.columns import Column, find
 from abcstable.data.layout.table import Table
-from abcstable.data.values.cells import labelled
+from abcstable.data.values.grid import labelled
 
 _NO_LABEL = ("", "none", "null", "nan")  # but NA may be a ticker or a country
 

@@ -12,12 +12,19 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.arrays import Floats, Ints
-from abcstable.data.layout.columns import Column, Kind, columns_of, counts_rows, find, set_labels_apart
-from abcstable.data.layout.headers import likeliest_first, name_columns
-from abcstable.data.values.cells import Cells, labelled, texts
+from abcstable.data.layout.columns import (
+    Column,
+    Kind,
+    columns_of,
+    counts_rows,
+    find,
+    likeliest_first,
+    name_columns,
+    set_labels_apart,
+)
 from abcstable.data.values.date_columns import Readings, date_readings
 from abcstable.data.values.dates import ORDERS, is_clock, looks_like_date, microseconds
-from abcstable.data.values.grid import Grid, Row, TextGrid, cell_at
+from abcstable.data.values.grid import Cells, Grid, Row, TextGrid, cell_at, labelled, texts
 from abcstable.data.values.names import suggests_date, suggests_row_number, suggests_series, suggests_time
 from abcstable.data.values.numbers import (
     UNCALCULATED,

@@ -14,8 +14,7 @@ from abcstable.data.layout.table import Table
 from abcstable.data.options import FileOptions
 from abcstable.data.readers.archives import unpacked
 from abcstable.data.readers.formats import grids_in, is_delimited
-from abcstable.data.values.cells import Cells, labelled
-from abcstable.data.values.grid import Grid
+from abcstable.data.values.grid import Cells, Grid, labelled
 from abcstable.data.values.names import folded
 from abcstable.data.values.numbers import is_missing
 from abcstable.errors import InputError

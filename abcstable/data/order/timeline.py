@@ -11,11 +11,11 @@ from abcstable.data.layout.columns import Column
 from abcstable.data.layout.table import Table
 from abcstable.data.order.zones import in_one_zone
 from abcstable.data.values import names
-from abcstable.data.values.cells import labelled, texts
 from abcstable.data.values.date_codes import code_readings, direction, from_fields, in_one_unit
 from abcstable.data.values.date_columns import Reading, Readings, date_readings, is_monotone, periods
 from abcstable.data.values.date_words import month_named
 from abcstable.data.values.dates import DAY, is_clock
+from abcstable.data.values.grid import labelled, texts
 from abcstable.data.values.numbers import is_number, parse_column
 from abcstable.errors import InputError
 

@@ -11,9 +11,9 @@ import numpy as np
 from abcstable.arrays import Ints
 from abcstable.data.layout.columns import Column
 from abcstable.data.layout.table import Table
-from abcstable.data.values.cells import texts
 from abcstable.data.values.date_codes import direction
 from abcstable.data.values.date_columns import Reading, Readings, is_monotone
+from abcstable.data.values.grid import texts
 
 _HOUR = 3_600_000_000
 _MOVES = np.array(sorted(range(-14, 15), key=abs)) * _HOUR  # the smallest first

@@ -8,8 +8,7 @@ import numpy as np
 
 from abcstable import limits
 from abcstable.data.design import unnamed_columns
-from abcstable.data.values.cells import Cells, text_of
-from abcstable.data.values.grid import ArrayGrid, Grid
+from abcstable.data.values.grid import ArrayGrid, Cells, Grid, text_of
 from abcstable.errors import InputError
 
 

@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from abcstable import limits
-from abcstable.data.values.cells import Cells
 from abcstable.data.values.dates import looks_like_date
-from abcstable.data.values.grid import ArrayGrid, Grid, check_size
+from abcstable.data.values.grid import ArrayGrid, Cells, Grid, check_size
 from abcstable.data.values.numbers import is_number
 from abcstable.errors import InputError
 

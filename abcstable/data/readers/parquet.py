@@ -11,9 +11,8 @@ import numpy as np
 from abcstable import limits
 from abcstable.data.options import FileOptions
 from abcstable.data.readers.frames import days_or_utc, typed_cells
-from abcstable.data.values.cells import Cells
 from abcstable.data.values.date_words import month_named
-from abcstable.data.values.grid import ArrayGrid, Grid, Row, cell_at, check_size
+from abcstable.data.values.grid import ArrayGrid, Cells, Grid, Row, cell_at, check_size
 from abcstable.errors import InputError
 
 _LONGEST_TEXT = 200  # more is no number, date or label

@@ -5,8 +5,7 @@ import re
 import numpy as np
 
 from abcstable.data.options import FileOptions
-from abcstable.data.values.cells import texts
-from abcstable.data.values.grid import ArrayGrid, Grid, TextGrid, cell_at
+from abcstable.data.values.grid import ArrayGrid, Grid, TextGrid, cell_at, texts
 from abcstable.data.values.names import folded, suggests_time
 from abcstable.data.values.numbers import is_missing, is_number
 from abcstable.errors import InputError

@@ -7,9 +7,9 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.data.values import names
-from abcstable.data.values.cells import Cells, text_of, texts
 from abcstable.data.values.date_columns import MOMENT, Reading, Readings, date_readings, is_monotone, periods
 from abcstable.data.values.dates import DAY
+from abcstable.data.values.grid import Cells, text_of, texts
 from abcstable.errors import InputError
 
 _YEARS = (1700, 2200)

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from abcstable.arrays import Ints
-from abcstable.data.values.cells import Cells, blocks, text_of, texts
 from abcstable.data.values.dates import DAY, NO_YEAR, ORDERS, YEAR_AND_COUNT, YEAR_BEFORE_NAME, microseconds
+from abcstable.data.values.grid import Cells, blocks, text_of, texts
 from abcstable.data.values.numbers import refuse_uncalculated
 from abcstable.errors import InputError
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.data.values.cells import Cells, blocks, text_of, texts
+from abcstable.data.values.grid import Cells, blocks, text_of, texts
 from abcstable.errors import InputError
 
 UNCALCULATED = "#UNCALCULATED!"  # with its address, stands for a formula that has no value

@@ -22,10 +22,9 @@ from abcstable.data.options import FileOptions
 from abcstable.errors import InputError
 from abcstable.experiment.config.parameters import Priors, Truth
 from abcstable.inference.distance import DistanceName
-from abcstable.inference.kernels import KernelName
+from abcstable.inference.kernels import KernelName, Schedule
 from abcstable.inference.priors.distributions import Distribution, FixedWhole, Integer
 from abcstable.inference.priors.prior import Marginal, Prior
-from abcstable.inference.schedules import Schedule
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
 from abcstable.models.capabilities import HasSeveralColumns, TakesTables
 from abcstable.models.measured import measured_model

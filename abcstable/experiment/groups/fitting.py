@@ -11,9 +11,9 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
-from abcstable.diagnostics.against_prior import prior_checks
-from abcstable.diagnostics.between_chains import mixing
-from abcstable.diagnostics.groups.hierarchy import chain_checks, learner_check, population_check
+from abcstable.diagnostics.convergence import mixing
+from abcstable.diagnostics.groups import chain_checks, learner_check, population_check
+from abcstable.diagnostics.priors import prior_checks
 from abcstable.execution.executor import Executor, go_on
 from abcstable.experiment.groups import alone
 from abcstable.experiment.groups.alone import Fitted

@@ -15,7 +15,7 @@ from abcstable.data.inputs import Inputs, gaps_in, mark_labels
 from abcstable.data.layout.conditions import conditions_in, meeting
 from abcstable.data.layout.keys import Key, key_columns
 from abcstable.data.layout.table import Table
-from abcstable.data.measured.timetable import usual_step
+from abcstable.data.measured.timing import usual_step
 from abcstable.data.observations import FOUND_TO_BE, Expected, Observations
 from abcstable.data.options import FileOptions, measured_in_words
 from abcstable.data.reading import from_table, inputs_of, opened

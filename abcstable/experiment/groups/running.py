@@ -14,7 +14,7 @@ import numpy as np
 from abcstable.checks import Check
 from abcstable.data.design import PLAIN_COLUMN
 from abcstable.data.values.grid import Grid
-from abcstable.diagnostics.groups.verdicts import over_groups
+from abcstable.diagnostics.groups import over_groups
 from abcstable.errors import InputError, ModelError, NoPosterior
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.diagnostics.between_chains import mixing
+from abcstable.diagnostics.convergence import mixing
 from abcstable.errors import InputError
 from abcstable.execution.executor import Executor, go_on
 from abcstable.execution.worker import supervised

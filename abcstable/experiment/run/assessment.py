@@ -13,15 +13,12 @@ from abcstable.arrays import Floats, Mask
 from abcstable.checks import UNCHECKED, Check, gravest
 from abcstable.data.measured.timing import timing_of
 from abcstable.data.values.date_columns import is_monotone
-from abcstable.diagnostics.against_prior import prior_checks
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.extremes import clipping_checks
-from abcstable.diagnostics.prior_bounds import Touch
+from abcstable.diagnostics.priors import Touch, prior_checks
 from abcstable.diagnostics.residuals import leverage_check, residual_checks
 from abcstable.diagnostics.series import has_spells, series_checks
-from abcstable.diagnostics.undeclared.inputs import inputs_check
-from abcstable.diagnostics.undeclared.tails import tail_checks
-from abcstable.diagnostics.undeclared.timing import season_check, spacing_check
+from abcstable.diagnostics.undeclared import inputs_check, season_check, spacing_check, tail_checks
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import OBSERVED

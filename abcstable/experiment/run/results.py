@@ -13,8 +13,8 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.source import Source
-from abcstable.diagnostics.between_chains import mixing
-from abcstable.diagnostics.joint.replicates import Joint
+from abcstable.diagnostics.convergence import mixing
+from abcstable.diagnostics.joint import Joint
 from abcstable.diagnostics.modes import Mode, modes
 from abcstable.diagnostics.predictive import Predictive
 from abcstable.errors import InputError

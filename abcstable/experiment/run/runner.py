@@ -12,7 +12,7 @@ from abcstable.algorithms.base import Info
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.diagnostics.predictive import Predictive
-from abcstable.diagnostics.prior_bounds import Touch, measured, touches
+from abcstable.diagnostics.priors import Touch, measured, touches
 from abcstable.diagnostics.weighted import tolerance_check
 from abcstable.errors import NoPosterior
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent

@@ -11,8 +11,8 @@ import numpy as np
 
 from abcstable.checks import Check
 from abcstable.data.values.grid import Grid
-from abcstable.diagnostics.against_prior import prior_checks
-from abcstable.diagnostics.groups.verdicts import over_groups
+from abcstable.diagnostics.groups import over_groups
+from abcstable.diagnostics.priors import prior_checks
 from abcstable.errors import InputError, NoPosterior
 from abcstable.execution.budget import Spent
 from abcstable.execution.executor import Executor, one_blas_thread

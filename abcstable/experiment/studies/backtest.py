@@ -13,7 +13,7 @@ from abcstable.arrays import Floats, Mask
 from abcstable.checks import SEVERITY, Check, worst
 from abcstable.data.declared import measured, season_of
 from abcstable.data.measured.record import places_of
-from abcstable.data.measured.timetable import usual_step
+from abcstable.data.measured.timing import usual_step
 from abcstable.data.observations import Observations
 from abcstable.data.transforms import transformed
 from abcstable.errors import InputError

@@ -16,7 +16,7 @@ from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder, sum_checks
-from abcstable.sequential.rare import trust
+from abcstable.sequential.rare import estimates
 from abcstable.sequential.rare.estimates import Estimate, conditional_law, weighted_paths
 from abcstable.sequential.rare.event import Event
 from abcstable.sequential.rare.guide import Guide
@@ -148,13 +148,13 @@ class RarePaths(JsonResult):
             return [judge("impossible", seen, "The probability is exactly 0.", warn=True), *checks]
         better = "" if question.methods[0] == "truncated" else " Or use --method truncated."
         more = "--replicates" if question.source and self.paths.size else "--particles and --replicates"
-        checks.append(trust.error_check(self.estimate, f"Raise {more}.{better}"))
+        checks.append(estimates.error_check(self.estimate, f"Raise {more}.{better}"))
         if self.probability > LIKELY and np.isfinite([event.low, event.high]).any():
-            checks.append(trust.leaving_check(self.estimate, is_guided=question.is_guided))
+            checks.append(estimates.leaving_check(self.estimate, is_guided=question.is_guided))
         if self.paths.size:
-            checks.append(trust.ess_check(self._replicates, f"Raise --particles.{better}"))
+            checks.append(estimates.ess_check(self._replicates, f"Raise --particles.{better}"))
             if event.steps > 1 and abs(event.phi) > 1e-6 and np.all(question.scales == 1):
-                checks.append(trust.balance_check(event, question.laws, self._replicates, self.estimate))
+                checks.append(estimates.balance_check(event, question.laws, self._replicates, self.estimate))
         return checks
 
     def as_json(self) -> dict[str, Any]:

@@ -4,8 +4,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.errors import NoPosterior
-from abcstable.inference.chains.metropolis import Chains
-from abcstable.inference.chains.proposals import Proposal
+from abcstable.inference.chains.metropolis import Chains, Proposal
 from abcstable.inference.chains.student import Student
 from abcstable.inference.priors.transform import Transform
 from abcstable.inference.problem import Problem

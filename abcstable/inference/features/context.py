@@ -16,7 +16,7 @@ from abcstable.inference.distance import inverse_root
 from abcstable.inference.features.settings import SETTINGS
 from abcstable.summaries.order import median_and_half_iqr
 from abcstable.summaries.regression import LinearFit, least_squares
-from abcstable.summaries.series.lags import telling_lags
+from abcstable.summaries.series import telling_lags
 
 _HALF_IQR = 0.6745  # of a standard normal law
 _PIECE = 32  # rows whose running means are one matrix product

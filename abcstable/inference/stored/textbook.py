@@ -8,8 +8,7 @@ import numpy as np
 from abcstable.arrays import Floats, Ints
 from abcstable.errors import NoPosterior
 from abcstable.inference.distance import DistanceName, length, whitening
-from abcstable.inference.kernels import Kernel
-from abcstable.inference.schedules import Schedule
+from abcstable.inference.kernels import Kernel, Schedule
 from abcstable.inference.stored.choosing import Chances
 from abcstable.inference.stored.settings import SETTINGS
 from abcstable.summaries.regression import in_parts, shifted

@@ -22,10 +22,10 @@ from abcstable.models.base import LogLikelihood, Model
 from abcstable.models.parameter import Parameter
 from abcstable.models.user import constancy
 from abcstable.models.user.calls import Calls
+from abcstable.models.user.constancy import Probe, subject_of
 from abcstable.models.user.derived import RESERVED, Derived, derived_at
 from abcstable.models.user.files import ModelFiles
 from abcstable.models.user.isolation import Isolated, Summarised
-from abcstable.models.user.probe import Probe, subject_of
 from abcstable.models.user.trial import Trial
 from abcstable.summaries.base import Summary
 from abcstable.summaries.features import FEW, Features

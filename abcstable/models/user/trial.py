@@ -9,9 +9,8 @@ from abcstable.arrays import Floats
 from abcstable.checks import UNCHECKED, Check
 from abcstable.errors import InputError
 from abcstable.models.user.calls import Calls
-from abcstable.models.user.constancy import probed_again, recorded
+from abcstable.models.user.constancy import ROWS, Probe, probed_again, recorded, subject_of
 from abcstable.models.user.isolation import Isolated
-from abcstable.models.user.probe import ROWS, Probe, subject_of
 from abcstable.summaries.features import Features, finite_summaries
 
 _ROWS, _REPEATS, _PROBE_STREAM = 2, 10, 5

@@ -24,12 +24,10 @@ from abcstable.models.predictive import OneStepPredictive, OneStepView
 from abcstable.models.stable import Stable, StableNoise
 from abcstable.models.student_t import StudentT
 from abcstable.models.volatility import filters, forecasts, scales
-from abcstable.models.volatility.dynamics import Dynamics, of_noise
+from abcstable.models.volatility.dynamics import Dynamics, Series, autoregression, of_noise, over_durations
 from abcstable.models.volatility.features import LeveredScale, LocalScale, OutOfSeason
 from abcstable.models.volatility.particles import particle_likelihood
-from abcstable.models.volatility.paths import autoregression
 from abcstable.models.volatility.scores import NormalScores
-from abcstable.models.volatility.series import Series, over_durations
 from abcstable.stable.blocks import float32_normals
 from abcstable.stable.density import MIN_DENSITY_ALPHA
 from abcstable.summaries.features import Features, Invariant

@@ -1,13 +1,16 @@
-"""The parameters of a volatility model by name."""
+"""How the log variance moves: its parameters by name, its paths, and its steps through missing rows."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.data.measured.record import Measurement, places_of
 from abcstable.models.noise import Noise
 
 _LEAST_SIGMA = 0.003  # less would change no likelihood, and need a huge table
+
+_PIECE = 16
 
 
 class Dynamics(NamedTuple):
@@ -46,3 +49,67 @@ class Dynamics(NamedTuple):
 
 def of_noise(noise: Noise, theta: Floats) -> Floats:
     return theta[:, : len(noise.parameters)]
+
+
+def autoregression(shocks: Floats, phi: Floats, sigma: Floats) -> Floats:
+    """Stationary paths (rows, n) of h = φ h + σ · shock, without a loop over time.
+
+    Within a short piece the recursion is a matrix product. What each piece hands on to the next obeys
+    the same recursion with φ to a power, which is summed by doubling.
+    """
+    (rows, n), kind = shocks.shape, shocks.dtype
+    pieces = np.zeros((rows, -(-n // _PIECE), _PIECE), kind)
+    pieces.reshape(rows, -1)[:, :n] = shocks
+    pieces[:, 0, 0] /= np.sqrt(1 - phi**2)
+
+    powers = phi[:, None] ** np.arange(_PIECE + 1)
+    powers[np.abs(powers) < 1e-12] = 0
+    lags = np.arange(_PIECE) - np.arange(_PIECE)[:, None]
+    within = (sigma[:, None] * powers).astype(kind)[:, lags] * (lags >= 0)
+    ends, factor, reach = (pieces @ within[:, :, -1:])[:, :, 0].astype(float), powers[:, -1:], 1
+    while reach < ends.shape[1]:
+        ends[:, reach:] += factor * ends[:, :-reach]
+        factor, reach = factor * factor, 2 * reach
+    pieces[:, 1:, 0] += (phi / sigma)[:, None] * ends[:, :-1]
+    return (pieces @ within).reshape(rows, -1)[:, :n]
+
+
+# A series on the steps of its hidden scale, which moves on through the rows that are missing.
+
+
+def over_durations(noise: Noise, theta: Floats, durations: Floats) -> tuple[Floats, Floats]:
+    """The offsets and factors (rows, n) that turn values of the usual step into changes over these lengths.
+
+    The scale is taken to stay the same through one change.
+    """
+    gamma, delta, *_ = Dynamics.of(noise, theta)
+    growth, shift = noise.over(of_noise(noise, theta), durations)
+    return delta * (durations - growth) + gamma * shift, growth
+
+
+class Series(NamedTuple):
+    values: Floats  # out of season, with NaN at each step that was not seen
+    durations: Floats = np.empty(0)  # of each value, if they differ
+
+    @classmethod
+    def of(cls, observed: Floats, measurement: Measurement | None = None) -> "Series":
+        if not measurement:
+            return cls(observed)
+        places, profile = places_of(measurement, observed.size), measurement.season.profile
+        values, durations = np.full(places[-1] + 1, np.nan), np.ones(places[-1] + 1)
+        values[places] = observed / profile if profile.size else observed
+        if not measurement.durations.size:
+            return cls(values)
+        durations[places] = measurement.durations
+        return cls(values, durations)
+
+    @property
+    def seen(self) -> np.ndarray:
+        return ~np.isnan(self.values)
+
+    def usual(self, noise: Noise, theta: Floats) -> tuple[Floats, Floats]:
+        """The values (rows, steps) as they would be over the usual step, and the log Jacobians (rows,)."""
+        if not self.durations.size:
+            return self.values[None], np.zeros(len(theta))
+        offsets, factors = over_durations(noise, theta, self.durations)
+        return (self.values - offsets) / factors, -np.log(factors).sum(axis=1)

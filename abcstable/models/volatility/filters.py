@@ -12,10 +12,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from abcstable.arrays import Floats, Ints
 from abcstable.models.noise import Noise
-from abcstable.models.volatility.dynamics import Dynamics
+from abcstable.models.volatility.dynamics import Dynamics, Series
 from abcstable.models.volatility.lattice import Lattice, alike
 from abcstable.models.volatility.scores import NormalScores
-from abcstable.models.volatility.series import Series
 from abcstable.sequential.grid import Move, grid_log_likelihood
 
 TABLE_STEP, FLAT_BELOW, _LARGEST_LOG = 0.03, -8.0, 60.0  # in u; below the second, f is f(0)

@@ -8,11 +8,10 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.models.noise import Noise
 from abcstable.models.predictive import Mixture, OneStepPredictive, Onward
-from abcstable.models.volatility.dynamics import Dynamics, of_noise
+from abcstable.models.volatility.dynamics import Dynamics, Series, of_noise
 from abcstable.models.volatility.filters import grids
 from abcstable.models.volatility.lattice import Lattice
 from abcstable.models.volatility.scores import NormalScores
-from abcstable.models.volatility.series import Series
 from abcstable.sequential.grid import Move, grid_forecast
 from abcstable.sequential.resampling import ancestors
 from abcstable.stable.blocks import float32_normals

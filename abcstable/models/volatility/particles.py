@@ -7,10 +7,9 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.models.base import in_blocks
 from abcstable.models.noise import Noise
-from abcstable.models.volatility.dynamics import Dynamics
+from abcstable.models.volatility.dynamics import Dynamics, Series
 from abcstable.models.volatility.filters import FLAT_BELOW, TABLE_STEP, log_g
 from abcstable.models.volatility.scores import NormalScores
-from abcstable.models.volatility.series import Series
 from abcstable.sequential import smc
 from abcstable.stable.blocks import float32_normals
 

@@ -5,8 +5,8 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.models.base import Hidden
 from abcstable.models.noise import Noise
+from abcstable.models.volatility.dynamics import Series
 from abcstable.models.volatility.filters import Grid, grids
-from abcstable.models.volatility.series import Series
 from abcstable.sequential import grid_filter, grid_smoother
 
 _LEVELS = 96  # of the log scale, on which the draws' smoothed laws are pooled

@@ -5,8 +5,14 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.diagnostics.between_chains import distance_course, psrf_course
-from abcstable.diagnostics.within_chain import autocorrelation, cusum, geweke_course, running_mean
+from abcstable.diagnostics.convergence import (
+    autocorrelation,
+    cusum,
+    distance_course,
+    geweke_course,
+    psrf_course,
+    running_mean,
+)
 from abcstable.report.plots.canvas import GREY, Margins, Plot, panels
 
 _MAX_CHAINS, _MAX_PARAMETERS, _MAX_POINTS = 4, 12, 500

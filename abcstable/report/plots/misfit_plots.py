@@ -5,8 +5,7 @@ import textwrap
 import numpy as np
 
 from abcstable.data.design import Design
-from abcstable.diagnostics.misfit.conditions import Conditions
-from abcstable.diagnostics.misfit.worst import WARN, Misfits
+from abcstable.diagnostics.misfit import WARN, Conditions, Misfits
 from abcstable.inference.weights import Weights
 from abcstable.report.plots.canvas import BLUE, ORANGE, Margins, Plot, central_range, label, panels
 

@@ -1,19 +1,86 @@
-"""The shape and the end of each tail, ranked among data drawn from the fit.
+"""What a fit was not told: curves in its inputs, uneven steps, a season, and tails of another shape.
 
-A law can match the counts in every region and still be far out at the 99% point, since counts do not see how
-far the values beyond an edge go.
+The tails need checks of their own. A law can match the counts in every region and still be far out at the
+99% point, since counts do not see how far the values beyond an edge go.
 """
+
+import math
 
 import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
+from abcstable.data.measured.timing import SEASON_RATIO, TRADING_POWER, Timing
+from abcstable.inference.chains.rhat import midranks
+
+_P_WARN = 0.005  # for all the inputs together
 
 # The fit follows the data, so these chances are cautious. They were tuned on the benchmark `tail-checks`.
 _LIGHT, _HEAVY = 0.03, 0.003
 _SHORT = {"lower": 0.012, "upper": 0.012, "either": 0.04}  # The fit follows the farthest value most closely.
 _TOP = 0.2  # the share of the values that make a tail
 _FEWEST_VALUES = 50
+
+
+# Is the location really straight in each input, and the scale free of it?
+
+
+def inputs_check(residuals: Floats, regressors: dict[str, Floats]) -> Check:
+    """By rank correlations, since the residuals may have no variance."""
+    values, sizes = midranks(residuals), midranks(np.abs(residuals - np.median(residuals)))
+    found = []
+    for name, x in regressors.items():
+        found.append((_sds(sizes, midranks(x)), f"The sizes of the residuals change with '{name}'"))
+        if np.unique(x).size > 2:
+            centred = (x - x.mean()) / x.std()
+            bend = centred**2 - np.polyval(np.polyfit(centred, centred**2, 1), centred)
+            found.append((_sds(values, bend), f"The residuals bend along '{name}'"))
+    sds, what = max(found)
+    p = min(len(found) * math.erfc(sds / math.sqrt(2)), 1)
+    return judge(
+        "fit-inputs",
+        f"{what} by {sds:.1f} sds; as the worst of {len(found)}, p = {p:.2g} (warns below {_P_WARN}).",
+        "The model has one scale, and a location that is straight in each input. What it misses poses as "
+        "heavy tails. Add a column such as the input's square, take logs, or fit each label alone with "
+        "--where.",
+        warn=p < _P_WARN,
+    )
+
+
+def _sds(first: Floats, second: Floats) -> float:
+    first, second = first - first.mean(), second - second.mean()
+    return abs(float(first @ second / (first.std() * np.linalg.norm(second) + 1e-300)))
+
+
+# Does the scale depend on a step's length or on the time of day, though the fit does not let it?
+
+
+def spacing_check(timing: Timing, command: str) -> Check | None:
+    power, error, uneven = timing.growth
+    if not timing.growth.is_clear:
+        return None
+    message = (
+        f"{uneven:,} steps are not of the usual length, and the changes grow with it, as its power "
+        f"{power:.2f} ± {error:.2f} (warns if clearly above {TRADING_POWER}). Long steps then pose as heavy "
+        f"tails. Give each change its own duration: {command}"
+    )
+    return Check("spacing", "warn", message)
+
+
+def season_check(timing: Timing, times: np.ndarray | None, command: str) -> Check | None:
+    if (profile := timing.profile) is None or times is None:
+        return None
+    wildest = np.datetime_as_string(times[profile.argmax()], "m")[-5:]
+    ratio = profile.max() / np.quantile(profile, 0.1)
+    message = (
+        f"The scale follows the time of day: at {wildest} it is {ratio:.1f} "
+        f"times that of the calmest hours (warns above {SEASON_RATIO}, if it recurs). That season poses as "
+        f"heavy tails, and a forecast ignores the hour that it is for. Model it: {command}"
+    )
+    return Check("season", "warn", message)
+
+
+# The shape and the end of each tail, ranked among data drawn from the fit.
 
 
 def tail_checks(levels: Floats, quantiles: Floats, n: int, to_choose: str, to_truncate: str) -> list[Check]:

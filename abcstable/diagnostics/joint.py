@@ -1,4 +1,4 @@
-"""Posterior predictive checks for several columns: each alone, their tail indices, and the joint tails."""
+"""Posterior predictive checks for several columns: each alone, their tail indices, and their extremes."""
 
 from itertools import chain, combinations
 
@@ -7,15 +7,52 @@ import numpy as np
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, gravest, judge
 from abcstable.diagnostics.bands import Z_FAIL, Z_WARN
-from abcstable.diagnostics.joint.directions import SHARES, sds_off, sector_counts
 from abcstable.diagnostics.predictive import Column
 from abcstable.inference.weights import Weights
 from abcstable.models.capabilities import HasSeveralColumns
 from abcstable.summaries.joint import Whitening, index_and_scale
 
+SHARES = (0.05, 0.25)  # of the rows: the farthest, whose directions count
+
+_FEWEST_ROWS, _SECTORS, _HARMONICS = 12, 24, 6
+
 _REPLICATES, _REPLICATED_CELLS = (60, 200), 3e6
 _SCATTER_ROWS = 3000
 _LIMITS = f"(warns above {Z_WARN}, fails above {Z_FAIL:g})"
+
+
+def sector_counts(plane: Whitening, tables: Floats) -> Floats:
+    """(tables, 2, n) -> (tables, shares, sectors): how many of the farthest rows lie in each direction."""
+    x, y = (plane.matrix @ (tables - plane.origin[:, None])).swapaxes(0, 1)
+    n = x.shape[1]
+    counts = [min(max(int(share * n), _FEWEST_ROWS), n - 1) for share in SHARES]
+    order = np.argsort(-(x * x + y * y), axis=1)[:, : counts[-1]]
+    angles = np.arctan2(*(np.take_along_axis(each, order, 1) for each in (y, x)))
+    cells = (
+        np.rint(angles * _SECTORS / (2 * np.pi)).astype(int) % _SECTORS
+        + _SECTORS * np.arange(len(x))[:, None]
+    )
+    found = [np.bincount(cells[:, :count].ravel(), minlength=len(x) * _SECTORS) for count in counts]
+    return np.stack([each.reshape(-1, _SECTORS) for each in found], axis=1).astype(float)
+
+
+def sds_off(counts: Floats) -> Floats:
+    """Two χ² statistics for each pair and share: one sees many rows drift, and the other a few stray.
+
+    `counts` has the data's, then the replicates'. Cube roots are near normal (Wilson and Hilferty 1931).
+    """
+    shares, waves = counts / counts.sum(axis=-1, keepdims=True), _waves()
+    harmonics, expected = shares @ waves, shares[1:].mean(axis=0) + 0.02 / _SECTORS
+    scores = (harmonics - harmonics[1:].mean(axis=0)) / (harmonics[1:].std(axis=0) + 1e-3)
+    divergence = np.sum(shares * np.log(shares / expected + 1e-300), axis=-1) + 0.02
+    roots = np.cbrt(np.stack([np.sum(scores**2, axis=-1), divergence], axis=-1))
+    return (roots[0] - roots[1:].mean(axis=0)) / (roots[1:].std(axis=0) + 1e-9)
+
+
+def _waves() -> Floats:
+    """(sectors, terms): cos kφ and sin kφ."""
+    phases = np.outer(2 * np.pi * np.arange(_SECTORS) / _SECTORS, np.arange(1, _HARMONICS + 1))
+    return np.hstack([np.cos(phases), np.sin(phases)])
 
 
 class Joint:

@@ -1,6 +1,9 @@
-"""The density of the isotropic stable law in d dimensions, as a function of the radius R.
+"""The isotropic stable law in d dimensions: its draws, √(2A)·G, and its density by the radius.
 
-R's moments have a closed form, E Rˢ = 2ˢ Γ(1 − s/α) Γ((d + s)/2) / (Γ(1 − s/2) Γ(d/2)), so the density of
+G is standard normal, and A is positive stable with E exp(−sA) = exp(−s^(α/2)) (Nolan 2013). The
+characteristic function is exp(−|t|^α).
+
+The radius R has the moments E Rˢ = 2ˢ Γ(1 − s/α) Γ((d + s)/2) / (Γ(1 − s/2) Γ(d/2)), so the density of
 log R is one Fourier transform along a line Re s = c. Each point takes the line on which it keeps the most
 digits. Far out it is the first term of the tail's series. Tables at fixed α are built when first needed.
 """
@@ -11,11 +14,38 @@ from functools import cache
 import numpy as np
 
 from abcstable.arrays import Floats
+from abcstable.stable.blocks import draw_blocks, float32_normals
+from abcstable.stable.cms import standard_s0
+from abcstable.stable.law import skew_offset
 
 _FIRST, _STEP, _NODES = -12.0, 0.02, 2000  # in log r; below the first the density is flat
 _LENGTH, _TERMS = 2**14, 2600  # of the transform; later terms vanish
 _PURE_POWER = 14.0  # in α log r
 _ALPHA_STEP, _NEAREST_TWO = 0.125, 1e-8  # in log((2 − α) / α), in which the log density is smooth
+
+
+def draw_isotropic(alpha: Floats, d: int, n: int, rng: np.random.Generator) -> Floats:
+    """(rows,) -> float64 (rows, d, n)."""
+    (half, beta, gamma, delta), shape = _mixing_law(alpha).T[:, :, None], (len(alpha), n)
+    angle = rng.uniform(-np.pi / 2, np.pi / 2, shape)
+    mixing = gamma * standard_s0(half, beta, angle, rng.standard_exponential(shape)) + delta
+    return np.sqrt(2 * np.abs(mixing))[:, None] * rng.standard_normal((len(alpha), d, n))
+
+
+def isotropic_block(alpha: Floats, d: int, n: int, bits: np.random.BitGenerator) -> Floats:
+    """The same in float32, for as many rows as make one block of the tuned sampler."""
+    (mixing,) = draw_blocks(_mixing_law(alpha), n, bits)
+    normals = float32_normals(bits, (len(alpha), d * n)).reshape(len(alpha), d, n)
+    normals *= np.sqrt(2 * np.abs(mixing))[:, None]
+    return normals
+
+
+def _mixing_law(alpha: Floats) -> Floats:
+    """A's S0 parameters (rows, 4). At α = 2 it is the constant 1, which is their limit."""
+    half = np.minimum(alpha / 2, 1 - 1e-12)
+    offset = skew_offset(half, 1.0)
+    gamma = (1 + offset**2) ** (-0.5 / half)
+    return np.column_stack([half, np.ones_like(half), gamma, gamma * offset])
 
 
 def radial_logpdf(squares: Floats, alpha: Floats, d: int) -> Floats:

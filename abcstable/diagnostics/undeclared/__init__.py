@@ -1,1 +1,0 @@
-"""Checks that find how the data were measured, where the config does not say."""

@@ -1,1 +1,0 @@
-"""Adaptive importance sampling on an exact likelihood, starting from the mode."""

@@ -1,1 +1,0 @@
-"""What the order of a series tells: its memory and its rhythm."""
