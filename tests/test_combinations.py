@@ -78,9 +78,9 @@ def test_each_group_gets_its_own_line_at_new_inputs(scale):
 
 @pytest.mark.slow
 def test_a_model_file_is_forecast_for_each_group_and_compared_without_being_run():
-    Path("m.py").write_text(MODEL)
+    Path("m.py").write_text(MODEL.replace(" mu", " weight").replace("(mu", "(weight"))  # as a column is
     data = frame({"a": -3, "b": 4}, 40)
-    fit = by_site(data, PRIOR | {"algorithm.simulations": 2000}, model="m.py")
+    fit = by_site(data, {"priors.weight": PRIOR["priors.mu"]} | {"algorithm.simulations": 2000}, model="m.py")
     found = abcstable.predict(fit.path, 0.25)
     for site, rows in data.groupby("site"):
         expected = stats.norm(rows.y.mean(), 2 * (1 + 1 / 40) ** 0.5).ppf(0.25)
@@ -145,11 +145,26 @@ def test_groups_that_run_out_of_time_are_reported_and_go_on(monkeypatch):
     assert samples_of(resumed.path) == samples_of(by_site().path)
 
 
+def interrupt():
+    raise KeyboardInterrupt
+
+
+@pytest.mark.slow
+def test_a_group_whose_data_were_corrected_is_fitted_again():
+    shown = []
+    observer = AfterOneGroup(lambda: shown.append(1) or (len(shown) == 3 and interrupt()))
+    with pytest.raises(KeyboardInterrupt):
+        by_site(observer=observer)
+    copy = pd.read_csv(observer.folder / "observed.csv", dtype=str)
+    copy.iloc[N : 2 * N, 1] = (corrected := frame().y[N : 2 * N] + 1).astype(str)
+    copy.to_csv(observer.folder / "observed.csv", index=False)
+    assert "1 of the groups were fitted to other data" in cli("resume", observer.folder, "--no-report").stderr
+    south = abcstable.load_run(observer.folder).summary["delta[south]"]
+    assert south["mean"] == pytest.approx(corrected.mean(), abs=4 * south["mcse"])
+
+
 @pytest.mark.slow
 def test_interrupted_groups_with_gaps_under_lags_give_the_same_samples():
-    def interrupt():
-        raise KeyboardInterrupt
-
     def fit(**keywords):
         data = DEFAULTS / "lagged_groups.csv"
         return abcstable.fit(data, "v", by="g", lags=1, seed=1, report=False, workers=1, **keywords)

@@ -141,7 +141,8 @@ class Calibrating(PlannedJob):
         return True
 
     def ended(self, budget: BudgetKeys) -> None:
-        """Its result is made again from the checkpoint."""
+        """Never: its result is made again from the checkpoint."""
+        return None
 
     def changes_to_resume(self, budget: BudgetKeys) -> list[Change]:
         if budget:

@@ -41,6 +41,7 @@ class Job:
 
     kinds: ClassVar[tuple[str, ...]] = ()  # those that it takes, as run.json names them
     source: ClassVar[str] = "series"  # or "groups" or "table"
+    larger_budget: ClassVar[str] = "budget.simulations=2e6"  # an example of one that it takes
     by_folder: ClassVar[dict[tuple[str, str], type["Job"]]] = {}
 
     def __init_subclass__(cls) -> None:
@@ -76,11 +77,11 @@ class Job:
         return False
 
     def ended(self, budget: BudgetKeys) -> str | None:
-        """If `resume` has nothing to do, the advice that follows "This run has already ended."."""
+        """None if `resume` has work to do. Otherwise any advice to add to "This run has already ended."."""
         if self.record["status"] not in folder.FINISHED or (budget and self.can_go_on):
             return None
         if self.can_go_on:
-            return " To go on, give a larger budget, as in budget.simulations=2e6 or budget.seconds=600."
+            return f" To go on, give a larger budget, as in {self.larger_budget}."
         return " A larger budget needs a new run." if budget else ""
 
     def changes_to_resume(self, budget: BudgetKeys) -> list[Change]:
@@ -94,7 +95,7 @@ class Job:
                 raise InputError(
                     f"budget.{key}: {self.path} has already used {record[key]:,.0f}. Give a larger budget."
                 )
-        saved_state(self)  # It refuses one that is damaged.
+        saved_state(self)  # A damaged checkpoint is refused before the budget is changed.
 
         def change() -> None:
             self.change_config({"budget": after.as_settings().get("budget", {})})
@@ -141,6 +142,7 @@ def job_class(record: Mapping[str, Any]) -> type[Job] | None:
 
 def job_in(path: Path, observer: Observer, label: str = "") -> Job:
     if not job_class(record := folder.read_record(path)):
+        # Importing a job's module is what registers it, and a plain fit imports only a few of them.
         from importlib import import_module
         from pkgutil import walk_packages
 
@@ -167,8 +169,7 @@ def execute(job: Job, executor: Executor) -> Any:
     with folder.running(job.path):
         try:
             job.work(executor, save_if_due)
-            if job.keeps_state:
-                _save(job)
+            _save(job)
             result = job.result()
         except BaseException as error:
             with contextlib.suppress(StorageError):

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -160,8 +160,16 @@ class _OfGroups(PlannedJob):
 
     def __init__(self, path: Path, observer: Observer, label: str = "", study: Study | None = None) -> None:
         super().__init__(path, observer, label)
-        self.study = study or study_in(path)
-        self.plan = self.study.groups[0].plan
+        self._study = study
+
+    @cached_property
+    def study(self) -> Study:
+        return self._study or study_in(self.path)
+
+    @cached_property
+    def plan(self) -> Plan:
+        """The first group's, on whose data a model file's probe was taken."""
+        return self.study.groups[0].plan
 
 
 class CalibratingGroups(_OfGroups, Calibrating):
@@ -177,9 +185,19 @@ class CalibratingGroups(_OfGroups, Calibrating):
 
 class FittingGroups(_OfGroups):
     kinds = (Groups.kind,)
+    larger_budget = "budget.seconds=600"
 
     def init(self, executor: Executor, saved: Saved | None) -> None:
-        self._done, self._cut_short = _restored(saved) if saved else {}, ""
+        self._fingerprints = {group.label: group.plan.fingerprint for group in self.study.groups}
+        done, before = (_restored(saved), saved.notes.get("fingerprints", {})) if saved else ({}, {})
+        self._done = {
+            label: each for label, each in done.items() if before.get(label) == self._fingerprints[label]
+        }
+        if stale := len(done) - len(self._done):
+            self.observer.note(
+                f"{stale:,} of the groups were fitted to other data or by an earlier release, so begin again."
+            )
+        self._cut_short = ""
         self.limit_time(self.study.config.budget.seconds)
         self.meter.restore(Spent(seconds=saved.notes.get("seconds", 0) if saved else 0))
 
@@ -207,8 +225,8 @@ class FittingGroups(_OfGroups):
             for at, each in enumerate(done.values())
             for place, x in enumerate(each.draws.values())
         }
-        state = Saved({"done": json.loads(to_json(notes)), "seconds": self.meter.seconds}, arrays)
-        return state if done else None
+        known = {"seconds": self.meter.seconds, "fingerprints": self._fingerprints}
+        return Saved(known | {"done": json.loads(to_json(notes))}, arrays) if done else None
 
     @property
     def keeps_state(self) -> bool:

@@ -15,6 +15,7 @@ from abcstable.experiment.groups.results import Groups, name_in, with_nans
 from abcstable.experiment.groups.study import study_in
 from abcstable.experiment.run.plan import OBSERVED
 from abcstable.experiment.run.results import Run
+from abcstable.inference.weights import Weights
 
 
 class GroupRun(Run):
@@ -51,10 +52,11 @@ def runs_of(fit: Groups) -> dict[str, Run]:
             name: np.full(weight.size, spec if isinstance(spec, float) else np.nan)
             for name, spec in config.priors
         }
-        samples |= {name: fit.samples[key] for name, key in keys.items()} | {"weight": weight}
+        samples |= {name: fit.samples[key] for name, key in keys.items()}
         config = config.replace(seed=fit.record["seed"])
         runs[label] = run = GroupRun(fit.path, config, observed, samples, [], fit.record, fit.checks, label)
         run.summary, run.source = {name: summary[key] for name, key in keys.items()}, source
+        run.weights = Weights.of(weight)  # They are no column of the samples: a parameter may have that name.
     return runs
 
 

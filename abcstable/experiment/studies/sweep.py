@@ -124,7 +124,8 @@ class ParentJob(Job):
             _attempt(job, executor)
 
     def ended(self, budget: BudgetKeys) -> None:
-        """Its result is made again from its members."""
+        """Never: its result is made again from its members."""
+        return None
 
     def changes_to_resume(self, budget: BudgetKeys) -> list[Change]:
         jobs = (job_in(member, self.observer) for member in self.members)
