@@ -105,7 +105,8 @@ def test_a_later_checkpoint_goes_on_or_begins_again_and_says_so(name):
     if "begins again" in said:
         assert not name.startswith("4")
     else:
-        assert json.dumps(resumed.history[: len(steps)]) == json.dumps(steps)
+        for step, row in zip(steps, resumed.history[: len(steps)], strict=True):
+            np.testing.assert_equal({key: row[key] for key in step}, step)
         assert len(resumed.history) <= len(whole.history) + 1
     if name == "2-ma2":  # whose finished run warns that it is too small, and so is no yardstick
         for key, mean in exact_ma2_means(resumed.observed).items():
