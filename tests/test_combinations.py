@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DEFAULTS, QUICK, check, cli, cli_json, refused, samples_of
+from helpers import DEFAULTS, QUICK, ROOT, check, cli, cli_json, refused, samples_of
 from scipy import stats
 
 import abcstable
@@ -218,3 +218,9 @@ def test_a_new_kind_of_job_is_checkpointed_and_resumed_with_no_other_edit():
         execute(Counting(path, Observer()), Executor())
     assert abcstable.resume(path, report=False) == 4
     assert taken == [0, 1, 2, 2, 3]
+
+
+def test_the_command_that_goes_on_raises_every_limit():
+    limits = ["budget.simulations=30000", "budget.seconds=900"]
+    printed = cli("run", ROOT / "configs/smc-prc.yaml", *limits, "--no-report").stdout
+    assert printed.rstrip().endswith("budget.simulations=300000 budget.seconds=9000")

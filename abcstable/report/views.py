@@ -87,8 +87,9 @@ def of_run(run: Run, *, whole: bool = False, reference: Mapping[str, Floats] | N
 
 def after_run(run: Run, *, diagnosed: bool = False) -> str:
     here = quoted(run.path)
-    if run.record.get("can_go_on") and run.config.budget.simulations:
-        return hint("to go on", f"resume {here} budget.simulations={10 * run.config.budget.simulations}")
+    larger = [f"budget.{key}={math.ceil(10 * limit)}" for key, limit in run.config.budget if limit]
+    if run.record.get("can_go_on") and larger:
+        return hint("to go on", f"resume {here} {' '.join(larger)}")
     if worst(run.checks) == "fail":
         return (
             "Next, mend what failed, and fit again.\n"
