@@ -30,7 +30,7 @@ def resume(
             for change in changes:
                 change()
         observer.resumable(path)
-        return execute(job_in(path, observer), executor)  # A new job reads the changes.
+        return execute(job_in(path, observer) if changes else job, executor)  # A new job reads any changes.
 
 
 def _budget_changes(overrides: Iterable[str] | Mapping[str, Any]) -> BudgetKeys:

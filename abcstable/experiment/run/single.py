@@ -67,7 +67,7 @@ class PlannedJob(Job):
     def plan(self) -> Plan:
         return Plan.to_run(self.path)
 
-    @property
+    @cached_property
     def fingerprint(self) -> str:
         return self.plan.fingerprint
 

@@ -29,7 +29,7 @@ class Comparison(JsonResult):
     def runs_by_fit(self) -> list[list[Run]]:
         return [[*separately(fit).values()] for fit in self.fits]
 
-    @property
+    @cached_property
     def runs(self) -> list[Run]:
         """A fit of many groups gives one for each."""
         return [run for runs in self.runs_by_fit for run in runs]
