@@ -15,7 +15,7 @@ from abcstable.execution.budget import BudgetMeter, BudgetSpent
 from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
 from abcstable.experiment.config import yaml_text
-from abcstable.experiment.config.document import CONFIG, Document
+from abcstable.experiment.config.document import CONFIG, Document, saved_settings
 from abcstable.experiment.observer import Observer
 from abcstable.storage import read_arrays, reading, write_arrays, write_text
 
@@ -122,7 +122,7 @@ class Job:
         self.observer.progress(self.label + phase, share, detail)
 
     def change_config(self, changes: Mapping[str, Any]) -> None:
-        settings = Document(yaml_text.parse((self.path / CONFIG).read_text("utf-8"))[0]).overridden(changes)
+        settings = Document(saved_settings(self.path)).overridden(changes)
         write_text(self.path / CONFIG, yaml_text.dump(settings.values))
 
 

@@ -7,13 +7,12 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, worst
 from abcstable.experiment.calibration import Calibration
-from abcstable.experiment.config import yaml_text
+from abcstable.experiment.config.document import saved_settings
 from abcstable.experiment.groups.results import Gathered, Groups, ModelChoice
 from abcstable.experiment.run.assessment import Diagnosis
 from abcstable.experiment.run.plan import CONFIG, OBSERVED
@@ -146,7 +145,7 @@ def _(result: Gathered, *, whole: bool = False) -> View:
         step,
         preface=_data_of(result),
         remarks=[group_tables.cost(result)],
-        settings=_saved_settings(result.path),
+        settings=saved_settings(result.path),  # These describe all its groups; a config in memory, one.
     )
 
 
@@ -207,7 +206,7 @@ def _(calibration: Calibration, *, whole: bool = False) -> View:
     step = hint("to fit the data with these settings", f"run {config}")
     if worst(calibration.checks) == "fail" and calibration.config.algorithm.name != "auto":
         step = hint("to see whether auto does better", f"calibrate {config} algorithm=auto")
-    shown, settings = [tables.calibration_table(calibration)], _saved_settings(calibration.path)
+    shown, settings = [tables.calibration_table(calibration)], saved_settings(calibration.path)
     return View(calibration.config.name, shown, plots(), calibration.checks, step, settings=settings)
 
 
@@ -314,8 +313,3 @@ def hint(purpose: str, command: str) -> str:
 
 def _data_of(fit: Run | Gathered | None) -> list[str]:
     return [f"{fit.record['data']}."] if fit else []
-
-
-def _saved_settings(folder: Path) -> dict[str, Any]:
-    """The folder's config describes all its groups, whereas one in memory is that of a single group."""
-    return yaml_text.parse((folder / CONFIG).read_text("utf-8"))[0]

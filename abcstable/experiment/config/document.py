@@ -152,6 +152,11 @@ def _split(override: str) -> tuple[str, Any]:
     return key, text if isinstance(value, dict | list | str) and not is_yaml else value
 
 
+def saved_settings(folder: Path) -> dict[str, Any]:
+    """The folder's config.yaml as it is written, with its paths still given from there."""
+    return yaml_text.parse((folder / CONFIG).read_text("utf-8"))[0]
+
+
 def write_config(folder: Path, settings: dict[str, Any]) -> None:
     """The folder's config.yaml. A path that is not the folder's own is given from there, never in full."""
     _map_files(

@@ -25,9 +25,8 @@ from abcstable.data.source import Source
 from abcstable.data.transforms import WHAT, transformed
 from abcstable.errors import InputError
 from abcstable.execution.budget import Spent
-from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import CONFIG as CONFIG
-from abcstable.experiment.config.document import Document, write_config
+from abcstable.experiment.config.document import Document, saved_settings, write_config
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.folder import read_record
 from abcstable.experiment.run.allowance import for_algorithm
@@ -189,7 +188,7 @@ def load_series(config: Config) -> Observations:
 
 def _stored_table(file: Path, wanted: Data, expected: Expected) -> Observations | None:
     """The whole of a folder's table, with the inputs that lie beside it; None if only a part is wanted."""
-    stored = yaml_text.parse((file.parent / CONFIG).read_text("utf-8"))[0]["data"]
+    stored = saved_settings(file.parent)["data"]
     options = FileOptions(column=stored.get("column"), inputs=stored.get("inputs"))
     if (
         wanted.key_names
