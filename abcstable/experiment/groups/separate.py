@@ -37,9 +37,9 @@ class GroupRun(Run):
         return {}
 
 
-def runs_of(fit: Groups) -> dict[str, Run]:
-    """By label. No model file is executed."""
-    runs: dict[str, Run] = {}
+def runs_of(fit: Groups) -> list[Run]:
+    """No model file is executed."""
+    runs: list[Run] = []
     summary, weight = with_nans(fit.summary), fit.samples["weight"]
     for label, config, observed, source in _groups(fit):
         # A parameter is the group's own, or common to all, or fixed.
@@ -54,9 +54,10 @@ def runs_of(fit: Groups) -> dict[str, Run]:
         }
         samples |= {name: fit.samples[key] for name, key in keys.items()}
         config = config.replace(seed=fit.record["seed"])
-        runs[label] = run = GroupRun(fit.path, config, observed, samples, [], fit.record, fit.checks, label)
+        run = GroupRun(fit.path, config, observed, samples, [], fit.record, fit.checks, label)
         run.summary, run.source = {name: summary[key] for name, key in keys.items()}, source
         run.weights = Weights.of(weight)  # They are no column of the samples: a parameter may have that name.
+        runs.append(run)
     return runs
 
 

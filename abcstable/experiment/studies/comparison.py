@@ -27,7 +27,7 @@ class Comparison(JsonResult):
 
     @cached_property
     def runs_by_fit(self) -> list[list[Run]]:
-        return [[*separately(fit).values()] for fit in self.fits]
+        return [separately(fit) for fit in self.fits]
 
     @cached_property
     def runs(self) -> list[Run]:

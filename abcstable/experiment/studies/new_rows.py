@@ -101,7 +101,7 @@ def predict(
     observer: Observer,
 ) -> NewRows:
     """Everything is computed before a folder is made."""
-    runs, rng = [*separately(fit).values()], Stream.FORECAST.rng(seed)
+    runs, rng = separately(fit), Stream.FORECAST.rng(seed)
     check_outside(out, first := runs[0])
     predictions, subjects, checks = {}, {}, [inherited_check(first, "posterior", "The fit")]
     for run in runs:

@@ -109,7 +109,7 @@ def predict(
 ) -> Prediction:
     """Everything is computed before a folder is made."""
     horizon = whole_number("horizon", horizon, 1, limits.HORIZON)
-    runs, rng = [*separately(fit).values()], Stream.FORECAST.rng(seed)
+    runs, rng = separately(fit), Stream.FORECAST.rng(seed)
     check_outside(out, first := runs[0])
     found: dict[str, dict[Level, Quantile]] = {}
     subjects: dict[str, tuple[Run, str]] = {}

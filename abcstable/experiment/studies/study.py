@@ -42,10 +42,10 @@ def check_outside(out: Path, source: Run | None) -> None:
         )
 
 
-def separately(fit: Run | Groups) -> dict[str, Run]:
-    """A run for each group, by its label; or the only one, under no label."""
+def separately(fit: Run | Groups) -> list[Run]:
+    """A run for each group; or the only one."""
     if isinstance(fit, Run):
-        return {"": fit}
+        return [fit]
     from abcstable.experiment.groups.separate import runs_of  # A plain fit need not wait for it.
 
     return runs_of(fit)
