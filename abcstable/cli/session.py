@@ -14,7 +14,7 @@ import typer
 
 from abcstable.checks import Check, worst
 from abcstable.cli import streams
-from abcstable.cli.draughtsman import Draughtsman
+from abcstable.cli.report_writer import ReportWriter
 from abcstable.errors import AbcStableError, NoPosterior, StorageError
 from abcstable.execution.executor import available_cores
 from abcstable.execution.resources import limit_behind, room_for_workers
@@ -33,10 +33,10 @@ class Session(Observer):
         self, *, as_json: bool = False, quiet: bool = False, strict: bool = False, draws: bool = False
     ) -> None:
         """`draws`: a report will be wanted, and a second process may write it."""
-        self._draughtsman = None
+        self._report_writer = None
         if draws and "matplotlib" not in sys.modules and 1 < available_cores() < room_for_workers():
             with contextlib.suppress(OSError, RuntimeError):  # without one, the command draws the report
-                self._draughtsman = Draughtsman()
+                self._report_writer = ReportWriter()
         self.as_json, self._quiet, self._strict = as_json, quiet, strict
         self._folder: Path | None = None
         self._shown: object = None
@@ -55,8 +55,8 @@ class Session(Observer):
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
         self._close_bar()
-        if self._draughtsman:
-            self._draughtsman.close()
+        if self._report_writer:
+            self._report_writer.close()
         try:
             if isinstance(error, KeyboardInterrupt):
                 self._tell(f"Interrupted.{self._how_to_resume()}")
@@ -131,7 +131,7 @@ class Session(Observer):
 
     def took_report(self, result: object) -> bool:
         self.progress("writing the report", math.nan, "")
-        return bool(self._draughtsman and self._draughtsman.write(result))
+        return bool(self._report_writer and self._report_writer.write(result))
 
     def present(self, result: Any) -> None:
         """A result with a folder, checks and JSON. It ends the command if the exit code is not 0."""

@@ -4,7 +4,7 @@ import base64
 import contextlib
 import warnings
 from collections.abc import Mapping
-from functools import cache, partial
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,6 @@ from markupsafe import Markup
 
 import abcstable.report.plots.plotting  # noqa: F401 - it must be the first to import matplotlib
 from abcstable.checks import worst
-from abcstable.execution.forks import aside
 from abcstable.experiment.config import yaml_text
 from abcstable.report.plots.canvas import STYLE, Plot
 from abcstable.report.plots.plotting import only_style
@@ -34,17 +33,10 @@ def write(view: View, folder: Path, figure_format: str = "svg") -> None:
         warnings.filterwarnings(
             "ignore", "Glyph .* missing"
         )  # the browser draws the text, with its own fonts
-        saving = [(plot, aside(partial(_save, plot, figures, figure_format))) for plot in view.plots]
-        template = _template()
-        for _, wait in saving:
-            wait()
-
-    html = template.render(
+        images = [(plot, _saved(plot, figures, figure_format)) for plot in view.plots]
+    html = _template().render(
         page=view,
-        images=[
-            (plot, base64.b64encode((figures / f"{plot.name}.svg").read_bytes()).decode())
-            for plot, _ in saving
-        ],
+        images=images,
         status=worst(view.checks),
         verdict=verdict(view.checks),
         concerns=concerns(view.checks),
@@ -62,11 +54,13 @@ def _template() -> jinja2.Template:
     return environment.from_string(files(__package__).joinpath("page.html").read_text("utf-8"))
 
 
-def _save(plot: Plot, folder: Path, figure_format: str) -> None:
+def _saved(plot: Plot, folder: Path, figure_format: str) -> str:
+    """Gives the SVG in base 64, for the page to hold."""
     for kind in {"svg", figure_format}:
         undated = {"Date": None} if kind == "svg" else None  # the same results give the same file
         with replacing(folder / f"{plot.name}.{kind}") as file:
             plot.figure.savefig(file, format=kind, dpi=130 if kind == "svg" else 200, metadata=undated)
+    return base64.b64encode((folder / f"{plot.name}.svg").read_bytes()).decode()
 
 
 def _to_send_on(value: Any) -> Any:

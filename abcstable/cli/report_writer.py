@@ -9,12 +9,11 @@ import threading
 from functools import partial
 from typing import Any
 
-from abcstable.execution import forks
 from abcstable.execution.worker import Crashed, Worker, scratch
 from abcstable.report import writing
 
 
-class Draughtsman:
+class ReportWriter:
     def __init__(self) -> None:
         self._worker = Worker()
         self._preparing = threading.Thread(target=self._prepare, daemon=True)
@@ -49,7 +48,6 @@ class Draughtsman:
 
 def _settle_in() -> None:
     gc.set_threshold(200_000)  # as in `main`
-    forks.allow()
     tempfile.tempdir = str(scratch())  # without a home to write in, matplotlib puts its cache there
     if hasattr(os, "nice"):
         os.nice(5)  # the result comes first
