@@ -75,7 +75,7 @@ def test_text_stored_by_its_differences_is_measured_as_it_is_read(monkeypatch):
     content = written(columns, use_dictionary=False, column_encoding={"note": "DELTA_BYTE_ARRAY"})
     assert read(content).values.tolist() == PRICES * 50
     monkeypatch.setattr(limits, "FILE_BYTES", 2**20)
-    with pytest.raises(InputError, match="unpacks to more than 1 MiB"):
+    with pytest.raises(InputError, match="holds more than 1 MiB"):
         read(content)
 
 

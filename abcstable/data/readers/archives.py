@@ -39,7 +39,7 @@ def unpacked(file: str) -> bytes:
                     content = _bounded(stream)
             elif content.startswith(ZIP_MARKS):
                 archive = zipfile.ZipFile(io.BytesIO(content))
-                _check_bytes(sum(member.file_size for member in archive.infolist()))
+                check_bytes(sum(member.file_size for member in archive.infolist()))
                 if _WORKBOOK_PARTS & set(archive.namelist()) or _holds_arrays(archive):
                     for member in archive.infolist():  # their readers trust the sizes
                         _member_bytes(archive, member)
@@ -67,7 +67,7 @@ def _file_bytes(file: str) -> bytes:
     try:
         # Path.expanduser fails on a name such as ~b.csv, which is nobody's home.
         path = Path(file if os.path.lexists(file) else os.path.expanduser(file))  # noqa: PTH111
-        _check_bytes(path.stat().st_size)
+        check_bytes(path.stat().st_size)
         with path.open("rb") as stream:
             return _bounded(stream)
     except InputError:
@@ -77,7 +77,7 @@ def _file_bytes(file: str) -> bytes:
         raise InputError(f"{cause}. Check the path; in a config it is relative to the config.") from None
 
 
-def _check_bytes(size: int) -> None:
+def check_bytes(size: int) -> None:
     if size > (most := limits.FILE_BYTES * limits.ROOM.get()):
         raise InputError(f"it holds more than {most // 2**20} MiB. Keep only the rows and columns you need.")
 
@@ -86,7 +86,7 @@ def _bounded(stream: IO[bytes] | io.BufferedIOBase) -> bytes:
     content = io.BytesIO()
     while part := stream.read(_READ_BYTES):
         content.write(part)
-        _check_bytes(content.tell())
+        check_bytes(content.tell())
     return content.getvalue()
 
 

@@ -11,12 +11,14 @@ from abcstable.data.design import unnamed_columns
 from abcstable.data.values.grid import ArrayGrid, Cells, Grid, text_of
 from abcstable.errors import InputError
 
+_LONGEST_TEXT = 200  # More is no number, date or label.
+
 
 def frame_grid(data: Any) -> Grid | None:
     """None unless the data are a Series or a DataFrame. Whoever has one has imported its library."""
     pandas, polars = sys.modules.get("pandas"), sys.modules.get("polars")
     if pandas and isinstance(data, pandas.Series | pandas.DataFrame):
-        return _pandas_grid(data.to_frame(data.name) if data.ndim == 1 else data, pandas)
+        return pandas_grid(data.to_frame(data.name) if data.ndim == 1 else data, pandas, first_row=0)
     if polars and isinstance(data, polars.Series | polars.DataFrame | polars.LazyFrame):
         frame = data.to_frame() if isinstance(data, polars.Series) else data.lazy().collect()
         columns = [column for column in frame.get_columns() if not column.dtype.is_nested()]
@@ -53,7 +55,7 @@ def array_table(data: Any, column: Any, inputs: Any) -> tuple[Any, Any, Any] | N
             f"dimension; there are {len(cells):,}, of shapes {', '.join(map(str, sorted(shapes)))}."
         )
     columns = [
-        np.ma.filled(x.astype(float), np.nan) if x.dtype.kind in "fiub" else typed_cells(x.data)
+        np.ma.filled(x.astype(float), np.nan) if x.dtype.kind in "fiub" else _typed_cells(x.data)
         for x in cells.values()
     ]
     inputs = [*known] or ([inputs] if isinstance(inputs, str) else inputs)
@@ -63,10 +65,10 @@ def array_table(data: Any, column: Any, inputs: Any) -> tuple[Any, Any, Any] | N
 
 def _polars_cells(column: Any) -> Cells:
     is_vast = str(column.dtype).endswith("Int128")  # numpy has no such type
-    return typed_cells((column.cast(str) if is_vast else column).to_numpy())
+    return _typed_cells((column.cast(str) if is_vast else column).to_numpy())
 
 
-def _pandas_grid(frame: Any, pandas: Any) -> Grid:
+def pandas_grid(frame: Any, pandas: Any, *, first_row: int) -> Grid:
     index = frame.index
     counts_rows = index.name is None and index.equals(pandas.RangeIndex(len(frame)))
     levels = [] if counts_rows else [index.get_level_values(at) for at in range(index.nlevels)]
@@ -77,25 +79,27 @@ def _pandas_grid(frame: Any, pandas: Any) -> Grid:
     ]
     columns = [column for _, column in frame.items()] + [pandas.Series(level) for level in levels]
     cells = [_pandas_cells(column, pandas) for column in columns]
-    return ArrayGrid(cells, names, index_columns=len(levels), first_row=0)
+    return ArrayGrid(cells, names, index_columns=len(levels), first_row=first_row)
 
 
 def _pandas_cells(column: Any, pandas: Any) -> Cells:
     if isinstance(column.dtype, pandas.PeriodDtype):
         column = column.dt.start_time
     if isinstance(column.dtype, pandas.DatetimeTZDtype):
-        return days_or_utc(column.dt.tz_localize(None).to_numpy(), column.dt.tz_convert(None).to_numpy())
+        local, utc = column.dt.tz_localize(None).to_numpy(), column.dt.tz_convert(None).to_numpy()
+        # Local midnights stand for days, which in UTC might be the days before.
+        return local if np.all((local == local.astype("datetime64[D]")) | np.isnat(local)) else utc
     if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
-        return typed_cells(column.to_numpy())
+        return _typed_cells(column.to_numpy())
+    if isinstance(
+        column.dtype, pandas.CategoricalDtype
+    ):  # Each label is held once, however often it repeats.
+        labels = (each[:_LONGEST_TEXT] if isinstance(each, str) else each for each in column.cat.categories)
+        return np.array([*labels, None], object)[column.cat.codes.to_numpy()]
     if column.dtype.kind in "fiu":
         return column.to_numpy(dtype=float, na_value=np.nan)
     return np.where(column.isna().to_numpy(), np.array(None), column.astype(object).to_numpy())
 
 
-def days_or_utc(local: np.ndarray, utc: np.ndarray) -> Cells:
-    """Local midnights stand for days, which in UTC might be the days before."""
-    return local if np.all((local == local.astype("datetime64[D]")) | np.isnat(local)) else utc
-
-
-def typed_cells(array: np.ndarray) -> Cells:
+def _typed_cells(array: np.ndarray) -> Cells:
     return array / np.timedelta64(1, "s") if array.dtype.kind == "m" else array
