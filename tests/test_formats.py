@@ -200,7 +200,10 @@ REFUSALS = {
         ),
         "cell B202 is a formula",
     ),
-    "a cell in row two billion": (edited(xlsx(A777=1), SHEET, b'777"', b'2000000000"'), "past row 1,048,576"),
+    "a cell in row two billion": (
+        edited(xlsx(A777=1), SHEET, b'777"', b'2000000000"'),
+        "row number overflow",
+    ),
     "a far corner in ods": (
         ods(
             '<table:table-row table:number-rows-repeated="1000000"><table:table-cell/></table:table-row>'

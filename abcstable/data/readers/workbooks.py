@@ -1,15 +1,15 @@
-"""One sheet of a workbook. openpyxl streams xlsx, and calamine reads xls, xlsb and ods."""
+"""One sheet of a workbook: xlsx, xls, xlsb or ods, as calamine reads it."""
 
 import io
 import json
 import re
 import subprocess
 import sys
-import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterator
+from itertools import product
 from pathlib import Path
+from string import ascii_uppercase
 from typing import Any, TypeAlias
 from xml.etree import ElementTree
 
@@ -28,34 +28,28 @@ _XLSX_FORMULA = re.compile(
 _ODS_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 _ODS_VALUE_TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 
-SparseRow: TypeAlias = tuple[int, dict[int, Any]]  # its number, and its cells by column
+Sheet: TypeAlias = dict[int, dict[int, Any]]  # row from 1, then column from 0, to a value
 
+_COLUMN_LETTERS = ["".join(each) for size in (1, 2, 3) for each in product(ascii_uppercase, repeat=size)]
 _STRAY_CELL = "Delete any cells far from the table, or save the sheet as CSV."
 
 
-# Formulas that a program wrote and no spreadsheet has calculated. They would pass for empty cells.
-
-
-def uncalculated_in_xlsx(archive: zipfile.ZipFile, title: str) -> Places:
-    from openpyxl.utils.cell import coordinate_to_tuple
-
+def _uncalculated_in_xlsx(archive: zipfile.ZipFile, title: str) -> Places:
     book = archive.read("xl/workbook.xml")
     formulas = _XLSX_FORMULA.findall(archive.read(_sheet_path(archive, book, title)))
     # XlsxWriter gives every formula the value 0, and asks for a calculation on opening.
     stand_ins = b"fullCalcOnLoad" in book and all(value in (b"", b"0") for _, value in formulas)
     places: Places = {}
     for attributes, value in formulas:
-        address = re.search(rb"""\br=["'](\w+)""", attributes)
+        address = re.search(rb"""\br=["']([A-Z]+)(\d+)""", attributes)
         is_text = re.search(rb"""\bt=["']str""", attributes)  # "" is a result like any other
         if address and not is_text and (stand_ins or not value):
-            row, column = coordinate_to_tuple(address[1].decode())
-            places.setdefault(row, {})[column - 1] = address[1].decode()
+            row, letters = int(address[2]), address[1].decode()
+            places.setdefault(row, {})[_COLUMN_LETTERS.index(letters)] = f"{letters}{row}"
     return places
 
 
-def uncalculated_in_ods(archive: zipfile.ZipFile) -> dict[str, Places]:
-    from openpyxl.utils.cell import get_column_letter
-
+def _uncalculated_in_ods(archive: zipfile.ZipFile) -> dict[str, Places]:
     content = archive.read("content.xml")
     if b":formula=" not in content:
         return {}
@@ -65,7 +59,7 @@ def uncalculated_in_ods(archive: zipfile.ZipFile) -> dict[str, Places]:
         for row, cells in _placed(sheet.iter(f"{_ODS_TABLE}table-row"), "rows"):
             for column, cell in _placed(iter(cells), "columns"):
                 if cell.get(f"{_ODS_TABLE}formula") and not cell.get(_ODS_VALUE_TYPE) and not len(cell):
-                    places.setdefault(row, {})[column - 1] = f"{get_column_letter(column)}{row}"
+                    places.setdefault(row, {})[column - 1] = f"{_COLUMN_LETTERS[column - 1]}{row}"
     return sheets
 
 
@@ -85,31 +79,27 @@ def _sheet_path(archive: zipfile.ZipFile, book: bytes, title: str) -> str:
 
 
 def grids(content: bytes, options: FileOptions) -> list[Grid]:
-    return [workbook_grid(content, options.sheet)]
-
-
-def workbook_grid(content: bytes, wanted: int | str | None) -> Grid:
+    sheets = _sheets(content)
+    titles = _chosen(list(sheets), options.sheet)
     try:
-        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(ZIP_MARKS) else None
-        parts = archive.namelist() if archive else []
-        if archive and "xl/workbook.xml" in parts:
-            grids = _xlsx_grids(content, archive, wanted)
-        else:
-            sheets = _calamine_sheets(content)
-            formulas = uncalculated_in_ods(archive) if archive and "content.xml" in parts else {}
-            grids = {
-                title: _grid(sheets[title], formulas.get(title, {}))
-                for title in _chosen(list(sheets), wanted)
-            }
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl fails in many ways
+        formulas = _uncalculated(content, titles)
+    except (KeyError, IndexError, StopIteration, ValueError, ElementTree.ParseError) as error:
         raise _unreadable(str(error)) from None
-
+    grids = {title: _grid(sheets[title], formulas.get(title, {})) for title in titles}
     filled = [title for title, grid in grids.items() if len(grid) >= limits.MIN_VALUES]
     if len(filled) > 1:
         raise InputError(f"several sheets hold data: {', '.join(filled)}. Choose one with data.sheet.")
-    return max(grids.values(), key=len, default=Grid.of([]))
+    return [max(grids.values(), key=len, default=Grid.of([]))]
+
+
+def _uncalculated(content: bytes, titles: list[str]) -> dict[str, Places]:
+    """Formulas that a program wrote and no spreadsheet has calculated. They would pass for empty cells."""
+    if not content.startswith(ZIP_MARKS):
+        return {}
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    if "xl/workbook.xml" in archive.namelist():
+        return {title: _uncalculated_in_xlsx(archive, title) for title in titles}
+    return _uncalculated_in_ods(archive) if "content.xml" in archive.namelist() else {}
 
 
 def _unreadable(cause: str) -> InputError:
@@ -128,47 +118,17 @@ def _chosen(titles: list[str], wanted: int | str | None) -> list[str]:
     raise InputError(f"it has no sheet '{wanted}'. {suggest(str(wanted), titles)}")
 
 
-def _grid(rows: Iterable[SparseRow], formulas: Places) -> Grid:
-    def with_formulas() -> Iterator[SparseRow]:
-        waiting = sorted(formulas, reverse=True)
-        for number, cells in rows:
-            while waiting and waiting[-1] <= number:
-                if (earlier := waiting.pop()) < number:
-                    yield earlier, {}
-            yield number, cells
-        yield from ((number, {}) for number in reversed(waiting))
-
-    def dense(number: int, cells: dict[int, Any]) -> list[str]:
-        cells |= {at: UNCALCULATED + address for at, address in formulas.get(number, {}).items()}
+def _grid(rows: Sheet, formulas: Places) -> Grid:
+    def dense(number: int) -> list[str]:
+        cells = rows.get(number, {}) | {
+            at: UNCALCULATED + name for at, name in formulas.get(number, {}).items()
+        }
         return [text_of(cells.get(at)) for at in range(max(cells) + 1)]
 
-    return Grid.of((number, dense(number, cells)) for number, cells in with_formulas())
+    return Grid.of((number, dense(number)) for number in sorted(rows.keys() | formulas.keys()))
 
 
-def _xlsx_grids(content: bytes, archive: zipfile.ZipFile, wanted: int | str | None) -> dict[str, Grid]:
-    import openpyxl
-
-    with warnings.catch_warnings(action="ignore"):  # about styles and extensions, never about values
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        return {
-            title: _grid(_xlsx_rows(book[title]), uncalculated_in_xlsx(archive, title))
-            for title in _chosen([sheet.title for sheet in book.worksheets], wanted)
-        }
-
-
-def _xlsx_rows(sheet: Any) -> Iterator[SparseRow]:
-    sheet.reset_dimensions()  # some writers record a wrong size
-    for number, row in enumerate(sheet.iter_rows(values_only=True), start=1):
-        if number > limits.SHEET_ROWS:
-            raise InputError(f"sheet '{sheet.title}' goes on past row {limits.SHEET_ROWS:,}. {_STRAY_CELL}")
-        if filled := len(row) - row.count(None):  # a colour alone can make a row 16,384 cells long
-            yield (
-                number,
-                dict(islice(((at, cell) for at, cell in enumerate(row) if cell is not None), filled)),
-            )
-
-
-def _calamine_sheets(content: bytes) -> dict[str, list[SparseRow]]:
+def _sheets(content: bytes) -> dict[str, Sheet]:
     script = Path(__file__).with_name("calamine_process.py")
     command = [sys.executable, "-P", str(script), str(limits.WORKBOOK_MEMORY)]
     done = subprocess.run(command, input=content, capture_output=True, check=False)
@@ -180,10 +140,10 @@ def _calamine_sheets(content: bytes) -> dict[str, list[SparseRow]]:
         is_xls = not content.startswith(ZIP_MARKS)
         raise _unreadable(f"it is an .xls file that calamine cannot open: {cause}" if is_xls else cause)
 
-    sheets: dict[str, list[SparseRow]] = {}
+    sheets: dict[str, Sheet] = {}
     for line in map(json.loads, done.stdout.splitlines()[:-1]):
         if isinstance(line, str):
-            rows = sheets[line] = []
+            rows = sheets[line] = {}
         else:
-            rows.append((line[0], dict(line[1])))
+            rows[line[0]] = dict(line[1])
     return sheets
