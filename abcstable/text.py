@@ -51,17 +51,12 @@ def one_line(text: str) -> str:
     return printable(text).replace("\t", "\\t").replace("\n", "\\n")
 
 
-def spelled(text: str, encoding: str | None) -> str:
-    """Within what a stream can carry: α becomes alpha, and what has no spelling becomes an escape."""
-
-    def spelling(match: re.Match[str]) -> str:
-        character = match[0]
-        if _fits(character, encoding or "utf-8"):
-            return character
-        greek = re.fullmatch(r"GREEK SMALL LETTER (\w+)", unicodedata.name(character, ""))
-        return greek[1].lower() if greek else _SYMBOLS.get(character, ascii(character)[1:-1])
-
-    return text if text.isascii() else re.sub(r"[^\x00-\x7f]", spelling, text)
+def spelling(error: UnicodeError) -> tuple[str, int]:
+    """A codec's error handler: α becomes alpha, and what has no spelling becomes an escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    character = error.object[error.start]
+    greek = re.fullmatch(r"GREEK SMALL LETTER (\w+)", unicodedata.name(character, ""))
+    return greek[1].lower() if greek else _SYMBOLS.get(character, ascii(character)[1:-1]), error.start + 1
 
 
 def without_absolute_folders(text: str) -> str:

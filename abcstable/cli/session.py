@@ -19,7 +19,7 @@ from abcstable.errors import AbcStableError, NoPosterior, StorageError
 from abcstable.execution.executor import available_cores
 from abcstable.execution.resources import limit_behind, room_for_workers
 from abcstable.experiment.observer import Observer
-from abcstable.text import one_line, printable, quoted, spelled
+from abcstable.text import one_line, printable, quoted
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -45,6 +45,7 @@ class Session(Observer):
         self._show_bar = not quiet and sys.stderr is not None and sys.stderr.isatty()
 
     def __enter__(self) -> Self:
+        streams.spell_out()
         numbers = [signal.SIGINT, signal.SIGTERM]
         if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # as under nohup
             numbers.append(signal.SIGHUP)
@@ -94,8 +95,8 @@ class Session(Observer):
             self._bar.reset(task.id)
         self._bar.update(
             task.id,
-            description=spelled(one_line(label), sys.stderr.encoding),
-            detail=spelled(detail, sys.stderr.encoding),
+            description=one_line(label),
+            detail=detail,
             completed=0 if math.isnan(share) else min(share, 0.999),
         )
 

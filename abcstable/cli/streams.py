@@ -1,5 +1,6 @@
 """Standard output and error, which may be terminals, files or pipes, in any encoding."""
 
+import codecs
 import contextlib
 import errno
 import io
@@ -11,7 +12,7 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, TextIO
 
-from abcstable.text import spelled
+from abcstable.text import spelling
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -38,6 +39,14 @@ def make_harmless() -> None:
     if (plain := sys.__stderr__) and plain is sys.stderr and os.name == "posix":
         file = io.BufferedWriter(_ErrorFile(2, "w", closefd=False))
         sys.stderr = io.TextIOWrapper(file, plain.encoding, plain.errors, line_buffering=True)
+
+
+def spell_out() -> None:
+    """What the streams' encodings lack is then spelled in ASCII."""
+    codecs.register_error("spelling", spelling)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spelling")
 
 
 def wrapped(text: str) -> str:
@@ -72,7 +81,7 @@ def write(stream: TextIO | None, text: str) -> bool:
     if stream is None:
         return False
     try:
-        stream.write(spelled(text, stream.encoding))
+        stream.write(text)
         stream.flush()
     except OSError as error:
         # A terminal that has gone gives EIO, and on Windows a closed pipe gives EINVAL.

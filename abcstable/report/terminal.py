@@ -14,14 +14,13 @@ from abcstable.checks import Check, worst
 from abcstable.experiment.run.tables import TextTable
 from abcstable.report.text import concerns, verdict
 from abcstable.report.views import View
-from abcstable.text import fits_streams, one_line, quoted, spelled
+from abcstable.text import fits_streams, one_line, quoted
 
 _COLOURS = {"pass": "green", "warn": "yellow", "fail": "red", "failed": "red"}
 
 
 def plain(text: str, style: str = "") -> Text:
-    """Spelled for the stream before the layout, so that the columns stay in line."""
-    return Text(spelled(one_line(text), getattr(sys.stdout, "encoding", None)), style)
+    return Text(one_line(text), style)
 
 
 def table(source: TextTable) -> Iterator[RenderableType]:

@@ -4,7 +4,6 @@ Values are built here from PyYAML's nodes, so no tag can construct an object, `1
 `no` and `2026-01-31` stay text, so does `007` where a key takes a name, and a repeated key is an error.
 """
 
-import itertools
 import re
 from typing import Any, TypeAlias
 
@@ -28,8 +27,7 @@ def parse(text: str, at: KeyPath = ()) -> tuple[Any, dict[KeyPath, int]]:
     indent = min(re.findall(r"^ +(?=\w)", text, re.MULTILINE), key=len, default="  ")
     text = _QUOTED_OR_BLANK.sub(lambda match: match[1] or (indent if match[0] == "\t" else " "), text)
     try:
-        _check_size(text)
-        root = yaml.compose(text, yaml.SafeLoader)
+        root = (loader := yaml.SafeLoader(text)).get_single_node()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise InputError(
@@ -37,6 +35,13 @@ def parse(text: str, at: KeyPath = ()) -> tuple[Any, dict[KeyPath, int]]:
         ) from None
     except yaml.YAMLError as error:
         raise InputError(f"not valid YAML ({str(error).splitlines()[0]}). Remove that character.") from None
+    except (ValueError, OverflowError):  # PyYAML passes these on from chr() and int().
+        raise InputError(
+            f"line {loader.line + 1}: not valid YAML (an escape or a number is out of range). "
+            "Correct it; in single quotes, a backslash is plain text."
+        ) from None
+    except RecursionError:
+        raise InputError(f"line {loader.line + 1}: nested too many levels deep. Flatten it.") from None
     builder = _Builder()
     return (builder.value(root, at) if root else None), builder.lines
 
@@ -63,23 +68,6 @@ class _Dumper(yaml.SafeDumper):
 
 
 _Dumper.add_representer(str, _Dumper.represent_text)
-
-
-def _check_size(text: str) -> None:
-    """From the event stream, before anything recurses."""
-    loader, depth = yaml.SafeLoader(text), 0
-    for count in itertools.count():
-        try:
-            event = loader.get_event()
-        except (ValueError, OverflowError):  # PyYAML passes these on from chr() and int()
-            raise InputError(
-                f"line {loader.line + 1}: not valid YAML (an escape or a number is out of range). "
-                "Correct it; in single quotes, a backslash is plain text."
-            ) from None
-        if event is None:
-            return
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
-        _check_limits(depth, count, event.start_mark.line + 1 if event.start_mark else 1)
 
 
 def _check_limits(depth: int, nodes: int, line: int) -> None:
