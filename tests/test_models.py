@@ -20,7 +20,6 @@ from abcstable.experiment.run.plan import resolve
 from abcstable.experiment.run.runner import Runner
 from abcstable.inference.priors.distributions import prior_from
 from abcstable.inference.priors.prior import Marginal
-from abcstable.models import capabilities
 from abcstable.models.base import Model
 from abcstable.models.parameter import Parameter
 
@@ -248,22 +247,14 @@ def test_a_plugins_exception_is_named():
         ("stable", {"likelihood", "predictives", "order_statistics"}),
         (
             "leverage",
-            {
-                "likelihood",
-                "predictives",
-                "particle_likelihood",
-                "hidden",
-                "FollowsMeasurement",
-                "HasMovingScale",
-            },
+            {"likelihood", "predictives", "particle_likelihood", "hidden", "one_step_view", "without_spells"},
         ),
-        ("spectral", {"guesses", "TakesTables", "HasSeveralColumns", "HasPointMasses"}),
+        ("spectral", {"guesses", "for_design", "shares_and_angles"}),
         (None, set()),
     ],
 )
 def test_a_model_has_the_capabilities_that_it_defines(name, has):
     model = Model.named(name)() if name else Fragile()
-    every = {key: each for key, each in vars(capabilities).items() if getattr(each, "_is_protocol", False)}
     optional = "likelihood", "particle_likelihood", "hidden", "predictives", "order_statistics", "guesses"
-    found = {key for key in every.keys() - {"Protocol"} if isinstance(model, every[key])}
-    assert found | {*filter(model.provides, optional)} == has
+    optional += "one_step_view", "without_spells", "for_design", "shares_and_angles", "correlation_name"
+    assert {*filter(model.provides, optional)} == has

@@ -19,9 +19,10 @@ from abcstable.integration.estimators import sobol_draws
 from abcstable.integration.integrands import Integrand, named_integrand
 from abcstable.integration.study import Study
 from abcstable.models.base import DEFAULT_MODEL, Model
-from abcstable.models.capabilities import HasSeveralColumns, IsUsersCode
+from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameterizations import WORKING
 from abcstable.models.user.isolation import releasing_workers
+from abcstable.models.user.model import UserModel
 from abcstable.report import writing
 from abcstable.stable.law import PARAMETERS, Parameterization, StableLaw
 
@@ -64,12 +65,12 @@ def model_table(
     method: str,
 ) -> tuple[tuple[str, ...], Floats]:
     """The columns' names, and their draws: (n,) of one column, and (n, d) of several."""
-    if isinstance(model := model_from(named), HasSeveralColumns):
+    if isinstance(model := model_from(named), Multivariate):
         model = model.for_parameters([*given])
         return model.columns, model.table(
             _draws(model, given, n, parameterization, seed, method, len(model.columns))
         )
-    if not isinstance(model, IsUsersCode):
+    if not isinstance(model, UserModel):
         return (PLAIN_COLUMN,), model_draws(model, given, n, parameterization, seed, method)
     inputs = {name: np.asarray(x, float) for name, x in given.items() if np.ndim(x)}
     values = {name: float(x) for name, x in given.items() if name not in inputs}
@@ -113,7 +114,7 @@ def model_draws(
     method: str,
 ) -> Floats:
     model = model_from(named)
-    if isinstance(model, IsUsersCode | HasSeveralColumns):
+    if isinstance(model, UserModel | Multivariate):
         return model_table(model, given, n, parameterization, seed, method)[1]
     return _draws(model, given, n, parameterization, seed, method)
 

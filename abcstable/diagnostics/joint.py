@@ -9,7 +9,7 @@ from abcstable.checks import Check, gravest, judge
 from abcstable.diagnostics.bands import Z_FAIL, Z_WARN
 from abcstable.diagnostics.predictive import Column
 from abcstable.inference.weights import Weights
-from abcstable.models.capabilities import HasSeveralColumns
+from abcstable.models.multivariate import Multivariate
 from abcstable.summaries.joint import Whitening, index_and_scale
 
 SHARES = (0.05, 0.25)  # of the rows: the farthest, whose directions count
@@ -59,12 +59,7 @@ class Joint:
     """Tables drawn from the fit, one for each of some posterior draws. Arrays have the data's row first."""
 
     def __init__(
-        self,
-        model: HasSeveralColumns,
-        table: Floats,
-        theta: Floats,
-        weights: Weights,
-        rng: np.random.Generator,
+        self, model: Multivariate, table: Floats, theta: Floats, weights: Weights, rng: np.random.Generator
     ) -> None:
         self._model, self._table = model, table
         theta = theta[weights.resample(int(np.clip(_REPLICATED_CELLS / table.size, *_REPLICATES)), rng)]

@@ -15,7 +15,6 @@ from abcstable.diagnostics.extremes import outlier_checks
 from abcstable.diagnostics.misfit import Conditions, Misfits, Search, Trait
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model
-from abcstable.models.capabilities import TakesTables
 from abcstable.summaries.base import Summary
 from abcstable.summaries.features import Features, Named, finite_summaries
 from abcstable.summaries.order import median_and_half_iqr, quantiles
@@ -59,7 +58,7 @@ class Predictive:
         With it and the `features` that the fit used, the replicates are also searched for misfits.
         """
         design = model.design or Design.plain(data.size)
-        is_series = (design.is_plain and data.size >= _FEWEST_FOR_A_LAW) or not isinstance(model, TakesTables)
+        is_series = (design.is_plain and data.size >= _FEWEST_FOR_A_LAW) or not model.takes_tables
         levels = _levels(data.size) if is_series else np.empty(0)
         by_rank = model.draws_ranks and data.size > _LONG and model.drawn_directly(theta, data.size).all()
         rows = theta[weights.resample(400 if by_rank else int(np.clip(2e7 / data.size, 50, 400)), rng)]

@@ -28,7 +28,8 @@ from abcstable.experiment.run.single import PlannedJob
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.priors.prior import Prior
 from abcstable.models.base import Model
-from abcstable.models.capabilities import Derives, HasSeveralColumns, IsUsersCode
+from abcstable.models.multivariate import Multivariate
+from abcstable.models.user.model import UserModel
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 from abcstable.text import without_absolute_folders
 
@@ -107,7 +108,7 @@ class Calibrating(PlannedJob):
     def size(self) -> int:
         """Of each data set."""
         plan = self.plan
-        return len(plan.as_given) if isinstance(plan.config.model, HasSeveralColumns) else plan.observed.size
+        return len(plan.as_given) if isinstance(plan.config.model, Multivariate) else plan.observed.size
 
     def replicates(self, executor: Executor) -> tuple[Executor, Replicate]:
         """Where they run, and how."""
@@ -201,7 +202,7 @@ def _replicate(config: Config, n: int, on_tick: Callable[[], None], index: int) 
 
 
 def data_set(model: Model, theta: Floats, n: int, rng: np.random.Generator) -> Floats:
-    if isinstance(model, IsUsersCode) and model.any_length:
+    if isinstance(model, UserModel) and model.any_length:
         return model.draw_any_length(theta[0], rng)
     return model.simulate(theta, n, rng)[0]
 
@@ -217,10 +218,9 @@ def against_truth(
     quantities = {
         prior.names[at]: (unrounded[:, at], stated[:, at], truths[at]) for at in np.flatnonzero(prior.free)
     }
-    if isinstance(prior.model, Derives):
-        for name, values in prior.model.derived(np.vstack([theta, posterior.theta]))[0].items():
-            if np.unique(values).size > _FEWEST_VALUES:
-                quantities[name] = values[1:], values[1:], values[0]
+    for name, values in prior.model.derived(np.vstack([theta, posterior.theta]))[0].items():
+        if np.unique(values).size > _FEWEST_VALUES:
+            quantities[name] = values[1:], values[1:], values[0]
     for name, (draws, reported, truth) in quantities.items():
         ess = mixing(draws.reshape(posterior.chains, -1))["ess_bulk"] if posterior.chains else weights.ess
         figures = {"truth": float(truth), "mean": float(weights.mean(reported))}

@@ -34,8 +34,9 @@ from abcstable.experiment.run.runner import SLOW_REMEDY
 from abcstable.experiment.studies import choice, sweep
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
-from abcstable.models.capabilities import IsTable, IsUsersCode
 from abcstable.models.user.isolation import workers_ahead
+from abcstable.models.user.model import UserModel
+from abcstable.models.user.table import TableModel
 
 Result: TypeAlias = Run | Comparison | Calibration | Choice | Groups | ModelChoice
 Values: TypeAlias = np.ndarray | Grid | None  # data in memory
@@ -80,7 +81,7 @@ def _draft(document: Document, observer: Observer, replicates: int | None, value
     documents = sweep.combinations(document) if swept else [document.with_value("sweep", None, "")]
     configs = [each.validate() for each in documents]
     _warn_of_ignored(document, configs, observer)
-    if any(isinstance(config.model, IsTable) or config.data.is_grouped for config in configs):
+    if any(isinstance(config.model, TableModel) or config.data.is_grouped for config in configs):
         # Each is read only as its turn comes, since a table may be too large to hold twice.
         drafts = (
             _own_draft(each, config, observer, replicates, values, is_member=swept)
@@ -110,7 +111,7 @@ def _own_draft(
     *,
     is_member: bool,
 ) -> Draft:
-    if isinstance(config.model, IsTable):
+    if isinstance(config.model, TableModel):
         from abcstable.experiment.stored import running as stored  # A plain fit need not wait for it.
 
         return stored.draft(document, config, observer, replicates, values, is_member=is_member)
@@ -211,7 +212,7 @@ def _from_memory(values: np.ndarray | Grid, config: Config) -> Observations:
 def _rehearsed(member: sweep.Member) -> sweep.Member:
     config, series, spent, _ = member
     checks = *series.checks, *order_checks(config.model, series)
-    if not isinstance(config.model, IsUsersCode):
+    if not isinstance(config.model, UserModel):
         rehearsal(member.plan)
         return sweep.Member(config, series._replace(checks=checks))
     with _within_budget(config, spent) as meter:

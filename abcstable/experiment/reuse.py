@@ -9,7 +9,7 @@ from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.kept import MOST_BYTES, OWN, REUSED, Kept
 from abcstable.experiment.run.plan import CONFIG, Plan
-from abcstable.models.capabilities import IsUsersCode
+from abcstable.models.user.model import UserModel
 
 
 def with_defaults(document: Document, run: Path) -> Document:
@@ -76,5 +76,5 @@ def _differences(
     if getattr(config.algorithm, "features", None) not in (None, features):
         yield f"they have {features} features, and algorithm.features asks for others"
     model, old = config.model, earlier.config.model
-    assert isinstance(model, IsUsersCode) and isinstance(old, IsUsersCode)
+    assert isinstance(model, UserModel) and isinstance(old, UserModel)
     yield from model.differences(old, earlier.observed, spend)

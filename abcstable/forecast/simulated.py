@@ -10,7 +10,7 @@ from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import Quantile
 from abcstable.inference.chains.rhat import midranks
 from abcstable.models.base import Model
-from abcstable.models.capabilities import DrawsOnward
+from abcstable.models.measured import Measured
 
 _TAIL_VALUES, _FEWEST_TAIL_VALUES = 400, 20  # beyond the farthest quantile, for each draw
 _MOST_VALUES = 200_000  # for each draw
@@ -42,7 +42,7 @@ def simulated_quantiles(
 
     sums = np.empty((len(theta), count))
     for at, row in enumerate(theta):
-        if isinstance(model, DrawsOnward):
+        if isinstance(model, Measured):
             sums[at] = model.onward_sums(row, count, horizon, rng)
         else:
             values = _datasets(model, row, n, -(-count * horizon // n), rng).ravel()

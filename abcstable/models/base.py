@@ -1,18 +1,19 @@
-"""A model needs only `parameters` and `simulate`. This is its core; `capabilities` has what it may add."""
+"""A model needs only `parameters` and `simulate`. All else has a default, or may be left out."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Mask
+from abcstable.checks import Check
 from abcstable.data.design import Design
 from abcstable.data.measured.record import Measurement
 from abcstable.errors import AbcStableError, ModelError
 from abcstable.execution.budget import BudgetSpent
 from abcstable.models.parameter import Parameter
 from abcstable.models.parameterizations import WORKING, Parameterizations
-from abcstable.models.predictive import OneStepPredictive
+from abcstable.models.predictive import OneStepPredictive, OneStepView
 from abcstable.options import Plugin
 from abcstable.stable.blocks import BLOCK_VALUES
 from abcstable.summaries.base import Summary
@@ -50,9 +51,8 @@ class Model(Plugin):
     constraint_remedy: ClassVar[str] = "Change them."  # for values that `constraint` refuses
     default_statistic: ClassVar[str] = "learned"
     thread_safe: ClassVar[bool] = True  # it runs in threads, and so should spend its time in numpy
-    honours: ClassVar[
-        tuple[str, ...]
-    ] = ()  # the keys of `data` that it takes, of those on how they were measured
+    honours: ClassVar[tuple[str, ...]] = ()  # the keys on how data were measured that it takes
+    with_leverage: ClassVar[str] = ""  # the model to suggest if its residuals show leverage
     parameterizations: ClassVar[Parameterizations] = Parameterizations()
 
     @property
@@ -119,6 +119,30 @@ class Model(Plugin):
         """
         raise NotImplementedError
 
+    def derived(self, theta: Floats) -> tuple[dict[str, Floats], list[Check]]:
+        """More quantities to report, each with a value for each row; and checks on any that failed."""
+        return {}, []
+
+    def for_design(self, design: Design) -> Self:
+        """A copy whose data sets are the values at that table's cells."""
+        return self
+
+    def for_measurement(self, design: Design) -> "Model":
+        """A copy whose values are measured as the design says, in the ways that it `honours`."""
+        raise NotImplementedError
+
+    def one_step_view(self, observed: Floats, theta: Floats, rng: np.random.Generator) -> OneStepView:
+        """For a backtest of measured values: what each stands for, at one central θ."""
+        raise NotImplementedError
+
+    def usual_predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
+        """For the same: the law of the next value, were it one of the usual step."""
+        raise NotImplementedError
+
+    def without_spells(self, means: Floats) -> str:
+        """The advice for data with no calm and wild spells, if at these values its scale hardly moves."""
+        return ""
+
     # What follows is for tuning, and has workable defaults.
 
     def blocks(self, theta: Floats, n: int, bits: np.random.BitGenerator) -> Iterator[Floats]:
@@ -177,8 +201,13 @@ class Model(Plugin):
     # What follows is derived.
 
     def provides(self, method: str) -> bool:
-        """Whether its class defines this member, and does not merely inherit it from `Model`."""
-        return getattr(type(self), method, None) is not getattr(Model, method, None)
+        """Whether its class defines this method, and does not merely inherit the default."""
+        owners = [each for each in type(self).__mro__ if method in vars(each)]
+        return len(owners) > 1
+
+    @property
+    def takes_tables(self) -> bool:
+        return self.provides("for_design")
 
     @property
     def costly_calls(self) -> bool:

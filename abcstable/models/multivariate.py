@@ -52,6 +52,14 @@ class Multivariate(Model):
         """The S0 parameters (rows, 4) of factors · sources."""
         raise NotImplementedError
 
+    def correlation_name(self, first: str, second: str) -> str:
+        """Of a model that has correlations: the parameter that is that of two columns."""
+        raise NotImplementedError
+
+    def shares_and_angles(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Of a model that has point masses: each one's share of the spectral measure, and its direction."""
+        raise NotImplementedError
+
     # What follows is derived.
 
     @property

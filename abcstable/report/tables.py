@@ -12,7 +12,8 @@ from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.tables import TextTable, figure, to_precision
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
-from abcstable.models.capabilities import HasCorrelations, HasSeveralColumns, IsTable
+from abcstable.models.multivariate import Multivariate
+from abcstable.models.user.table import TableModel
 
 _AGAINST_EXACT = {"shift": "shift", "sd_ratio": "sd ratio", "wasserstein": "W1"}
 
@@ -33,7 +34,7 @@ def cost(run: Run) -> str:
 
 def correlation_tables(run: Run) -> list[TextTable]:
     """One, for a model that has correlations."""
-    if not (isinstance(model := run.config.model, HasCorrelations) and isinstance(model, HasSeveralColumns)):
+    if not (isinstance(model := run.config.model, Multivariate) and model.provides("correlation_name")):
         return []
 
     name_of = model.correlation_name
@@ -113,7 +114,7 @@ def calibration_table(calibration: Calibration) -> TextTable:
         for name, row in calibration.parameters.items()
     ]
     counts = calibration.as_json()
-    is_table = isinstance(calibration.config.model, IsTable)
+    is_table = isinstance(calibration.config.model, TableModel)
     return TextTable(
         f"Calibration of {calibration.config.algorithm.name} "
         + ("on rows held out of the table" if is_table else f"at n = {calibration.n:,}")

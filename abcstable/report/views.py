@@ -25,7 +25,7 @@ from abcstable.experiment.studies.expectation import Expectation
 from abcstable.experiment.studies.new_rows import NewRows
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
-from abcstable.models.capabilities import HasMovingScale, HasSeveralColumns
+from abcstable.models.multivariate import Multivariate
 from abcstable.report import forecast_tables, group_tables, tables, text
 from abcstable.storage import read_json
 from abcstable.text import quoted
@@ -96,7 +96,7 @@ def after_run(run: Run, *, diagnosed: bool = False) -> str:
             else hint("for every check", f"diagnose {here}")
         )
     doubts = {check.name for check in run.checks if check.status != "pass"}
-    if isinstance(model := run.config.model, HasSeveralColumns) and run.config.data.file:
+    if isinstance(model := run.config.model, Multivariate) and run.config.data.file:
         shares = ",".join(f"{name}={1 / len(model.columns):.2g}" for name in model.columns)
         return hint("for quantiles of a weighted sum", f"predict {here} --weights {quoted(shares)}")
     if model.honours and doubts & {"season", "spacing"}:
@@ -110,8 +110,7 @@ def after_run(run: Run, *, diagnosed: bool = False) -> str:
         return hint(
             "to model the calm and wild spells", f"fit {quoted(run.path / OBSERVED)} --model volatility"
         )
-    if "leverage" in doubts and isinstance(model, HasMovingScale):
-        richer = model.with_leverage
+    if "leverage" in doubts and (richer := model.with_leverage):
         return hint("to let falls and rises differ", f"fit {quoted(run.path / OBSERVED)} --model {richer}")
     if run.config.data.file and model.honours and not run.config.data.inputs:
         return hint("for quantiles of the next value", f"predict {here}")

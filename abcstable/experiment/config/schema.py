@@ -26,8 +26,8 @@ from abcstable.inference.kernels import KernelName, Schedule
 from abcstable.inference.priors.distributions import Distribution, FixedWhole, Integer
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.models.base import DEFAULT_MODEL, Model, default_model
-from abcstable.models.capabilities import HasSeveralColumns, TakesTables
 from abcstable.models.measured import measured_model
+from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameter import Parameter
 from abcstable.models.user.model import UserModel
 from abcstable.models.user.table import TableModel
@@ -172,7 +172,7 @@ class Config(Options):
             and not (data.inputs or data.weights)
         ):
             model = model_from("elliptical")
-        if isinstance(model, HasSeveralColumns):
+        if isinstance(model, Multivariate):
             try:
                 if data.file is None:
                     names = [name for name, _ in data.truth or ()]
@@ -252,7 +252,7 @@ class Config(Options):
 
     @property
     def _waits_for_data(self) -> bool:
-        return bool(self.data.file and (self.is_measured or isinstance(self.model, HasSeveralColumns)))
+        return bool(self.data.file and (self.is_measured or isinstance(self.model, Multivariate)))
 
     def with_found(self, keys: Mapping[str, Any]) -> Self:
         """With what the data showed of how they were measured."""
@@ -262,7 +262,7 @@ class Config(Options):
         return self.with_found(series.found).for_design(series.design)
 
     def for_design(self, design: Design | None) -> Self:
-        if design and isinstance(self.model, TakesTables):
+        if design and self.model.takes_tables:
             config = self.replace(model=self.model.for_design(design))
         elif design and self.is_measured:
             config = self.replace(model=measured_model(self.model, design))
@@ -303,10 +303,8 @@ class Config(Options):
                 raise key_error("priors", str(error)) from None
         elif whole:
             raise key_error(f"priors.{whole[0]}", f"{model.name} has no whole-number parameter. Use uniform.")
-        if self.data.file is None and (
-            isinstance(model, HasSeveralColumns) or not isinstance(model, TakesTables)
-        ):
-            if self.data.column is not None and not isinstance(model, TakesTables):
+        if self.data.file is None and (isinstance(model, Multivariate) or not model.takes_tables):
+            if self.data.column is not None and not model.takes_tables:
                 raise key_error(
                     "data.column", "it applies to a file, but these data are simulated. Remove it."
                 )

@@ -26,7 +26,7 @@ from abcstable.inference.local import shared
 from abcstable.inference.pooled.verdict import checks_of
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.weights import Weights
-from abcstable.models.capabilities import Derives, IsUsersCode
+from abcstable.models.user.model import UserModel
 from abcstable.normal import normal_quantile
 from abcstable.summaries.features import FEW
 
@@ -50,7 +50,7 @@ class Found(NamedTuple):
 def sharing(study: Study) -> list[Group]:
     """The groups that train together. Long data with a design of their own go alone, to learn features."""
     model, algorithm = study.config.model, study.config.algorithm
-    is_able = isinstance(model, IsUsersCode) and not model.any_length and algorithm.name == "auto"
+    is_able = isinstance(model, UserModel) and not model.any_length and algorithm.name == "auto"
     if (
         not is_able
         or study.config.reuse
@@ -170,9 +170,8 @@ def hierarchically(study: Study, path: Path, executor: Executor, show: Show) -> 
         figures |= {f"{name}[{group.label}]": each[1] for name, each in found_rows.items() if each[0]["sd"]}
         summary = {name: each[0] for name, each in found_rows.items()}
         draws = {name: stated[kept, prior.names.index(name)] for name in summary}
-        if isinstance(prior.model, Derives):
-            derived = prior.model.derived(each[kept])[0]
-            summary, draws = summary | {name: result.summary[name] for name in derived}, draws | derived
+        derived = prior.model.derived(each[kept])[0]
+        summary, draws = summary | {name: result.summary[name] for name in derived}, draws | derived
         checks = [check for check in result.checks if check.name not in _OF_A_POSTERIOR_ALONE]
         own[group.label] = Fitted(summary, draws, checks, result.simulations)
 

@@ -17,7 +17,7 @@ from abcstable.experiment.groups.fitting import Found
 from abcstable.experiment.groups.results import Groups, described, name_in, statuses
 from abcstable.experiment.groups.study import Group, Study
 from abcstable.inference.weights import Weights
-from abcstable.models.capabilities import IsUsersCode
+from abcstable.models.user.model import UserModel
 
 _MOST_NAMED = 5
 
@@ -96,7 +96,7 @@ def gathered(path: Path, study: Study, found: Found, meter: BudgetMeter, cut_sho
 
 def _constancy_checks(first: Group, meter: BudgetMeter) -> list[Check]:
     """The model's probe was taken on the first group's data, and so is repeated on those alone."""
-    if isinstance(model := first.plan.config.model, IsUsersCode):
+    if isinstance(model := first.plan.config.model, UserModel):
         with suppress(BudgetSpent), supervised(meter.check_time):
             return model.constancy_checks(first.plan.observed, meter.spend)
     return []

@@ -37,7 +37,7 @@ from abcstable.experiment.run.kept import REUSED
 from abcstable.experiment.run.plan import Plan, quantity_of
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.single import PlannedJob
-from abcstable.models.capabilities import IsUsersCode
+from abcstable.models.user.model import UserModel
 from abcstable.storage import to_json
 
 
@@ -57,7 +57,7 @@ def draft(config: Config, observer: Observer, replicates: int | None, values: An
     first = study.groups[0].plan
     with supervised(BudgetMeter(max_seconds=config.budget.seconds or math.inf).check_time):
         found = rehearsal(first)
-    if isinstance(model := found.model, IsUsersCode):
+    if isinstance(model := found.model, UserModel):
         if model.any_length and config.priors.across_groups and not found.model.has_likelihood:
             raise InputError(
                 "priors: a hierarchy over data sets of any length needs a log_likelihood. Add one."
@@ -114,7 +114,7 @@ def _describable(members: Members, study: Study) -> Members:
     """Without the groups that a model file's features fail on, since one would spoil a shared training."""
     faults: dict[str, str] = {}
     for label, plan, *_ in (
-        study.groups if isinstance(study.config.model, IsUsersCode) and not study.is_exact else ()
+        study.groups if isinstance(study.config.model, UserModel) and not study.is_exact else ()
     ):
         try:
             with np.errstate(all="ignore"):
@@ -137,7 +137,7 @@ def _set_up(path: Path, study: Study, members: Members, fields: dict[str, Any]) 
     settings = config.replace(data=data, reuse=config.reuse and REUSED).as_settings()
     if "algorithm" not in config.model_fields_set:
         del settings["algorithm"]
-    if isinstance(config.model, IsUsersCode):
+    if isinstance(config.model, UserModel):
         settings["model"]["file"] = first.config.model.name
     write_config(path, settings)
     kind = "calibration" if "replicates" in fields else Groups.kind

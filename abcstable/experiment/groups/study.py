@@ -25,7 +25,7 @@ from abcstable.inference.groups.hierarchy import Hierarchy, envelope
 from abcstable.inference.priors.population import Population
 from abcstable.inference.priors.prior import model_priors
 from abcstable.inference.problem import Problem
-from abcstable.models.capabilities import IsUsersCode
+from abcstable.models.user.model import UserModel
 
 
 class Group(NamedTuple):
@@ -116,7 +116,7 @@ def study_of(config: Config, series: dict[str, Observations], *, to_run: bool = 
         if "algorithm" in known.model_fields_set:
             configs = [each.replace(algorithm=known.algorithm) for each in configs]
     first = configs[0]
-    may_ask = to_run or not isinstance(first.model, IsUsersCode)
+    may_ask = to_run or not isinstance(first.model, UserModel)
     is_exact = may_ask and bool(tied) and first.model.has_likelihood
     exact = Algorithm.named("likelihood")(name="likelihood") if is_exact else None
     specs = dict(first.priors)

@@ -9,7 +9,7 @@ import math
 from abcstable.errors import InputError
 from abcstable.execution.budget import Spent
 from abcstable.experiment.config.schema import Config
-from abcstable.models.capabilities import IsUsersCode
+from abcstable.models.user.model import UserModel
 
 REHEARSAL = 20  # calls, at most
 _FEWEST, _MOST, _SHARE = 60, 400, 0.1  # for the checks
@@ -24,13 +24,13 @@ def for_checks(config: Config) -> Spent:
 
 def for_algorithm(config: Config) -> float:
     """In simulations."""
-    others = REHEARSAL * isinstance(config.model, IsUsersCode) + for_checks(config).simulations
+    others = REHEARSAL * isinstance(config.model, UserModel) + for_checks(config).simulations
     return (config.budget.simulations or math.inf) - others
 
 
 def refuse_too_small(config: Config) -> None:
     hopeless, enough = (REHEARSAL, REHEARSAL) if config.reuse else config.algorithm.least_budget(config.model)
-    if isinstance(config.model, IsUsersCode) and for_algorithm(config) < hopeless:
+    if isinstance(config.model, UserModel) and for_algorithm(config) < hopeless:
         least = enough + REHEARSAL + min(max(math.ceil(enough / 8), _FEWEST), _MOST)
         raise InputError(
             f"budget.simulations: that is too few for {config.algorithm.name}, with a trial of the model and "

@@ -24,7 +24,9 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import OBSERVED
 from abcstable.experiment.run.results import PREDICTIVE, Run
 from abcstable.models.base import DEFAULT_MODEL
-from abcstable.models.capabilities import HasMovingScale, HasSeveralColumns, IsTable, IsUsersCode
+from abcstable.models.multivariate import Multivariate
+from abcstable.models.user.model import UserModel
+from abcstable.models.user.table import TableModel
 from abcstable.storage import JsonResult
 from abcstable.text import quoted
 
@@ -45,7 +47,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     model = run.config.model
     # Faults of the data come first, since they are the usual cause of the others.
     checks = [Check(**check) for check in run.record.get("data_checks", ())]
-    checks += [] if isinstance(model, IsTable) else _timing_checks(run) + _series_checks(run)
+    checks += [] if isinstance(model, TableModel) else _timing_checks(run) + _series_checks(run)
     checks += [Check(**check) for check in run.record["runner_checks"]]
     checks += filter(None, [approximation_check(run.config), _size_check(run)])
     theta = np.column_stack([*_spread(run, dict(zip(run.parameters, run.theta.T, strict=True))).values()])
@@ -65,11 +67,10 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
 
     stored = run.record.get("touched_bounds")
     touched = None if stored is None else [Touch(**touch) for touch in stored]
-    advice = ""
-    if isinstance(model, HasMovingScale) and not has_spells(run.observed):
-        advice = model.without_spells(run.weights.mean(theta))
+    is_calm = model.provides("without_spells") and not has_spells(run.observed)
+    advice = model.without_spells(run.weights.mean(theta)) if is_calm else ""
     checks += prior_checks(theta, run.weights, run.config.prior, touched, without_spells=advice)
-    if isinstance(model, IsTable):
+    if isinstance(model, TableModel):
         return Diagnosis(checks, figures | {"predictive_quantiles": []})
     if run.joint:
         checks += run.joint.checks(run.source.rows)
@@ -79,7 +80,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         return Diagnosis([*checks, Check("fit-body", "warn", seen)], figures | {"predictive_quantiles": []})
     if run.hidden:
         checks += residual_checks(run.observed, run.hidden.below, run.source.rows)
-        if isinstance(model, HasMovingScale) and model.with_leverage:
+        if model.with_leverage:
             checks.append(leverage_check(run.hidden.below, refit_command(run, model.with_leverage)))
     elif any((check.name, check.status) == ("tolerance", "fail") for check in checks):
         seen = "Not assessed: under so wide an ε, data drawn from the fit would differ whatever the model."
@@ -150,7 +151,7 @@ def _series_checks(run: Run) -> list[Check]:
         )
         return [*(clipping_checks(values) if model.continuous else ()), *found]
 
-    if not isinstance(model, HasSeveralColumns):
+    if not isinstance(model, Multivariate):
         return of(run.residuals[_fitted(run)])
     return gravest(
         check.about(f"column '{name}'")
@@ -186,7 +187,7 @@ def approximation_check(config: Config) -> Check | None:
 
 def _size_check(run: Run) -> Check | None:
     if len(run.free) <= _MOST_PARAMETERS or not (
-        run.record.get("learner") and isinstance(run.config.model, IsUsersCode)
+        run.record.get("learner") and isinstance(run.config.model, UserModel)
     ):
         return None
     message = (

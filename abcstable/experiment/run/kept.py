@@ -9,7 +9,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.experiment.config.schema import Config
 from abcstable.inference.earlier import Batch
-from abcstable.models.capabilities import IsUsersCode
+from abcstable.models.user.model import UserModel
 from abcstable.storage import as_arrays, from_arrays, read_arrays, reading, write_arrays
 
 OWN, REUSED = "own-simulations.npz", "reused-simulations.npz"
@@ -52,7 +52,7 @@ class Kept(NamedTuple):
 
 def keep(folder: Path, config: Config, before: Kept, batch: Batch | None) -> None:
     """A model file's simulations are kept, since they may have been costly. `before` has those it reused."""
-    if not (batch and isinstance(model := config.model, IsUsersCode)):
+    if not (batch and isinstance(model := config.model, UserModel)):
         return
     size = sum(each.theta.nbytes + each.features.nbytes for each in (*before.batches, batch))
     if size <= MOST_BYTES if model.keep is None else model.keep:

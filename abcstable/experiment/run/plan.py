@@ -35,8 +35,10 @@ from abcstable.experiment.run.stored_data import OBSERVED as OBSERVED
 from abcstable.experiment.run.stored_data import load_data, save_data
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import Model
-from abcstable.models.capabilities import HasSeveralColumns, IsTable, IsUsersCode, TakesTables
+from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameterizations import WORKING
+from abcstable.models.user.model import UserModel
+from abcstable.models.user.table import TableModel
 from abcstable.storage import read_columns, reading
 from abcstable.summaries.base import Statistic
 
@@ -103,13 +105,13 @@ class Plan(NamedTuple):
             self.reused.save(folder / REUSED)
 
     def save_model(self, folder: Path) -> None:
-        if isinstance(model := self.config.model, IsUsersCode):
+        if isinstance(model := self.config.model, UserModel):
             model.save(folder)
 
     @classmethod
     def load(cls, folder: Path) -> "Plan":
         config = Document.read(folder / CONFIG).validate()
-        if isinstance(config.model, IsTable):
+        if isinstance(config.model, TableModel):
             columns = read_columns(folder / OBSERVED, names := config.model.summary_columns or ())
             with reading(folder / OBSERVED):
                 return cls(config, np.concatenate([columns[name] for name in names]))
@@ -129,8 +131,8 @@ def expected_by(model: Model, data: FileOptions | None = None) -> Expected:
     return Expected(
         model.continuous and not (data.rounded or data.censored),
         model.independent and not (data.lags or data.inputs),
-        isinstance(model, TakesTables),
-        isinstance(model, HasSeveralColumns),
+        model.takes_tables,
+        isinstance(model, Multivariate),
         bool(data.inputs) and "inputs" in model.honours,
     )
 
@@ -210,7 +212,7 @@ def _simulated(config: Config) -> Observations:
     truth = np.array([[value for _, value in data.truth]])
     if (allowed := model.constraint()) and not allowed(truth)[0]:
         raise InputError(f"data.truth: {model.name} does not allow these values. {model.constraint_remedy}")
-    if isinstance(model, IsUsersCode):
+    if isinstance(model, UserModel):
         names, table = model.draw_table(truth[0], data.n, rng)
         wanted = names if data.column is None else tuple(map(str, data.columns))
         if {*wanted} <= {*names}:
@@ -219,7 +221,7 @@ def _simulated(config: Config) -> Observations:
             raise InputError(f"data.column: simulate gives {', '.join(names)}. Choose from those.")
         values, design = table.ravel(), Design(wanted, np.ones(table.shape, bool))
     else:
-        if isinstance(model, HasSeveralColumns):
+        if isinstance(model, Multivariate):
             design = Design(model.columns, np.ones((data.n, len(model.columns)), bool))
         elif config.is_measured:
             design = model.design
@@ -278,7 +280,7 @@ def resolve(config: Config, observed: Floats) -> Plan:
         model, observed.size, budget, by_rank=Plan(config, observed).by_rank
     )
     resolved = config.replace(
-        model=model.replace(file=model.name) if isinstance(model, IsUsersCode) else model,
+        model=model.replace(file=model.name) if isinstance(model, UserModel) else model,
         data=_own_data(config),
         reuse=config.reuse and REUSED,
         priors=config.priors.replace(**priors),

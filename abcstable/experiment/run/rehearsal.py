@@ -11,7 +11,7 @@ from abcstable.errors import InputError
 from abcstable.experiment.run.allowance import REHEARSAL
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.models.base import Model
-from abcstable.models.capabilities import IsUsersCode
+from abcstable.models.user.model import UserModel
 
 
 def order_checks(model: Model, series: Observations) -> list[Check]:
@@ -48,7 +48,7 @@ def rehearsal(plan: Plan) -> Rehearsal:
     """An exception in a user's simulator is left for the run to report, with a folder to mend it in."""
     config = plan.config
     config.algorithm.check_model(model := config.model)
-    if not isinstance(model, IsUsersCode):
+    if not isinstance(model, UserModel):
         return Rehearsal(model)
 
     def draw(count: int, stream: int) -> Floats:

@@ -23,8 +23,9 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Hidden
-from abcstable.models.capabilities import HasSeveralColumns, IsTable, TakesTables
+from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameterizations import WORKING
+from abcstable.models.user.table import TableModel
 from abcstable.storage import JsonResult, read_arrays, read_columns, read_json, reading
 from abcstable.text import quoted
 
@@ -71,7 +72,7 @@ class Run(JsonResult):
     def residuals(self) -> Floats:
         """The values on one law, if each row has its own location or scale; otherwise just the data."""
         model = self.config.model
-        if not model.measurement or isinstance(model, HasSeveralColumns):
+        if not model.measurement or isinstance(model, Multivariate):
             return self.observed
         return model.residuals(self.weights.mean(self.theta), self.observed[None])[0]
 
@@ -95,12 +96,13 @@ class Run(JsonResult):
         if (self.path / PREDICTIVE).exists():
             with reading(self.path / PREDICTIVE):
                 return Predictive.stored(read_arrays(self.path / PREDICTIVE))
-        return None if isinstance(self.config.model, TakesTables | IsTable) else self.replicate()
+        model = self.config.model
+        return None if model.takes_tables or isinstance(model, TableModel) else self.replicate()
 
     @cached_property
     def joint(self) -> Joint | None:
         """In place of `predictive`, for a built-in model of several columns."""
-        if not isinstance(model := self.config.model, HasSeveralColumns):
+        if not isinstance(model := self.config.model, Multivariate):
             return None
         return Joint(model, self.observed, self.theta, self.weights, Stream.CHECKS.rng(self.config.seed))
 

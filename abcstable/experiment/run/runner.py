@@ -28,7 +28,7 @@ from abcstable.inference.priors.prior import Prior
 from abcstable.inference.problem import Problem
 from abcstable.inference.simulator import Simulator
 from abcstable.inference.survivors import where_it_works
-from abcstable.models.capabilities import IsUsersCode
+from abcstable.models.user.model import UserModel
 from abcstable.summaries.base import Summary
 
 SLOW_REMEDY = "Raise the budget; or, if some calls never end, set model.timeout"
@@ -60,7 +60,7 @@ class Outcome(NamedTuple):
 class Runner:
     def __init__(self, plan: Plan, executor: Executor, on_tick: Callable[[], None] = lambda: None) -> None:
         config = plan.config
-        if isinstance(config.model, IsUsersCode) and config.model.any_length:
+        if isinstance(config.model, UserModel) and config.model.any_length:
             config = config.replace(model=config.model.for_data(plan.observed))
         self.config = config
         self.meter = BudgetMeter(
@@ -147,7 +147,7 @@ class Runner:
         """
         config, problem, predictive = self.config, self.problem, None
         theta, weights, n = outcome.posterior.theta, outcome.posterior.weights, problem.observed.size
-        if has_probe and isinstance(config.model, IsUsersCode):
+        if has_probe and isinstance(config.model, UserModel):
             with contextlib.suppress(BudgetSpent), supervised(self.meter.check_time):
                 checks = (
                     *outcome.posterior.checks,
@@ -158,7 +158,7 @@ class Runner:
             problem.simulator.reseed(Stream.CHECKS.seeds(config.seed, 1))
             rng = Stream.CHECKS.rng(config.seed)
             features = outcome.posterior.described_by or problem.plain_features
-            if isinstance(config.model, IsUsersCode) and config.model.any_length:
+            if isinstance(config.model, UserModel) and config.model.any_length:
                 replicated = self._replicated(theta[weights.resample(_REPLICATES, rng)], features)
                 predictive = Predictive.of_features(features.named(problem.observed[None]), replicated)
             else:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.checks import Check
 from abcstable.data.observations import Observations
 from abcstable.data.source import Source
 from abcstable.errors import NoPosterior
@@ -26,7 +25,8 @@ from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, S
 from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
 from abcstable.experiment.run.tables import summary_table
 from abcstable.models.base import DEFAULT_MODEL
-from abcstable.models.capabilities import Derives, IsTable, IsUsersCode
+from abcstable.models.user.model import UserModel
+from abcstable.models.user.table import TableModel
 from abcstable.storage import (
     as_arrays,
     from_arrays,
@@ -49,7 +49,7 @@ def set_up(path: Path, plan: Plan, series: Observations, quantity: str) -> None:
     model = plan.config.model
     fields: dict[str, Any] = {"model": model.name, "algorithm": plan.config.algorithm.name}
     fields |= {"data": series.line, "quantity": quantity}
-    if isinstance(model, IsUsersCode):
+    if isinstance(model, UserModel):
         fields |= {"model_sha256": model.digest, "overhead": plan.overhead}
     folder.start_record(path, "run", plan.config.name, **fields, data_checks=series.checks)
 
@@ -74,7 +74,7 @@ class PlannedJob(Job):
     def changes_to_resume(self, budget: BudgetKeys) -> list[Change]:
         """A model file must be the one that did the work so far."""
         changes = super().changes_to_resume(budget)
-        if not (self.can_go_on and isinstance(model := self.plan.config.model, IsUsersCode)):
+        if not (self.can_go_on and isinstance(model := self.plan.config.model, UserModel)):
             return changes
         has_begun = (self.path / CHECKPOINT).exists()
         verified = model.verified(self.plan.observed, self.observer.warn, starts_over=not has_begun)
@@ -157,7 +157,7 @@ def as_run(
         zip(config.model.parameter_names, config.prior.for_user(posterior.theta).T, strict=True)
     )
     samples |= {m.name: samples[m.name].astype(int) for m in config.prior.marginals if m.is_whole}
-    derived, doubts = _derived(config, posterior.theta)
+    derived, doubts = config.model.derived(posterior.theta)
     samples |= derived
     samples.setdefault("weight", posterior.weights.values)  # In one of many groups, a parameter may have it.
     if posterior.chains:
@@ -190,7 +190,7 @@ def as_run(
     run = Run(path, config, plan.as_given, samples, list(outcome.snapshot.history), known | fields)
     if source:
         run.source, run.weights = source, posterior.weights
-    is_unchecked = run.joint or isinstance(config.model, IsTable)
+    is_unchecked = run.joint or isinstance(config.model, TableModel)
     run.predictive = None if is_unchecked else outcome.predictive or run.replicate()
     return run
 
@@ -216,14 +216,10 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     return run
 
 
-def _derived(config: Config, theta: Floats) -> tuple[dict[str, Floats], list[Check]]:
-    return config.model.derived(theta) if isinstance(config.model, Derives) else ({}, [])
-
-
 def _truths(config: Config, names: list[str]) -> dict[str, float | None]:
     """The true value of each derived quantity, where that is known."""
     truth = config.data.truth
-    known = _derived(config, np.array([[value for _, value in truth]]))[0] if truth else {}
+    known = config.model.derived(np.array([[value for _, value in truth]]))[0] if truth else {}
     return {name: known[name].item() if name in known else None for name in names}
 
 

@@ -15,8 +15,8 @@ from abcstable.data.values.numbers import is_missing
 from abcstable.errors import InputError, suggest
 from abcstable.experiment.config.schema import Config
 from abcstable.inference.problem import LARGEST
-from abcstable.models.capabilities import IsTable
 from abcstable.models.user.derived import RESERVED
+from abcstable.models.user.table import TableModel
 
 _FEWEST_ROWS, _FEWEST_OF_A_MODEL, _MOST_MODELS = 100, 20, 50
 _LATER_DIGITS = 1e-3  # With less variation than this, float32 would keep under four digits of it.
@@ -48,7 +48,7 @@ def load(
 ) -> Stored:
     """`values` stand in for the config's data file."""
     model = config.model
-    assert isinstance(model, IsTable) and config.data.file
+    assert isinstance(model, TableModel) and config.data.file
     data = read_columns(values or config.data.file, config.data, config.data.by)
     try:
         table = read_columns(model.table, model.reading(), model.labels, show)
@@ -105,7 +105,7 @@ def _column(columns: Columns, name: str, key: str) -> str:
     raise InputError(f"{key}: {columns.source} has no column '{name}'. {suggest(name, choices)}")
 
 
-def _label_column(table: Columns, model: IsTable) -> str | None:
+def _label_column(table: Columns, model: TableModel) -> str | None:
     """A column of a few words that repeat. One word, or a new one in most rows, names no models."""
     if model.labels:
         return _column(table, model.labels, "model.labels")

@@ -19,8 +19,8 @@ from abcstable.inference.stored.drawn import (
     spread_out,
 )
 from abcstable.inference.weights import Weights
-from abcstable.models.capabilities import IsTable
 from abcstable.models.parameter import Parameter
+from abcstable.models.user.table import TableModel
 
 _STRONG = 0.5  # Parameters that were drawn with a larger rank correlation may include a summary.
 _BEYOND, _EDGE_SDS = (
@@ -56,7 +56,7 @@ def priors_for(
 ) -> Priors:
     """The config's model lists these parameters, and they `were_listed` if the user did that."""
     model, stated = config.model, {name: spec for name, spec in config.priors if spec is not None}
-    assert isinstance(model, IsTable)
+    assert isinstance(model, TableModel)
     theta = np.column_stack([spread_out(x, rng) for x in columns.values()])
     drawn: dict[str, Any] = {}
     spread, other = dict(zip(columns, theta.T, strict=True)), []

@@ -31,7 +31,7 @@ from abcstable.experiment.stored.fitting import ChoiceFit, ParameterFit
 from abcstable.experiment.stored.loading import Stored, load
 from abcstable.experiment.stored.priors import Priors, priors_for
 from abcstable.inference.weights import Weights
-from abcstable.models.capabilities import IsTable
+from abcstable.models.user.table import TableModel
 from abcstable.storage import to_csv, write_text
 
 _DRAWS = 2000  # of each row of data, in samples.csv
@@ -132,7 +132,7 @@ class FittingATable(Job):
 
 def _prepared(document: Document, config: Config, observer: Observer, values: Grid | None) -> Prepared:
     model, rng = config.model, Stream.DATA.rng(config.seed)
-    assert isinstance(model, IsTable)
+    assert isinstance(model, TableModel)
     observer.progress("reading the table", math.nan, "")
     digest = model.verified_digest()
     stored = load(config, values, rng, lambda share: observer.progress("reading the table", share, ""))

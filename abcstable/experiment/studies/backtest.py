@@ -31,8 +31,8 @@ from abcstable.forecast.levels import Level
 from abcstable.forecast.one_step import OneStep, one_step
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import Model
-from abcstable.models.capabilities import FollowsMeasurement, HasMovingScale, HasSeveralColumns
 from abcstable.models.measured import Measured, measured_model
+from abcstable.models.multivariate import Multivariate
 from abcstable.models.predictive import OneStepView
 from abcstable.storage import JsonResult, write_columns, write_json
 
@@ -74,7 +74,7 @@ class Backtest(JsonResult):
 
     @property
     def checks(self) -> list[Check]:
-        moves = isinstance(self.run.config.model, HasMovingScale)
+        moves = self.run.config.model.provides("hidden")
         tests = [
             check
             for level, found in self.exceedances.items()
@@ -125,7 +125,7 @@ def backtest(
     refit: int | None = None,
 ) -> Backtest:
     model = run.config.model
-    if isinstance(model, HasSeveralColumns):
+    if isinstance(model, Multivariate):
         raise InputError(
             f"A backtest follows one series, and the model {model.name} has several. Fit one column, or a "
             "portfolio of them with --weights, and backtest that."
@@ -177,11 +177,10 @@ def _forecasts(
 ) -> tuple[OneStep, Floats]:
     """Of the values in this span, from a fit to those before it; and those values, unrounded."""
     model, theta = fit.config.model, fit.draws(_DRAWS, rng)
-    if not (model.measurement and isinstance(model, FollowsMeasurement)):
+    if not model.measurement:
         later, predictives = run.observed[span], [*model.predictives(fit.observed, theta)]
         return one_step(predictives, later, levels, counter(observer, "forecasting", later.size)), later
     whole = _measured_by(run, fit)
-    assert isinstance(whole, FollowsMeasurement)
     view = OneStepView._make(x[span] for x in whole.one_step_view(run.observed, theta.mean(axis=0), rng))
     places = places_of(whole.measurement, run.observed.size)
     places = places[span] - places[span.start - 1] - 1

@@ -18,7 +18,7 @@ from abcstable.experiment.studies import sweep
 from abcstable.experiment.studies.study import SUMMARY, inherited_check
 from abcstable.forecast import ranking
 from abcstable.models.base import Model
-from abcstable.models.capabilities import HasSeveralColumns
+from abcstable.models.multivariate import Multivariate
 from abcstable.models.stable import NORMAL
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
@@ -126,7 +126,7 @@ def configs(document: Document, names: Sequence[str]) -> list[Config]:
     found = []
     for name in dict.fromkeys(map(_canonical, names)):
         model, special = _SPECIAL_CASES.get(name, (name, {}))
-        if isinstance(model_from(model), HasSeveralColumns):
+        if isinstance(model_from(model), Multivariate):
             raise InputError(
                 f"--models: {name} is for several columns, and choose ranks models of one series. Leave it "
                 "out."

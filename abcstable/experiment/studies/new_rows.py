@@ -45,7 +45,8 @@ from abcstable.forecast.levels import Level
 from abcstable.forecast.simulated import tail_power
 from abcstable.inference.simulator import Simulator
 from abcstable.models.base import Model
-from abcstable.models.capabilities import DrawsNewRows, HasSeveralColumns, IsTable, TakesTables
+from abcstable.models.measured import Measured
+from abcstable.models.user.table import TableModel
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 from abcstable.text import readable
 
@@ -107,7 +108,7 @@ def predict(
     for run in runs:
         with forecasting(run):
             question = _question(run, at, ahead)
-            if isinstance(run.config.model, DrawsNewRows) or run.config.model.independent:
+            if run.config.model.independent:
                 values, doubts = _drawn_directly(run, question, rng), list[Check]()
             else:
                 values, doubts = _simulated(run, question, seed, executor, observer)
@@ -131,8 +132,8 @@ def predict(
 
 def _question(run: Run, at: str | Grid | None, ahead: int | None) -> _Question:
     model = run.config.model
-    if isinstance(model, IsTable) or getattr(model, "any_length", None):
-        kind = "is a table" if isinstance(model, IsTable) else "gives data sets of any length"
+    if isinstance(model, TableModel) or getattr(model, "any_length", None):
+        kind = "is a table" if isinstance(model, TableModel) else "gives data sets of any length"
         raise InputError(
             f"{model.name} {kind}, so it has no new rows. Run your simulator on the rows of samples.csv."
         )
@@ -187,7 +188,7 @@ def _with_header(grid: Grid) -> Table:
 def _drawn_directly(run: Run, question: _Question, rng: np.random.Generator) -> Floats:
     model, size, width = run.config.model, question.size, len(question.design.columns)
     draws = min(_CHEAP_VALUES // (size * width), _MOST_DRAWS)
-    if isinstance(model, DrawsNewRows) and not isinstance(model, HasSeveralColumns):
+    if isinstance(model, Measured):
         theta = run.draws(draws, rng)
         return model.new_rows(run.values, theta, question.inputs, size, rng, in_turn=question.is_ahead)[
             ..., None
@@ -219,10 +220,9 @@ def _simulated(
     usual = simulated(
         model, design.size, theta[:_COMPARED], partial(_in_parts, design, np.arange(design.size))
     )
-    extended: Any = model.for_design(longer) if isinstance(model, TakesTables) else model
     try:
         found = simulated(
-            extended,
+            model.for_design(longer),
             longer.size,
             theta,
             partial(_in_parts, design, old),

@@ -36,7 +36,7 @@ from abcstable.forecast.levels import Level
 from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive_quantile
 from abcstable.forecast.simulated import simulated_quantiles
 from abcstable.models.base import Model
-from abcstable.models.capabilities import HasSeveralColumns
+from abcstable.models.multivariate import Multivariate
 from abcstable.storage import JsonResult, to_csv, write_json, write_text
 
 _SIMULATED_DRAWS, _PIECES = 200, 20
@@ -152,7 +152,7 @@ def _of_one(
     """The results of each column, or the only ones under no name; and the check of their shortfalls."""
     model = run.config.model
     forecast = partial(_from_predictives, run.observed, levels, horizon, rng, executor, observer)
-    if isinstance(model, HasSeveralColumns):
+    if isinstance(model, Multivariate):
         theta = run.draws(model.forecast_draws(run.observed.size, horizon), rng)
         sums = (
             {"": model.in_order(weights)}
@@ -172,7 +172,7 @@ def _of_one(
     else:
         found = {"": _by_simulation(run, levels, horizon, rng, observer)}
 
-    is_exact = isinstance(model, HasSeveralColumns) or model.provides("predictives")
+    is_exact = isinstance(model, Multivariate) or model.provides("predictives")
     shortfall = _mean_check(run) if is_exact else _settling_check(found[""])
     if is_exact and shortfall.status != "pass":
         found = {name: {p: q.without_shortfall() for p, q in each.items()} for name, each in found.items()}

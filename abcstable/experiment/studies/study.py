@@ -14,7 +14,7 @@ from abcstable.experiment import folder
 from abcstable.experiment.groups.results import Groups, name_in
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.results import Run
-from abcstable.models.capabilities import IsUsersCode
+from abcstable.models.user.model import UserModel
 from abcstable.text import quoted
 
 SUMMARY = "summary.json"
@@ -68,7 +68,7 @@ def forecasting(run: Run) -> Iterator[None]:
 def verify(run: Run, observer: Observer) -> None:
     """That a model file is still the one that was fitted. Its probe was taken on the first group's data."""
     is_probed = not run.group or run.group == run.record["groups"][0]
-    if is_probed and isinstance(model := run.config.model, IsUsersCode):
+    if is_probed and isinstance(model := run.config.model, UserModel):
         model.verified(run.values, observer.warn)
 
 

@@ -9,4 +9,4 @@ from abcstable.models.measured.model import Measured
 def measured_model(model: Model, design: Design) -> Model:
     """A law takes every kind of measurement through `Measured`. Any other model has its own way."""
     law = model.law if isinstance(model, Measured) else model
-    return Measured.of(law, design) if isinstance(law, Law) else model.for_measurement(design)  # type: ignore[attr-defined]
+    return Measured.of(law, design) if isinstance(law, Law) else model.for_measurement(design)

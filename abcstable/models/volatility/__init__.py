@@ -48,7 +48,6 @@ class VolatilityModel(Model):
     ordered: ClassVar[bool] = True
     costly_likelihood: ClassVar[bool] = True
     costly_calls: ClassVar[bool] = False
-    with_leverage: ClassVar[str] = ""
     honours: ClassVar[tuple[str, ...]] = ("durations", "season")
 
     _design: Design | None = PrivateAttr(None)

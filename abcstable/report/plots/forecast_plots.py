@@ -10,7 +10,7 @@ from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
 from abcstable.inference.weights import Weights
-from abcstable.models.capabilities import HasSeveralColumns
+from abcstable.models.multivariate import Multivariate
 from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, WIDTH, Plot, label, log_scale, panels
 from abcstable.report.plots.fit_plots import tail_band
 from abcstable.report.plots.series_plots import MOST_POINTS, draw_series, time_axis
@@ -21,7 +21,7 @@ _RECENT, _PATHS = 250, 12
 def forecast(prediction: Prediction, subject: str = "") -> Plot:
     (run, column), horizon = prediction.subjects[subject], prediction.horizon
     series, model, results = run.observed, run.config.model, prediction.by_subject[subject]
-    if isinstance(model, HasSeveralColumns):
+    if isinstance(model, Multivariate):
         series = series @ model.in_order(prediction.weights or {column: 1})
     file = f"forecast-{[*prediction.subjects].index(subject) + 1}" if subject else "forecast"
     figure = Figure((WIDTH, 3.6), layout="constrained")

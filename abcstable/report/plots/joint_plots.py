@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from abcstable.arrays import Floats
 from abcstable.experiment.run.results import Run
-from abcstable.models.capabilities import HasPointMasses
+from abcstable.models.multivariate import Multivariate
 from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, WIDTH, Margins, Plot, label, panels
 from abcstable.summaries.order import median_and_half_iqr
 
@@ -18,7 +18,7 @@ _MOST_PAIRS, _RAY_DRAWS = 6, 300
 
 def plots(run: Run) -> Iterator[Plot]:
     yield scatter(run)
-    if isinstance(run.config.model, HasPointMasses):
+    if isinstance(run.config.model, Multivariate) and run.config.model.provides("shares_and_angles"):
         yield masses(run, run.config.model)
 
 
@@ -48,7 +48,7 @@ def scatter(run: Run) -> Plot:
     return Plot("scatter", "The data, and data drawn from the fit", caption, figure)
 
 
-def masses(run: Run, model: HasPointMasses) -> Plot:
+def masses(run: Run, model: Multivariate) -> Plot:
     assert run.joint
     figure = Figure((WIDTH, 4.4), layout="constrained")
     axes, theta = figure.add_subplot(projection="polar"), run.draws(_RAY_DRAWS, np.random.default_rng(0))

@@ -6,7 +6,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.experiment.run.results import Run
-from abcstable.models.capabilities import IsTable
+from abcstable.models.user.table import TableModel
 from abcstable.report.plots import fit_plots, joint_plots, misfit_plots, posterior_plots, series_plots
 from abcstable.report.plots.canvas import Plot
 from abcstable.report.plots.chain_plots import chain_plots
@@ -32,7 +32,7 @@ def plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plot]:
     if run.predictive and run.predictive.has_quantiles:
         yield fit_plots.body(run)
         yield fit_plots.tails(run)
-    if isinstance(run.config.model, IsTable):  # Its data are no series, and it has no rounds.
+    if isinstance(run.config.model, TableModel):  # Its data are no series, and it has no rounds.
         return
     rows = run.source.rows  # They repeat in a table of frequencies, which has no order.
     ordered = (rows is not None and np.unique(rows).size == rows.size) or not run.config.model.independent
