@@ -18,7 +18,13 @@ from abcstable.errors import InputError, StorageError
 from abcstable.text import one_line, readable, seen_from, without_absolute_folders
 
 Record = TypeVar("Record")
-_SENTENCES = ("data", "message", "stop_reason", "error")  # the keys whose texts may name a file
+_SENTENCES = (
+    "data",
+    "description",
+    "message",
+    "stop_reason",
+    "error",
+)  # the keys whose texts may name a file
 
 
 @contextlib.contextmanager
@@ -177,17 +183,6 @@ def reading(
 
 def to_json(value: Any) -> str:
     return json.dumps(_plain(value), indent=2, allow_nan=False)
-
-
-class JsonResult:
-    """What a command gives. `as_json` holds Python objects, such as paths and checks."""
-
-    def as_json(self) -> dict[str, Any]:
-        raise NotImplementedError
-
-    def to_json(self) -> str:
-        """The text that --json prints."""
-        return to_json(self.as_json())
 
 
 def to_csv(rows: Sequence[Mapping[str, Any]]) -> str:

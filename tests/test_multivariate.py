@@ -15,7 +15,7 @@ from test_models import against_reference
 
 import abcstable
 from abcstable.diagnostics.joint import Joint
-from abcstable.experiment.config.schema import model_from
+from abcstable.experiment.config.catalogue import model_from
 from abcstable.experiment.observer import Observer
 from abcstable.inference.weights import Weights
 from abcstable.stable.density import cdf, standard_logpdf

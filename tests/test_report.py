@@ -7,7 +7,7 @@ import pytest
 from helpers import STANDARD_PRIORS, TRUTH, cli, cli_json, experiment, fit, run, write_config
 from yardsticks import scipy_sample
 
-from abcstable.experiment.run.tables import to_precision
+from abcstable.experiment.result import to_precision
 from abcstable.report.plots import fit_plots, posterior_plots
 
 MARKUP = "=<b>[red]$x^$[/] |\x1b[31m"

@@ -14,6 +14,7 @@ from abcstable.diagnostics.chains import Quantities, diagnose_chains, divergence
 from abcstable.errors import InputError, suggest
 from abcstable.experiment import folder
 from abcstable.experiment.groups.results import Gathered, open_run
+from abcstable.experiment.result import Result
 from abcstable.experiment.run import results
 from abcstable.experiment.run.assessment import Diagnosis, assess
 from abcstable.experiment.run.plan import Stream
@@ -28,7 +29,7 @@ _REFERENCE_DRAWS = 4000
 
 
 @dataclass(frozen=True)
-class Diagnosed(Diagnosis):
+class Diagnosed(Diagnosis, Result):
     path: Path  # the folder that holds diagnostics.json and the report
 
     def as_json(self) -> dict[str, Any]:

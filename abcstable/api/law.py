@@ -12,7 +12,7 @@ from abcstable.api.running import PathLike
 from abcstable.arrays import Floats
 from abcstable.data.design import PLAIN_COLUMN, Design
 from abcstable.errors import InputError, ModelError, suggest
-from abcstable.experiment.config.schema import model_from
+from abcstable.experiment.config.catalogue import model_from
 from abcstable.experiment.run.plan import new_seed
 from abcstable.experiment.studies.expectation import Expectation, estimate
 from abcstable.integration.estimators import sobol_draws

@@ -18,6 +18,7 @@ from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.groups.results import Groups, ModelChoice
 from abcstable.experiment.observer import Observer
+from abcstable.experiment.result import Result
 from abcstable.experiment.reuse import with_defaults
 from abcstable.experiment.run.plan import copied_record, new_seed
 from abcstable.experiment.run.results import Run
@@ -148,7 +149,7 @@ def calibrate(
 
 
 @releasing_workers
-def resume(path: PathLike, overrides: Overrides = (), **execution: Unpack[Execution]) -> launch.Result:
+def resume(path: PathLike, overrides: Overrides = (), **execution: Unpack[Execution]) -> Result:
     """Go on from the last checkpoint. The overrides may change the budget, and nothing else."""
     return reported(resumption.resume(folder.located(Path(path)), overrides, *means_of(execution)), execution)
 
@@ -208,7 +209,7 @@ def _start(
     execution: Execution,
     reuse: PathLike | None = None,
     **extras: Any,
-) -> launch.Result:
+) -> Result:
     document = document if reuse is None else with_defaults(document, Path(reuse))
     document = document.overridden(overrides).overridden({} if seed is None else {"seed": seed})
     return reported(launch.start(document, Path(out), *means_of(execution), **extras), execution)

@@ -146,7 +146,7 @@ class Session(Observer):
         self.sign_off(result.path, view.next_step)
         if getattr(result, "failures", None):
             raise typer.Exit(1)
-        self.finish(result.checks)
+        self.finish(getattr(result, "checks", ()))
 
     def sign_off(self, folder: Path, hint: str) -> None:
         from abcstable.report.terminal import locations

@@ -7,7 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from abcstable.errors import InputError
-from abcstable.experiment.config.schema import model_from
+from abcstable.experiment.config.catalogue import model_from
 from abcstable.models.base import DEFAULT_MODEL
 
 _EXAMPLE = {

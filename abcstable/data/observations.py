@@ -10,8 +10,6 @@ from abcstable.data.design import Design
 from abcstable.data.options import measured_in_words
 from abcstable.data.source import Source
 
-FOUND_TO_BE = "; found to be "
-
 
 class Observations(NamedTuple):
     values: Floats  # those that are there, row by row
@@ -23,6 +21,7 @@ class Observations(NamedTuple):
     design: Design | None = None  # for a model that takes tables
     found: Mapping[str, Any] = {}  # the keys of a config's data that the values showed, and that were not set
     untold: tuple[str, ...] = ()  # the coefficients that the inputs of this one of many groups cannot tell
+    column: str = ""  # its name in the file, if the values are those of one
 
     @property
     def line(self) -> str:
@@ -31,7 +30,7 @@ class Observations(NamedTuple):
             return self.description
         switches = " ".join(f"data.{key}=false" for key in self.found)
         how = measured_in_words(self.found)
-        return f"{self.description}{FOUND_TO_BE}{how}, and fitted so (to undo: {switches})"
+        return f"{self.description}; found to be {how}, and fitted so (to undo: {switches})"
 
 
 class Expected(NamedTuple):

@@ -229,9 +229,11 @@ def from_table(
     notes += [order.note, *dict.fromkeys(more_notes), *_layout_notes(whole, columns[0])]
     flat, labels = fitted[~np.isnan(fitted)], ", ".join(f"'{column.label}'" for column in columns)
     what = f"{flat.size:,} {WHAT.get(transform, transform)} from column{'s' * (len(columns) > 1)} {labels}"
-    return Observations(
-        flat, f"{what} of {source}; {'; '.join(notes)}", warning, tuple(checks), origin, order.doubt, design
+    description, name = (
+        f"{what} of {source}; {'; '.join(notes)}",
+        columns[0].name if len(columns) == 1 else "",
     )
+    return Observations(flat, description, warning, tuple(checks), origin, order.doubt, design, column=name)
 
 
 def _steps(times: np.ndarray | None, clock: Floats | None) -> Floats | None:

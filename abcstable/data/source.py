@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.storage import reading, replacing
+from abcstable.storage import reading, write_arrays
 
 SOURCE = "source.npz"
 
@@ -42,8 +42,7 @@ class Source(NamedTuple):
 
     def save(self, folder: Path) -> None:
         if known := {name: array for name, array in self._asdict().items() if array is not None}:
-            with replacing(folder / SOURCE) as file:
-                np.savez(file, allow_pickle=False, **known)
+            write_arrays(folder / SOURCE, known)
 
     @classmethod
     def load(cls, folder: Path) -> "Source":

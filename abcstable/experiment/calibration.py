@@ -22,6 +22,7 @@ from abcstable.execution.worker import supervised
 from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config, Data
 from abcstable.experiment.job import BudgetKeys, Change, Draft, Saved
+from abcstable.experiment.result import Result
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.experiment.run.runner import Runner
 from abcstable.experiment.run.single import PlannedJob
@@ -30,7 +31,7 @@ from abcstable.inference.priors.prior import Prior
 from abcstable.models.base import Model
 from abcstable.models.multivariate import Multivariate
 from abcstable.models.user.model import UserModel
-from abcstable.storage import JsonResult, to_csv, write_json, write_text
+from abcstable.storage import to_csv, write_json, write_text
 from abcstable.text import without_absolute_folders
 
 _LEVELS = {"low": 0.025, "low_50": 0.25, "high_50": 0.75, "high": 0.975}
@@ -42,7 +43,7 @@ Replicate: TypeAlias = Callable[[Callable[[], None], int], dict[str, Any]]
 
 
 @dataclass
-class Calibration(JsonResult):
+class Calibration(Result):
     path: Path
     config: Config
     n: int

@@ -121,12 +121,24 @@ def read_record(folder: Path) -> dict[str, Any]:
         raise InputError(
             f"{folder / RECORD} is damaged: it lacks {', '.join(sorted(missing))}. Run config.yaml again."
         )
-    if record["format"] < 5 and "data" in record:  # These have the quantity only within a sentence.
-        found = re.match(r"(?:[\d,]+ |groups of |to )+(log-returns|returns|differences) ", record["data"])
-        record["quantity"] = found[1] if found else "values"
+    if record["format"] < 5 and "data" in record:
+        record = _facts_in(record["data"]) | record
     if "members" in record:  # the sweep may have begun in another locale
         record["members"] = [system_name(member) for member in record["members"]]
     return record
+
+
+def _facts_in(sentence: str) -> dict[str, Any]:
+    """The migration from formats 1 to 4, which have these only within their line on the data."""
+    quantity = re.match(r"(?:[\d,]+ |groups of |to )+(log-returns|returns|differences) ", sentence)
+    count = re.match(r"(\d[\d,]*) ", sentence)
+    column = re.match(r"[\d,]+ [\w-]+ from column '(?!\d+')(.*?)' of ", sentence)
+    return {
+        "description": sentence,
+        "quantity": quantity[1] if quantity else "values",
+        "values": int(count[1].replace(",", "")) if count else None,
+        "column": column[1] if column else "",
+    }
 
 
 def update_record(folder: Path, **fields: Any) -> None:

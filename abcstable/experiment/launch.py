@@ -19,26 +19,23 @@ from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.machines import Machines
 from abcstable.execution.worker import supervised
 from abcstable.experiment import calibration, folder, reuse
-from abcstable.experiment.calibration import Calibration
+from abcstable.experiment.config.catalogue import names_a_model_file
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.config.schema import Config, names_a_model_file
-from abcstable.experiment.groups.results import Groups, ModelChoice
+from abcstable.experiment.config.schema import Config
 from abcstable.experiment.job import Draft, execute
 from abcstable.experiment.observer import Observer
+from abcstable.experiment.result import Result
 from abcstable.experiment.run.allowance import refuse_too_small
 from abcstable.experiment.run.assessment import approximation_check
 from abcstable.experiment.run.plan import as_measured, expected_by, load_series, new_seed, with_evidence
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
-from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.runner import SLOW_REMEDY
 from abcstable.experiment.studies import choice, sweep
 from abcstable.experiment.studies.choice import Choice
-from abcstable.experiment.studies.comparison import Comparison
 from abcstable.models.user.isolation import workers_ahead
 from abcstable.models.user.model import UserModel
 from abcstable.models.user.table import TableModel
 
-Result: TypeAlias = Run | Comparison | Calibration | Choice | Groups | ModelChoice
 Values: TypeAlias = np.ndarray | Grid | None  # data in memory
 
 
@@ -57,17 +54,17 @@ def start(
     """
     wanted = 1 if machines.scheduler else machines.count
     with workers_ahead(wanted if names_a_model_file(document.values.get("model")) else 0):
-        return _executed(_draft(_seeded(document), observer, replicates, values), out, machines, observer)
+        return executed(_draft(_seeded(document), observer, replicates, values), out, machines, observer)
 
 
-def _executed(draft: Draft, out: Path, machines: Machines, observer: Observer) -> Any:
+def executed(draft: Draft, out: Path, machines: Machines, observer: Observer) -> Any:
     with machines.executor() as executor:
         observer.resumable(path := folder.create(out, draft.name, draft.fill))
         return execute(draft.job(path, observer), executor)
 
 
 def _draft(document: Document, observer: Observer, replicates: int | None, values: Values) -> Draft:
-    swept = document.values.get("sweep") not in (None, {})
+    swept = _is_swept(document)
     if replicates is not None and swept:
         raise InputError(
             f"{document.origin(('sweep',))}: sweep: calibrate takes one setting at a "
@@ -78,7 +75,7 @@ def _draft(document: Document, observer: Observer, replicates: int | None, value
 
     if replicates is not None:  # Its data sets come from all over the prior, so each starts afresh.
         document = document.with_value("reuse", None, "")
-    documents = sweep.combinations(document) if swept else [document.with_value("sweep", None, "")]
+    documents = _members_of(document)
     configs = [each.validate() for each in documents]
     _warn_of_ignored(document, configs, observer)
     if any(isinstance(config.model, TableModel) or config.data.is_grouped for config in configs):
@@ -90,16 +87,24 @@ def _draft(document: Document, observer: Observer, replicates: int | None, value
         return sweep.draft(document, drafts, len(configs)) if swept else next(drafts)
     try:
         members = _ready(configs, values, observer)
-    except TwoColumns as found:
-        if configs[0].data.file == "-":  # it cannot be read again
+    except TwoColumns as found:  # A complex column is two, which take another model.
+        if configs[0].data.file == "-":  # It cannot be read again.
             raise
         document = document.with_value("data.column", [*found.parts], "the complex values")
-        return _draft(document, observer, replicates, None)
+        members = _ready([each.validate() for each in _members_of(document)], None, observer)
     if swept:
         return sweep.draft(document, [member.draft for member in members], len(members), members)
     if check := approximation_check(members[0].config):
         observer.note(check.message)
     return members[0].draft if replicates is None else calibration.draft(members[0].plan, replicates)
+
+
+def _is_swept(document: Document) -> bool:
+    return document.values.get("sweep") not in (None, {})
+
+
+def _members_of(document: Document) -> list[Document]:
+    return sweep.combinations(document) if _is_swept(document) else [document.with_value("sweep", None, "")]
 
 
 def _own_draft(
@@ -138,12 +143,15 @@ def start_choice(
 ) -> Choice:
     """A model that does not suit the data is left out. On a cluster, the slowest start first."""
     names = choice.default_models(document) if models is None else models
-    configs = sorted(
-        choice.configs(_seeded(document), names), key=lambda each: not each.model.costly_likelihood
-    )
+    configs = choice.configs(_seeded(document), names)
     if configs[0].data.is_grouped:
-        raise InputError("choose takes one series. Pick it with --where, or pool the groups with --group.")
-    read = _read(configs[::-1], values)[::-1]  # as for independent draws
+        raise InputError(
+            "choose takes one series: each group may follow another model, and evidence that is summed over "
+            "them would hide that. Pick one with --where; or, if they share one law, pool them with --group."
+        )
+    # The models share one reading, which is that of the first: so one of independent draws goes first.
+    read = _read(sorted(configs, key=lambda config: config.model.costly_likelihood), values)
+    read.sort(key=lambda member: not member.config.model.costly_likelihood)
     if models is None and read[0].series.values.min() <= 0:
         read = [member for member in read if member.config.model.name not in choice.FOR_POSITIVE]
     alike, left_out = choice.on_equal_terms(read)
@@ -159,7 +167,7 @@ def start_choice(
             left_out[choice.label(member.config.name)] = str(error)
     if not members:
         raise InputError(next(iter(left_out.values())))
-    return _executed(choice.draft(str(document.values["name"]), members, left_out), out, machines, observer)
+    return executed(choice.draft(str(document.values["name"]), members, left_out), out, machines, observer)
 
 
 def _seeded(document: Document) -> Document:
@@ -174,7 +182,8 @@ def _read(configs: list[Config], values: Values) -> list[sweep.Member]:
     spent = Spent()
     for config in configs:
         simulated = () if config.data.file else (config.model, config.seed, config.parameterization)
-        key = repr((config.data, expected_by(config.model, config.data)[2:], *simulated))
+        expected = expected_by(config.model, config.data)
+        key = repr((config.data, expected.table, expected.whole_rows, expected.regressors, *simulated))
         refuse_too_small(config)
         if key not in read:
             with _within_budget(config, Spent()) as meter:

@@ -6,16 +6,17 @@ from typing import Any
 
 from abcstable.errors import InputError
 from abcstable.execution.machines import Machines
-from abcstable.experiment import folder, launch
+from abcstable.experiment import folder
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.groups.results import open_run
 from abcstable.experiment.job import BudgetKeys, execute, job_in
 from abcstable.experiment.observer import Observer
+from abcstable.experiment.result import Result
 
 
 def resume(
     path: Path, overrides: Iterable[str] | Mapping[str, Any], machines: Machines, observer: Observer
-) -> launch.Result:
+) -> Result:
     job, budget = job_in(path, observer), _budget_changes(overrides)
     if (advice := job.ended(budget)) is not None:
         observer.note(f"This run has already ended.{advice}")

@@ -45,6 +45,11 @@ def _files(given: Path) -> list[Path]:
         return [given]
     run = folder.located(given)
     record = folder.read_record(run)
+    if "groups" in record:
+        raise InputError(
+            f"reuse: {run} holds many groups, whose simulations come from as many proposals and designs, and "
+            "cannot be weighed as one sample. Fit one group with --where, and reuse that run for them all."
+        )
     if record["kind"] != "run":
         raise InputError(f"reuse: {run} holds a {record['kind']}, not a single run. Give one run's folder.")
     if record["status"] not in folder.FINISHED:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from abcstable.checks import worst
-from abcstable.experiment.run.tables import TextTable, figure, to_precision
+from abcstable.experiment.result import TextTable, figure, to_precision
 from abcstable.experiment.studies.backtest import Backtest
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.new_rows import NewRows

@@ -4,7 +4,7 @@ from typing import Any
 
 from abcstable.checks import SEVERITY
 from abcstable.experiment.groups.results import Gathered, Groups, ModelChoice, name_in
-from abcstable.experiment.run.tables import TextTable, figure, to_precision
+from abcstable.experiment.result import TextTable, figure, to_precision
 
 MOST_SHOWN = 12  # rows of a table on a terminal
 

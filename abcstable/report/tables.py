@@ -8,8 +8,8 @@ import numpy as np
 
 from abcstable.checks import worst
 from abcstable.experiment.calibration import Calibration
+from abcstable.experiment.result import TextTable, figure, to_precision
 from abcstable.experiment.run.results import Run
-from abcstable.experiment.run.tables import TextTable, figure, to_precision
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.models.multivariate import Multivariate

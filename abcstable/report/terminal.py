@@ -11,7 +11,7 @@ from rich.table import Table
 from rich.text import Text
 
 from abcstable.checks import Check, worst
-from abcstable.experiment.run.tables import TextTable
+from abcstable.experiment.result import TextTable
 from abcstable.report.text import concerns, verdict
 from abcstable.report.views import View
 from abcstable.text import fits_streams, one_line, quoted

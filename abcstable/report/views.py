@@ -14,10 +14,11 @@ from abcstable.checks import Check, worst
 from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.config.document import saved_settings
 from abcstable.experiment.groups.results import Gathered, Groups, ModelChoice
+from abcstable.experiment.result import Result, TextTable
 from abcstable.experiment.run.assessment import Diagnosis
 from abcstable.experiment.run.plan import CONFIG, OBSERVED
 from abcstable.experiment.run.results import DIAGNOSTICS, Run
-from abcstable.experiment.run.tables import TextTable, summary_table
+from abcstable.experiment.run.tables import summary_table
 from abcstable.experiment.studies.backtest import Backtest
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
@@ -51,9 +52,9 @@ class View:
 
 
 @singledispatch
-def view_of(result: object, *, whole: bool = False) -> View:
+def view_of(result: Result, *, whole: bool = False) -> View:
     """The report is given the `whole` of it, and the terminal what fits on a screen."""
-    raise NotImplementedError
+    return View(result.path.name, result.tables(), (), getattr(result, "checks", ()))
 
 
 @view_of.register

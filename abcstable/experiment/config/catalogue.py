@@ -1,13 +1,19 @@
-"""What is installed: models, algorithms, statistics and integration methods, with their options."""
+"""What is installed: models, algorithms, statistics and methods, each found by its name."""
 
-from typing import Any
+import os
+import re
+from typing import Any, TypeVar
 
 from abcstable.algorithms.base import Algorithm
 from abcstable.errors import InputError
 from abcstable.integration.study import METHODS
-from abcstable.models.base import Model
+from abcstable.models.base import DEFAULT_MODEL, Model
+from abcstable.models.user.model import UserModel
+from abcstable.models.user.table import TableModel
 from abcstable.options import Plugin
 from abcstable.summaries.base import Statistic
+
+AnyPlugin = TypeVar("AnyPlugin", bound=Plugin)
 
 
 def catalogue() -> dict[str, dict[str, dict[str, Any]]]:
@@ -43,3 +49,43 @@ def _entry(kind: type[Plugin], name: str) -> dict[str, Any]:
 
 def _first_line(documented: object) -> str:
     return (documented.__doc__ or "").strip().partition("\n")[0]
+
+
+def names_a_model_file(given: Any) -> bool:
+    """Whether a setting of `model`, which has not been validated yet, looks like a Python file."""
+    return str(given.get("file") if isinstance(given, dict) else given).lower().endswith(".py")
+
+
+def model_from(given: Any) -> Model:
+    """From a name or the path of a Python file, bare or with options."""
+    if isinstance(given, Model):
+        return given
+    options = dict(given) if isinstance(given, dict) else {"name": given}
+    name = str(options.get("name"))
+    if "simulations" in options and options.get("name") in (None, DEFAULT_MODEL):
+        return TableModel.model_validate(options | {"name": "", "simulations": str(options["simulations"])})
+    if isinstance(options.get("name"), os.PathLike) or (
+        re.search(r"[./\\]", name) and name not in Model.names()
+    ):
+        options["file"] = options.pop("name")
+    if "file" in options:
+        if not str(options["file"]).lower().endswith(".py"):
+            raise InputError(
+                f"{options['file']} is not a Python file, whose name must end in .py. For a simulator in "
+                "another language, write a simulate(rng, n, ...) that runs the program with subprocess.run, "
+                "passes it the parameters and a seed from rng, and returns the numbers that it prints. For a "
+                "table of simulations, set model.simulations."
+            )
+        return UserModel.model_validate(options | {"file": str(options["file"])})
+    return plugin_from(Model, given)
+
+
+def plugin_from(kind: type[AnyPlugin], given: Any) -> AnyPlugin:
+    options = given if isinstance(given, dict) else {"name": given}
+    if not isinstance(options.get("name"), str):
+        raise ValueError(
+            "give a name, or a mapping with a name and options; to try several, use sweep. "
+            f"Names: {', '.join(kind.names())}"
+        )
+    name = kind.canonical(options["name"])
+    return kind.named(name).model_validate(options | {"name": name})

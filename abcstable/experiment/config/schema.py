@@ -2,12 +2,10 @@
 
 import contextlib
 import math
-import os
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
-from typing import Annotated, Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PositiveFloat, field_validator, model_validator
@@ -20,6 +18,7 @@ from abcstable.data.design import Design
 from abcstable.data.observations import Observations
 from abcstable.data.options import FileOptions
 from abcstable.errors import InputError
+from abcstable.experiment.config.catalogue import model_from, plugin_from
 from abcstable.experiment.config.parameters import Priors, Truth
 from abcstable.inference.distance import DistanceName
 from abcstable.inference.kernels import KernelName, Schedule
@@ -31,10 +30,8 @@ from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameter import Parameter
 from abcstable.models.user.model import UserModel
 from abcstable.models.user.table import TableModel
-from abcstable.options import Lowercase, Options, Plugin, key_error
+from abcstable.options import Lowercase, Options, key_error
 from abcstable.summaries.base import Statistic
-
-AnyPlugin = TypeVar("AnyPlugin", bound=Plugin)
 
 _FROM_THE_PRIOR = 2  # A search of the whole prior takes up to so many times the usual budget.
 _ALSO_SIMULATED = ("column", "lags", "rounded", "censored", "truncated")
@@ -94,7 +91,7 @@ class Config(Options):
     distance: Annotated[DistanceName, Lowercase] = "mahalanobis"
     kernel: Annotated[KernelName, Lowercase] = "uniform"
     epsilon: Geometric | Adaptive | list[float] | float | None = None
-    algorithm: Algorithm = Field(default_factory=lambda: _plugin(Algorithm, "auto"))
+    algorithm: Algorithm = Field(default_factory=lambda: plugin_from(Algorithm, "auto"))
     adjust: Annotated[Literal["none", "linear"], Lowercase] = "none"
     budget: Budget = Field(default_factory=Budget)
     simulator: Annotated[Literal["cms", "order-statistics"] | None, Lowercase] = None
@@ -132,7 +129,7 @@ class Config(Options):
     @field_validator("algorithm", mode="plain")
     @classmethod
     def _algorithm(cls, given: Any) -> Algorithm:
-        return _plugin(Algorithm, given)
+        return plugin_from(Algorithm, given)
 
     @field_validator("model", mode="plain")
     @classmethod
@@ -142,7 +139,7 @@ class Config(Options):
     @field_validator("statistic", mode="plain")
     @classmethod
     def _statistics(cls, given: Any) -> tuple[Statistic, ...]:
-        return tuple(_plugin(Statistic, item) for item in (given if isinstance(given, list) else [given]))
+        return tuple(plugin_from(Statistic, item) for item in (given if isinstance(given, list) else [given]))
 
     @field_validator("epsilon", mode="plain")
     @classmethod
@@ -185,7 +182,6 @@ class Config(Options):
                     model.for_columns([str(at) for at, _ in enumerate(data.columns)])  # their number will do
             except InputError as error:
                 raise key_error("data.column" if data.column else "data.truth", str(error)) from None
-            self.__dict__.update(model=model)
         for key in (key for key in data.measured if key not in model.honours):
             able = [name for name in Model.names() if key in Model.named(name).honours]
             raise key_error(
@@ -195,8 +191,9 @@ class Config(Options):
             )
         if data.file is None and data.n and self.is_measured:
             design = replace(Design.plain(data.n), measurement=declared(data, data.n))
-            self.__dict__.update(model=measured_model(model, design))
-        return self if self._waits_for_data else self._suited()
+            model = measured_model(model, design)
+        config = self if model is self.model else self.replace(model=model)
+        return config if config._waits_for_data else config._suited()
 
     def _check_groups(self) -> None:
         data, tied = self.data, self.priors.across_groups
@@ -243,7 +240,7 @@ class Config(Options):
             raise key_error(key, "it does not apply to a table of simulations. Remove it.")
         if model.parameters:
             truth = data.truth and data.truth.for_model(model)
-            self.__dict__.update(priors=self.priors.for_model(model), data=data.replace(truth=truth))
+            return self.replace(priors=self.priors.for_model(model), data=data.replace(truth=truth))
         return self
 
     @property
@@ -282,21 +279,21 @@ class Config(Options):
     def _exact_unless_set(self, model: Model, priors: Priors, margin: int = 1) -> Algorithm | None:
         if "algorithm" in self.model_fields_set:
             return None
-        exact = _plugin(Algorithm, "likelihood")
+        exact = plugin_from(Algorithm, "likelihood")
         is_affordable = (self.budget.simulations or math.inf) >= margin * exact.least_budget(model)[1]
         return exact if is_affordable and not _below_floors(model, priors, exact) else None
 
     def _suited(self) -> Self:
-        model, whole = (
-            self.model,
-            [name for name, spec in self.priors if isinstance(spec, Integer | FixedWhole)],
-        )
+        model = self.model
+        whole = [name for name, spec in self.priors if isinstance(spec, Integer | FixedWhole)]
         if isinstance(model, UserModel):
             try:
                 # Each group's own is weight[label], which samples.csv does not need for itself.
                 is_own = self.data.is_grouped and not getattr(dict(self.priors).get("weight"), "shared", None)
                 model = model.with_parameters(
-                    [name for name, spec in self.priors if spec is not None], whole, "weight" * is_own
+                    [name for name, spec in self.priors if spec is not None],
+                    whole,
+                    "weight" if is_own else "",
                 )
                 model = model.for_size(self.data.n)
             except InputError as error:
@@ -322,15 +319,15 @@ class Config(Options):
         for name in (name for name in whole if truth and dict(truth)[name] % 1):
             raise key_error(f"data.truth.{name}", "its prior is integer, so give a whole number.")
         is_exact = model.exact_by_default or (self.data.counts and "rounded" in model.honours)
-        if is_exact and (exact := self._exact_unless_set(model, priors)):
-            self.__dict__.update(algorithm=exact)
-        for parameter, least in _below_floors(model, priors, self.algorithm):
+        exact = self._exact_unless_set(model, priors) if is_exact else None
+        config = self.replace(algorithm=exact) if exact else self
+        for parameter, least in _below_floors(model, priors, config.algorithm):
             reach = f"{parameter.name} from {least} to {parameter.high:g}"
             raise key_error(
-                f"priors.{parameter.name}", f"{self.algorithm.name} supports {reach}. Start the prior there."
+                f"priors.{parameter.name}",
+                f"{config.algorithm.name} supports {reach}. Start the prior there.",
             )
-        self.__dict__.update(model=model, priors=priors, data=self.data.replace(truth=truth))  # it is frozen
-        return self
+        return config.replace(model=model, priors=priors, data=self.data.replace(truth=truth))
 
     @property
     def schedule(self) -> Schedule:
@@ -399,43 +396,3 @@ def _plain(value: Any) -> Any:
             if item is not None
         }
     return [_plain(item) for item in value] if isinstance(value, list | tuple) else value
-
-
-def names_a_model_file(given: Any) -> bool:
-    """Whether a setting of `model`, which has not been validated yet, looks like a Python file."""
-    return str(given.get("file") if isinstance(given, dict) else given).lower().endswith(".py")
-
-
-def model_from(given: Any) -> Model:
-    """From a name or the path of a Python file, bare or with options."""
-    if isinstance(given, Model):
-        return given
-    options = dict(given) if isinstance(given, dict) else {"name": given}
-    name = str(options.get("name"))
-    if "simulations" in options and options.get("name") in (None, DEFAULT_MODEL):
-        return TableModel.model_validate(options | {"name": "", "simulations": str(options["simulations"])})
-    if isinstance(options.get("name"), os.PathLike) or (
-        re.search(r"[./\\]", name) and name not in Model.names()
-    ):
-        options["file"] = options.pop("name")
-    if "file" in options:
-        if not str(options["file"]).lower().endswith(".py"):
-            raise InputError(
-                f"{options['file']} is not a Python file, whose name must end in .py. For a simulator in "
-                "another language, write a simulate(rng, n, ...) that runs the program with subprocess.run, "
-                "passes it the parameters and a seed from rng, and returns the numbers that it prints. For a "
-                "table of simulations, set model.simulations."
-            )
-        return UserModel.model_validate(options | {"file": str(options["file"])})
-    return _plugin(Model, given)
-
-
-def _plugin(kind: type[AnyPlugin], given: Any) -> AnyPlugin:
-    options = given if isinstance(given, dict) else {"name": given}
-    if not isinstance(options.get("name"), str):
-        raise ValueError(
-            "give a name, or a mapping with a name and options; to try several, use sweep. "
-            f"Names: {', '.join(kind.names())}"
-        )
-    name = kind.canonical(options["name"])
-    return kind.named(name).model_validate(options | {"name": name})

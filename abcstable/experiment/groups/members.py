@@ -16,7 +16,7 @@ from abcstable.data.layout.conditions import conditions_in, meeting
 from abcstable.data.layout.keys import Key, key_columns
 from abcstable.data.layout.table import Table
 from abcstable.data.measured.timing import usual_step
-from abcstable.data.observations import FOUND_TO_BE, Expected, Observations
+from abcstable.data.observations import Expected, Observations
 from abcstable.data.options import FileOptions, measured_in_words
 from abcstable.data.reading import from_table, inputs_of, opened
 from abcstable.data.selection import selection
@@ -155,7 +155,7 @@ def _measured(members: Members, config: Config) -> Members:
     said = ", or ".join(
         f"{way} in {count:,}" if count < len(found) else way for way, count in ways.most_common(3)
     )
-    return Members(found, left_out, members.description + (said and f"{FOUND_TO_BE}{said}, and fitted so"))
+    return Members(found, left_out, members.description + (said and f"; found to be {said}, and fitted so"))
 
 
 def _pooled_design(series: list[Observations]) -> Design:

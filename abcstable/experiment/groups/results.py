@@ -14,25 +14,17 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.errors import InputError
 from abcstable.experiment import folder
+from abcstable.experiment.result import Result
 from abcstable.experiment.run.results import DIAGNOSTICS, SAMPLES, Run, load_run, refuse_unfinished
 from abcstable.inference.weights import Weights
-from abcstable.storage import (
-    JsonResult,
-    read_columns,
-    read_json,
-    reading,
-    to_csv,
-    write_columns,
-    write_json,
-    write_text,
-)
+from abcstable.storage import read_columns, read_json, reading, to_csv, write_columns, write_json, write_text
 
 _SUMMARY = "summary.json"
 _COUNTS = ("name", "status", "stop_reason", "simulations", "reused", "seconds", "model", "algorithm", "seed")
 
 
 @dataclass
-class Gathered(JsonResult):
+class Gathered(Result):
     kind: ClassVar[str]
 
     path: Path

@@ -27,14 +27,13 @@ from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.multivariate import Multivariate
 from abcstable.models.user.model import UserModel
 from abcstable.models.user.table import TableModel
-from abcstable.storage import JsonResult
 from abcstable.text import quoted
 
 _MOST_PARAMETERS = 12  # The benchmarks go up to ten. Twelve rats, written out as 29, were 3 to 4 sds off.
 
 
 @dataclass(frozen=True)
-class Diagnosis(JsonResult):
+class Diagnosis:
     checks: list[Check]
     figures: dict[str, Any]
 

@@ -18,7 +18,7 @@ from abcstable.data.collinearity import refuse_too_many
 from abcstable.data.declared import measured
 from abcstable.data.design import PLAIN_COLUMN, Design
 from abcstable.data.measuring import found_in
-from abcstable.data.observations import FOUND_TO_BE, Expected, Observations
+from abcstable.data.observations import Expected, Observations
 from abcstable.data.options import FileOptions
 from abcstable.data.reading import read_series
 from abcstable.data.source import Source
@@ -177,14 +177,16 @@ def load_series(config: Config) -> Observations:
         series.design.rows if series.design else series.values.size
     ):
         series = series._replace(source=source)
-    if not record.get("data", "").startswith(f"{series.values.size:,} "):
+    if record.get("values") != series.values.size:
         return series
     doubts = {check.name: check for check in series.checks}
     doubts |= {check["name"]: Check(**check) for check in record.get("data_checks", ())}
-    for name in ("simulator", "fit-band", *["spacing"] * config.model.independent):  # about the first model
+    for name in ("simulator", "fit-band"):  # These are about the first model.
         doubts.pop(name, None)
+    if config.model.independent:
+        doubts.pop("spacing", None)
     return series._replace(
-        description=record["data"].partition(FOUND_TO_BE)[0], checks=tuple(doubts.values())
+        description=record["description"], column=record["column"], checks=tuple(doubts.values())
     )
 
 

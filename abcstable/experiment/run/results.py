@@ -20,13 +20,14 @@ from abcstable.diagnostics.predictive import Predictive
 from abcstable.errors import InputError
 from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config
+from abcstable.experiment.result import Result
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Hidden
 from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameterizations import WORKING
 from abcstable.models.user.table import TableModel
-from abcstable.storage import JsonResult, read_arrays, read_columns, read_json, reading
+from abcstable.storage import read_arrays, read_columns, read_json, reading
 from abcstable.text import quoted
 
 SAMPLES, HISTORY, DIAGNOSTICS = "samples.csv", "history.csv", "diagnostics.json"
@@ -44,7 +45,7 @@ _OF_SOME_ALGORITHMS = (
 
 
 @dataclass
-class Run(JsonResult):
+class Run(Result):
     path: Path
     config: Config
     observed: Floats  # of one column the values that are there; of several (n, d), with NaN in the gaps
@@ -259,11 +260,11 @@ def load_run(path: str | os.PathLike[str]) -> Run:
     record = folder.read_record(path)
     if record["kind"] != "run":
         hint = "Give one of the folders inside it." if "members" in record else "Give the run it came from."
-        hint = (
-            "That needs one posterior of one data set. Fit it alone, as with --where."
-            if "seed" in record
-            else hint
-        )
+        if "groups" in record:
+            hint = (
+                "Each group has a law of its own, and this follows one series under one law. Fit that group "
+                "alone, with --where."
+            )
         raise InputError(f"{path} holds a {record['kind']}, not a single run. {hint}")
     record = refuse_unfinished(path)
     plan = Plan.load(path)

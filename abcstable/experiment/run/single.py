@@ -48,7 +48,8 @@ def set_up(path: Path, plan: Plan, series: Observations, quantity: str) -> None:
     series.source.save(path)
     model = plan.config.model
     fields: dict[str, Any] = {"model": model.name, "algorithm": plan.config.algorithm.name}
-    fields |= {"data": series.line, "quantity": quantity}
+    fields |= {"data": series.line, "description": series.description, "quantity": quantity}
+    fields |= {"values": series.values.size, "column": series.column}
     if isinstance(model, UserModel):
         fields |= {"model_sha256": model.digest, "overhead": plan.overhead}
     folder.start_record(path, "run", plan.config.name, **fields, data_checks=series.checks)

@@ -1,50 +1,10 @@
-"""Tables as text cells, ready for the terminal, Markdown or HTML."""
-
-import math
-import re
-from dataclasses import dataclass
+"""The CI table of a run, which its folder keeps as Markdown."""
 
 from abcstable.data.options import measured_in_words
+from abcstable.experiment.result import TextTable, figure, to_precision
 from abcstable.experiment.run.results import Run
 from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.parameterizations import WORKING
-from abcstable.text import one_line
-
-_MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]<>|&~$])")
-
-
-@dataclass(frozen=True)
-class TextTable:
-    title: str
-    header: list[str]
-    rows: list[list[str]]
-    note: str = ""
-
-    def markdown(self) -> str:
-        def line(cells: list[str]) -> str:
-            return "| " + " | ".join(map(_escaped, cells)) + " |"
-
-        rule = "|---|" + "---:|" * (len(self.header) - 1)
-        table = "\n".join([line(self.header), rule, *map(line, self.rows)])
-        return "\n\n".join(filter(None, [_escaped(self.title), table, _escaped(self.note)])) + "\n"
-
-
-def figure(value: float | None, digits: int = 3) -> str:
-    if value is None or not math.isfinite(value):
-        return "–"
-    return f"{value:,.0f}" if 10**digits <= abs(value) < 1e9 else f"{value:.{digits}g}"
-
-
-def to_precision(value: float, error: float) -> str:
-    """With as many digits as show two of the error."""
-    if isinstance(value, int):
-        return str(value)
-    if not (0 < error < math.inf and math.isfinite(value)):
-        return figure(value, 8)
-    decimals = 1 - math.floor(math.log10(error))
-    if -3 <= decimals <= 7:
-        return f"{value:z.{max(decimals, 0)}f}"
-    return f"{value:.{min(max(decimals + math.floor(math.log10(abs(value) or error)), 1), 15)}e}"
 
 
 def summary_table(run: Run) -> TextTable:
@@ -87,7 +47,3 @@ def _modes_note(run: Run) -> str:
 
     found = "; ".join(map(listed, run.modes))
     return found and f"A mean and an interval hide several modes, here with their weights: {found}."
-
-
-def _escaped(text: str) -> str:
-    return _MARKDOWN_SPECIAL.sub(r"\\\1", " ".join(one_line(text).split()))

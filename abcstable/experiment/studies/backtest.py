@@ -21,6 +21,7 @@ from abcstable.execution.machines import Machines
 from abcstable.experiment.config.schema import Data
 from abcstable.experiment.job import execute
 from abcstable.experiment.observer import Observer
+from abcstable.experiment.result import Result
 from abcstable.experiment.run import single
 from abcstable.experiment.run.hidden import date_texts
 from abcstable.experiment.run.plan import OBSERVED, Plan, Stream, resolve
@@ -34,13 +35,13 @@ from abcstable.models.base import Model
 from abcstable.models.measured import Measured, measured_model
 from abcstable.models.multivariate import Multivariate
 from abcstable.models.predictive import OneStepView
-from abcstable.storage import JsonResult, write_columns, write_json
+from abcstable.storage import write_columns, write_json
 
 _DRAWS, _START_DRAWS = 200, 1000
 
 
 @dataclass
-class Backtest(JsonResult):
+class Backtest(Result):
     path: Path
     run: Run  # the one that was read
     fit: Run  # of the earlier values

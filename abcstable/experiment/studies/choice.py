@@ -10,9 +10,11 @@ from typing import Any
 from abcstable.checks import Check, judge
 from abcstable.errors import InputError, NoPosterior, suggest
 from abcstable.experiment import folder
+from abcstable.experiment.config.catalogue import model_from
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.config.schema import Config, model_from
+from abcstable.experiment.config.schema import Config
 from abcstable.experiment.job import Draft
+from abcstable.experiment.result import Result
 from abcstable.experiment.run.results import Run, load_run
 from abcstable.experiment.studies import sweep
 from abcstable.experiment.studies.study import SUMMARY, inherited_check
@@ -20,7 +22,7 @@ from abcstable.forecast import ranking
 from abcstable.models.base import Model
 from abcstable.models.multivariate import Multivariate
 from abcstable.models.stable import NORMAL
-from abcstable.storage import JsonResult, to_csv, write_json, write_text
+from abcstable.storage import to_csv, write_json, write_text
 
 KIND = "choice of models"
 DEFAULT_MODELS = ("normal", "stable", "student-t", "volatility", "volatility-t", "leverage")
@@ -31,7 +33,7 @@ _UNSOUND = ("evidence", "r-hat", "ess")  # checks that cast doubt on a marginal 
 
 
 @dataclass
-class Choice(JsonResult):
+class Choice(Result):
     path: Path
     runs: list[Run]  # best first
     failed: list[dict[str, Any]]  # model, run_dir and stop_reason

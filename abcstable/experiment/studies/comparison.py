@@ -11,16 +11,17 @@ import numpy as np
 from abcstable.checks import Check, worst
 from abcstable.experiment import folder
 from abcstable.experiment.groups.results import Groups, name_in, open_fit
+from abcstable.experiment.result import Result
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.study import separately
 from abcstable.models.parameterizations import WORKING
-from abcstable.storage import JsonResult, to_csv, write_json, write_text
+from abcstable.storage import to_csv, write_json, write_text
 
 _LEVELS = ((np.arange(500) + 0.5) / 500).tolist()
 
 
 @dataclass
-class Comparison(JsonResult):
+class Comparison(Result):
     path: Path
     fits: list[Run | Groups]  # one for each folder
     failures: list[dict[str, Any]] = field(default_factory=list)  # members of a sweep that gave no posterior

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from abcstable.experiment import folder
+from abcstable.experiment.result import Result
 from abcstable.integration.study import Replicates, Study
-from abcstable.storage import JsonResult, to_csv, write_columns, write_json, write_text
+from abcstable.storage import to_csv, write_columns, write_json, write_text
 
 
 @dataclass
-class Expectation(JsonResult):
+class Expectation(Result):
     path: Path
     study: Study
     replicates: dict[str, Replicates]

@@ -26,6 +26,7 @@ from abcstable.execution.budget import BudgetMeter
 from abcstable.execution.executor import Executor
 from abcstable.experiment.groups.results import Groups
 from abcstable.experiment.observer import Observer
+from abcstable.experiment.result import Result
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.study import (
@@ -47,7 +48,7 @@ from abcstable.inference.simulator import Simulator
 from abcstable.models.base import Model
 from abcstable.models.measured import Measured
 from abcstable.models.user.table import TableModel
-from abcstable.storage import JsonResult, to_csv, write_json, write_text
+from abcstable.storage import to_csv, write_json, write_text
 from abcstable.text import readable
 
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
@@ -64,7 +65,7 @@ _HAS_A_MEAN = 1.1  # the power of a tail
 
 
 @dataclass
-class NewRows(JsonResult):
+class NewRows(Result):
     path: Path
     run: Run
     seed: int
@@ -323,10 +324,9 @@ def _reach_check(levels: list[Level], draws: int) -> Check:
 
 
 def _column_names(run: Run, design: Design) -> tuple[str, ...]:
-    """The folder's copy of a single column has lost its name, which the record of the data still has."""
-    named = re.match(r"[\d,]+ [\w-]+ from column '(.*?)' of ", run.record["data"])
-    is_nameless = design.columns == (PLAIN_COLUMN,) and named and not named[1].isdecimal()
-    return (named[1],) if named and is_nameless else design.columns
+    """The folder's copy of a single column has lost its name, which its record still has."""
+    name = run.record.get("column")
+    return (name,) if name and design.columns == (PLAIN_COLUMN,) else design.columns
 
 
 def _described(values: Floats, levels: list[Level]) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from abcstable.errors import InputError
 from abcstable.execution.executor import Executor, stopping
 from abcstable.experiment.groups.results import Groups
 from abcstable.experiment.observer import Observer
+from abcstable.experiment.result import Result
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.study import (
@@ -37,7 +38,7 @@ from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive
 from abcstable.forecast.simulated import simulated_quantiles
 from abcstable.models.base import Model
 from abcstable.models.multivariate import Multivariate
-from abcstable.storage import JsonResult, to_csv, write_json, write_text
+from abcstable.storage import to_csv, write_json, write_text
 
 _SIMULATED_DRAWS, _PIECES = 200, 20
 _MOST_WITHOUT_MEAN = 0.025
@@ -50,7 +51,7 @@ _UNITS = {
 
 
 @dataclass
-class Prediction(JsonResult):
+class Prediction(Result):
     path: Path
     run: Run
     horizon: int

@@ -13,6 +13,7 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.execution.executor import Executor
 from abcstable.experiment.observer import Observer
+from abcstable.experiment.result import Result
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder, sum_checks
@@ -22,7 +23,7 @@ from abcstable.sequential.rare.event import Event
 from abcstable.sequential.rare.guide import Guide
 from abcstable.sequential.rare.methods import METHODS, Batch, Replicates, run_batch
 from abcstable.stable.law import StableLaw
-from abcstable.storage import JsonResult, to_csv, write_columns, write_json, write_text
+from abcstable.storage import to_csv, write_columns, write_json, write_text
 
 _BATCH_PARTICLES, _BATCH_VALUES, _BATCH_LAWS = 16_000, 4_000_000, 16
 _PATHS, _PATH_VALUES = 16_000, 4_000_000  # over all replicates
@@ -91,7 +92,7 @@ class Question:
 
 
 @dataclass
-class RarePaths(JsonResult):
+class RarePaths(Result):
     path: Path
     question: Question
     replicates: dict[str, Replicates]

@@ -40,13 +40,10 @@ class TableModel(Model):
         names = given if isinstance(given, list | tuple) else [given]
         return tuple(dict.fromkeys(str(name) for name in names if name is not None)) or None
 
-    def model_post_init(self, context: Any) -> None:
-        self.__dict__.update(name=readable(Path(self.table).name))  # it is frozen
-
     @model_validator(mode="after")
     def _readable(self) -> Self:
         self.reading()  # It refuses a mark that has no such name.
-        return self
+        return self.replace(name=readable(Path(self.table).name))
 
     def reading(self) -> FileOptions:
         keys = {key: getattr(self, key) for key in ("sheet", "encoding", "separator", "decimal", "header")}
