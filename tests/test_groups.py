@@ -14,7 +14,7 @@ from abcstable.diagnostics.groups import population_check
 from abcstable.errors import InputError
 from abcstable.experiment.observer import Observer
 from abcstable.inference.groups.hierarchy import envelope
-from abcstable.inference.priors.population import Members, Population
+from abcstable.inference.priors.population import Population, PopulationLaw
 from abcstable.inference.priors.prior import Marginal
 from abcstable.models.parameter import Parameter
 from benchmarks import groups
@@ -222,7 +222,7 @@ def test_calibrate_scores_the_common_parameters_and_two_groups():
 )
 def test_a_population_is_scipys_law_at_each_draw_of_its_keys(given, law):
     population, keys, x = Population.of(given), np.array([0.5, 2.0, 6.0]), np.array([[0.2], [0.7]])
-    members = Members(
+    members = PopulationLaw(
         Marginal(Parameter("x"), population.central()), dict.fromkeys(population.marginals("x"), keys)
     )
     assert members.log_density(x) == pytest.approx(law(keys).logpdf(x))

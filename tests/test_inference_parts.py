@@ -6,7 +6,7 @@ from scipy import stats
 from yardsticks import assert_cdf
 
 from abcstable.inference.chains.metropolis import Chains, Proposal, Target, advance
-from abcstable.inference.classical.mixture import Mixture
+from abcstable.inference.classical.mixture import MutationDensity
 from abcstable.inference.classical.pilot import Box
 from abcstable.inference.distance import length, whitening
 from abcstable.inference.kernels import KERNELS
@@ -111,7 +111,7 @@ def test_mixture_density():
         Weights(rng.normal(size=30)),
         np.array([[2, 1], [1, 1.0]]),
     )
-    mixture = Mixture(centres, weights, covariance)
+    mixture = MutationDensity(centres, weights, covariance)
     points = mixture.sample(9000, rng)
     expected = weights.values @ [
         stats.multivariate_normal(centre, covariance).pdf(points) for centre in centres

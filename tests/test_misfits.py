@@ -9,7 +9,7 @@ from scipy import signal, stats
 
 import abcstable
 from abcstable.data.design import Design
-from abcstable.diagnostics.misfit import Search
+from abcstable.diagnostics.misfit import MisfitSearch
 from abcstable.summaries.generic import Generic
 
 N = 500
@@ -23,7 +23,7 @@ def series(rng, count, noise=1.0):
 @pytest.fixture(scope="module")
 def judged():
     replicates = series(np.random.default_rng(0), 400)
-    search = Search(Design.plain(N), replicates[:50], Generic(replicates[0]), np.asarray)
+    search = MisfitSearch(Design.plain(N), replicates[:50], Generic(replicates[0]), np.asarray)
     drawn = search(replicates)
     return lambda data: search.misfits(data, drawn).judged(data, np.arange(N) + 1, "row")
 

@@ -14,7 +14,7 @@ from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import kept
 from abcstable.inference.earlier import Batch, pooled
 from abcstable.inference.pooled.supply import Supply
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 
 MODEL = """
 import numpy as np
@@ -183,7 +183,7 @@ def test_resuming_a_finished_run_points_to_reuse(first):
 
 def test_the_intensity_of_a_batch_integrates_to_its_size(first):
     priors = json.dumps({"b": uniform(0, 1), "a": {"dist": "half-normal", "sd": 1}})
-    proposals = Mixture(np.array([70.0]), np.array([[0.3, -0.2]]), np.array([[[0.5, 0], [0.2, 0.3]]]))
+    proposals = NormalMixture(np.array([70.0]), np.array([[0.3, -0.2]]), np.array([[[0.5, 0], [0.2, 0.3]]]))
     batch = Batch(np.ones((100, 2)), np.ones((100, 1)), 30, proposals, priors=priors)
     a, b = np.meshgrid(np.arange(-1, 6, 0.01) + 0.005, np.arange(-0.5, 1.5, 0.005) + 0.0025)
     logs = pooled([batch], first.config.model, DATA).log_intensity(np.column_stack([a.ravel(), b.ravel()]))

@@ -13,7 +13,7 @@ from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled.selection import Selection
 from abcstable.inference.priors.distributions import Uniform
 from abcstable.inference.priors.prior import Prior
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Space
 from abcstable.inference.simulations import Simulations
 from abcstable.models.user.table import TableModel
@@ -89,7 +89,7 @@ def test_data_that_a_line_cannot_read_are_not_taken_to_lie_beyond_the_prior():
         return np.tile(theta**2, 4) * rng.standard_t(3, (len(theta), 8))
 
     training = TrainingSet(
-        Simulations().extended(space, describe, Mixture(), 2000, rng), space, Mixture(), rng
+        Simulations().extended(space, describe, NormalMixture(), 2000, rng), space, NormalMixture(), rng
     )
     flagged = [
         Selection(training, x, np.arange(8), None).is_blunt for x in describe(space.prior.sample(1000, rng))

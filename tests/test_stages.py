@@ -26,7 +26,7 @@ from abcstable.inference.pooled.validation import Validation
 from abcstable.inference.priors.distributions import Normal
 from abcstable.inference.priors.prior import Prior
 from abcstable.inference.sampling.importance import ImportanceSampler, Sample
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Space
 from abcstable.inference.simulations import Simulations
 from abcstable.inference.weights import Weights
@@ -36,7 +36,7 @@ from abcstable.storage import load_record, save_record
 from abcstable.summaries.regression import Regression
 
 RNG = np.random.default_rng
-PRIOR = Mixture()
+PRIOR = NormalMixture()
 ROWS, SD = 6000, 0.2**0.5
 DATA = np.array([[1.0, -0.5, 0, 0], [-0.8, 0.3, 1, -1]])
 
@@ -51,7 +51,7 @@ SPACE = Space(Prior(dict.fromkeys("ab", Normal(mean=0, sd=1)), "S0", Pair()))
 
 
 def normal(centre, sd):
-    return Mixture(np.ones(1), np.array([centre], float), sd * np.eye(len(centre))[None])
+    return NormalMixture(np.ones(1), np.array([centre], float), sd * np.eye(len(centre))[None])
 
 
 def table_of(rng, mean=lambda theta: theta, proposals=(PRIOR,)):
@@ -66,11 +66,11 @@ def table_of(rng, mean=lambda theta: theta, proposals=(PRIOR,)):
 
 def training_set(seed=0, **options):
     rng = RNG(seed)
-    return TrainingSet(table_of(rng, **options), SPACE, Mixture(), rng)
+    return TrainingSet(table_of(rng, **options), SPACE, NormalMixture(), rng)
 
 
 def test_rounds_from_several_proposals_weigh_as_one_sample_from_the_prior():
-    table = table_of(RNG(0), proposals=(Mixture(), normal([1, 1], 0.5), normal([-2, 0], 2)))
+    table = table_of(RNG(0), proposals=(NormalMixture(), normal([1, 1], 0.5), normal([-2, 0], 2)))
     theta = SPACE(table.reals)
     ratios = np.exp(theta.log_prior - table.log_intensity(theta))
     assert ratios.sum() == pytest.approx(1, abs=4 * ratios.std() * ROWS**0.5)
@@ -80,7 +80,9 @@ def test_rounds_from_several_proposals_weigh_as_one_sample_from_the_prior():
 
 def test_a_training_set_follows_its_proposal_and_counts_the_failures():
     rng, proposal = RNG(1), normal([1, 0], 0.5)
-    table = table_of(rng, lambda theta: np.where(theta[:, 1:] > 0, np.nan, theta), (Mixture(), proposal))
+    table = table_of(
+        rng, lambda theta: np.where(theta[:, 1:] > 0, np.nan, theta), (NormalMixture(), proposal)
+    )
     training = TrainingSet(table, SPACE, proposal, rng)
     weights = Weights.of(training.weights)
     assert weights.mean(training.theta.reals)[0] == pytest.approx(1, abs=4 * 0.5 / weights.ess**0.5)
@@ -160,7 +162,7 @@ def test_one_fit_gives_the_posteriors_of_two_data_sets_and_survives_its_file(kin
 
 
 def test_a_table_survives_its_file_and_no_other_file_passes_for_one():
-    table = table_of(RNG(6), proposals=(Mixture(), normal([1, 1], 0.5)))
+    table = table_of(RNG(6), proposals=(NormalMixture(), normal([1, 1], 0.5)))
     save_record(Path("table.npz"), table)
     loaded, theta = load_record(Path("table.npz"), Simulations), SPACE(table.reals)
     assert np.array_equal(loaded.features, table.features)
@@ -201,7 +203,7 @@ def test_a_network_is_chosen_only_where_a_line_does_not_serve(mean, is_linear):
 def test_a_line_is_not_bent_by_the_wild_rows_of_a_wide_proposal():
     """A fifth of the rows are 30 times as spread as the rest. The noise is small, so it is the posterior."""
     rng, noise = RNG(0), 0.01
-    proposal = Mixture(np.array([0.8, 0.2]), np.zeros((2, 2)), np.array([np.eye(2) / 30, np.eye(2)]))
+    proposal = NormalMixture(np.array([0.8, 0.2]), np.zeros((2, 2)), np.array([np.eye(2) / 30, np.eye(2)]))
     table = Simulations().extended(SPACE, lambda theta: rng.normal(theta, noise), proposal, ROWS, rng)
     x, error = np.array([0.02, -0.01]), 4 * (8 / ROWS) ** 0.5
     fit = Selection(TrainingSet(table, SPACE, proposal, rng), x, np.arange(2), "linear").final(0).fit

@@ -23,7 +23,7 @@ from abcstable.errors import InputError
 from abcstable.experiment import folder
 from abcstable.inference.priors.prior import Marginal
 from abcstable.inference.stored.drawn import TablePrior, fitted_law, orders_in
-from abcstable.inference.stored.telling import Telling
+from abcstable.inference.stored.telling import Informativeness
 from abcstable.models.parameter import Parameter
 from abcstable.models.user.table import TableModel
 from benchmarks.tables import CASES
@@ -360,7 +360,7 @@ def test_a_summary_is_useful_by_its_spread_or_by_clearing_noise():
     rng = np.random.default_rng(0)
     theta, (shock, spread, idle) = rng.uniform(1, 3, (5000, 1)), rng.standard_normal((3, 5000))
     features = np.column_stack([theta[:, 0] + shock, shock, spread * theta[:, 0], idle, np.ones(5000)])
-    assert Telling.of(features, theta).useful.tolist() == [True, True, True, False, False]
+    assert Informativeness.of(features, theta).useful.tolist() == [True, True, True, False, False]
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from abcstable import limits
 from abcstable.algorithms.base import Algorithm, Info
-from abcstable.inference.classical.pilot import Nearest, Pilot, search
+from abcstable.inference.classical.pilot import BestDraws, Pilot, search
 from abcstable.inference.kernels import Schedule
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
@@ -22,7 +22,7 @@ _PATIENCE = 0.05  # share of the simulations tried before a target can be called
 
 class State(NamedTuple):
     pilot: Pilot = Pilot()
-    nearest: Nearest = Nearest()
+    nearest: BestDraws = BestDraws()
 
 
 class Rejection(Algorithm):
@@ -93,14 +93,14 @@ class Rejection(Algorithm):
             return min(math.ceil(schedule.quantile * tried), limits.PARTICLES)
         return self.samples
 
-    def _kept(self, schedule: Schedule, nearest: Nearest) -> Nearest:
+    def _kept(self, schedule: Schedule, nearest: BestDraws) -> BestDraws:
         """Those within the target if they make a usable sample, else the nearest."""
         within = int(np.sum(nearest.epsilon <= schedule.target)) if schedule.target else 0
         return nearest.first(
             within if within >= min(100, self.samples) else self._wanted(schedule, nearest.tried)
         )
 
-    def _against_target(self, problem: Problem, nearest: Nearest, info: Info) -> Info:
+    def _against_target(self, problem: Problem, nearest: BestDraws, info: Info) -> Info:
         """End when enough draws are accepted, or as soon as it is plain that they will not be."""
         assert self.simulations
         target = problem.schedule.target

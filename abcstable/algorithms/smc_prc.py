@@ -14,7 +14,7 @@ from abcstable import limits
 from abcstable.algorithms.base import Algorithm, Info
 from abcstable.arrays import Floats
 from abcstable.errors import InputError, NoPosterior
-from abcstable.inference.classical.mixture import Mixture
+from abcstable.inference.classical.mixture import MutationDensity
 from abcstable.inference.distance import length
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
@@ -177,18 +177,23 @@ class SmcPrc(Algorithm):
             particles, epsilon, state.generation + 1, float(log_total - math.log(tried))
         ), kernel_total / tried
 
-    def _mutation(self, problem: Problem, state: State) -> Mixture:
+    def _mutation(self, problem: Problem, state: State) -> MutationDensity:
         free = problem.prior.free
         points, weights = state.particles.theta[:, free], Weights(state.particles.log_weight)
         if self.mutation != "adapted":
-            return Mixture(points, weights, np.diag(np.array(self.mutation)[free]))
+            return MutationDensity(points, weights, np.diag(np.array(self.mutation)[free]))
         # The diagonal term keeps Λ of full rank when a few particles hold all the weight.
-        return Mixture(
+        return MutationDensity(
             points, weights, weights.covariance(points) + np.diag(points.var(axis=0)) / weights.ess
         )
 
     def _propose(
-        self, problem: Problem, mutation: Mixture | None, epsilon: float, size: int, rng: np.random.Generator
+        self,
+        problem: Problem,
+        mutation: MutationDensity | None,
+        epsilon: float,
+        size: int,
+        rng: np.random.Generator,
     ) -> tuple[Particles, float]:
         """Those of `size` proposals whose W is not zero, and the sum of their K̄."""
         prior, repeats = problem.prior, self.simulations_per_particle

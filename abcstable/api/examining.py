@@ -144,7 +144,7 @@ def _diagnose_files(
         "notes": [*chains.notes, *quantities.notes],
     }
     diagnosis = Diagnosis(divergences + quantities.checks + mixing.checks, mixing.figures | reading)
-    name = files[0].name + f" and {len(files) - 1} more" * (len(files) > 1)
+    name = files[0].name + (f" and {len(files) - 1} more" if len(files) > 1 else "")
 
     def fill(draft: Path) -> None:
         write_json(draft / DIAGNOSTICS, diagnosis.as_json())

@@ -71,7 +71,7 @@ def diagnose(
             if "parameters" in result.figures:
                 session.show(terminal.table(tables.chains_table(result.figures)))
             of_files = "chains" in result.figures
-            hint = "Next, look at the traces in the report.\n" * (not output.no_report)
+            hint = "Next, look at the traces in the report.\n" if not output.no_report else ""
             if "runs" in result.figures:
                 hint = "Next, for all the checks of one member, diagnose its folder.\n"
             elif not of_files:

@@ -34,5 +34,5 @@ class Plain(TyperCommand):
 
 
 def _in_usage(argument: Any) -> str:
-    name = argument.metavar + "..." * (argument.nargs != 1)
+    name = argument.metavar + ("..." if argument.nargs != 1 else "")
     return name if argument.required else f"[{name}]"

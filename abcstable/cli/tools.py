@@ -92,7 +92,7 @@ def sample(
             session.json({"n": count} | named | ({"output": output} if output else {"draws": draws}))
         elif output:
             if method == "mc":
-                chosen = f" --model {quoted(model)}" * (model != "stable")
+                chosen = f" --model {quoted(model)}" if model != "stable" else ""
                 how = f"init{chosen}" if model.endswith(".py") else f"fit {quoted(output)}{chosen}"
                 session.hint(f"Next, to infer the parameters back:\n  abcstable {how}")
         else:

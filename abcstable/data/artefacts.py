@@ -179,4 +179,4 @@ def _split_terms(moves: Floats, at: int) -> str:
 
 
 def _joined(listed: list[str], count: int) -> str:
-    return "; ".join(listed) + f"; and {count - len(listed):,} more" * (count > len(listed))
+    return "; ".join(listed) + (f"; and {count - len(listed):,} more" if count > len(listed) else "")

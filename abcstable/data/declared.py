@@ -69,7 +69,7 @@ def declared(options: FileOptions, n: int) -> Measurement:
         np.array([-np.inf if low is None else low, np.inf if high is None else high])
         for low, high in (options.censored or (None, None), options.truncated or (None, None))
     )
-    given, grid = np.arange(n * bool(lags)) < lags, 0.0 if options.rounded else np.nan
+    given, grid = np.arange(n if lags else 0) < lags, 0.0 if options.rounded else np.nan
     return Measurement(
         lags,
         given,

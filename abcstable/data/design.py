@@ -162,7 +162,7 @@ def argument_name(column: str) -> str:
     name = name or "_".join(unicodedata.name(sign, "sign").lower() for sign in column if not sign.isspace())
     name = unicodedata.normalize("NFKC", name)  # as Python reads a signature
     name = "".join(sign if f"_{sign}".isidentifier() else "_" for sign in name)
-    return "_" * (not name.isidentifier()) + name + "_" * keyword.iskeyword(name)
+    return ("_" if not name.isidentifier() else "") + name + ("_" if keyword.iskeyword(name) else "")
 
 
 def unnamed_columns(count: int) -> tuple[str, ...]:

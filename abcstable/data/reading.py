@@ -210,10 +210,12 @@ def from_table(
 
     if options.group:
         notes.append(
-            f"pooled from {sizes.size:,} group{'s' * (sizes.size > 1)} by {', '.join(options.group)}"
+            f"pooled from {sizes.size:,} group{'s' if sizes.size > 1 else ''} by {', '.join(options.group)}"
         )
-    notes += [f"with the inputs {', '.join(column.label for column in inputs)}"] * bool(inputs)
-    notes += [f"{len(fitted):,} rows, with {np.isnan(fitted).sum():,} gaps kept in place"] * keeps_gaps
+    notes += [f"with the inputs {', '.join(column.label for column in inputs)}"] if inputs else []
+    notes += (
+        [f"{len(fitted):,} rows, with {np.isnan(fitted).sum():,} gaps kept in place"] if keeps_gaps else []
+    )
     if expected.whole_rows:
         notes.append(f"{len(fitted):,} whole rows, and {skipped:,} with a gap dropped")
     elif skipped or not keeps_gaps:
@@ -228,11 +230,9 @@ def from_table(
         notes.append("listed by size, so their dependence cannot be checked")
     notes += [order.note, *dict.fromkeys(more_notes), *_layout_notes(whole, columns[0])]
     flat, labels = fitted[~np.isnan(fitted)], ", ".join(f"'{column.label}'" for column in columns)
-    what = f"{flat.size:,} {WHAT.get(transform, transform)} from column{'s' * (len(columns) > 1)} {labels}"
-    description, name = (
-        f"{what} of {source}; {'; '.join(notes)}",
-        columns[0].name if len(columns) == 1 else "",
-    )
+    name, noun = (columns[0].name, "column") if len(columns) == 1 else ("", "columns")
+    what = f"{flat.size:,} {WHAT.get(transform, transform)} from {noun} {labels}"
+    description = f"{what} of {source}; {'; '.join(notes)}"
     return Observations(flat, description, warning, tuple(checks), origin, order.doubt, design, column=name)
 
 

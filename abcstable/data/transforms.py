@@ -40,7 +40,7 @@ def transformed(
 
     if not least <= values.size <= limits.MAX_VALUES:
         raise (TooLittleData if values.size < least else InputError)(
-            f"it gives {values.size:,} value{'s' * (values.size != 1)}, and a fit needs between "
+            f"it gives {values.size:,} value{'s' if values.size != 1 else ''}, and a fit needs between "
             f"{least} and {limits.MAX_VALUES:,}. Check the column, or give another series."
         )
     lower, upper = np.quantile(values, [0.25, 0.75])

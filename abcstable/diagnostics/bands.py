@@ -69,12 +69,14 @@ class Bands(NamedTuple):
         here = design.cells[1][self.positions] == column
         values, (_, low, high) = observed[self.positions[here]], self.band[:, here]
         first, last = self.stretch[column] + 1 if rows is None else rows[self.stretch[column]]
-        place = f", most of all from {'value' if rows is None else 'row'} {first} to {last}" * (
-            kind in (0, 2)
+        place = (
+            f", most of all from {'value' if rows is None else 'row'} {first} to {last}"
+            if kind in (0, 2)
+            else ""
         )
-        name = f" of {design.columns[column]}" * (len(design.columns) > 1)
+        name = f" of {design.columns[column]}" if len(design.columns) > 1 else ""
         seen = f"{np.sum((values < low) | (values > high)):,} of {values.size:,} values{name} lie outside"
-        found = f". They {_WHAT[kind]}{place}" * bool(z.max() > Z_WARN)
+        found = f". They {_WHAT[kind]}{place}" if z.max() > Z_WARN else ""
         return judge(
             "fit-band",
             f"{seen} their 95% bands{found}: {z.max():.1f} sds off (warns above {Z_WARN}, fails above "

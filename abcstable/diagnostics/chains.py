@@ -214,7 +214,7 @@ class Quantities(NamedTuple):
             f"Constant in every draw of every chain, and so not assessed: {_listed(self.constant)}. "
             "If the sampler should move it, it is stuck."
         )
-        return [constant] * bool(self.constant)
+        return [constant] if self.constant else []
 
     @property
     def checks(self) -> list[Check]:
@@ -249,4 +249,4 @@ def _is_stuck(values: Floats) -> bool:
 def _listed(names: Iterable[str]) -> str:
     names = list(names)
     more = len(names) - _MAX_NAMED
-    return ", ".join(names[:_MAX_NAMED]) + f" and {more:,} more" * (more > 0)
+    return ", ".join(names[:_MAX_NAMED]) + (f" and {more:,} more" if more > 0 else "")

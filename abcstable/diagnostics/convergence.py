@@ -11,6 +11,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.inference.chains.rhat import halves, normal_scores, rank_rhat
+from abcstable.summaries.series import levinson
 
 # Has one chain settled? Its draws have shape (draws,). The definitions are those of R's coda.
 
@@ -32,15 +33,11 @@ def spectrum_at_zero(chain: Floats) -> float:
     if n < 4 or not np.ptp(chain):
         return 0.0
     covariance = autocovariance(chain, min(n - 2, int(10 * math.log10(n))))
-    coefficients, variance = np.empty(0), covariance[0]
-    best = (n * math.log(variance), variance * n / (n - 1))
-    for order in range(1, covariance.size):
-        partial = (covariance[order] - coefficients @ covariance[order - 1 : 0 : -1]) / variance
-        coefficients = np.append(coefficients - partial * coefficients[::-1], partial)
-        variance *= 1 - partial**2
-        spectrum = variance * n / (n - order - 1) / (1 - coefficients.sum()) ** 2
-        best = min(best, (n * math.log(variance) + 2 * order, spectrum))
-    return float(best[1])
+    partials = np.append(0, levinson(covariance[None] / covariance[0])[1][0])
+    orders, variances = np.arange(partials.size), covariance[0] * np.cumprod(1 - partials**2)
+    order = np.argmin(n * np.log(variances) + 2 * orders)
+    # One less the sum of an autoregression's slopes is the product of one less each partial correlation.
+    return float(variances[order] * n / (n - order - 1) / np.prod(1 - partials[: order + 1]) ** 2)
 
 
 def geweke(chain: Floats, first: float = 0.1, last: float = 0.5) -> float:

@@ -31,7 +31,7 @@ def outlier_check(data: Floats, beyond: Mask, rows: Ints | None) -> Check:
     found = found[np.argsort(-np.abs(data[found] - median))]
     places = [f"value {at + 1} of the series" if rows is None else f"row {rows[at]}" for at in found]
     named = [f"{place} ({data[at]:g})" for place, at in zip(places[:_MAX_NAMED], found, strict=False)]
-    more = f" and {found.size - _MAX_NAMED:,} more" * (found.size > _MAX_NAMED)
+    more = f" and {found.size - _MAX_NAMED:,} more" if found.size > _MAX_NAMED else ""
     seen = f"The fit would hardly ever give a value as far out as {', '.join(named)}{more} (p < 0.001)."
     advice = "Such a value sways the tails of the fit. If it is an error or a code, correct or remove it."
     return judge("outliers", seen, advice, warn=True)

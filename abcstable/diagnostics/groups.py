@@ -43,8 +43,8 @@ def _verdict(name: str, found: dict[str, Check], count: int) -> Check:
     if not doubtful:
         return Check(name, "pass", f"It passes in each of the {len(found):,} groups.")
     doubtful.sort(key=lambda group: -SEVERITY[found[group].status])
-    listed = ", ".join(doubtful[:_MOST_NAMED]) + f" and {len(doubtful) - _MOST_NAMED:,} more" * (
-        len(doubtful) > _MOST_NAMED
+    listed = ", ".join(doubtful[:_MOST_NAMED]) + (
+        f" and {len(doubtful) - _MOST_NAMED:,} more" if len(doubtful) > _MOST_NAMED else ""
     )
     seen, worst = f"{len(doubtful):,} of {count:,} groups stand out: {listed}.", found[doubtful[0]]
     status = worst.status

@@ -215,7 +215,7 @@ def _culprits(trait: Trait, drawn: Floats) -> Ints:
     return culprits
 
 
-class Search:
+class MisfitSearch:
     def __init__(
         self, design: Design, reference: Floats, features: Features, in_units: Callable[[Floats], Floats]
     ) -> None:
@@ -236,7 +236,7 @@ class Search:
         for name, block in ((name, block) for name, block in named.items() if OWN_PEAK not in name):
             columns = np.reshape(block, (len(datasets), -1)).T
             for at, values in enumerate(columns, 1):
-                number = f" (number {at} of {len(columns)})" * (len(columns) > 1)
+                number = f" (number {at} of {len(columns)})" if len(columns) > 1 else ""
                 traits.append(Trait("fit-features", name + number, values))
         return traits
 

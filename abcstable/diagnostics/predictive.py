@@ -12,7 +12,7 @@ from abcstable.checks import Check, judge
 from abcstable.data.design import Design
 from abcstable.diagnostics.bands import Z_FAIL, Z_WARN, Bands, depends_on_position, positions_among
 from abcstable.diagnostics.extremes import outlier_checks
-from abcstable.diagnostics.misfit import Conditions, Misfits, Search, Trait
+from abcstable.diagnostics.misfit import Conditions, Misfits, MisfitSearch, Trait
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model
 from abcstable.summaries.base import Summary
@@ -79,7 +79,7 @@ class Predictive:
             reference = simulate(rows[: int(np.clip(_HELD_VALUES / data.size, *_HELD_REPLICATES))], np.array)
             rest, finite = rows[len(reference) :], np.isfinite(reference).all(axis=1)
             if finite.sum() > 1:
-                search = Search(design, reference[finite], features, partial(_in_units, origin, unit))
+                search = MisfitSearch(design, reference[finite], features, partial(_in_units, origin, unit))
             summary = partial(_side_by_side, describe, search) if search else describe
             replicated = (
                 np.vstack([finite_summaries(summary, reference), simulate(rest, summary)])

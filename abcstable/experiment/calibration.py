@@ -60,7 +60,7 @@ class Calibration(Result):
         unscored = [name for name in names if name not in self.parameters]
         self.checks = [
             self._failures(),
-            *[_unscored(unscored)] * bool(unscored),
+            *([_unscored(unscored)] if unscored else []),
             *(calibration_checks(self.parameters, len(self.usable)) if self.usable else ()),
         ]
 

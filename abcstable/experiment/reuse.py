@@ -59,7 +59,7 @@ def _files(given: Path) -> list[Path]:
             f"reuse: {run} has no simulations. A run keeps them if it fits a model file by auto, and they "
             f"take at most {MOST_BYTES // 10**6} MB or model.keep is true. Run without reuse."
         )
-    return [*[run / REUSED] * ("reused" in record), run / OWN]
+    return [*([run / REUSED] if "reused" in record else []), run / OWN]
 
 
 def _differences(

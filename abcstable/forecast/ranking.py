@@ -41,7 +41,7 @@ def verdict(ranked: Sequence[Evidence]) -> str:
     lead = best.log_value - others[0].log_value
     if close := rivals(ranked):
         names = ", ".join(each.model for each in (best, *close[:-1]))
-        rest = " It rules out the rest." * (len(close) < len(others))
+        rest = " It rules out the rest." if len(close) < len(others) else ""
         return (
             f"The evidence is weak: it decides nothing between {names} and {close[-1].model}. {best.model} "
             f"leads by only {lead:.1f} in the log marginal likelihood, which other priors could undo.{rest}"

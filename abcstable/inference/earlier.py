@@ -14,7 +14,7 @@ from abcstable.arrays import Floats
 from abcstable.inference.features.extended import Extension
 from abcstable.inference.priors.distributions import Distribution, prior_from
 from abcstable.inference.priors.prior import Prior
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Parameters, Space
 from abcstable.inference.simulations import LogIntensity, Simulations
 from abcstable.models.base import Model
@@ -55,7 +55,7 @@ class Batch(NamedTuple):
     theta: Floats = np.empty((0, 0))
     features: Floats = np.empty((0, 0))
     from_prior: int = 0  # These two are as in `Simulations`.
-    proposals: Mixture = Mixture()
+    proposals: NormalMixture = NormalMixture()
     extension: Extension = Extension()
     priors: str = "{}"  # as JSON, in the order of the columns of θ; the run fills it in when it saves
 

@@ -13,7 +13,7 @@ from abcstable.arrays import Floats, Ints
 from abcstable.errors import NoPosterior
 from abcstable.inference.chains.evidence import evidence_from
 from abcstable.inference.chains.starts import NOWHERE
-from abcstable.inference.chains.student import Funnel, Student
+from abcstable.inference.chains.student import Funnel, StudentProposal
 from abcstable.inference.distance import root
 from abcstable.inference.priors.links import Interval, unconstrained
 from abcstable.inference.priors.prior import Prior
@@ -37,7 +37,7 @@ _USUAL_SHARE, _MOST_NEW_SHARE = 0.7, 1.4  # effective draws for each new point; 
 _OVERFIT = 0.75  # the evidence's bias, for each d (d + 3) over the points; measured on the volatility models
 
 
-class Pool(NamedTuple):
+class Evaluated(NamedTuple):
     """The points are in the order of the proposals that they came from."""
 
     theta: Floats = np.empty((0, 0))
@@ -45,9 +45,13 @@ class Pool(NamedTuple):
     proposals: Floats = np.empty((0, 0, 0))  # each one's root, centre, and funnel's centre and slopes
     counts: Ints = np.empty(0, int)
 
-    def with_draws(self, students: list[Student], counts: Ints, theta: Floats, logs: Floats) -> "Pool":
-        more = Pool(theta, logs, np.array([_packed(student) for student in students]), counts)
-        return Pool._make(map(np.concatenate, zip(self, more, strict=True))) if self.counts.size else more
+    def with_draws(
+        self, students: list[StudentProposal], counts: Ints, theta: Floats, logs: Floats
+    ) -> "Evaluated":
+        more = Evaluated(theta, logs, np.array([_packed(student) for student in students]), counts)
+        return (
+            Evaluated._make(map(np.concatenate, zip(self, more, strict=True))) if self.counts.size else more
+        )
 
     def log_weight(self, transform: Transform) -> Floats:
         """log (prior · likelihood / mixture), whose mean is the evidence."""
@@ -62,13 +66,15 @@ class Pool(NamedTuple):
         return result
 
 
-def _packed(student: Student) -> Floats:
+def _packed(student: StudentProposal) -> Floats:
     funnel, none = student.funnel, np.zeros((2, student.centre.size))
     return np.vstack([student.root, student.centre, funnel[1:] if funnel.slopes.size else none])
 
 
-def _unpacked(transform: Transform, packed: Floats) -> Student:
-    return Student(transform, packed[-3], packed[:-3], Funnel(transform.scale_column or 0, *packed[-2:]))
+def _unpacked(transform: Transform, packed: Floats) -> StudentProposal:
+    return StudentProposal(
+        transform, packed[-3], packed[:-3], Funnel(transform.scale_column or 0, *packed[-2:])
+    )
 
 
 # Newton's method by finite differences, with each iteration's points evaluated as one batch.
@@ -142,11 +148,11 @@ def _newton(peak: Peak, values: Floats) -> tuple[Peak, Floats]:
 # Proposals for importance sampling: mixtures of Student laws, at the modes and then fitted to the pool.
 
 
-class Mixture(NamedTuple):
-    students: list[Student]
+class StudentMixture(NamedTuple):
+    students: list[StudentProposal]
     shares: Floats
 
-    def added_to(self, pool: Pool, problem: Problem, count: int, rng: np.random.Generator) -> Pool:
+    def added_to(self, pool: Evaluated, problem: Problem, count: int, rng: np.random.Generator) -> Evaluated:
         counts = np.maximum(np.round(count * self.shares / self.shares.sum()), 1).astype(int)
         theta = np.vstack([each.sample(size, rng) for each, size in zip(self.students, counts, strict=True)])
         return pool.with_draws(self.students, counts, theta, _log_likelihood(problem, theta))
@@ -197,27 +203,29 @@ def _candidates(problem: Problem, transform: Transform, rng: np.random.Generator
     return (reals + reals[0]) / 2
 
 
-def around(transform: Transform, theta: Floats) -> Mixture:
+def around(transform: Transform, theta: Floats) -> StudentMixture:
     """For draws that are only a guess at the posterior."""
-    student = Student.fitted(transform, theta, Weights.equal(len(theta)))
-    return Mixture([student._replace(root=_FIRST_WIDTH * student.root)], np.ones(1))
+    student = StudentProposal.fitted(transform, theta, Weights.equal(len(theta)))
+    return StudentMixture([student._replace(root=_FIRST_WIDTH * student.root)], np.ones(1))
 
 
-def fitted(transform: Transform, theta: Floats, log_weight: Floats) -> Mixture:
+def fitted(transform: Transform, theta: Floats, log_weight: Floats) -> StudentMixture:
     """With as many parts as the sample can bear, and a wide one for where the weights are heaviest."""
     if not (possible := np.isfinite(log_weight)).any():
         raise NoPosterior(NOWHERE)
     reals, log_weight = transform.unconstrained(transform.points(theta[possible])), log_weight[possible]
     weights, size = tempered(log_weight, 0.1), reals.shape[1]
     count = int(np.clip(weights.ess / (_DRAWS_PER_NUMBER * size * (size + 3) / 2), 1, _MOST_PARTS))
-    whole = Student.of_reals(transform, reals, weights)
-    parts = _parts(whole, reals, weights, count) if count > 1 else Mixture([whole], np.ones(1))
-    lacking = Student.of_reals(transform, reals, tempered(2 * log_weight, 0.04))
+    whole = StudentProposal.of_reals(transform, reals, weights)
+    parts = _parts(whole, reals, weights, count) if count > 1 else StudentMixture([whole], np.ones(1))
+    lacking = StudentProposal.of_reals(transform, reals, tempered(2 * log_weight, 0.04))
     wide = np.linalg.cholesky(lacking.root @ lacking.root.T + 0.5 * whole.root @ whole.root.T)
-    return Mixture([*parts.students, lacking._replace(root=wide)], np.append(parts.shares, _WIDE_SHARE))
+    return StudentMixture(
+        [*parts.students, lacking._replace(root=wide)], np.append(parts.shares, _WIDE_SHARE)
+    )
 
 
-def _parts(whole: Student, reals: Floats, weights: Weights, count: int) -> Mixture:
+def _parts(whole: StudentProposal, reals: Floats, weights: Weights, count: int) -> StudentMixture:
     """By EM, from slices across the direction of most skew. Each part's shape is shrunk to the whole's."""
     scores = np.linalg.solve(whole.root, (whole.funnel.stretched(reals, -1) - whole.centre).T).T
     along = scores @ weights.mean(scores * np.sum(scores**2, axis=1, keepdims=True))
@@ -234,7 +242,7 @@ def _parts(whole: Student, reals: Floats, weights: Weights, count: int) -> Mixtu
         shares = np.maximum(memberships @ weights.values, _LEAST_SHARE)
         logs = np.array([each.log_density(reals) for each in students]) + np.log(shares)[:, None]
         memberships = np.exp(logs - np.logaddexp.reduce(logs))
-    return Mixture(students, shares)
+    return StudentMixture(students, shares)
 
 
 def _log_likelihood(problem: Problem, theta: Floats) -> Floats:
@@ -249,7 +257,7 @@ class Sample(NamedTuple):
     log_weight: Floats
 
     @classmethod
-    def of(cls, pool: Pool, prior: Prior) -> "Sample":
+    def of(cls, pool: Evaluated, prior: Prior) -> "Sample":
         return cls(prior, pool.theta, pool.log_weight(_coordinates(prior)))
 
     @property
@@ -281,7 +289,9 @@ def as_chain(theta: Floats, log_weight: Floats, draws: int) -> Floats:
     return theta[order[np.searchsorted(cumulative, (np.arange(draws) + 0.5) / draws)]]
 
 
-def another(problem: Problem, pool: Pool, first: int, wanted: float, rng: np.random.Generator) -> Pool:
+def another(
+    problem: Problem, pool: Evaluated, first: int, wanted: float, rng: np.random.Generator
+) -> Evaluated:
     """One more round, towards the effective sample size that is wanted. The first has `first` points."""
     transform = _coordinates(problem.prior)
     if not pool.counts.size:

@@ -28,7 +28,7 @@ _LONG = 800  # values; for more, a start from the whole prior costs more than a 
 LARGEST = 1e30  # sums and differences of such values stay finite in float32
 
 
-class Comparison(NamedTuple):
+class Discrepancy(NamedTuple):
     """How simulations are compared with the data; see `classical.comparison`."""
 
     summary: Summary
@@ -57,7 +57,7 @@ class Problem:
         self.median, self.scale = median_and_half_iqr(self.observed)
         self.training_errors: list[float] = []  # in posterior sds
         self.training_checks: list[Check] = []
-        self.comparison: Comparison | None = None
+        self.comparison: Discrepancy | None = None
         self._features: dict[bool, tuple[Features, Floats]] = {}
 
     @cached_property

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from abcstable.arrays import Floats, Mask
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Parameters, Space
 
 LogIntensity: TypeAlias = Callable[[Parameters], Floats]
@@ -20,13 +20,13 @@ class Simulations(NamedTuple):
     reals: Floats = np.empty((0, 0))  # θ, in the coordinates of a `Space`
     features: Floats = np.empty((0, 0))  # they are not finite where a simulation failed
     from_prior: int = 0  # how many rows were drawn from the prior
-    proposals: Mixture = Mixture()  # those of the other rows, each times its number of draws
+    proposals: NormalMixture = NormalMixture()  # those of the other rows, each times its number of draws
 
     def extended(
         self,
         space: Space,
         simulate: Callable[[Floats], Floats],
-        proposal: Mixture,
+        proposal: NormalMixture,
         count: int,
         rng: np.random.Generator,
     ) -> "Simulations":

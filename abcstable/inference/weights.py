@@ -3,6 +3,7 @@
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Reals
+from abcstable.sequential.resampling import ancestors
 
 
 class Weights:
@@ -33,12 +34,7 @@ class Weights:
 
     def resample(self, count: int, rng: np.random.Generator) -> Ints:
         """Systematic resampling, shuffled so that any part of the result is a fair sample."""
-        cumulative = np.cumsum(self.values)
-        points = (rng.random() + np.arange(count)) / count * cumulative[-1]
-        chosen = np.minimum(
-            np.searchsorted(cumulative, points, side="right"), np.flatnonzero(self.values)[-1]
-        )
-        return rng.permutation(chosen)
+        return rng.permutation(ancestors(self.values[None], count, "systematic", rng)[0])
 
     def mean(self, x: Floats) -> Floats:
         """Of (rows,) or (rows, columns). Summing offsets keeps a constant exact, and 1e9 + x accurate."""

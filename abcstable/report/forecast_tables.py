@@ -12,7 +12,7 @@ from abcstable.experiment.studies.new_rows import NewRows
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
 from abcstable.forecast.levels import Level
-from abcstable.sequential.rare.estimates import Estimate
+from abcstable.sequential.rare.estimates import ChanceEstimate
 
 _MOST_NEW_ROWS = 15
 
@@ -52,7 +52,7 @@ def new_rows_table(result: NewRows) -> TextTable:
             )
     what = "each of the next rows, given the data" if result.is_ahead else "a new row at each row of inputs"
     note = f"The law of {what}, with the doubt about the parameters."
-    note += f" They are {result.run.quantity}, as were fitted." * (result.run.quantity != "values")
+    note += f" They are {result.run.quantity}, as were fitted." if result.run.quantity != "values" else ""
     return TextTable(
         f"Predictions for {result.run.config.name} ({result.run.config.model.name})",
         [
@@ -62,7 +62,7 @@ def new_rows_table(result: NewRows) -> TextTable:
             *(Level(float(key)).percent for key in found["quantiles"]),
         ],
         rows,
-        note + f" predictions.csv has all {result.count:,}." * (result.count > shown.size),
+        note + (f" predictions.csv has all {result.count:,}." if result.count > shown.size else ""),
     )
 
 
@@ -135,14 +135,14 @@ def rare_table(result: RarePaths) -> TextTable:
     constant = len({*event.low}) == len({*event.high}) == 1
     where = f"({event.low[0]:g}, {event.high[0]:g})" if constant else "its bounds"
     return TextTable(
-        f"The chance that X stays within {where} for {event.steps:,} step{'s' * (event.steps > 1)}",
+        f"The chance that X stays within {where} for {event.steps:,} step{'s' if event.steps > 1 else ''}",
         ["method", "probability", "standard error", "core seconds", "seconds for 1% error"],
         rows,
         note,
     )
 
 
-def _chance(estimate: Estimate) -> str:
+def _chance(estimate: ChanceEstimate) -> str:
     near_one = 0 < estimate.complement < 0.01
     return f"1 - {estimate.complement:.3g}" if near_one else power_of_ten(estimate.log10_probability, 4)
 

@@ -75,7 +75,7 @@ def tables_of(result: Gathered, most: int | None = None) -> list[TextTable]:
     assert isinstance(result, Groups)
     common = [common_table(result)] if result.results.get("common") else []
     differences = [differences_table(result)] if result.results.get("differences") else []
-    return [*common, *[groups_table(result, most)] * bool(result.own_parameters), *differences, *ranking]
+    return [*common, *([groups_table(result, most)] if result.own_parameters else []), *differences, *ranking]
 
 
 def cost(result: Gathered) -> str:

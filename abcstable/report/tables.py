@@ -24,8 +24,10 @@ def cost(run: Run) -> str:
     evidence = f" Log marginal likelihood {value:.2f} ± {error:.2f}." if error and error < math.inf else ""
     used = ", ".join(f"{run.record[key]} {key}" for key in ("learner", "features") if key in run.record)
     learner = f" ({used})" if used else ""
-    counts = [f"{run.record['simulations']:,} {work}"] * (not run.record.get("from_table"))
-    counts += [f"{run.record.get('reused', 0):,} earlier simulations, fitted"] * ("reused" in run.record)
+    counts = [f"{run.record['simulations']:,} {work}"] if not run.record.get("from_table") else []
+    counts += (
+        [f"{run.record.get('reused', 0):,} earlier simulations, fitted"] if "reused" in run.record else []
+    )
     return (
         f"{run.config.algorithm.name}{learner}, seed {run.config.seed}: {' and '.join(counts)} "
         f"in {run.record['seconds']:.1f} s, ESS {figure(run.ess, 1)}.{evidence}"
@@ -92,7 +94,8 @@ def comparison_tables(comparison: Comparison) -> list[TextTable]:
         for label, run in labelled
     ]
     note = "Shift of the mean and W1, the Wasserstein distance, are in sds of the likelihood run."
-    note *= any(comparison.exact_for(run) for run in comparison.runs)
+    if not any(comparison.exact_for(run) for run in comparison.runs):
+        note = ""
     if any(run.config.data.truth for run in comparison.runs):
         note = f"Error is the mean less the truth. {note}".strip()
     return [
@@ -118,7 +121,11 @@ def calibration_table(calibration: Calibration) -> TextTable:
     return TextTable(
         f"Calibration of {calibration.config.algorithm.name} "
         + ("on rows held out of the table" if is_table else f"at n = {calibration.n:,}")
-        + f" ({calibration.config.parameterization})" * calibration.config.model.parameterizations.several,
+        + (
+            f" ({calibration.config.parameterization})"
+            if calibration.config.model.parameterizations.several
+            else ""
+        ),
         ["", "50% covers", "95% covers", "rank p", "bias", "RMSE", "95% width"],
         rows,
         f"{counts['replicates']} replicates; {counts['failed']} failed, {counts['stopped']} "

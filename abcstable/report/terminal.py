@@ -88,7 +88,7 @@ def catalogue(groups: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Iterator
 
 def locations(folder: Path) -> str:
     report = folder / "report.html"
-    return f"Run folder: {_shown(folder)}" + f"\nReport: {_shown(report)}" * report.exists()
+    return f"Run folder: {_shown(folder)}" + (f"\nReport: {_shown(report)}" if report.exists() else "")
 
 
 def _shown(path: Path) -> str:

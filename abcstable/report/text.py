@@ -14,7 +14,7 @@ _FOLDERS = re.compile(
 
 
 def chain_count(chains: int, length: int) -> str:
-    return f"{chains:,} chain{'s' * (chains != 1)} of {length:,} draws."
+    return f"{chains:,} chain{'s' if chains != 1 else ''} of {length:,} draws."
 
 
 def verdict(checks: Sequence[Check]) -> str:

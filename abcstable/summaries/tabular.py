@@ -225,7 +225,7 @@ def _basis(inputs: list[Floats], n: int, *, lagged: bool) -> Floats:
     if len(scaled) <= _MOST_CROSSED:
         terms += [a * b for a, b in combinations(scaled, 2)]
     for k in range(1, 1 + (_DEGREE if len(scaled) <= 2 else 2)):
-        ranks = (np.unique(x, return_inverse=True)[1] for x in scaled or [np.arange(n)] * lagged)
+        ranks = (np.unique(x, return_inverse=True)[1] for x in scaled or ([np.arange(n)] if lagged else []))
         terms += [np.cos(np.pi * k * (rank + 0.5) / (rank.max() + 1)) for rank in ranks]
     if lagged and len(scaled) <= 2:
         terms += [np.pad(x, (lag, 0))[:n] for x in scaled for lag in range(1, _INPUT_LAGS + 1)]

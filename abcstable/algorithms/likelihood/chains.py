@@ -13,7 +13,7 @@ from abcstable.checks import judge
 from abcstable.inference.chains.evidence import log_evidence
 from abcstable.inference.chains.metropolis import Chains, Path, Target, independence_moves
 from abcstable.inference.chains.starts import starting_chains
-from abcstable.inference.chains.student import Student
+from abcstable.inference.chains.student import StudentProposal
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights
@@ -113,7 +113,7 @@ class MetropolisChains:
         thin = self._options.thin * state.stretch
         warming, student = (
             self._options.warming(state.chains),
-            Student.best_for(self._problem.prior, state.fitted_to),
+            StudentProposal.best_for(self._problem.prior, state.fitted_to),
         )
         draws = min(
             max(_EVALUATIONS_PER_STEP // (self._options.chains * thin), 1),

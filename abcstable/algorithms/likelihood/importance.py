@@ -7,7 +7,7 @@ import numpy as np
 from abcstable.algorithms.base import Info
 from abcstable.algorithms.likelihood.chains import ChainsState, MetropolisChains, with_evidence
 from abcstable.algorithms.metropolis import Metropolis
-from abcstable.inference.importance import Pool, Sample, another, as_chain
+from abcstable.inference.importance import Evaluated, Sample, another, as_chain
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 
@@ -17,7 +17,7 @@ _MOST_PER_EFFECTIVE_DRAW = 20  # if it needs more points than this for each, no 
 
 
 class ImportanceState(NamedTuple):
-    pool: Pool = Pool()
+    pool: Evaluated = Evaluated()
     fallback: ChainsState = ChainsState()  # it is empty unless the chains have had to take over
 
 

@@ -19,7 +19,7 @@ from abcstable.inference.importance import as_chain
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.sampling.importance import Sample
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Space
 from abcstable.inference.weights import Weights
 
@@ -55,7 +55,7 @@ class MixtureSampling:
             return state._replace(fallback=self._fallback.start(rng, starts)), Info("start")
 
         assert options.warmup
-        proposal = state.sample.covered(_COMPONENTS, rng) if state.rounds else Mixture()
+        proposal = state.sample.covered(_COMPONENTS, rng) if state.rounds else NormalMixture()
         reals, drawn_for_each = space.draw(proposal, max(options.chains * options.warmup, 200), rng)
         points, log_likelihood = space(reals), problem.log_likelihood(space.theta(reals))
         log_weights = (

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.data.chains.plain import MIN_DRAWS, Chains, finite_values, values
+from abcstable.data.chains.plain import MIN_DRAWS, ChainFile, finite_values, values
 from abcstable.data.layout.table import Table
 from abcstable.errors import InputError
 
@@ -55,7 +55,7 @@ def needs_index(table: Table) -> bool:
     return bool(usual >= 1 and np.mean(steps == usual) > 0.85 and (steps < 0).any())
 
 
-def coda_chain(table: Table, index: list[Entry], index_name: str) -> Chains:
+def coda_chain(table: Table, index: list[Entry], index_name: str) -> ChainFile:
     iterations, draws = finite_values(table, table.columns[0]), values(table, table.columns[1])
     blocks = {entry.name: slice(entry.first - 1, entry.last) for entry in index}
     if len(blocks) < len(index):
@@ -77,7 +77,7 @@ def coda_chain(table: Table, index: list[Entry], index_name: str) -> Chains:
             "Monitor them all over the same iterations."
         )
     note = f"Only the {shared.size:,} iterations at which every quantity was monitored are used."
-    return Chains(
+    return ChainFile(
         {name: draws[block][np.isin(iterations[block], shared)][None] for name, block in blocks.items()},
-        notes=(note,) * (shared.size * len(blocks) < draws.size),
+        notes=(note,) if shared.size * len(blocks) < draws.size else (),
     )

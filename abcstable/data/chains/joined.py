@@ -8,7 +8,7 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.data.chains import coda, stan
-from abcstable.data.chains.plain import Chains, table_chains
+from abcstable.data.chains.plain import ChainFile, table_chains
 from abcstable.data.layout.table import Table
 from abcstable.data.options import FileOptions
 from abcstable.data.readers.archives import unpacked
@@ -24,7 +24,7 @@ def read_chains(file: str) -> dict[str, Floats]:
     return read_chain_files([file]).draws
 
 
-def read_chain_files(files: Sequence[str]) -> Chains:
+def read_chain_files(files: Sequence[str]) -> ChainFile:
     """Each file holds a chain or several. A CODA index may be among them, or lie beside its chains."""
     contents, indexes, parts = [], [], []
     for file in files:
@@ -42,7 +42,7 @@ def read_chain_files(files: Sequence[str]) -> Chains:
     return _joined(parts)
 
 
-def _read(file: str, content: bytes, indexes: list[_Index]) -> Chains:
+def _read(file: str, content: bytes, indexes: list[_Index]) -> ChainFile:
     table, text = Table(grids_in(content, FileOptions())[0]), _text(content)
     if stan.is_stan(text):
         return stan.stan_chain(table, text)
@@ -65,7 +65,7 @@ def _read(file: str, content: bytes, indexes: list[_Index]) -> Chains:
     return table_chains(table)
 
 
-def _joined(parts: list[tuple[str, Chains]]) -> Chains:
+def _joined(parts: list[tuple[str, ChainFile]]) -> ChainFile:
     first_file, first = parts[0]
     seen: dict[bytes, str] = {}
     for file, part in parts:
@@ -89,7 +89,7 @@ def _joined(parts: list[tuple[str, Chains]]) -> Chains:
         seen[content] = file
 
     flags = [part.divergent for _, part in parts if part.divergent is not None]
-    return Chains(
+    return ChainFile(
         {name: np.vstack([part.draws[name] for _, part in parts]) for name in first.draws},
         np.vstack(flags) if flags else None,
         tuple(dict.fromkeys(note for _, part in parts for note in part.notes)),

@@ -16,7 +16,7 @@ _DRAW_NAMES = ("iteration", "iter", "draw", "step", "sample")
 _DIVERGENCE_NAMES = ("divergent__", "n_divergent__")
 
 
-class Chains(NamedTuple):
+class ChainFile(NamedTuple):
     draws: dict[str, Floats]  # for each quantity, (chains, draws)
     divergent: np.ndarray | None = None  # (chains, draws), if the sampler says
     notes: tuple[str, ...] = ()  # on how they were read
@@ -26,7 +26,7 @@ class Chains(NamedTuple):
         return next(iter(self.draws.values())).shape
 
 
-def table_chains(table: Table) -> Chains:
+def table_chains(table: Table) -> ChainFile:
     """Without a `chain` column, or a counter that repeats, the rows are one chain."""
     if table.of_kind("date"):
         raise InputError("it has dates, so it looks like data and not chains. Use `abcstable fit` for it.")
@@ -43,7 +43,7 @@ def table_chains(table: Table) -> Chains:
     return columns_as_chains(table, columns, rows, finite=not any(map(_is_bookkeeping, columns)))
 
 
-def columns_as_chains(table: Table, columns: list[Column], rows: np.ndarray, *, finite: bool) -> Chains:
+def columns_as_chains(table: Table, columns: list[Column], rows: np.ndarray, *, finite: bool) -> ChainFile:
     """`rows` (chains, draws) says where each draw is. Stan's need not be `finite`: models generate NaN."""
     quantities = [column for column in columns if not _is_bookkeeping(column)]
     read = finite_values if finite else values
@@ -51,7 +51,7 @@ def columns_as_chains(table: Table, columns: list[Column], rows: np.ndarray, *, 
     if not draws or len(draws) < len(quantities):
         raise InputError("it needs a numeric column for each parameter, each with a name of its own.")
     flags = [column for column in columns if column.label.lower() in _DIVERGENCE_NAMES]
-    return Chains(draws, finite_values(table, flags[0])[rows] > 0 if flags else None)
+    return ChainFile(draws, finite_values(table, flags[0])[rows] > 0 if flags else None)
 
 
 def values(table: Table, column: Column) -> Floats:

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from abcstable.data.chains.plain import MIN_DRAWS, Chains, columns_as_chains
+from abcstable.data.chains.plain import MIN_DRAWS, ChainFile, columns_as_chains
 from abcstable.data.layout.table import Table
 from abcstable.data.values.numbers import is_missing
 from abcstable.errors import InputError
@@ -24,7 +24,7 @@ def is_stan(text: str) -> bool:
     return bool(has_arguments or "stan_version_major" in keys or _WARMED_UP.search(text))
 
 
-def stan_chain(table: Table, text: str) -> Chains:
+def stan_chain(table: Table, text: str) -> ChainFile:
     # Of a repeated setting the first counts: later ones belong to another part of the command.
     settings = {key: value.lower() for key, value in reversed(_SETTING.findall(text))}
     if settings.get("method", "sample") not in _SAMPLING:
@@ -49,7 +49,7 @@ def stan_chain(table: Table, text: str) -> Chains:
         raise InputError(
             f"it has {rows.size} draws after its warm-up. Let the sampler make at least {MIN_DRAWS}."
         )
-    notes = [f"The {warmup:,} saved warm-up draws of each chain are left out."] * bool(warmup)
+    notes = [f"The {warmup:,} saved warm-up draws of each chain are left out."] if warmup else []
     if rows.size < planned:
         notes.append(f"Stan had written only {rows.size:,} of the {planned:,} draws that it was asked for.")
     # A column of NaN is numeric too, though the table cannot tell.

@@ -56,7 +56,7 @@ def find(columns: list[Column], name: str, choices: list[Column], preferred: Seq
         is_garbled = not name.isascii() and not all(label.isascii() for label in labels)
         raise InputError(
             f"it has no column '{name}'. {suggest(name, labels)}"
-            + " If these are garbled, set data.encoding." * is_garbled
+            + (" If these are garbled, set data.encoding." if is_garbled else "")
         )
     if len(found) > 1:
         positions = ", ".join(str(column.position + 1) for column in found)

@@ -23,7 +23,7 @@ def chosen_section(grids: list[Grid], options: FileOptions) -> tuple[Grid, str]:
         grids = _sections(grids[0], is_chosen=options.table is not None)
     if options.table and options.table > len(grids):
         raise InputError(
-            f"it has {len(grids)} table{'s' * (len(grids) > 1)}, so no table {options.table}. "
+            f"it has {len(grids)} table{'s' if len(grids) > 1 else ''}, so no table {options.table}. "
             "Correct data.table."
         )
     if len(grids) == 1:

@@ -238,7 +238,7 @@ class Table:
         elif headers and len(longest) == width - 1 and self._has_row_names(longest, preamble):
             headers = [longest := ("", *longest)]
         elif self.separator == " " and len(main) > width:  # names with spaces cannot be told apart
-            headers, longest = [(" ".join(main),)] * (width == 1), ()
+            headers, longest = ([(" ".join(main),)] if width == 1 else []), ()
         name_columns(self.columns, headers)
         self._check_widths(len(longest) if len(main) > 1 and len(longest) > 1 else width)
 

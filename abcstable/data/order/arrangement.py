@@ -11,7 +11,7 @@ from abcstable.checks import Check
 from abcstable.data.layout.columns import Column
 from abcstable.data.layout.table import Table
 from abcstable.data.options import FileOptions
-from abcstable.data.order.mixtures import Mixture, Rows, find_mixture
+from abcstable.data.order.mixtures import Rows, SeveralSeries, find_mixture
 from abcstable.data.order.ordering import Order, as_written, calendar, loose_order, time_order
 from abcstable.data.order.timeline import Timeline, age_timeline, find_timeline, numbers_or_none, unread_time
 from abcstable.data.values import names
@@ -161,7 +161,7 @@ def _mixture(
     groups: Ints,
     timeline: Timeline | None,
     unread: Column | None,
-) -> Mixture | None:
+) -> SeveralSeries | None:
     stamps: np.ndarray | None = None
     if timeline:
         times, stamps = timeline.columns, next(iter(timeline.readings.values())).stamps
@@ -211,7 +211,7 @@ def _order_check(doubt: str) -> Check:
     )
 
 
-def _mixture_check(mixture: Mixture, has_transform: bool) -> Check:
+def _mixture_check(mixture: SeveralSeries, has_transform: bool) -> Check:
     harm = "Jumps between series" if has_transform else "Series that differ in scale or level"
     return Check(
         "several-series",

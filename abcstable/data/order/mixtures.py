@@ -15,7 +15,7 @@ from abcstable.data.values import names
 _SHOWN = 8
 
 
-class Mixture(NamedTuple):
+class SeveralSeries(NamedTuple):
     """Several series in the fitted column."""
 
     key: Key
@@ -27,7 +27,7 @@ class Mixture(NamedTuple):
         if not self.key.columns:
             return f"it may hold several series: {self.sign}"
         labels = ", ".join(label[:30] for label in self.key.labels[:_SHOWN])
-        more = ", …" * (len(self.key.labels) > _SHOWN)
+        more = ", …" if len(self.key.labels) > _SHOWN else ""
         by = " and ".join(f"'{column.label}'" for column in self.key.columns)
         holds = "holds" if self.is_certain else "may hold"
         count = self.key.codes.max() + 1
@@ -51,7 +51,7 @@ class Rows(NamedTuple):
     time: str  # the name of the column of stamps
 
 
-def find_mixture(table: Table, besides: list[Column], rows: Rows) -> Mixture | None:
+def find_mixture(table: Table, besides: list[Column], rows: Rows) -> SeveralSeries | None:
     moments = None
     if rows.stamps is not None and not (np.all(np.diff(rows.stamps) > 0) or np.all(np.diff(rows.stamps) < 0)):
         moments = np.unique(rows.stamps, return_inverse=True)[1]
@@ -69,7 +69,7 @@ def find_mixture(table: Table, besides: list[Column], rows: Rows) -> Mixture | N
     return doubtful
 
 
-def _unlabelled(rows: Rows, moments: Ints) -> Mixture | None:
+def _unlabelled(rows: Rows, moments: Ints) -> SeveralSeries | None:
     """With no key, the first row of each time may be one series, the second another, and so on."""
     times = combined(rows.groups, moments)
     by_time = np.argsort(times, kind="stable")
@@ -77,7 +77,7 @@ def _unlabelled(rows: Rows, moments: Ints) -> Mixture | None:
     turns[by_time] = np.arange(times.size) - np.searchsorted(times[by_time], times[by_time])
     key = Key((), turns, [])
     if turns.max() < turns.size / 2 and _leaps(*_moves(rows, combined(rows.groups, turns), moments)):
-        return Mixture(key, f"'{rows.time}' repeats, and its rows lie far apart", is_certain=False)
+        return SeveralSeries(key, f"'{rows.time}' repeats, and its rows lie far apart", is_certain=False)
     return None
 
 
@@ -98,7 +98,7 @@ def _keys(table: Table, besides: list[Column], *, thorough: bool) -> Iterator[Ke
             yield key
 
 
-def _judge(key: Key, rows: Rows, moments: Ints | None, repeats: int) -> Mixture | None:
+def _judge(key: Key, rows: Rows, moments: Ints | None, repeats: int) -> SeveralSeries | None:
     series = combined(rows.groups, key.codes) if rows.groups.any() else key.codes
     if series.max() + 1 == np.unique(rows.groups).size or series.max() >= series.size / 2:
         return None
@@ -120,13 +120,15 @@ def _judge(key: Key, rows: Rows, moments: Ints | None, repeats: int) -> Mixture 
         if is_named or restarts or leaps or is_panel:
             # A morning and an evening price lie closer to each other than to those of the day before.
             is_one_path = not (is_named or restarts) and np.mean(jumps) < np.mean(steps)
-            return Mixture(key, f"'{rows.time}' repeats across them", not is_one_path)
+            return SeveralSeries(key, f"'{rows.time}' repeats across them", not is_one_path)
     if restarts and (is_named or leaps):
-        return Mixture(key, f"'{rows.time}' starts again with each", True)
+        return SeveralSeries(key, f"'{rows.time}' starts again with each", True)
     if leaps:
-        return Mixture(key, "the values leap from one to the next", is_named or explained > series.size / 10)
+        return SeveralSeries(
+            key, "the values leap from one to the next", is_named or explained > series.size / 10
+        )
     if is_named and (rows.stamps is None or not is_stacked):
-        return Mixture(key, "nothing shows that one carries on from another", False)
+        return SeveralSeries(key, "nothing shows that one carries on from another", False)
     return None
 
 

@@ -41,7 +41,9 @@ def array_table(data: Any, column: Any, inputs: Any) -> tuple[Any, Any, Any] | N
         given = [column] if isinstance(column, str) else column if isinstance(column, list | tuple) else []
         are_names = len(given) == len(arrays) and all(isinstance(name, str) for name in given)
         names = (
-            given if are_names else [name + "_" * (name in known) for name in unnamed_columns(len(arrays))]
+            given
+            if are_names
+            else [name + ("_" if name in known else "") for name in unnamed_columns(len(arrays))]
         )
         named = dict(zip(names, arrays, strict=True))
     indexes = [x.index for x in (data, *named.values(), *known.values()) if hasattr(x, "iloc")]

@@ -51,7 +51,7 @@ def variable_grids(variables: Mapping[str, Any], options: FileOptions, remedy: s
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_MOST_NAMED]) + ", …" * (len(names) > _MOST_NAMED)
+    return ", ".join(names[:_MOST_NAMED]) + (", …" if len(names) > _MOST_NAMED else "")
 
 
 def _columns(name: str, value: Any) -> Iterator[tuple[str, np.ndarray]]:

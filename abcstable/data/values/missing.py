@@ -46,7 +46,7 @@ def refuse_codes(
     codes = [x for x in suspects if _is_code(x, counts[x], others, is_known=x in known)]
     if codes:
         seen = " and ".join(
-            f"{_plain(x):.10g} occurs {counts[x]:,} time{'s' * (counts[x] > 1)}" for x in codes
+            f"{_plain(x):.10g} occurs {counts[x]:,} time{'s' if counts[x] > 1 else ''}" for x in codes
         )
         listed = ",".join(f"{_plain(x):.10g}" for x in codes)
         raise InputError(

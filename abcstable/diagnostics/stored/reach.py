@@ -93,9 +93,9 @@ def nearby_check(table: Floats, posterior: Posterior, prior: Prior) -> Check:
     return judge(
         "table-size",
         f"The {near} rows nearest to the posterior reach {reach:.1f} times as far as its own draws (warns "
-        f"above {warn:g}{f', fails above {fail:g}' * (fail < np.inf)}).",
-        f"Too few rows lie near the data{' for the other checks to pass' * (reach <= warn)}, so the answer "
-        f"leans on distant ones. Simulate a new table in this narrower box: {_box(posterior, prior)}.",
+        f"above {warn:g}{f', fails above {fail:g}' if fail < np.inf else ''}).",
+        f"Too few rows lie near the data{' for the other checks to pass' if reach <= warn else ''}, so the "
+        f"answer leans on distant ones. Simulate a new table in this narrower box: {_box(posterior, prior)}.",
         warn=reach > warn or is_rough,
         fail=reach > fail,
     )

@@ -234,9 +234,9 @@ class Config(Options):
             for key in (*data.measured, "group", "inputs", "weights", "counts", "each_column")
             if getattr(data, key)
         ]
-        unused += ["data.transform"] * (data.transform != "none")
+        unused += ["data.transform"] if data.transform != "none" else []
         unused += [key for key in ("statistic", "simulator", "reuse") if getattr(self, key)]
-        for key in unused + ["algorithm.features"] * bool(getattr(self.algorithm, "features", None)):
+        for key in unused + (["algorithm.features"] if getattr(self.algorithm, "features", None) else []):
             raise key_error(key, "it does not apply to a table of simulations. Remove it.")
         if model.parameters:
             truth = data.truth and data.truth.for_model(model)

@@ -12,7 +12,7 @@ from abcstable.execution.worker import supervised
 from abcstable.experiment.calibration import against_truth, data_set
 from abcstable.experiment.groups.fitting import posteriors, sharing
 from abcstable.experiment.groups.results import name_in
-from abcstable.experiment.groups.study import Study
+from abcstable.experiment.groups.study import GroupStudy
 from abcstable.experiment.groups.together import tied
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.runner import Runner
@@ -22,7 +22,7 @@ from abcstable.inference.weights import Weights
 _REDRAWS = 100
 
 
-def replicate(study: Study, tick: Callable[[], None], index: int) -> dict[str, Any]:
+def replicate(study: GroupStudy, tick: Callable[[], None], index: int) -> dict[str, Any]:
     rng = Stream.CALIBRATION.rng(study.config.seed, index)
     with supervised(tick):
         try:
@@ -31,7 +31,7 @@ def replicate(study: Study, tick: Callable[[], None], index: int) -> dict[str, A
             return {"status": "failed", "error": str(error)}
 
 
-def _scores(study: Study, rng: np.random.Generator, tick: Callable[[], None]) -> dict[str, Any]:
+def _scores(study: GroupStudy, rng: np.random.Generator, tick: Callable[[], None]) -> dict[str, Any]:
     hierarchy, priors = study.hierarchy, [group.plan.config.prior.cut_by_model() for group in study.groups]
     for _ in range(_REDRAWS):  # Inference takes a rejected data set for one that was never drawn.
         if hierarchy:

@@ -18,7 +18,7 @@ from abcstable.execution.executor import Executor, go_on
 from abcstable.experiment.groups import alone
 from abcstable.experiment.groups.alone import Fitted
 from abcstable.experiment.groups.results import described
-from abcstable.experiment.groups.study import Group, Study, group_seed
+from abcstable.experiment.groups.study import Group, GroupStudy, group_seed
 from abcstable.experiment.groups.together import Learning, Show, tied
 from abcstable.inference.groups.hierarchy import Hierarchy
 from abcstable.inference.groups.settings import SETTINGS
@@ -47,7 +47,7 @@ class Found(NamedTuple):
     extras: dict[str, Any] | None = None  # for the JSON
 
 
-def sharing(study: Study) -> list[Group]:
+def sharing(study: GroupStudy) -> list[Group]:
     """The groups that train together. Long data with a design of their own go alone, to learn features."""
     model, algorithm = study.config.model, study.config.algorithm
     is_able = isinstance(model, UserModel) and not model.any_length and algorithm.name == "auto"
@@ -67,7 +67,7 @@ def sharing(study: Study) -> list[Group]:
 
 
 def posteriors(
-    study: Study, groups: list[Group], executor: Executor, show: Show
+    study: GroupStudy, groups: list[Group], executor: Executor, show: Show
 ) -> tuple[list[Posterior], int]:
     """Of independent groups, from one training for each design; and the simulations that took."""
     learning = Learning(study, groups, executor, show)
@@ -85,7 +85,7 @@ def posteriors(
 
 
 def independently(
-    study: Study,
+    study: GroupStudy,
     done: dict[str, Fitted],
     path: Path,
     executor: Executor,
@@ -131,7 +131,7 @@ def independently(
         shared.forget()
 
 
-def hierarchically(study: Study, path: Path, executor: Executor, show: Show) -> Found:
+def hierarchically(study: GroupStudy, path: Path, executor: Executor, show: Show) -> Found:
     (found, spent), hierarchy = tied(study, executor, show), study.hierarchy
     assert hierarchy
     common, theta = found.draws

@@ -15,14 +15,14 @@ from abcstable.execution.worker import supervised
 from abcstable.experiment import folder
 from abcstable.experiment.groups.fitting import Found
 from abcstable.experiment.groups.results import Groups, described, name_in, statuses
-from abcstable.experiment.groups.study import Group, Study
+from abcstable.experiment.groups.study import Group, GroupStudy
 from abcstable.inference.weights import Weights
 from abcstable.models.user.model import UserModel
 
 _MOST_NAMED = 5
 
 
-def gathered(path: Path, study: Study, found: Found, meter: BudgetMeter, cut_short: str) -> Groups:
+def gathered(path: Path, study: GroupStudy, found: Found, meter: BudgetMeter, cut_short: str) -> Groups:
     """If the work was `cut_short`, that gives the reason, and some groups have not been fitted."""
     record, own = folder.read_record(path), {}
     for group in (group for group in study.groups if group.label in found.own):
@@ -114,9 +114,11 @@ def _completion_checks(cut_short: str, done: int, total: int) -> list[Check]:
 
 def _left_out_checks(reasons: dict[str, str]) -> list[Check]:
     listed = " ".join(f"In {label}: {reason}" for label, reason in [*reasons.items()][:_MOST_NAMED])
-    more = " summary.json has the others." * (len(reasons) > _MOST_NAMED)
-    return [Check("left-out", "warn", f"{len(reasons):,} of the groups are left out. {listed}{more}")] * bool(
-        reasons
+    more = " summary.json has the others." if len(reasons) > _MOST_NAMED else ""
+    return (
+        [Check("left-out", "warn", f"{len(reasons):,} of the groups are left out. {listed}{more}")]
+        if reasons
+        else []
     )
 
 

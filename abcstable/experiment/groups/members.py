@@ -57,9 +57,9 @@ def _members(config: Config, grid: Grid, source: str) -> Members:
     parts, known = (_by_column if data.each_column else _by_label)(table, data.replace(where=None), expected)
     found: dict[str, Observations] = {}
     left_out: dict[str, str] = {}
-    skipped = len(table.rows) * bool(data.by)
+    labelled = 0
     for label, part, options in parts:
-        skipped -= len(part.rows) * bool(data.by)
+        labelled += len(part.rows)
         try:
             series = from_table(part, options, source, [], expected, known)
             # Counts may well be all alike, and measurements never are.
@@ -72,12 +72,13 @@ def _members(config: Config, grid: Grid, source: str) -> Members:
             raise InputError(f"in {label}: {error}") from None
     if not found:
         raise InputError(next(iter(left_out.values()), f"no row has a {data.by}. Choose another column."))
+    skipped = len(table.rows) - labelled if data.by else 0
     sizes = [series.values.size for series in found.values()]
-    size = f"{min(sizes):,}" + f" to {max(sizes):,}" * (max(sizes) > min(sizes))
+    size = f"{min(sizes):,}" + (f" to {max(sizes):,}" if max(sizes) > min(sizes) else "")
     how = f"by '{data.by}'" if data.by else "one for each column"
-    noun = WHAT.get(data.transform, data.transform).removesuffix("s" * (size == "1"))
+    noun = WHAT.get(data.transform, data.transform).removesuffix("s" if size == "1" else "")
     what = f"{len(found):,} groups of {size} {noun} from {source}, {how}"
-    return Members(found, left_out, what + f"; {skipped:,} rows with no label skipped" * bool(skipped))
+    return Members(found, left_out, what + (f"; {skipped:,} rows with no label skipped" if skipped else ""))
 
 
 def _by_label(table: Table, data: FileOptions, expected: Expected) -> tuple[Iterator[_Part], Inputs | None]:
@@ -204,7 +205,7 @@ def label_column(data: Data, series: Observations) -> str:
     """Its name in a folder's copy."""
     design = series.design or Design.plain(1)
     name = data.by or "group"
-    return name + "_" * (name in (*design.columns, *design.inputs))
+    return name + ("_" if name in (*design.columns, *design.inputs) else "")
 
 
 def save(folder: Path, members: Members, data: Data) -> Data:

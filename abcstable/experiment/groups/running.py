@@ -28,7 +28,7 @@ from abcstable.experiment.groups.fitting import Found, hierarchically, independe
 from abcstable.experiment.groups.gathering import gathered
 from abcstable.experiment.groups.members import Members
 from abcstable.experiment.groups.results import Groups, with_nans
-from abcstable.experiment.groups.study import Study, study_in, study_of
+from abcstable.experiment.groups.study import GroupStudy, study_in, study_of
 from abcstable.experiment.groups.together import simulations_for
 from abcstable.experiment.job import BudgetKeys, Change, Draft, Saved
 from abcstable.experiment.observer import Observer
@@ -93,7 +93,7 @@ def draft(config: Config, observer: Observer, replicates: int | None, values: An
     return Draft(config.name, fill, partial(FittingGroups, study=study))
 
 
-def _reusing(study: Study) -> tuple[Study, int]:
+def _reusing(study: GroupStudy) -> tuple[GroupStudy, int]:
     """Every design must be that of the earlier run. Gives the calls that checking the model took."""
     meter = BudgetMeter()
     for group in {group.shape: group for group in study.groups}.values():
@@ -110,7 +110,7 @@ def _first_plan(path: Path) -> Plan:
     return study_in(path, to_run=False).groups[0].plan if is_grouped else Plan.load(path)
 
 
-def _describable(members: Members, study: Study) -> Members:
+def _describable(members: Members, study: GroupStudy) -> Members:
     """Without the groups that a model file's features fail on, since one would spoil a shared training."""
     faults: dict[str, str] = {}
     for label, plan, *_ in (
@@ -128,7 +128,7 @@ def _describable(members: Members, study: Study) -> Members:
     return members._replace(series=series, left_out=members.left_out | faults)
 
 
-def _set_up(path: Path, study: Study, members: Members, fields: dict[str, Any]) -> None:
+def _set_up(path: Path, study: GroupStudy, members: Members, fields: dict[str, Any]) -> None:
     config, first = study.config, study.groups[0].plan
     first.save_model(path)
     if first.reused:
@@ -154,12 +154,14 @@ def _set_up(path: Path, study: Study, members: Members, fields: dict[str, Any]) 
 class _OfGroups(PlannedJob):
     source = "groups"
 
-    def __init__(self, path: Path, observer: Observer, label: str = "", study: Study | None = None) -> None:
+    def __init__(
+        self, path: Path, observer: Observer, label: str = "", study: GroupStudy | None = None
+    ) -> None:
         super().__init__(path, observer, label)
         self._study = study
 
     @cached_property
-    def study(self) -> Study:
+    def study(self) -> GroupStudy:
         return self._study or study_in(self.path)
 
     @cached_property

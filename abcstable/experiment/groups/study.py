@@ -53,7 +53,7 @@ class Group(NamedTuple):
         return Runner(plan, executor, tick).problem
 
 
-class Study(NamedTuple):
+class GroupStudy(NamedTuple):
     config: Config  # as the user gave it
     groups: list[Group]
     checks: list[Check]
@@ -77,21 +77,21 @@ class Study(NamedTuple):
         """A hierarchy multiplies the groups' errors, so it takes any exact likelihood."""
         return bool(self.config.priors.across_groups) and self.groups[0].plan.config.model.has_likelihood
 
-    def starting_from(self, kept: Kept) -> "Study":
+    def starting_from(self, kept: Kept) -> "GroupStudy":
         return self._replace(
             groups=[each._replace(plan=each.plan._replace(reused=kept)) for each in self.groups]
         )
 
-    def with_data(self, datasets: list[Floats], seed: int) -> "Study":
+    def with_data(self, datasets: list[Floats], seed: int) -> "GroupStudy":
         """For other values in the same designs."""
         groups = [
             group._replace(plan=Plan(group.plan.config.replace(seed=group_seed(seed, at)), values))
             for at, (group, values) in enumerate(zip(self.groups, datasets, strict=False))
         ]
-        return Study(self.config.replace(seed=seed), groups, [])
+        return GroupStudy(self.config.replace(seed=seed), groups, [])
 
 
-def study_in(path: Path, *, to_run: bool = True) -> Study:
+def study_in(path: Path, *, to_run: bool = True) -> GroupStudy:
     """That of a folder."""
     config, record = Document.read(path / CONFIG).validate(), folder.read_record(path)
     labels, series = record["groups"], members.read(config).series.values()
@@ -106,7 +106,7 @@ def study_in(path: Path, *, to_run: bool = True) -> Study:
     return study.starting_from(Kept.load(path / REUSED)) if config.reuse and to_run else study
 
 
-def study_of(config: Config, series: dict[str, Observations], *, to_run: bool = True) -> Study:
+def study_of(config: Config, series: dict[str, Observations], *, to_run: bool = True) -> GroupStudy:
     """Unless it is `to_run`, no model file is executed to learn whether it has a likelihood."""
     configs = [_without_dropped(config, each).for_series(each) for each in series.values()]
     tied, total = config.priors.across_groups, config.budget.simulations
@@ -142,7 +142,7 @@ def study_of(config: Config, series: dict[str, Observations], *, to_run: bool = 
         groups.append(Group(label, resolve(alone, own.values), own, members.label_column(config.data, own)))
     # Where the groups take different defaults, the folder's config leaves the choice to be made again.
     is_common = all(each.algorithm.name == first.algorithm.name for each in configs)
-    return Study(config.replace(algorithm=first.algorithm) if is_common else config, groups, [])
+    return GroupStudy(config.replace(algorithm=first.algorithm) if is_common else config, groups, [])
 
 
 def _without_dropped(config: Config, series: Observations) -> Config:

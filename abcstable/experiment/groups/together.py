@@ -13,12 +13,19 @@ from abcstable.errors import InputError
 from abcstable.execution.executor import Executor, go_on
 from abcstable.execution.worker import supervised
 from abcstable.experiment.groups.alone import REPLICATES
-from abcstable.experiment.groups.study import Group, Study
+from abcstable.experiment.groups.study import Group, GroupStudy
 from abcstable.experiment.run.allowance import REHEARSAL
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.runner import Runner
 from abcstable.inference.groups.hierarchy import Hierarchy
-from abcstable.inference.groups.learning import Learned, Likelihood, Progress, SharedRounds, covering, widened
+from abcstable.inference.groups.learning import (
+    LastRound,
+    Likelihood,
+    Progress,
+    SharedRounds,
+    covering,
+    widened,
+)
 from abcstable.inference.groups.sampler import Draws, GroupLikelihood, Sampler
 from abcstable.inference.groups.settings import SETTINGS
 from abcstable.inference.sampling.space import Space
@@ -36,13 +43,13 @@ class Tied(NamedTuple):
     change: Floats | None = (
         None  # (chains, draws): what the log likelihood would gain from the twin estimators
     )
-    learned: tuple[Learned, ...] = ()
+    learned: tuple[LastRound, ...] = ()
 
 
 class Learning:
     """The rounds of all the designs, in step."""
 
-    def __init__(self, study: Study, groups: list[Group], executor: Executor, show: Show) -> None:
+    def __init__(self, study: GroupStudy, groups: list[Group], executor: Executor, show: Show) -> None:
         self._study, self._groups, self._executor, self._show = study, groups, executor, show
         self.designs, self.space = _designs(groups), Space(groups[0].plan.config.prior.cut_by_model())
         self._totals = simulations_for(study, groups)
@@ -75,7 +82,7 @@ class Learning:
             points = np.array([widened(reals[each], reals[each][:, columns]) for each in members])
             self._progress[at] = self._progress[at]._replace(proposal=covering(points, rng))
 
-    def last(self, *, answers: bool) -> list[Learned]:
+    def last(self, *, answers: bool) -> list[LastRound]:
         return [learned for _, learned in self._step(1 - self._share, "last", answers=answers)]
 
     def likelihood_of(self, likelihoods: tuple[Likelihood, ...] | list[Likelihood]) -> GroupLikelihood:
@@ -141,7 +148,7 @@ def _designs(groups: list[Group]) -> list[list[int]]:
     return [*shapes.values()]
 
 
-def simulations_for(study: Study, groups: list[Group]) -> list[int]:
+def simulations_for(study: GroupStudy, groups: list[Group]) -> list[int]:
     """For each design of these groups. A budget is for all the groups, and their checks too."""
     members = [len(each) for each in _designs(groups)]
     wanted, budget = np.sqrt(members), study.config.budget.simulations
@@ -159,7 +166,7 @@ def simulations_for(study: Study, groups: list[Group]) -> list[int]:
     return [int(max(each * root, min(SETTINGS.fewest, 2 * each))) for root in wanted]
 
 
-def tied(study: Study, executor: Executor, show: Show) -> tuple[Tied, int]:
+def tied(study: GroupStudy, executor: Executor, show: Show) -> tuple[Tied, int]:
     """The hierarchy's posterior, and the simulations or evaluations of a likelihood that it took."""
     hierarchy, rng = study.hierarchy, Stream.ALGORITHM.rng(study.config.seed)
     assert hierarchy
@@ -191,7 +198,7 @@ def tied(study: Study, executor: Executor, show: Show) -> tuple[Tied, int]:
 
 
 def _exactly(
-    study: Study, hierarchy: Hierarchy, executor: Executor, show: Show, rng: np.random.Generator
+    study: GroupStudy, hierarchy: Hierarchy, executor: Executor, show: Show, rng: np.random.Generator
 ) -> tuple[Tied, int]:
     starts = []
     with closing(executor.in_processes().map(_start_of, study.groups)) as results:

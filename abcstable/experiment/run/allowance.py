@@ -24,8 +24,8 @@ def for_checks(config: Config) -> Spent:
 
 def for_algorithm(config: Config) -> float:
     """In simulations."""
-    others = REHEARSAL * isinstance(config.model, UserModel) + for_checks(config).simulations
-    return (config.budget.simulations or math.inf) - others
+    rehearsal = REHEARSAL if isinstance(config.model, UserModel) else 0
+    return (config.budget.simulations or math.inf) - rehearsal - for_checks(config).simulations
 
 
 def refuse_too_small(config: Config) -> None:

@@ -209,7 +209,7 @@ def refit_command(run: Run, model: str) -> str:
     """The folder's own copy of the data needs no flags, and brings its dates along."""
     if run.source.groups is not None:
         return ""
-    return f"abcstable fit {_own_copy(run)} --model {model}" + " --season" * bool(run.config.data.season)
+    return f"abcstable fit {_own_copy(run)} --model {model}" + (" --season" if run.config.data.season else "")
 
 
 def _own_copy(run: Run) -> str:
@@ -219,7 +219,7 @@ def _own_copy(run: Run) -> str:
 
 
 def _model_flag(name: str) -> str:
-    return f" --model {name}" * (name != DEFAULT_MODEL)
+    return f" --model {name}" if name != DEFAULT_MODEL else ""
 
 
 def _flags(run: Run) -> str:

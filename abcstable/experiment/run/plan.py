@@ -236,7 +236,7 @@ def _simulated(config: Config) -> Observations:
     except InputError as error:
         raise InputError(f"data.truth: {error}") from None
     stated = ", ".join(f"{value:g}" for value in truth[0])
-    frame = f" in {config.parameterization}" * model.parameterizations.several
+    frame = f" in {config.parameterization}" if model.parameterizations.several else ""
     size = f"{values.size // width:,} rows" if width > 1 else f"{values.size:,} values"
     return Observations(values, f"{size} simulated at θ = ({stated}){frame}", design=design)
 

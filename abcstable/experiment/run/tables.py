@@ -20,9 +20,10 @@ def summary_table(run: Run) -> TextTable:
         estimate = [cells[0], "fixed", "", "", "", ""] if fixed else [*cells, figure(row["mcse"], 2)]
         digits = 12 if name in run.parameters else 4
         rows.append([name, *(figure(row.get(key), digits) for key in truth), *estimate])
-    setting = [model.name] * (model.name != DEFAULT_MODEL)
-    setting += [f"{run.config.parameterization} parameterization"] * model.parameterizations.several
-    notes = _measured_note(run), model.parameterizations.caution * run.location_misleads, _modes_note(run)
+    setting = [model.name] if model.name != DEFAULT_MODEL else []
+    setting += [f"{run.config.parameterization} parameterization"] if model.parameterizations.several else []
+    caution = model.parameterizations.caution if run.location_misleads else ""
+    notes = _measured_note(run), caution, _modes_note(run)
     return TextTable(
         f"Posterior for {run.config.name} ({', '.join(setting)})",
         ["", *truth, "mean", "sd", "median", "2.5%", "97.5%", "MC error"],

@@ -14,7 +14,7 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.runner import adjusted
 from abcstable.experiment.stored.loading import Stored
-from abcstable.experiment.stored.priors import Priors
+from abcstable.experiment.stored.priors import TablePriors
 from abcstable.inference.earlier import Earlier
 from abcstable.inference.estimators.evening import Scale
 from abcstable.inference.kernels import KERNELS
@@ -23,7 +23,7 @@ from abcstable.inference.posterior import Posterior
 from abcstable.inference.stored.choosing import Chances, confusion, learned_chances
 from abcstable.inference.stored.learning import TableLearner
 from abcstable.inference.stored.settings import SETTINGS
-from abcstable.inference.stored.telling import Telling
+from abcstable.inference.stored.telling import Informativeness
 from abcstable.inference.stored.textbook import Nearest
 from abcstable.inference.weights import Weights
 
@@ -40,7 +40,7 @@ class TableFit:
         self._config, self._stored, self._tick = config, stored, tick
         self._sound = np.flatnonzero(stored.succeeded)
         some = self._sound[: SETTINGS.most_ranked]
-        self._telling = Telling.of(stored.features[some], causes[some])
+        self._telling = Informativeness.of(stored.features[some], causes[some])
         self._is_textbook = config.algorithm.name == "rejection"
         self._used = self._telling.useful | self._is_textbook
         self._reach = Reach(stored.features, self._sound, stored.origin, stored.summaries, self._used)
@@ -59,7 +59,7 @@ class TableFit:
 
 
 class ParameterFit(TableFit):
-    def __init__(self, config: Config, stored: Stored, priors: Priors, tick: Callable[[], None]) -> None:
+    def __init__(self, config: Config, stored: Stored, priors: TablePriors, tick: Callable[[], None]) -> None:
         super().__init__(config, stored, priors.theta, tick)
         self._priors = priors
 

@@ -93,7 +93,7 @@ def load(
     )
     checks = [
         _rows_check(stored, table.source, total),
-        *[_unused_check(unused, data, table)] * bool(unused and not wanted),
+        *([_unused_check(unused, data, table)] if unused and not wanted else []),
     ]
     return stored._replace(description=_described(stored, table, data), checks=checks)
 
@@ -222,7 +222,7 @@ def _groups(data: Columns, by: str | None) -> list[str]:
 
 def _rows_check(stored: Stored, source: str, total: int) -> Check:
     good, failures = stored.succeeded, np.sum(~np.isfinite(stored.features), axis=0)
-    worst = f", most often {stored.summaries[failures.argmax()]}" * bool(failures.any())
+    worst = f", most often {stored.summaries[failures.argmax()]}" if failures.any() else ""
     seen = (
         f"Of the {total:,} rows of {source}, {total - good.size:,} lack a finite parameter or a label, and "
         f"{np.sum(~good):,} lack a finite summary{worst}"
@@ -258,7 +258,7 @@ def _unused_check(names: list[str], data: Columns, table: Columns) -> Check:
 
 def _described(stored: Stored, table: Columns, data: Columns) -> str:
     def counted(names: Sequence[str], one: str, many: str) -> str:
-        listed = ", ".join(names[:8]) + ", …" * (len(names) > 8)
+        listed = ", ".join(names[:8]) + (", …" if len(names) > 8 else "")
         return f"{len(names):,} {many if len(names) > 1 else one} ({listed})"
 
     causes = (
@@ -266,7 +266,7 @@ def _described(stored: Stored, table: Columns, data: Columns) -> str:
         if stored.models
         else counted([*stored.parameters], "parameter", "parameters")
     )
-    sets = f"{len(stored.groups):,} rows of " * (len(stored.groups) > 1)
+    sets = f"{len(stored.groups):,} rows of " if len(stored.groups) > 1 else ""
     summaries = [*stored.summaries]
     if len(stored.groups) == 1:
         summaries = [f"{name} = {x:g}" for name, x in zip(summaries, stored.observed[0], strict=True)]
@@ -274,6 +274,5 @@ def _described(stored: Stored, table: Columns, data: Columns) -> str:
     return (
         f"{sets}{counted(summaries, 'summary', 'summaries')} from {data.source}; "
         f"{stored.succeeded.sum():,} simulations of {causes} from {table.source}"
-        + f"; {failed:,} other rows left out"
-        * bool(failed)
+        + (f"; {failed:,} other rows left out" if failed else "")
     )

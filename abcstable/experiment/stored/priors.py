@@ -30,7 +30,7 @@ _BEYOND, _EDGE_SDS = (
 _COMPARED = 20_000
 
 
-class Priors(NamedTuple):
+class TablePriors(NamedTuple):
     theta: Floats  # the table's parameters, with any that lie on a grid spread out
     specs: dict[str, Distribution | float]  # as a config has them
     wanted: TablePrior  # it ends where the table does
@@ -53,7 +53,7 @@ class Priors(NamedTuple):
 
 def priors_for(
     config: Config, columns: dict[str, Floats], rng: np.random.Generator, *, were_listed: bool
-) -> Priors:
+) -> TablePriors:
     """The config's model lists these parameters, and they `were_listed` if the user did that."""
     model, stated = config.model, {name: spec for name, spec in config.priors if spec is not None}
     assert isinstance(model, TableModel)
@@ -103,9 +103,9 @@ def priors_for(
                 for name, x in zip(columns, whole.T, strict=True)
                 if name in other and differs(spread[name], x)
             ]
-    checks = [_stated_check(other, spread)] * bool(stated)
+    checks = [_stated_check(other, spread)] if stated else []
     checks += [] if were_listed else _dependence_checks(theta, [*columns], orders)
-    return Priors(theta, drawn | stated, wanted, tied, checks)
+    return TablePriors(theta, drawn | stated, wanted, tied, checks)
 
 
 def _stated_check(differing: list[str], columns: dict[str, Floats]) -> Check:

@@ -29,7 +29,7 @@ from abcstable.experiment.run.results import Run
 from abcstable.experiment.run.runner import Outcome, Snapshot
 from abcstable.experiment.stored.fitting import ChoiceFit, ParameterFit
 from abcstable.experiment.stored.loading import Stored, load
-from abcstable.experiment.stored.priors import Priors, priors_for
+from abcstable.experiment.stored.priors import TablePriors, priors_for
 from abcstable.inference.weights import Weights
 from abcstable.models.user.table import TableModel
 from abcstable.storage import to_csv, write_text
@@ -42,7 +42,7 @@ _MOST_REPLICATED = 0.2  # the share of a table that a calibration may hold out
 class Prepared(NamedTuple):
     config: Config  # with the table's columns and every prior named
     stored: Stored
-    priors: Priors | None  # a choice between models has none
+    priors: TablePriors | None  # a choice between models has none
 
     @property
     def is_one(self) -> bool:
@@ -81,7 +81,7 @@ def draft(
         )
     if replicates and replicates > (most := int(_MOST_REPLICATED * stored.succeeded.sum())):
         raise InputError(f"--replicates: they are held out of the table, so give at most {most:,}.")
-    name = config.name + "-calibration" * bool(replicates)
+    name = config.name + ("-calibration" if replicates else "")
     fill = partial(_set_up, prepared=prepared, replicates=replicates)
     return Draft(name, fill, partial(FittingATable, prepared=prepared))
 
@@ -122,7 +122,7 @@ class FittingATable(Job):
         self.meter.check_time()
         if time.monotonic() > self._shown + 0.1:
             part, self._shown = self.meter.seconds / (self.meter.seconds + 5), time.monotonic()
-            detail = f"{self.done}/{self.total}" * (self.total > 1)
+            detail = f"{self.done}/{self.total}" if self.total > 1 else ""
             self.show("learning from the table", (self.done + part) / self.total, detail)
 
     def final_record(self) -> dict[str, Any]:
@@ -231,7 +231,7 @@ def _several(path: Path, prepared: Prepared, job: FittingATable) -> Groups:
             *posterior.checks,
             *prior_checks(posterior.theta, weights, prior, fit.touched(observed)),
         ]
-        own += [group] * bool(posterior.learner and not posterior.figures.get("shared"))
+        own += [group] if posterior.learner and not posterior.figures.get("shared") else []
     if not summary:
         raise NoPosterior(checks[stored.groups[0]][0].message)
     order = [

@@ -111,10 +111,10 @@ def default_models(document: Document) -> list[str]:
     data = (
         document.overridden({"model": "stable", "sweep": None}).with_value("priors", {}, "").validate().data
     )
-    needed, found = {*data.measured, *["inputs"] * bool(data.inputs)}, []
+    needed, found = {*data.measured, *(["inputs"] if data.inputs else [])}, []
     for name in (*DEFAULT_MODELS, *FOR_POSITIVE):
         model = model_from(_SPECIAL_CASES.get(name, (name,))[0])
-        found += [name] * (needed <= {*model.honours} and not (data.counts and model.ordered))
+        found += [name] if needed <= {*model.honours} and not (data.counts and model.ordered) else []
     return found
 
 

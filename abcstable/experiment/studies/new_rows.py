@@ -246,7 +246,7 @@ def _simulated(
         observed = Past(design, np.arange(design.size))(run.values[None])
         values, _, beyond = given_the_past(theta[finite], pasts, values, observed, past.columns, rng, advance)
         checks.append(_past_check(beyond))
-    return values, checks + [_failures_check(1 - finite.mean())] * bool(finite.mean() < 0.99)
+    return values, checks + ([_failures_check(1 - finite.mean())] if finite.mean() < 0.99 else [])
 
 
 def _side_by_side(parts: tuple[Callable[[Floats], Floats], ...], datasets: Floats) -> Floats:
@@ -304,8 +304,10 @@ def _range_checks(question: _Question) -> list[Check]:
         if not is_time and (count := np.sum((new < fitted.min()) | (new > fitted.max()))):
             outside.append(f"{name} is outside {fitted.min():g} to {fitted.max():g} in {count:,} of them")
     if not outside:
-        return [Check("extrapolation", "pass", "The new inputs lie within the fitted ones.")] * bool(
-            question.inputs
+        return (
+            [Check("extrapolation", "pass", "The new inputs lie within the fitted ones.")]
+            if question.inputs
+            else []
         )
     seen = f"The new rows go beyond the range of the fitted inputs: {'; '.join(outside)}."
     advice = "There the prediction rests on the model's form, which no data have tested."

@@ -18,10 +18,10 @@ from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder, sum_checks
 from abcstable.sequential.rare import estimates
-from abcstable.sequential.rare.estimates import Estimate, conditional_law, weighted_paths
+from abcstable.sequential.rare.estimates import ChanceEstimate, conditional_law, weighted_paths
 from abcstable.sequential.rare.event import Event
 from abcstable.sequential.rare.guide import Guide
-from abcstable.sequential.rare.methods import METHODS, Batch, Replicates, run_batch
+from abcstable.sequential.rare.methods import METHODS, PathBatch, Replicates, run_batch
 from abcstable.stable.law import StableLaw
 from abcstable.storage import to_csv, write_columns, write_json, write_text
 
@@ -60,7 +60,7 @@ class Question:
         steps = [self.event.impossible_step(law) for law in set(self.laws)]
         return max(steps) if all(steps) else 0
 
-    def batches(self, method: str) -> list[Batch]:
+    def batches(self, method: str) -> list[PathBatch]:
         """Cut by size alone, so that the workers do not change the result."""
         count, steps = len(self.laws), self.event.steps
         size = int(np.clip(min(_BATCH_PARTICLES, _BATCH_VALUES / steps) / self.particles, 1, _BATCH_LAWS))
@@ -71,12 +71,12 @@ class Question:
             central = sorted(self.laws, key=lambda law: law.alpha)[count // 2]
             guide = Guide.of(self.event, central, np.median(self.scales, axis=0))
         return [
-            Batch(
+            PathBatch(
                 self.event,
                 self.laws[first : first + size],
                 METHODS[method],
                 self.particles,
-                paths * (method == self.methods[0]),
+                paths if method == self.methods[0] else 0,
                 each,
                 self.scales[first : first + size] if len(self.scales) > 1 else self.scales,
                 guide,
@@ -99,7 +99,7 @@ class RarePaths(Result):
 
     def __post_init__(self) -> None:
         self.estimates = {
-            method: Estimate.of(found, tabulated=METHODS[method].truncated)
+            method: ChanceEstimate.of(found, tabulated=METHODS[method].truncated)
             for method, found in self.replicates.items()
         }
         first = self.question.methods[0]
@@ -212,6 +212,6 @@ def _joined(parts: list[Replicates], impossible_step: int) -> Replicates:
     return replicates
 
 
-def _figures(estimate: Estimate) -> dict[str, float]:
+def _figures(estimate: ChanceEstimate) -> dict[str, float]:
     keys = "probability", "standard_error", "log10_probability", "relative_error"
     return {key: getattr(estimate, key) for key in keys}

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.chains.student import Student
+from abcstable.inference.chains.student import StudentProposal
 from abcstable.inference.priors.prior import Prior
 from abcstable.inference.weights import Weights
 
@@ -18,7 +18,7 @@ def log_evidence(
     rng: np.random.Generator,
 ) -> tuple[float, float]:
     """log ∫ prior · likelihood, and its standard error. NaN if no proposal has any weight."""
-    proposal = Student.best_for(prior, draws)
+    proposal = StudentProposal.best_for(prior, draws)
     theta = proposal.sample(count, rng)
     log_weight = proposal.log_prior_ratio(theta)
     possible = np.isfinite(log_weight)

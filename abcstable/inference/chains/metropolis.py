@@ -7,7 +7,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Mask, Reals
 from abcstable.inference.chains.rhat import rank_rhat
-from abcstable.inference.chains.student import Student
+from abcstable.inference.chains.student import StudentProposal
 from abcstable.inference.distance import root
 from abcstable.inference.priors.prior import Prior
 
@@ -145,7 +145,7 @@ def advance(
 def independence_moves(
     chains: Chains,
     target: Target,
-    student: Student,
+    student: StudentProposal,
     walk_every: int,
     iterations: int,
     rng: np.random.Generator,

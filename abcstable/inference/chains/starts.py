@@ -5,7 +5,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.errors import NoPosterior
 from abcstable.inference.chains.metropolis import Chains, Proposal
-from abcstable.inference.chains.student import Student
+from abcstable.inference.chains.student import StudentProposal
 from abcstable.inference.priors.transform import Transform
 from abcstable.inference.problem import Problem
 from abcstable.inference.uniforms import open_uniform
@@ -67,7 +67,7 @@ def _annealed(problem: Problem, chains: int, rng: np.random.Generator) -> tuple[
         if not np.isfinite(log_weight).any():
             raise NoPosterior(NOWHERE)
         weights = tempered(log_weight, 0.15)
-        student = Student.fitted(transform, theta, weights)
+        student = StudentProposal.fitted(transform, theta, weights)
         # Several modes stop the narrowing. Going on would lose all but one, and R-hat could not tell.
         narrowed = np.log(np.diag(student.root)).sum()
         volume, stalled = min(volume, narrowed), 0 if narrowed < volume - 0.2 else stalled + 1

@@ -62,20 +62,20 @@ class Funnel(NamedTuple):
         return result
 
 
-class Student(NamedTuple):
+class StudentProposal(NamedTuple):
     transform: Transform
     centre: Floats
     root: Floats
     funnel: Funnel = Funnel()
 
     @classmethod
-    def fitted(cls, transform: Transform, theta: Floats, weights: Weights) -> "Student":
+    def fitted(cls, transform: Transform, theta: Floats, weights: Weights) -> "StudentProposal":
         possible = weights.values > 0
         reals = transform.unconstrained(transform.points(theta[possible]))
         return cls.of_reals(transform, reals, Weights.of(weights.values[possible]))
 
     @classmethod
-    def of_reals(cls, transform: Transform, reals: Floats, weights: Weights) -> "Student":
+    def of_reals(cls, transform: Transform, reals: Floats, weights: Weights) -> "StudentProposal":
         funnel = Funnel()
         if transform.scale_column is not None and transform.columns.size > 1:
             funnel = Funnel.fitted(reals, weights, transform.scale_column)
@@ -83,7 +83,7 @@ class Student(NamedTuple):
         return cls(transform, weights.mean(reals), root(weights.covariance(reals)), funnel)
 
     @classmethod
-    def best_for(cls, prior: Prior, theta: Floats) -> "Student":
+    def best_for(cls, prior: Prior, theta: Floats) -> "StudentProposal":
         """Fitted to equally weighted draws, in the transform that suits them best."""
         equal = Weights.equal(len(theta))
         transform = min(

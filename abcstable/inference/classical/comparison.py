@@ -18,8 +18,8 @@ from abcstable.inference.distance import length, whitening
 from abcstable.inference.estimators.fitting import fit_linear, fit_posterior
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled.validation import Validation
-from abcstable.inference.problem import LARGEST, Comparison, Problem
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.problem import LARGEST, Discrepancy, Problem
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Space
 from abcstable.inference.simulations import Simulations
 from abcstable.inference.weights import Weights
@@ -43,7 +43,7 @@ def linearity_checks(problem: Problem, theta: Floats, features: Floats) -> list[
     inside = np.isfinite(reals).all(axis=1) & np.isfinite(problem.prior.log_density(theta))
     if inside.sum() < _FEWEST or features.shape[1] != observed.size:
         return []
-    proposal = Mixture.fitted(reals[inside], Weights.equal(inside.sum()), 8, rng)
+    proposal = NormalMixture.fitted(reals[inside], Weights.equal(inside.sum()), 8, rng)
     table = Simulations(reals[inside], features[inside], 0, proposal.times(inside.sum()))
     training = TrainingSet(
         table, space, proposal, rng, near=observed, groups=kind.groups(observed.size), tick=problem.tick
@@ -82,7 +82,7 @@ def prepare(problem: Problem, rng: np.random.Generator) -> None:
             f"{_SCALING_DATASETS:,} simulations near the data. Choose another."
         )
     scaling = whitening(problem.distance, simulated)
-    problem.comparison = Comparison(summary, observed, scaling, length((simulated - observed) @ scaling))
+    problem.comparison = Discrepancy(summary, observed, scaling, length((simulated - observed) @ scaling))
 
 
 def _bound(

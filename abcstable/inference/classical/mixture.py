@@ -9,7 +9,7 @@ from abcstable.inference.weights import Weights
 _MATRIX_VALUES = 100_000  # of the points × particles matrix at a time, so memory is linear in particles
 
 
-class Mixture:
+class MutationDensity:
     def __init__(self, centres: Floats, weights: Weights, covariance: Floats) -> None:
         self._centres, self._weights, self._root = centres, weights, root(covariance)
         self._origin = weights.mean(centres)

@@ -110,7 +110,7 @@ def _around(model: Model, estimate: Estimate, count: int, rng: np.random.Generat
     return theta
 
 
-class Nearest(NamedTuple):
+class BestDraws(NamedTuple):
     """The best draws so far, best first. Its size is capped, whatever the number tried."""
 
     theta: Floats = np.empty((0, 0))
@@ -119,8 +119,8 @@ class Nearest(NamedTuple):
     epsilon: Floats = np.empty(0)  # the least ε, no less than the target, at which each is accepted
     tried: int = 0
 
-    def first(self, count: int) -> "Nearest":
-        return Nearest(
+    def first(self, count: int) -> "BestDraws":
+        return BestDraws(
             self.theta[:count],
             self.log_weight[:count],
             self.deviations[:count],
@@ -134,8 +134,8 @@ class Nearest(NamedTuple):
 
 
 def search(
-    problem: Problem, box: Box, nearest: Nearest, count: int, keep: int, rng: np.random.Generator
-) -> Nearest:
+    problem: Problem, box: Box, nearest: BestDraws, count: int, keep: int, rng: np.random.Generator
+) -> BestDraws:
     """Try `count` more draws from the prior within the box."""
     theta, log_weight = problem.prior.sample_between(box.low, box.high, count, rng)
     possible = np.isfinite(log_weight)
@@ -152,12 +152,14 @@ def search(
             f"The statistic was not finite for any of {count:,} draws from the prior. "
             "Choose another statistic, or priors nearer the data."
         )
-    return Nearest(pooled[0][best], pooled[1][best], pooled[2][best], pooled[3][best], nearest.tried + count)
+    return BestDraws(
+        pooled[0][best], pooled[1][best], pooled[2][best], pooled[3][best], nearest.tried + count
+    )
 
 
 class Pilot(NamedTuple):
     box: Box = Box.everything()
-    nearest: Nearest = Nearest()
+    nearest: BestDraws = BestDraws()
     rounds: int = 0
 
     @property

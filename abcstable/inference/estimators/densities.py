@@ -16,7 +16,7 @@ from abcstable.inference.estimators.statistic import LinearStatistic
 from abcstable.inference.estimators.training_set import Survival
 from abcstable.inference.network.conditional import Conditional
 from abcstable.inference.network.layers import Network
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Parameters
 from abcstable.summaries.regression import LinearFit
 
@@ -105,7 +105,7 @@ class PosteriorEstimator(NamedTuple):
 
     scaling: Scaling = Scaling()
     statistic: LinearStatistic = LinearStatistic()
-    proposal: Mixture = Mixture()
+    proposal: NormalMixture = NormalMixture()
     focus: float = 1.0
     density: ConditionalDensity = ConditionalDensity()
 

@@ -16,7 +16,7 @@ from pydantic import PrivateAttr
 from abcstable.arrays import Floats
 from abcstable.inference.priors.distributions import Distribution
 from abcstable.inference.priors.links import constrained, log_slope, unconstrained
-from abcstable.inference.priors.population import Members, Population
+from abcstable.inference.priors.population import Population, PopulationLaw
 from abcstable.inference.priors.prior import Marginal, Prior
 from abcstable.inference.stored.drawn import fitted_law
 from abcstable.inference.uniforms import open_uniform
@@ -38,7 +38,7 @@ def envelope(parameter: Parameter, population: Population) -> Distribution:
         for key, each in population.marginals("").items()
     }
     central = Marginal(parameter, population.central())
-    values = Members(central, keys).quantile(open_uniform(rng, (_ENVELOPE_DRAWS,)))
+    values = PopulationLaw(central, keys).quantile(open_uniform(rng, (_ENVELOPE_DRAWS,)))
     law = fitted_law(values[np.isfinite(values)].clip(-1e100, 1e100), whole=False)
     # A group may lie far beyond all those draws, so the law is given long tails, in ever longer steps.
     reals, steps = (
@@ -108,10 +108,10 @@ class Hierarchy:
             [unconstrained(x, each) for x, each in zip(values.T, self.common, strict=True)]
         )
 
-    def members(self, at: int, values: Floats) -> Members:
+    def members(self, at: int, values: Floats) -> PopulationLaw:
         """The population of that parameter, at these values of the common ones."""
         central, places = self._populations[at]
-        return Members(central, {key: values[:, place] for key, place in places.items()})
+        return PopulationLaw(central, {key: values[:, place] for key, place in places.items()})
 
     def log_common(self, common: Floats) -> Floats:
         pairs = zip(self.common, common.T, self.common_values(common).T, strict=True)

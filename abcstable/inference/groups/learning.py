@@ -16,11 +16,11 @@ from abcstable.inference.groups.settings import SETTINGS
 from abcstable.inference.pooled import settings as pooled
 from abcstable.inference.pooled.answer import Answer, learned_answer
 from abcstable.inference.pooled.description import Describer, Description
-from abcstable.inference.pooled.selection import Choice, Selection
+from abcstable.inference.pooled.selection import Selected, Selection
 from abcstable.inference.pooled.settings import LearnerName
 from abcstable.inference.pooled.validation import Mean, Validation
 from abcstable.inference.problem import Problem
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Parameters, Space
 from abcstable.inference.simulations import Simulations
 from abcstable.inference.weights import Weights, tempered
@@ -33,7 +33,7 @@ _WIDE_SHARE, _WIDER = 0.1, 1.5  # So much of a proposal is one normal law, so mu
 class Progress(NamedTuple):
     table: Simulations = Simulations()
     description: Description = Description()
-    proposal: Mixture = Mixture()  # for the next round
+    proposal: NormalMixture = NormalMixture()  # for the next round
 
 
 class Likelihood(NamedTuple):
@@ -41,7 +41,7 @@ class Likelihood(NamedTuple):
 
     estimator: Estimator
     summaries: Floats  # of each group's data
-    proposal: Mixture
+    proposal: NormalMixture
     edge: float
     power: float = 1.0
 
@@ -60,7 +60,7 @@ class Likelihood(NamedTuple):
         return np.where(np.isfinite(theta.log_prior + logs), logs, -np.inf)
 
 
-class Learned(NamedTuple):
+class LastRound(NamedTuple):
     """The last round's."""
 
     likelihood: Likelihood
@@ -99,17 +99,17 @@ class SharedRounds:
 
     def last(
         self, progress: Progress, count: int, rng: np.random.Generator, *, answers: bool
-    ) -> tuple[Progress, Learned]:
+    ) -> tuple[Progress, LastRound]:
         progress, selection, observed = self._selection(progress, count, rng)
         several = len(observed) > 1
         if several and answers:  # In a hierarchy the proposal is narrow, and one linear statistic serves.
             selection, observed = self._with_fewer_features(selection, observed)
-        choice: Choice = selection.final(pooled.SETTINGS.trial_steps[several], thorough=several)
+        choice: Selected = selection.final(pooled.SETTINGS.trial_steps[several], thorough=several)
         found = [
             learned_answer(choice, each, lambda theta: 0.0, SETTINGS.draws) for each in observed if answers
         ]
         likelihood, twin = (Likelihood.of(fit, observed, choice.power) for fit in (choice.fit, choice.twin))
-        return Progress(description=progress.description), Learned(
+        return Progress(description=progress.description), LastRound(
             likelihood, twin, choice.overconfidence, choice.fit.learner, found
         )
 
@@ -152,12 +152,14 @@ class SharedRounds:
         return Progress(table, description, progress.proposal), selection, observed
 
 
-def covering(points: Floats, rng: np.random.Generator) -> Mixture:
+def covering(points: Floats, rng: np.random.Generator) -> NormalMixture:
     """A proposal for the points (groups, points, reals) of all the groups."""
     every = points.reshape(-1, points.shape[2])
     equal = Weights.equal(len(every))
-    fitted = Mixture.fitted(every, equal, min(len(points), SETTINGS.components), rng)
-    return fitted.times(1 - _WIDE_SHARE).plus(Mixture.normal(every, equal).widened(_WIDER).times(_WIDE_SHARE))
+    fitted = NormalMixture.fitted(every, equal, min(len(points), SETTINGS.components), rng)
+    return fitted.times(1 - _WIDE_SHARE).plus(
+        NormalMixture.normal(every, equal).widened(_WIDER).times(_WIDE_SHARE)
+    )
 
 
 def widened(reals: Floats, common: Floats) -> Floats:
@@ -170,5 +172,5 @@ def widened(reals: Floats, common: Floats) -> Floats:
 def _around(reals: Floats, log_weights: Floats, rng: np.random.Generator) -> Floats:
     """Points around the rows that have the weight, smoothed lest a few rows make them too narrow."""
     weights = tempered(log_weights, min(SETTINGS.least_rows * reals.shape[1] ** 0.5 / len(reals), 1 / 2))
-    noise = Mixture.normal(reals, weights).sample(_POINTS, rng) - weights.mean(reals)
+    noise = NormalMixture.normal(reals, weights).sample(_POINTS, rng) - weights.mean(reals)
     return reals[weights.resample(_POINTS, rng)] + noise * weights.ess ** (-1 / 4)

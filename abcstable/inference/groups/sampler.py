@@ -67,7 +67,7 @@ class Sampler:
             common[:, hierarchy.keys :] = _pooled(theta[..., hierarchy.shared])
             self._theta[..., hierarchy.shared] = common[:, hierarchy.keys :]
         self._common = hierarchy.common_reals(common)
-        for _ in range(_COLD_STEPS * is_cold * bool(hierarchy.keys)):
+        for _ in range(_COLD_STEPS if is_cold and hierarchy.keys else 0):
             self._move_keys(np.diag(self._common.std(axis=0) * 10 ** rng.uniform(-2, 0)))
 
     def warm_up(self, likelihood: GroupLikelihood, sweeps: int) -> None:
@@ -108,7 +108,7 @@ class Sampler:
                 if adapts:
                     steps.own_sizes *= np.exp((own_rates - SETTINGS.acceptance) / 2)
                     steps.common_size *= np.exp((rate - SETTINGS.acceptance) / 2)
-            for _ in range(SETTINGS.cheap_steps * bool(self._hierarchy.keys)):
+            for _ in range(SETTINGS.cheap_steps if self._hierarchy.keys else 0):
                 self._move_keys(self._steps[False].common_root * 10 ** self._rng.uniform(-0.7, 0.2))
 
     def _move_own(

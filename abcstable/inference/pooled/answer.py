@@ -8,7 +8,7 @@ import numpy as np
 from abcstable.arrays import Floats, Reals
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled.conditioning import Target
-from abcstable.inference.pooled.selection import Choice
+from abcstable.inference.pooled.selection import Selected
 from abcstable.inference.pooled.settings import SETTINGS
 from abcstable.inference.pooled.validation import Mean
 from abcstable.inference.weights import Weights
@@ -38,7 +38,7 @@ def exact_matches(training: TrainingSet, observed: Floats) -> Answer | None:
 
 
 def learned_answer(
-    choice: Choice, observed: Floats, log_remainder: Callable[[Floats], Reals], count: int = SETTINGS.draws
+    choice: Selected, observed: Floats, log_remainder: Callable[[Floats], Reals], count: int = SETTINGS.draws
 ) -> Answer:
     """The chosen estimator's draws. Weighting them again by its twin shows how much of them is chance.
 

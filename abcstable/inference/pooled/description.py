@@ -19,7 +19,7 @@ from abcstable.inference.features.extended import Extended, Extension, WithValue
 from abcstable.inference.features.row_model import RowModel
 from abcstable.inference.pooled.settings import SETTINGS, FeaturesName
 from abcstable.inference.problem import Problem
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Space
 from abcstable.inference.simulations import Simulations
 from abcstable.inference.weights import Weights
@@ -60,7 +60,7 @@ class Describer:
         self,
         table: Simulations,
         description: Description,
-        proposal: Mixture,
+        proposal: NormalMixture,
         count: int,
         rng: np.random.Generator,
     ) -> tuple[Simulations, Description]:
@@ -98,7 +98,7 @@ class Describer:
         return min(max(SETTINGS.example_values // self._design.size, SETTINGS.fewest_examples), most)
 
     def learned(
-        self, description: Description, proposal: Mixture, count: int, rng: np.random.Generator
+        self, description: Description, proposal: NormalMixture, count: int, rng: np.random.Generator
     ) -> Description:
         """With a new row model, and any new components, from data sets around the proposal.
 

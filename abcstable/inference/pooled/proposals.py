@@ -8,7 +8,7 @@ from abcstable.inference.pooled.conditioning import Target
 from abcstable.inference.pooled.settings import SETTINGS
 from abcstable.inference.problem import Problem
 from abcstable.inference.sampling.importance import Sample
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Space
 from abcstable.inference.weights import Weights, tempered
 
@@ -16,7 +16,7 @@ _MOST_LOG_RATIO = 100.0
 
 
 class Proposal(NamedTuple):
-    mixture: Mixture = Mixture()  # it is empty for the prior
+    mixture: NormalMixture = NormalMixture()  # it is empty for the prior
     has_settled: bool = False  # it is much the same as the one before
     is_shaped: bool = False  # it has modes or a ridge, which only a network could give it
 
@@ -29,7 +29,7 @@ def first_proposal(problem: Problem, space: Space, rng: np.random.Generator) -> 
         reals, widening = space.reals(problem.plausible_draws(SETTINGS.pilot_draws, rng)), 1.0
     else:
         return Proposal()
-    return Proposal(Mixture.normal(reals, Weights.equal(len(reals))).widened(widening))
+    return Proposal(NormalMixture.normal(reals, Weights.equal(len(reals))).widened(widening))
 
 
 def next_proposal(flattened: Target) -> tuple[Proposal, Sample]:
@@ -45,13 +45,15 @@ def next_proposal(flattened: Target) -> tuple[Proposal, Sample]:
         mixture, reals = mixture._replace(centres=mixture.centres + move), reals + move
     theta, logs = training.space(reals), mixture.log_density(reals)
 
-    def divergence_from(other: Mixture) -> float:
+    def divergence_from(other: NormalMixture) -> float:
         """Kullback and Leibler's. It is bounded, since a moved point may have left the prior."""
         return float(weights.mean(np.minimum(logs - theta.log_density(other), _MOST_LOG_RATIO)))
 
     has_settled = divergence_from(training.proposal) < np.dot(SETTINGS.settled, [1, training.space.size])
-    is_shaped = not fit.is_linear and divergence_from(Mixture.normal(reals, weights)) > SETTINGS.clear_gain
+    is_shaped = (
+        not fit.is_linear and divergence_from(NormalMixture.normal(reals, weights)) > SETTINGS.clear_gain
+    )
     if not fit.is_linear:  # a mode that this network has missed gets a second chance
-        before = Mixture.normal(training.theta.reals, Weights.of(training.weights))
+        before = NormalMixture.normal(training.theta.reals, Weights.of(training.weights))
         mixture = mixture.times(1 - SETTINGS.remembered).plus(before.times(SETTINGS.remembered))
     return Proposal(mixture, bool(has_settled), is_shaped), sharp.thinned(SETTINGS.pilot_draws, training.rng)

@@ -23,7 +23,7 @@ from abcstable.inference.weights import Weights
 from abcstable.summaries.regression import BLUNT_RIDGE, least_squares
 
 
-class Choice(NamedTuple):
+class Selected(NamedTuple):
     """The estimator that answers, and what was measured in choosing it."""
 
     fit: Fit
@@ -56,7 +56,7 @@ class Selection:
         network, gain = self._network(linear, steps, both=False)
         return network if self._learner or gain.value > SETTINGS.clear_gain + gain.error else linear
 
-    def final(self, trial_steps: int, *, thorough: bool = False) -> Choice:
+    def final(self, trial_steps: int, *, thorough: bool = False) -> Selected:
         """If `thorough`, a network that wins is trained in full however little it has gained."""
         training, rows = self.training, len(self.training.weights)
         has_distant_rows = Weights.of(training.weights).ess < SETTINGS.mostly_relevant * training.table.size
@@ -83,7 +83,7 @@ class Selection:
             effort = np.clip(gain.value / SETTINGS.full_effort_gain + thorough, SETTINGS.least_effort, 1)
             fit, twin = _ensemble(fit, effort, trial_steps) if is_worth_more else (fit, fit)
             tempering = validation.tempering(fit)
-        return Choice(fit, twin, *tempering, gain, linear, self.is_blunt)
+        return Selected(fit, twin, *tempering, gain, linear, self.is_blunt)
 
     def _linear(self, *changes: dict[str, Any], in_bulk: bool = False) -> tuple[Fit, Callable[..., Fit]]:
         """The plainest linear fit, with each change that clearly helps; and the way to fit it again."""

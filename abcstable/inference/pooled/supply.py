@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Space
 from abcstable.inference.simulations import LogIntensity
 
@@ -23,7 +23,7 @@ class Supply(NamedTuple):
 
     @classmethod
     def of(
-        cls, space: Space, log_intensity: LogIntensity, proposal: Mixture, rng: np.random.Generator
+        cls, space: Space, log_intensity: LogIntensity, proposal: NormalMixture, rng: np.random.Generator
     ) -> "Supply":
         reals, tries = space.draw(proposal, _DRAWS, rng)
         theta = space(reals)

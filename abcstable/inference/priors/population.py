@@ -61,7 +61,7 @@ class Population(Options):
         return law
 
 
-class Members:
+class PopulationLaw:
     """The law of one parameter over the groups, for a column of draws of the population's keys."""
 
     def __init__(self, central: Marginal, keys: Mapping[str, Floats]) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.weights import Weights, tempered
 
 
@@ -60,14 +60,18 @@ class Sample(NamedTuple):
             rows = np.flatnonzero(np.diff(passed, prepend=0))
         return Sample(self.points[rows], np.log(np.maximum(values[rows], level)), self.log_likelihood[rows])
 
-    def covered(self, components: int, rng: np.random.Generator) -> Mixture:
+    def covered(self, components: int, rng: np.random.Generator) -> NormalMixture:
         """A proposal for it: a fitted mixture, and a share of wider laws that keeps the weights bounded.
 
         Where there are several components, each of them gets a wider copy too.
         """
         weights = tempered(self.log_weights, min(SETTINGS.least_ess / len(self.points), 1 / 2))
-        fitted = Mixture.fitted(self.points, weights, components, rng)
-        wide, share, size = Mixture.normal(self.points, weights), SETTINGS.wide_share, self.points.shape[1]
+        fitted = NormalMixture.fitted(self.points, weights, components, rng)
+        wide, share, size = (
+            NormalMixture.normal(self.points, weights),
+            SETTINGS.wide_share,
+            self.points.shape[1],
+        )
         if fitted.masses.size > 1:
             wide, share = wide.plus(fitted).times(1 / 2), 2 * share
         narrow = fitted.widened(1 + SETTINGS.margin / size)

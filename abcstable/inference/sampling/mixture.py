@@ -15,7 +15,7 @@ _CELLS_AT_ONCE = 2**17  # With so many, the work stays in the cache.
 _DRAWS_A_NUMBER = 2  # So many effective draws are needed for each number that describes a component.
 
 
-class Mixture(NamedTuple):
+class NormalMixture(NamedTuple):
     """Its masses need not sum to 1: several proposals, each times its number of draws, are one mixture."""
 
     masses: Floats = np.empty(0)
@@ -23,11 +23,11 @@ class Mixture(NamedTuple):
     roots: Floats = np.empty((0, 0, 0))  # lower Cholesky factors
 
     @classmethod
-    def normal(cls, points: Floats, weights: Weights) -> "Mixture":
+    def normal(cls, points: Floats, weights: Weights) -> "NormalMixture":
         return cls(np.ones(1), weights.mean(points)[None], root(weights.covariance(points))[None])
 
     @classmethod
-    def fitted(cls, points: Floats, weights: Weights, most: int, rng: np.random.Generator) -> "Mixture":
+    def fitted(cls, points: Floats, weights: Weights, most: int, rng: np.random.Generator) -> "NormalMixture":
         """With as many components, up to `most`, as the effective draws can pay for."""
         whole, size = cls.normal(points, weights), points.shape[1]
         numbers = Components.outputs(size + 1)  # as if of one more dimension, which leaves a margin
@@ -43,21 +43,25 @@ class Mixture(NamedTuple):
         masses, centres, roots = _maximised(white, shares)
         return cls(masses, whole.centres[0] + centres @ whole.roots[0].T, whole.roots[0] @ roots)
 
-    def times(self, factor: float) -> "Mixture":
+    def times(self, factor: float) -> "NormalMixture":
         return self._replace(masses=self.masses * factor)
 
-    def widened(self, factor: float) -> "Mixture":
+    def widened(self, factor: float) -> "NormalMixture":
         return self._replace(roots=self.roots * factor)
 
-    def along(self, axes: list[int]) -> "Mixture":
+    def along(self, axes: list[int]) -> "NormalMixture":
         """Its law along these axes, in this order."""
         if not self.masses.size:
             return self
         rows = self.roots[:, axes]
-        return Mixture(self.masses, self.centres[:, axes], np.linalg.cholesky(rows @ rows.swapaxes(1, 2)))
+        return NormalMixture(
+            self.masses, self.centres[:, axes], np.linalg.cholesky(rows @ rows.swapaxes(1, 2))
+        )
 
-    def plus(self, other: "Mixture") -> "Mixture":
-        return Mixture(*map(np.concatenate, zip(self, other, strict=True))) if self.masses.size else other
+    def plus(self, other: "NormalMixture") -> "NormalMixture":
+        return (
+            NormalMixture(*map(np.concatenate, zip(self, other, strict=True))) if self.masses.size else other
+        )
 
     def sample(self, count: int, rng: np.random.Generator) -> Floats:
         counts = rng.multinomial(count, self.masses / self.masses.sum())
@@ -93,7 +97,7 @@ def _scattered_cells(white: Floats, count: int, rng: np.random.Generator) -> Flo
     return 1e-9 + (np.argmin(squares, axis=0) == np.arange(count)[:, None])
 
 
-def _maximised(white: Floats, shares: Floats) -> Mixture:
+def _maximised(white: Floats, shares: Floats) -> NormalMixture:
     """Each covariance borrows a few points' worth from their mean, so that none collapses."""
     counts, size = shares.sum(axis=1), len(white)
     centres = shares @ white.T / counts[:, None]
@@ -101,4 +105,4 @@ def _maximised(white: Floats, shares: Floats) -> Mixture:
     scatters = (offsets * shares[:, None]) @ offsets.swapaxes(1, 2)
     borrowed = (size + 2) * (scatters.sum(axis=0) / counts.sum() + 1e-9 * np.eye(size))
     covariances = (scatters + borrowed) / (counts + size + 2)[:, None, None]
-    return Mixture(counts / counts.sum(), centres, np.linalg.cholesky(covariances))
+    return NormalMixture(counts / counts.sum(), centres, np.linalg.cholesky(covariances))

@@ -8,7 +8,7 @@ import numpy as np
 from abcstable.arrays import Floats, Ints
 from abcstable.inference.priors.prior import Prior, topped_up
 from abcstable.inference.priors.transform import Transform
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 
 
 class Parameters(NamedTuple):
@@ -21,7 +21,7 @@ class Parameters(NamedTuple):
     def at(self, rows: Ints) -> "Parameters":
         return Parameters._make(each[rows] for each in self)
 
-    def log_density(self, proposal: Mixture) -> Floats:
+    def log_density(self, proposal: NormalMixture) -> Floats:
         """An empty mixture stands for the prior, here and wherever a proposal is asked for."""
         return proposal.log_density(self.reals) if proposal.masses.size else self.log_prior
 
@@ -51,7 +51,7 @@ class Space:
         log_prior = transform.log_prior(theta) + transform.log_constraining_slopes(reals)
         return Parameters(reals, self._rounded(points) if better is None else better, log_prior)
 
-    def draw(self, proposal: Mixture, count: int, rng: np.random.Generator) -> tuple[Floats, float]:
+    def draw(self, proposal: NormalMixture, count: int, rng: np.random.Generator) -> tuple[Floats, float]:
         """Reals that the prior allows, and how many were drawn for each one that is kept."""
         if not proposal.masses.size:
             return self.reals(self.prior.sample(count, rng)), 1.0

@@ -8,7 +8,7 @@ import numpy as np
 from abcstable.arrays import Floats, Ints
 from abcstable.inference.priors.distributions import Distribution, Quantiles
 from abcstable.inference.priors.prior import Marginal, Prior, topped_up
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.stored.settings import SETTINGS
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model
@@ -76,7 +76,7 @@ class TablePrior(Prior):
         self, specs: Mapping[str, Distribution | float], model: Model, orders: list[tuple[int, int]]
     ) -> None:
         super().__init__(specs, WORKING, model)
-        self._orders, self._copula = orders, Mixture()
+        self._orders, self._copula = orders, NormalMixture()
         self._tied: Ints = np.empty(0, int)
 
     def tie(self, theta: Floats, rng: np.random.Generator, besides: Sequence[str] = ()) -> None:
@@ -85,7 +85,7 @@ class TablePrior(Prior):
         self._tied = np.flatnonzero(dependent_pairs(theta)[kept].any(axis=0) & kept)
         if self._tied.size:
             scores = self._scores(theta[: SETTINGS.most_tested])
-            self._copula = Mixture.fitted(scores, Weights.equal(len(scores)), SETTINGS.components, rng)
+            self._copula = NormalMixture.fitted(scores, Weights.equal(len(scores)), SETTINGS.components, rng)
 
     def log_density(self, theta: Floats) -> Floats:
         """Up to a constant."""

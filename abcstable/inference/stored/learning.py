@@ -16,18 +16,18 @@ from abcstable.inference.estimators.fitting import Fit
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled import settings as pooled
 from abcstable.inference.pooled.answer import Answer, exact_matches, learned_answer
-from abcstable.inference.pooled.selection import Choice, Selection
+from abcstable.inference.pooled.selection import Selected, Selection
 from abcstable.inference.pooled.settings import LearnerName
 from abcstable.inference.pooled.validation import Validation
 from abcstable.inference.priors.prior import Prior, topped_up
-from abcstable.inference.sampling.mixture import Mixture
+from abcstable.inference.sampling.mixture import NormalMixture
 from abcstable.inference.sampling.space import Parameters, Space
 from abcstable.inference.simulations import Simulations
 from abcstable.inference.stored.settings import SETTINGS
 from abcstable.inference.weights import Weights
 
 
-class Learned(NamedTuple):
+class TableFit(NamedTuple):
     answer: Answer
     is_shared: bool = False  # the training was the one for all the data sets
 
@@ -57,7 +57,7 @@ class Region(Space):
     def holds(self, theta: Parameters, margin: float = 0.0) -> Mask:
         return self._log_likelihood(theta) >= self._level + margin
 
-    def draw(self, proposal: Mixture, count: int, rng: np.random.Generator) -> tuple[Floats, float]:
+    def draw(self, proposal: NormalMixture, count: int, rng: np.random.Generator) -> tuple[Floats, float]:
         def draw(size: int) -> Floats:
             reals = self.reals(self.prior.sample(size, rng))
             return reals[np.isfinite(self(reals).log_prior)]
@@ -87,23 +87,23 @@ class TableLearner:
         self._some = self._theta.at(np.arange(min(self._table.size, SETTINGS.most_pilot_rows)))
         self._log_weights = self._some.log_prior - log_intensity(self._some)
 
-    def alone(self, observed: Floats, rng: np.random.Generator, pilot: Fit | None = None) -> Learned:
+    def alone(self, observed: Floats, rng: np.random.Generator, pilot: Fit | None = None) -> TableFit:
         """With a training of its own, around what the `pilot` fit says."""
         if not pilot:
             training = self._training(self.space, observed, rng, SETTINGS.pilot_rows)
             pilot = self._selection(training, observed).for_pilot(SETTINGS.pilot_steps, is_wide=True)
         training = self._training(space := self._around(pilot, observed), observed, rng, SETTINGS.most_rows)
         if self._learner != "network" and (matches := exact_matches(training, observed)):
-            return Learned(matches)
+            return TableFit(matches)
         choice = self._selection(training, observed).final(pooled.SETTINGS.trial_steps[1], thorough=True)
         answer = learned_answer(choice, observed, lambda theta: 0.0)
         if isinstance(space, Region):
             answer = answer._replace(
                 outside=float(answer.weights @ ~space.holds(self.space(answer.reals), 1))
             )
-        return Learned(answer)
+        return TableFit(answer)
 
-    def among_others(self, observed: Floats, rng: np.random.Generator) -> Learned:
+    def among_others(self, observed: Floats, rng: np.random.Generator) -> TableFit:
         """From the training that all data sets share, unless these data would do better with their own."""
         shared = self._shared
         training = self._training(self._around(shared.fit, observed), observed, rng, SETTINGS.pilot_rows)
@@ -122,10 +122,10 @@ class TableLearner:
         below = np.mean(self._some.reals < answer.weights @ answer.reals, axis=0)
         if not shared.fit.is_linear and np.minimum(below, 1 - below).min() < SETTINGS.outer_share:
             return self.alone(observed, rng, shared.fit)
-        return Learned(answer, is_shared=True)
+        return TableFit(answer, is_shared=True)
 
     @cached_property
-    def _shared(self) -> Choice:
+    def _shared(self) -> Selected:
         training = self._training(self.space, None, self._rng, 2 * SETTINGS.most_rows)
         return self._selection(training, None).final(pooled.SETTINGS.trial_steps[1], thorough=True)
 
@@ -145,7 +145,7 @@ class TableLearner:
         return TrainingSet(
             Simulations(self._table.reals[rows], self._table.features[rows]),
             space,
-            Mixture(),
+            NormalMixture(),
             rng,
             near=observed,
             stepwise=True,

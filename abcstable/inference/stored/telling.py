@@ -9,12 +9,12 @@ from abcstable.inference.estimators.scaling import Scaling
 from abcstable.inference.stored.settings import SETTINGS
 
 
-class Telling(NamedTuple):
+class Informativeness(NamedTuple):
     bits: Floats  # of each summary alone
     useful: Mask  # it tells something alone, or it goes with one that does
 
     @classmethod
-    def of(cls, features: Floats, causes: Floats) -> "Telling":
+    def of(cls, features: Floats, causes: Floats) -> "Informativeness":
         """Of finite rows. The `causes` are their parameters, or an indicator for each of their models.
 
         Each summary's normal score is regressed on a polynomial in those of the causes. So is its size,

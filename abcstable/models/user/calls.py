@@ -59,7 +59,7 @@ class Calls:
             try:
                 signature.bind(*USER_FUNCTIONS[name], **dict.fromkeys(map(_keyword, keywords)))
             except TypeError as error:
-                keywords = [*dict.fromkeys([*self.names * (name != "summarise"), *keywords])]
+                keywords = [*dict.fromkeys([*(() if name == "summarise" else self.names), *keywords])]
                 raise InputError(
                     f"{path}: {name}{signature} does not match "
                     f"{name}({', '.join((*USER_FUNCTIONS[name], *keywords))}): "
@@ -99,7 +99,7 @@ class Calls:
             result = self._loaded.function("simulate")(rng, n, **named, **self._inputs("simulate"))
             if self._loaded.function("summarise") and (rows := rows_in(result, batched=self.batched)) != n:
                 return *whole_table(first_of(result) if self.batched else result, rows), rng
-            return *whole_table(result, n, (1,) * self.batched), rng
+            return *whole_table(result, n, (1,) if self.batched else ()), rng
 
     def lengths(self, theta: Floats, n: int) -> list[int]:
         """Of a data set for each row."""
@@ -249,7 +249,7 @@ class Calls:
     def _parameters(self, name: str) -> list[str]:
         """Those that the function is given. `simulate` must take all; the others get the ones they name."""
         if name in ("simulate", "summarise"):
-            return [*self.names] * (name == "simulate")
+            return [*self.names] if name == "simulate" else []
         named, takes_any = self._arguments(name)
         return [each for each in self.names if takes_any or _keyword(each) in named]
 
@@ -287,7 +287,7 @@ class Calls:
                 yield
             except WrongShape as error:
                 is_batch = self.batched and name == "simulate"
-                hint = " With batched: true, each parameter is an array (rows,)." * is_batch
+                hint = " With batched: true, each parameter is an array (rows,)." if is_batch else ""
                 if isinstance(error, WrongLength) and not self.any_length:
                     has_one = self._loaded.function("summarise")
                     remedy = "set model.any_length to true" if has_one else "add a function summarise(x)"

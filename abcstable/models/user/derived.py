@@ -35,7 +35,8 @@ def derived_at(code: Isolated, theta: Floats) -> Derived:
     values = {name: np.array(each)[place.ravel()] for name, each in found.items() if name not in faults}
     seen = "; ".join(f"for '{name}' it {fault}" for name, fault in [*faults.items()][:5])
     return Derived(
-        values, [_warning(f"In {code.files.name}, derived has a fault: {seen}", "That is not")] * bool(faults)
+        values,
+        [_warning(f"In {code.files.name}, derived has a fault: {seen}", "That is not")] if faults else [],
     )
 
 

@@ -84,7 +84,11 @@ class Trial:
         raise InputError(
             f"{seen}, so it has no noise to infer through. Add the measurement noise, as in curve + "
             "rng.normal(0, sd, n), drawn from its argument rng"
-            + "; or set algorithm to likelihood" * ("log_likelihood" in self._code.run(Calls.functions))
+            + (
+                "; or set algorithm to likelihood"
+                if "log_likelihood" in self._code.run(Calls.functions)
+                else ""
+            )
             + "."
         )
 

@@ -22,7 +22,7 @@ _FLOOR = 1e-20  # of g; float32 could not carry less through a step
 _EMISSION_VALUES, _SERIES_VALUES = 40_000, 1_200_000  # held at once
 
 
-class Grid:
+class GridFilter:
     """The filter's arrays for some parameter rows, all with one number of points."""
 
     def __init__(self, noise: Noise, series: Series, theta: Floats, points: int) -> None:
@@ -114,12 +114,12 @@ class Grid:
 
 def grids(
     noise: Noise, series: Series, theta: Floats, most_rows: int = 256, most_values: float = np.inf
-) -> Iterator[tuple[Ints, Grid]]:
+) -> Iterator[tuple[Ints, GridFilter]]:
     """Rows that need about as many points share a grid. `most_values` bounds times · rows · points."""
     steps = series.values.size
     most_rows = min(most_rows, _SERIES_VALUES // steps)
     for rows, points in alike(noise, series.values[series.seen], theta, most_rows, most_values / steps):
-        yield rows, Grid(noise, series, theta[rows], points)
+        yield rows, GridFilter(noise, series, theta[rows], points)
 
 
 def grid_likelihood(noise: Noise, series: Series, theta: Floats) -> Floats:

@@ -6,7 +6,7 @@ from abcstable.arrays import Floats
 from abcstable.models.base import Hidden
 from abcstable.models.noise import Noise
 from abcstable.models.volatility.dynamics import Series
-from abcstable.models.volatility.filters import Grid, grids
+from abcstable.models.volatility.filters import GridFilter, grids
 from abcstable.sequential import grid_filter, grid_smoother
 
 _LEVELS = 96  # of the log scale, on which the draws' smoothed laws are pooled
@@ -49,7 +49,7 @@ def hidden_scale(noise: Noise, series: Series, theta: Floats) -> Hidden:
     )
 
 
-def _shares_below(grid: Grid, levels: Floats) -> Floats:
+def _shares_below(grid: GridFilter, levels: Floats) -> Floats:
     """(rows · points, levels): each point's mass is spread evenly over its cell."""
     cells = (grid.log_scales[:, :1] - grid.log_scales[:, 1:2])[:, :, None]
     shares = np.clip((levels - grid.log_scales[:, :, None]) / cells + 0.5, 0, 1)

@@ -44,10 +44,10 @@ def forecast(prediction: Prediction, subject: str = "") -> Plot:
             ahead.plot([at + offset] * 2, band, color=colour)
             ahead.plot(at + offset, value, "o", color=colour, markersize=4, label=None if at else name)
     levels = [level.percent for level in results]
-    ahead.set_xticks(range(len(levels)), levels, rotation=90 * (len(levels) > 5))
+    ahead.set_xticks(range(len(levels)), levels, rotation=90 if len(levels) > 5 else 0)
     ahead.set(title="the forecast", xlabel="level", xlim=(-0.6, len(levels) - 0.4))
     ahead.legend()
-    title = "The forecast" + f" for {subject}" * bool(subject)
+    title = "The forecast" + (f" for {subject}" if subject else "")
     return Plot(file, title, "Each quantile and expected shortfall, with its 95% band.", figure)
 
 
@@ -123,7 +123,7 @@ def lasting(result: RarePaths) -> Plot:
     figure, (left, right) = panels(["log10 of the chance of lasting so far", "ESS of a replicate"], 3)
     for method, estimate in result.estimates.items():
         alive = np.isfinite(estimate.log_lasting)
-        steps, marker = result.by_step["step"][alive], "." * int(alive.sum() < 20)
+        steps, marker = result.by_step["step"][alive], ("." if alive.sum() < 20 else "")
         left.plot(steps, estimate.log_lasting[alive] / np.log(10), marker=marker, label=method)
         right.plot(steps, result.replicates[method].ess.mean(axis=0)[alive], marker=marker, linewidth=0.8)
     left.set_xlabel("step")

@@ -44,7 +44,7 @@ def scatter(run: Run) -> Plot:
         "Each column is less its median and over its half-IQR. A row at distance r from the centre is "
         "drawn at asinh r in the same direction, so that rays stay straight; the rings are at 1, 10 and 100."
     )
-    caption += f" {len(pairs)} of the {len(every)} pairs are shown." * (len(pairs) < len(every))
+    caption += f" {len(pairs)} of the {len(every)} pairs are shown." if len(pairs) < len(every) else ""
     return Plot("scatter", "The data, and data drawn from the fit", caption, figure)
 
 

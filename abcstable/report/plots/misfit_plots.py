@@ -47,7 +47,7 @@ def by_condition(design: Design, conditions: Conditions) -> Plot:
             outside = (observed[:, at] < low[:, at]) | (observed[:, at] > high[:, at])
             axes.scatter(beside, observed[:, at], 12, np.where(outside, ORANGE, "black").tolist(), zorder=3)
         ticks = [_condition(design, row) for row in conditions.settings]
-        axes.set_xticks(x, ticks, rotation=60 * (sum(map(len, ticks)) > 45))
+        axes.set_xticks(x, ticks, rotation=60 if sum(map(len, ticks)) > 45 else 0)
         axes.set(xlabel=label(", ".join(design.inputs)), ylabel="share of ones" if is_choice else "quantiles")
     caption = (
         "Each column's 10%, 30%, 50%, 70% and 90% points under each condition, against the median and the "

@@ -112,10 +112,10 @@ def pairs(run: Run) -> Plot:
             axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         axes.xaxis.set_visible(row == size - 1)  # the panels of a column or a row have one range
         axes.yaxis.set_visible(not column)
-    caption = "Draws from the posterior, two parameters at a time." + " The cross is the truth." * bool(
-        run.config.data.truth
+    caption = "Draws from the posterior, two parameters at a time." + (
+        " The cross is the truth." if run.config.data.truth else ""
     )
-    caption += f" {len(names)} of the {len(run.free)} are shown." * (len(names) < len(run.free))
+    caption += f" {len(names)} of the {len(run.free)} are shown." if len(names) < len(run.free) else ""
     return Plot("pairs", "Pairs", caption, figure)
 
 

@@ -78,7 +78,7 @@ def against_bands(run: Run, bands: Bands) -> Plot:
         "The data, against the median and the central 95% of data drawn from the fit. About one value in "
         "twenty belongs outside, in orange."
     )
-    caption += f" The first {len(names)} columns are shown." * (len(names) < len(design.columns))
+    caption += f" The first {len(names)} columns are shown." if len(names) < len(design.columns) else ""
     return Plot("bands", "The data and the fit", caption, figure)
 
 

@@ -22,14 +22,14 @@ _IMBALANCE, _IMBALANCE_Z = 0.05, 6.0
 _BALANCED_REPLICATES, _RESOLVED = 32, 1e12
 
 
-class Estimate(NamedTuple):
+class ChanceEstimate(NamedTuple):
     log_lasting: Floats  # (steps,)
     sampling_error: float  # relative; NaN if no replicate lasted
     shares: Floats  # (replicates,): of the total, summing to 1 or to 0
     table_error: float = 0.0
 
     @classmethod
-    def of(cls, replicates: Replicates, *, tabulated: bool) -> "Estimate":
+    def of(cls, replicates: Replicates, *, tabulated: bool) -> "ChanceEstimate":
         """Each replicate is unbiased, so it is their probabilities that are averaged, not their logs."""
         logs, (count, steps) = replicates.log_probabilities, replicates.log_probabilities.shape
         totals = np.logaddexp.reduce(logs, axis=0)
@@ -66,13 +66,13 @@ class Estimate(NamedTuple):
         return self.probability * self.relative_error if self.probability else 0.0
 
 
-def weighted_paths(replicates: Replicates, estimate: Estimate) -> tuple[Floats, Floats]:
+def weighted_paths(replicates: Replicates, estimate: ChanceEstimate) -> tuple[Floats, Floats]:
     """(paths, steps), and weights that sum to 1. A replicate counts by its probability."""
     lasted, (_, count, steps) = estimate.shares > 0, replicates.paths.shape
     return replicates.paths[lasted].reshape(-1, steps), np.repeat(estimate.shares[lasted] / count, count)
 
 
-def conditional_law(replicates: Replicates, estimate: Estimate) -> dict[str, Floats]:
+def conditional_law(replicates: Replicates, estimate: ChanceEstimate) -> dict[str, Floats]:
     """Columns (steps,) for X given the whole event: its mean, that mean's error, and quantiles."""
     paths, weights = weighted_paths(replicates, estimate)
     if not len(paths):
@@ -87,7 +87,7 @@ def conditional_law(replicates: Replicates, estimate: Estimate) -> dict[str, Flo
 # Can the estimate and its error be trusted? Replicates that all miss the same paths agree, and are wrong.
 
 
-def error_check(estimate: Estimate, remedy: str) -> Check:
+def error_check(estimate: ChanceEstimate, remedy: str) -> Check:
     error, count = estimate.sampling_error, estimate.shares.size
     if not estimate.shares.any():
         step = int(np.argmin(np.isfinite(estimate.log_lasting))) + 1
@@ -103,7 +103,7 @@ def error_check(estimate: Estimate, remedy: str) -> Check:
     )
 
 
-def leaving_check(estimate: Estimate, *, is_guided: bool) -> Check:
+def leaving_check(estimate: ChanceEstimate, *, is_guided: bool) -> Check:
     """For a likely event. Without a guide, the particles are not steered towards the ways out."""
     error = (
         estimate.sampling_error / estimate.complement
@@ -133,7 +133,7 @@ def ess_check(replicates: Replicates, remedy: str) -> Check:
 
 
 def balance_check(
-    event: Event, laws: Sequence[StableLaw], replicates: Replicates, estimate: Estimate
+    event: Event, laws: Sequence[StableLaw], replicates: Replicates, estimate: ChanceEstimate
 ) -> Check:
     """Particles do not see later bounds coming, so they can miss paths that jump towards them early.
 

@@ -34,7 +34,7 @@ METHODS = {
 }
 
 
-class Batch(NamedTuple):
+class PathBatch(NamedTuple):
     """Replicates that advance together: a law for each."""
 
     event: Event
@@ -54,7 +54,7 @@ class Replicates(NamedTuple):
     seconds: Floats  # (replicates,): without the paths
 
 
-def run_batch(batch: Batch) -> Replicates:
+def run_batch(batch: PathBatch) -> Replicates:
     rng, count = np.random.Generator(np.random.SFC64(batch.seeds)), len(batch.laws)
     problem = (_Truncated if batch.method.truncated else _Blind)(batch.event, batch.laws, batch.scales)
     problem = _Guided(batch.event, batch.laws, batch.scales, batch.guide) if batch.guide else problem
