@@ -15,7 +15,7 @@ from abcstable.inference.estimators.fitting import Fit, fit_linear
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.features.noise import NoiseSizes
 from abcstable.inference.pooled import rounds
-from abcstable.inference.pooled.validation import Validation
+from abcstable.inference.pooled.selection import Validation
 from abcstable.inference.simulations import Simulations
 from benchmarks import public
 from benchmarks.timing import Rows

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.stats import levy_stable
 
 from abcstable.execution.budget import BudgetMeter
-from abcstable.execution.threads import Threads
+from abcstable.execution.local import Threads
 from abcstable.inference.simulator import Simulator
 from abcstable.models.base import default_model
 from abcstable.summaries.base import Summary

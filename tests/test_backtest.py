@@ -12,9 +12,8 @@ from yardsticks import shared
 
 import abcstable
 from abcstable.experiment.studies.backtest import Backtest
-from abcstable.forecast.exceedances import Exceedances
 from abcstable.forecast.levels import Level
-from abcstable.forecast.one_step import one_step
+from abcstable.forecast.one_step import Exceedances, one_step
 from abcstable.models.base import Model
 
 SMALL = {"name": "auto", "simulations": 3000}

@@ -9,7 +9,7 @@ import pytest
 from helpers import ROOT, check, cli, cli_json, refused
 
 import abcstable
-from abcstable.data.chains.joined import read_chain_files, read_chains
+from abcstable.data.chains import read_chain_files, read_chains
 
 STAN, CODA = ["stan_1.csv", "stan_2.csv"], ["CODAchain1.txt", "CODAchain2.txt"]
 MU, TAU = np.loadtxt(ROOT / "tests/chains/constant_column.csv", delimiter=",", skiprows=1).T[1:3]

@@ -7,7 +7,7 @@ from functools import partial
 import pytest
 
 from abcstable.execution.executor import go_on
-from abcstable.execution.processes import Helper
+from abcstable.execution.local import Helper
 from tests.helpers import DEADLINE
 
 

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from yardsticks import assert_cdf
 
-from abcstable.inference.chains.metropolis import Chains, Proposal, Target, advance
-from abcstable.inference.classical.mixture import MutationDensity
-from abcstable.inference.classical.pilot import Box
+from abcstable.algorithms.smc_prc import MutationDensity
+from abcstable.inference.chains import Chains, Proposal, Target, advance
+from abcstable.inference.classical.comparison import Box
 from abcstable.inference.distance import length, whitening
 from abcstable.inference.kernels import KERNELS
 from abcstable.inference.priors.distributions import LogUniform, Normal, Uniform

@@ -7,9 +7,7 @@ from scipy import stats
 from yardsticks import scipy_sample
 
 import abcstable
-from abcstable.integration.estimators import online_estimate
-from abcstable.integration.integrands import FUNCTIONS, named_integrand
-from abcstable.integration.study import METHODS, Study
+from abcstable.integration import FUNCTIONS, METHODS, Study, named_integrand, online_estimate
 from abcstable.stable.law import StableLaw
 
 DEFAULT = StableLaw(1.7, 0.5)

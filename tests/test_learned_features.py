@@ -10,7 +10,7 @@ from scipy import signal
 
 import abcstable
 from abcstable.data.design import Design
-from abcstable.inference.features.components import with_new_components
+from abcstable.inference.features.extended import with_new_components
 from abcstable.inference.features.row_model import RowModel
 from abcstable.summaries.regression import Regression, least_squares
 from abcstable.summaries.series import Rhythm, autocorrelations, levinson, telling_lags

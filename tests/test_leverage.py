@@ -12,13 +12,13 @@ from yardsticks import reference, shared
 import abcstable
 from abcstable.data.options import FileOptions
 from abcstable.data.reading import read_series
-from abcstable.diagnostics.residuals import leverage_check
+from abcstable.diagnostics.series import leverage_check
 from abcstable.experiment.config.document import Document
 from abcstable.forecast.levels import levels_from
 from abcstable.forecast.one_step import one_step
 from abcstable.forecast.quantiles import Part, predictive_quantile
 from abcstable.models.base import Model
-from abcstable.models.volatility.scores import NormalScores
+from abcstable.models.volatility.dynamics import NormalScores
 from abcstable.stable.density import standard_quantile
 
 STABLE, STUDENT, PLAIN, PLAIN_T = (

@@ -10,7 +10,7 @@ from test_any_shape import ROOT_PRIOR, SQUARE
 from test_user_models import X, settings
 
 import abcstable
-from abcstable.diagnostics.modes import modes
+from abcstable.diagnostics.weighted import modes
 from abcstable.inference.weights import Weights
 
 

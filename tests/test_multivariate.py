@@ -19,8 +19,8 @@ from abcstable.experiment.config.catalogue import model_from
 from abcstable.experiment.observer import Observer
 from abcstable.inference.weights import Weights
 from abcstable.stable.density import cdf, standard_logpdf
-from abcstable.stable.isotropic import radial_logpdf
 from abcstable.stable.law import StableLaw
+from abcstable.stable.vectors import radial_logpdf
 from abcstable.summaries.joint import Whitening
 
 ELLIPTICAL, PAIR = model_from("elliptical").for_columns("ABC"), model_from("elliptical")

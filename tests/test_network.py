@@ -4,10 +4,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from abcstable.inference.network.components import Components
-from abcstable.inference.network.conditional import Conditional
-from abcstable.inference.network.layers import Network
-from abcstable.inference.network.training import Examples, train
+from abcstable.inference.network import Components, Conditional, Examples, Network, train
 
 RNG = np.random.default_rng
 

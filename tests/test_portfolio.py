@@ -8,8 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import abcstable
-from abcstable.data.holdings import weights_from
-from abcstable.data.options import FileOptions
+from abcstable.data.options import FileOptions, weights_from
 from abcstable.data.reading import read_series
 
 WEIGHTS = {"AAA": 0.6, "CL=F": 0.7, "BRK.B": -0.3}

@@ -13,8 +13,8 @@ from abcstable.errors import InputError, NoPosterior
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run import kept
 from abcstable.inference.earlier import Batch, pooled
-from abcstable.inference.pooled.supply import Supply
-from abcstable.inference.sampling.mixture import NormalMixture
+from abcstable.inference.pooled.proposals import Supply
+from abcstable.inference.sampling import NormalMixture
 
 MODEL = """
 import numpy as np

@@ -13,7 +13,7 @@ from abcstable.sequential import (
     grid_smoother,
     particle_filter,
 )
-from abcstable.sequential.resampling import SCHEMES, ancestors
+from abcstable.sequential.engine import SCHEMES, ancestors
 
 STEPS, MEMORY = 25, 0.8
 HIDDEN = MEMORY ** np.abs(np.arange(STEPS) - np.arange(STEPS)[:, None]) / (1 - MEMORY**2)

@@ -13,8 +13,7 @@ from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled.selection import Selection
 from abcstable.inference.priors.distributions import Uniform
 from abcstable.inference.priors.prior import Prior
-from abcstable.inference.sampling.mixture import NormalMixture
-from abcstable.inference.sampling.space import Space
+from abcstable.inference.sampling import NormalMixture, Space
 from abcstable.inference.simulations import Simulations
 from abcstable.models.user.table import TableModel
 

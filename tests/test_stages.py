@@ -16,18 +16,14 @@ from abcstable.errors import InputError
 from abcstable.inference.distance import whitener
 from abcstable.inference.estimators.densities import LikelihoodEstimator, PosteriorEstimator
 from abcstable.inference.estimators.fitting import fit_likelihood_of, fit_linear, fit_posterior
-from abcstable.inference.estimators.moments import condensed
 from abcstable.inference.estimators.scaling import Scaling
-from abcstable.inference.estimators.statistic import LinearStatistic
+from abcstable.inference.estimators.statistic import LinearStatistic, condensed
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled.conditioning import Target
-from abcstable.inference.pooled.selection import Selection
-from abcstable.inference.pooled.validation import Validation
+from abcstable.inference.pooled.selection import Selection, Validation
 from abcstable.inference.priors.distributions import Normal
 from abcstable.inference.priors.prior import Prior
-from abcstable.inference.sampling.importance import ImportanceSampler, Sample
-from abcstable.inference.sampling.mixture import NormalMixture
-from abcstable.inference.sampling.space import Space
+from abcstable.inference.sampling import ImportanceSampler, NormalMixture, Sample, Space
 from abcstable.inference.simulations import Simulations
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model

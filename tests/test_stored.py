@@ -23,7 +23,7 @@ from abcstable.errors import InputError
 from abcstable.experiment import folder
 from abcstable.inference.priors.prior import Marginal
 from abcstable.inference.stored.drawn import TablePrior, fitted_law, orders_in
-from abcstable.inference.stored.telling import Informativeness
+from abcstable.inference.stored.informativeness import Informativeness
 from abcstable.models.parameter import Parameter
 from abcstable.models.user.table import TableModel
 from benchmarks.tables import CASES
@@ -349,7 +349,9 @@ def test_draws_that_keep_an_order_give_a_prior_that_does():
     theta = np.column_stack([np.sort(rng.random((20_000, 2)), axis=1), 2 + rng.random(20_000)])
     assert orders_in(theta) == [(0, 1)]
     specs = {name: fitted_law(x, whole=False) for name, x in zip("abc", theta.T, strict=True)}
-    prior = TablePrior(specs, TableModel(simulations="t", parameters=[*specs]), [(0, 1)])
+    prior = TablePrior(
+        specs, TableModel.model_validate({"simulations": "t", "parameters": [*specs]}), [(0, 1)]
+    )
     prior.tie(theta, rng)
     a, b, _ = prior.sample(20_000, rng).T
     assert (b - a).min() >= 0

@@ -9,11 +9,11 @@ from threadpoolctl import threadpool_limits
 from yardsticks import assert_cdf, scipy_sample
 
 import abcstable
-from abcstable.stable import log_table, order_statistics, tables
+from abcstable.stable import order_statistics, tables
 from abcstable.stable.blocks import draw_blocks
 from abcstable.stable.density import standard_logpdf, standard_survival
-from abcstable.stable.log_table import standard_logpdfs
 from abcstable.stable.order_statistics import draw_order_statistics, tabulated
+from abcstable.stable.tables import standard_logpdfs
 from abcstable.summaries.shape import Shape
 
 CORNERS = [(0.3, 1), (0.45, 0), (0.7, -1), (1, 1), (1.5, -1), (1.999, 1), (2, 0)]
@@ -48,9 +48,9 @@ def test_the_table_against_a_series(alpha, beta):
 
 
 def test_a_table_that_disagrees_with_the_integral_is_not_used(monkeypatch):
-    looked_up = log_table._looked_up
-    monkeypatch.setattr(log_table, "_looked_up", lambda *arguments: looked_up(*arguments) + 0.1)
-    monkeypatch.setattr(log_table, "_checked", log_table._checked.__wrapped__)
+    looked_up = tables._looked_up
+    monkeypatch.setattr(tables, "_looked_up", lambda *arguments: looked_up(*arguments) + 0.1)
+    monkeypatch.setattr(tables, "_checked", tables._checked.__wrapped__)
     assert np.exp(one_row([0], 1.5, 0)) == pytest.approx(stats.levy_stable.pdf(0, 1.5, 0))
 
 

@@ -17,7 +17,7 @@ from abcstable.data.design import Design
 from abcstable.data.measured.record import Measurement
 from abcstable.data.options import FileOptions
 from abcstable.data.reading import read_series
-from abcstable.diagnostics.residuals import residual_checks
+from abcstable.diagnostics.series import residual_checks
 from abcstable.models.base import Model
 from abcstable.models.volatility.dynamics import autoregression
 

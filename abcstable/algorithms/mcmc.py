@@ -11,8 +11,8 @@ from pydantic import Field
 
 from abcstable.algorithms.base import Info
 from abcstable.algorithms.metropolis import WINDOWS, Metropolis
-from abcstable.inference.chains.metropolis import Chains, Path, Proposal, Target
-from abcstable.inference.classical.pilot import Pilot
+from abcstable.inference.chains import Chains, Path, Proposal, Target
+from abcstable.inference.classical.comparison import Pilot
 from abcstable.inference.distance import length
 from abcstable.inference.kernels import Schedule
 from abcstable.inference.posterior import Posterior

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from abcstable import limits
 from abcstable.algorithms.base import Algorithm, Info
-from abcstable.inference.chains.metropolis import Chains, Path, ProposalName, Target, advance
+from abcstable.inference.chains import Chains, Path, ProposalName, Target, advance
 
 WINDOWS = 12  # of warm-up; the proposal is tuned after each
 _ITERATIONS_PER_STEP = 200

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from abcstable import limits
 from abcstable.algorithms.base import Algorithm, Info
-from abcstable.inference.classical.pilot import BestDraws, Pilot, search
+from abcstable.inference.classical.comparison import BestDraws, Pilot, search
 from abcstable.inference.kernels import Schedule
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem

@@ -9,7 +9,7 @@ from typing import Any
 from abcstable.api.running import PathLike
 from abcstable.arrays import Floats
 from abcstable.checks import Check, gravest
-from abcstable.data.chains.joined import read_chain_files
+from abcstable.data.chains import read_chain_files
 from abcstable.diagnostics.chains import Quantities, diagnose_chains, divergence_check
 from abcstable.errors import InputError, suggest
 from abcstable.experiment import folder
@@ -20,7 +20,7 @@ from abcstable.experiment.run.assessment import Diagnosis, assess
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import DIAGNOSTICS
 from abcstable.experiment.studies.comparison import Comparison, open_fits
-from abcstable.models.parameterizations import WORKING
+from abcstable.models.parameter import WORKING
 from abcstable.report import writing
 from abcstable.storage import write_json
 

@@ -19,7 +19,7 @@ from abcstable.api.running import (
     reported,
     valid_seed,
 )
-from abcstable.data.holdings import weights_from
+from abcstable.data.options import weights_from
 from abcstable.data.readers.frames import array_table, frame_grid
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError

@@ -15,12 +15,10 @@ from abcstable.errors import InputError, ModelError, suggest
 from abcstable.experiment.config.catalogue import model_from
 from abcstable.experiment.run.plan import new_seed
 from abcstable.experiment.studies.expectation import Expectation, estimate
-from abcstable.integration.estimators import sobol_draws
-from abcstable.integration.integrands import Integrand, named_integrand
-from abcstable.integration.study import Study
+from abcstable.integration import Integrand, Study, named_integrand, sobol_draws
 from abcstable.models.base import DEFAULT_MODEL, Model
 from abcstable.models.multivariate import Multivariate
-from abcstable.models.parameterizations import WORKING
+from abcstable.models.parameter import WORKING
 from abcstable.models.user.isolation import releasing_workers
 from abcstable.models.user.model import UserModel
 from abcstable.report import writing

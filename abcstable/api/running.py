@@ -13,7 +13,7 @@ from abcstable.data.readers.frames import array_table, frame_grid
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
 from abcstable.execution.machines import Machines
-from abcstable.experiment import folder, launch, resumption
+from abcstable.experiment import folder, launch
 from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.groups.results import Groups, ModelChoice
@@ -151,7 +151,7 @@ def calibrate(
 @releasing_workers
 def resume(path: PathLike, overrides: Overrides = (), **execution: Unpack[Execution]) -> Result:
     """Go on from the last checkpoint. The overrides may change the budget, and nothing else."""
-    return reported(resumption.resume(folder.located(Path(path)), overrides, *means_of(execution)), execution)
+    return reported(launch.resume(folder.located(Path(path)), overrides, *means_of(execution)), execution)
 
 
 def data_document(

@@ -150,7 +150,7 @@ def compare(
 
 
 def _are_methods(words: list[str]) -> bool:
-    from abcstable.integration.study import METHODS
+    from abcstable.integration import METHODS
 
     for word in words:
         if word not in METHODS and not Path(word).is_dir():

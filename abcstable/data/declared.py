@@ -10,8 +10,7 @@ from abcstable.arrays import Floats, Ints, Mask
 from abcstable.checks import Check
 from abcstable.data.artefacts import with_its_length
 from abcstable.data.design import Design
-from abcstable.data.measured.record import Measurement
-from abcstable.data.measured.season import FEWEST_DAYS, Season, has_times_of_day
+from abcstable.data.measured.record import FEWEST_DAYS, Measurement, Season, has_times_of_day
 from abcstable.data.measured.timing import USUAL_POWER, skipped_rows, trading_steps, usual_step
 from abcstable.data.observations import Observations
 from abcstable.data.options import FileOptions

@@ -11,13 +11,11 @@ from abcstable.data.layout.columns import Column, find
 from abcstable.data.layout.table import Table
 from abcstable.data.options import FileOptions
 from abcstable.data.order.ordering import as_written, calendar
-from abcstable.data.values.date_codes import code_readings
-from abcstable.data.values.date_columns import Readings, is_monotone
+from abcstable.data.values.date_columns import Readings, code_readings, is_monotone
 from abcstable.data.values.dates import DAY, ORDERS, is_clock
 from abcstable.data.values.grid import labelled
-from abcstable.data.values.missing import refuse_codes, without_codes
 from abcstable.data.values.names import calendar_part, suggests_date, suggests_time
-from abcstable.data.values.numbers import is_missing
+from abcstable.data.values.numbers import is_missing, refuse_codes, without_codes
 from abcstable.errors import InputError, suggest
 
 _NO_LABEL = ("", "n/a", "nan", "null")  # but NA may be a region

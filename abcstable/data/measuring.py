@@ -12,7 +12,7 @@ from abcstable.data.measured.timing import skipped_rows, timing_of, usual_step
 from abcstable.data.observations import Observations
 from abcstable.data.options import FOUND, FileOptions
 from abcstable.data.source import Source
-from abcstable.data.values.missing import is_isolated
+from abcstable.data.values.numbers import is_isolated
 
 # A grid matters once it is about as coarse as the sampling error of a quantile, which falls as 1 / √n; but
 # never below a fiftieth of the half-IQR. Both were tuned on the benchmark `found`.

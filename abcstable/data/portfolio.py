@@ -9,13 +9,11 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.artefacts import Levels, artefact_checks
 from abcstable.data.design import Design
-from abcstable.data.holdings import in_words, sum_note
 from abcstable.data.layout.columns import Column, named
-from abcstable.data.layout.conditions import has_label
-from abcstable.data.layout.keys import key_columns
+from abcstable.data.layout.conditions import has_label, key_columns
 from abcstable.data.layout.table import Table
 from abcstable.data.observations import Expected, Observations
-from abcstable.data.options import FileOptions
+from abcstable.data.options import FileOptions, in_words, sum_note
 from abcstable.data.order.arrangement import Arrangement, arrange
 from abcstable.data.order.timeline import find_timeline
 from abcstable.data.selection import selection

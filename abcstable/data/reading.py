@@ -18,18 +18,16 @@ from abcstable.data.layout.table import Table
 from abcstable.data.measured.grid import tick_widths
 from abcstable.data.observations import Expected, Observations
 from abcstable.data.options import FileOptions
-from abcstable.data.order.arrangement import arrange
-from abcstable.data.order.spacing import clock_of, places_among_lines, spacing_checks
+from abcstable.data.order.arrangement import arrange, clock_of, places_among_lines, spacing_checks
 from abcstable.data.portfolio import portfolio
 from abcstable.data.readers.formats import read_grids
 from abcstable.data.selection import Selection, selection
 from abcstable.data.source import Source
 from abcstable.data.transforms import WHAT, transformed, warning_about
 from abcstable.data.values.complex_columns import TwoColumns, without_complex
-from abcstable.data.values.date_codes import are_dates
-from abcstable.data.values.date_columns import is_monotone
+from abcstable.data.values.date_columns import are_dates, is_monotone
 from abcstable.data.values.grid import Grid, TextGrid
-from abcstable.data.values.missing import refuse_codes, without_codes
+from abcstable.data.values.numbers import refuse_codes, without_codes
 from abcstable.errors import InputError
 from abcstable.text import readable
 

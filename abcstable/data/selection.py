@@ -7,13 +7,12 @@ import numpy as np
 from abcstable.arrays import Floats, Ints
 from abcstable.data.inputs import gaps_in, mark_labels
 from abcstable.data.layout.columns import Column, matches
-from abcstable.data.layout.conditions import conditions_in, meeting
-from abcstable.data.layout.keys import grouping, key_columns
+from abcstable.data.layout.conditions import conditions_in, grouping, key_columns, meeting
 from abcstable.data.layout.table import Table
 from abcstable.data.observations import Expected
 from abcstable.data.options import FileOptions
 from abcstable.data.order.timeline import beside
-from abcstable.data.values.missing import refuse_codes, without_codes
+from abcstable.data.values.numbers import refuse_codes, without_codes
 from abcstable.errors import InputError
 
 

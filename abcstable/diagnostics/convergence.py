@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.inference.chains.rhat import halves, normal_scores, rank_rhat
+from abcstable.inference.chains import halves, normal_scores, rank_rhat
 from abcstable.summaries.series import levinson
 
 # Has one chain settled? Its draws have shape (draws,). The definitions are those of R's coda.

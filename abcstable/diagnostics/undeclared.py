@@ -11,7 +11,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.data.measured.timing import SEASON_RATIO, TRADING_POWER, Timing
-from abcstable.inference.chains.rhat import midranks
+from abcstable.inference.chains import midranks
 
 _P_WARN = 0.005  # for all the inputs together
 

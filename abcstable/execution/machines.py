@@ -8,8 +8,8 @@ from abcstable import limits
 from abcstable.errors import InputError
 from abcstable.execution.dask import Dask
 from abcstable.execution.executor import Executor, available_cores, one_blas_thread
+from abcstable.execution.local import Threads
 from abcstable.execution.resources import room_for_workers
-from abcstable.execution.threads import Threads
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,8 @@
-"""From settings to a folder that is ready to run, and on to its results."""
+"""From settings to a new folder and its results; or on in an existing one."""
 
 import contextlib
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -22,7 +22,8 @@ from abcstable.experiment import calibration, folder, reuse
 from abcstable.experiment.config.catalogue import names_a_model_file
 from abcstable.experiment.config.document import Document
 from abcstable.experiment.config.schema import Config
-from abcstable.experiment.job import Draft, execute
+from abcstable.experiment.groups.results import open_run
+from abcstable.experiment.job import BudgetKeys, Draft, execute, job_in
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.result import Result
 from abcstable.experiment.run.allowance import refuse_too_small
@@ -256,3 +257,34 @@ def _warn_of_ignored(document: Document, configs: list[Config], observer: Observ
                 f"{origin}: {key}: {configs[0].algorithm.name} ignores this setting. Remove it, or "
                 "choose rejection, mcmc or smc-prc."
             )
+
+
+def resume(
+    path: Path, overrides: Iterable[str] | Mapping[str, Any], machines: Machines, observer: Observer
+) -> Result:
+    job, budget = job_in(path, observer), _budget_changes(overrides)
+    if (advice := job.ended(budget)) is not None:
+        observer.note(f"This run has already ended.{advice}")
+        return open_run(path)
+    changes = job.changes_to_resume(budget)
+    if (versions := job.record["versions"]) != folder.versions():
+        observer.warn(
+            f"{path} was started with other versions ({versions}), so its samples may not be reproducible."
+        )
+    with machines.executor() as executor:
+        with folder.locked(path):
+            for change in changes:
+                change()
+        observer.resumable(path)
+        return execute(job_in(path, observer) if changes else job, executor)  # A new job reads any changes.
+
+
+def _budget_changes(overrides: Iterable[str] | Mapping[str, Any]) -> BudgetKeys:
+    changes = Document({}).overridden(overrides).values
+    if changes.keys() - {"budget"}:
+        raise InputError(
+            "resume can change only the budget, as in budget.simulations=2e6. For more, start a new run."
+        )
+    if isinstance(changes.get("budget"), dict):
+        return {f"budget.{key}": value for key, value in changes["budget"].items()}
+    return changes

@@ -13,8 +13,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.data.design import Design
-from abcstable.inference.estimators.evening import Scale
-from abcstable.inference.estimators.scaling import Scaling
+from abcstable.inference.estimators.scaling import Scale, Scaling
 from abcstable.summaries.regression import LinearFit, Regression, least_squares
 
 

@@ -14,11 +14,10 @@ from abcstable.arrays import Floats
 from abcstable.inference.features.extended import Extension
 from abcstable.inference.priors.distributions import Distribution, prior_from
 from abcstable.inference.priors.prior import Prior
-from abcstable.inference.sampling.mixture import NormalMixture
-from abcstable.inference.sampling.space import Parameters, Space
+from abcstable.inference.sampling import NormalMixture, Parameters, Space
 from abcstable.inference.simulations import LogIntensity, Simulations
 from abcstable.models.base import Model
-from abcstable.models.parameterizations import WORKING
+from abcstable.models.parameter import WORKING
 
 
 class Earlier(NamedTuple):

@@ -11,13 +11,10 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.errors import NoPosterior
-from abcstable.inference.chains.evidence import evidence_from
-from abcstable.inference.chains.starts import NOWHERE
-from abcstable.inference.chains.student import Funnel, StudentProposal
+from abcstable.inference.chains import NOWHERE, Funnel, StudentProposal, evidence_from
 from abcstable.inference.distance import root
-from abcstable.inference.priors.links import Interval, unconstrained
 from abcstable.inference.priors.prior import Prior
-from abcstable.inference.priors.transform import Transform
+from abcstable.inference.priors.transform import Interval, Transform, unconstrained
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights, tempered
 

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from abcstable.arrays import Floats, Reals
-from abcstable.inference.uniforms import open_uniform
+from abcstable.inference.weights import open_uniform
 
 KernelName: TypeAlias = Literal["uniform", "gaussian", "epanechnikov"]
 

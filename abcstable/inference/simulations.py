@@ -10,8 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from abcstable.arrays import Floats, Mask
-from abcstable.inference.sampling.mixture import NormalMixture
-from abcstable.inference.sampling.space import Parameters, Space
+from abcstable.inference.sampling import NormalMixture, Parameters, Space
 
 LogIntensity: TypeAlias = Callable[[Parameters], Floats]
 

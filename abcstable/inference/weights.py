@@ -3,7 +3,7 @@
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Reals
-from abcstable.sequential.resampling import ancestors
+from abcstable.sequential.engine import ancestors
 
 
 class Weights:
@@ -64,3 +64,8 @@ def tempered(log_weights: Floats, least_share: float = 0.2) -> Weights:
     while ess_share(power * log_weights) < wanted:
         power *= 0.7
     return Weights(power * log_weights)
+
+
+def open_uniform(rng: np.random.Generator, shape: tuple[int, ...]) -> Floats:
+    """Never zero, which an unbounded quantile function would turn into an infinity."""
+    return rng.uniform(2.0**-53, 1, shape)

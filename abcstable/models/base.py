@@ -11,8 +11,7 @@ from abcstable.data.design import Design
 from abcstable.data.measured.record import Measurement
 from abcstable.errors import AbcStableError, ModelError
 from abcstable.execution.budget import BudgetSpent
-from abcstable.models.parameter import Parameter
-from abcstable.models.parameterizations import WORKING, Parameterizations
+from abcstable.models.parameter import WORKING, Parameter, Parameterizations
 from abcstable.models.predictive import OneStepPredictive, OneStepView
 from abcstable.options import Plugin
 from abcstable.stable.blocks import BLOCK_VALUES

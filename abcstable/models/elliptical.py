@@ -13,7 +13,7 @@ from abcstable.models.base import LogLikelihood, Priors, in_blocks
 from abcstable.models.multivariate import TAIL_INDEX, Multivariate
 from abcstable.models.parameter import Parameter
 from abcstable.models.stable import SCALE
-from abcstable.stable.isotropic import draw_isotropic, isotropic_block, radial_logpdf
+from abcstable.stable.vectors import draw_isotropic, isotropic_block, radial_logpdf
 from abcstable.summaries.features import Features
 from abcstable.summaries.joint import JointFeatures, Whitening, index_and_scale
 

@@ -1,4 +1,4 @@
-"""One parameter of a model."""
+"""A model's parameters: their ranges and roles, and the parameterizations of its location."""
 
 import math
 from typing import Literal, NamedTuple
@@ -7,6 +7,8 @@ import numpy as np
 
 from abcstable.arrays import Floats, Mask
 from abcstable.errors import InputError
+
+WORKING = "S0"
 
 
 class Parameter(NamedTuple):
@@ -44,3 +46,27 @@ def from_logs(points: Floats, poles: Floats, below: Mask) -> Floats:
     """The inverse, given which parameters lie below their poles."""
     with np.errstate(over="ignore"):
         return np.where(np.isnan(poles), points, poles + np.where(below, -1, 1) * np.exp(points))
+
+
+class Parameterizations:
+    """Of a model with one parameterization. Rows (rows, parameters) are in the working one unless said."""
+
+    several = False
+    stand_ins: tuple[int, ...] = ()  # the other columns that can be solved from the working location
+    caution = ""  # why a stated location can mislead
+
+    def shift(self, theta: Floats, parameterization: str) -> Floats:
+        """The working location less the stated one. It does not depend on the location."""
+        return np.zeros(theta.shape[:-1])
+
+    def solve(self, stated: Floats, column: int, location: Floats) -> Floats:
+        """The values of a stand-in at which stated rows have the given working location."""
+        raise NotImplementedError
+
+    def log_slope(self, theta: Floats, column: int) -> Floats:
+        """log |∂ working location / ∂ stand-in|, with the stated location held."""
+        raise NotImplementedError
+
+    def misleads(self, intervals: Floats, parameterization: str) -> bool:
+        """Whether the stated location means little, given each parameter's 95% interval (2, parameters)."""
+        return False

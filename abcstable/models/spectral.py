@@ -13,12 +13,11 @@ from pydantic import Field
 from abcstable.arrays import Floats, Reals
 from abcstable.models.base import Priors
 from abcstable.models.multivariate import TAIL_INDEX, Multivariate
-from abcstable.models.parameter import Parameter
-from abcstable.models.parameterizations import WORKING, Parameterizations
+from abcstable.models.parameter import WORKING, Parameter, Parameterizations
 from abcstable.models.stable import SCALE, StableParameterizations
 from abcstable.stable.law import location_shift
-from abcstable.stable.log_table import standard_logpdfs
-from abcstable.stable.rays import draw_skewed, law_of_sum, skewed_block
+from abcstable.stable.tables import standard_logpdfs
+from abcstable.stable.vectors import draw_skewed, law_of_sum, skewed_block
 from abcstable.summaries.features import Features
 from abcstable.summaries.joint import JointFeatures, Whitening, index_and_scale
 from abcstable.summaries.order import median_and_half_iqr

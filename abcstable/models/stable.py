@@ -8,16 +8,15 @@ import numpy as np
 from abcstable.arrays import Floats, Ints, Mask
 from abcstable.models.base import Estimate, Model, Priors
 from abcstable.models.noise import Noise
-from abcstable.models.parameter import Parameter
-from abcstable.models.parameterizations import WORKING, Parameterizations
+from abcstable.models.parameter import WORKING, Parameter, Parameterizations
 from abcstable.models.predictive import Mixture
 from abcstable.stable import density, law
 from abcstable.stable.blocks import draw_blocks
 from abcstable.stable.cms import draw
 from abcstable.stable.estimate import point_estimate, rough_errors
 from abcstable.stable.law import ALPHA, BETA, GAMMA, MIN_ALPHA, StableLaw
-from abcstable.stable.log_table import standard_logpdfs
 from abcstable.stable.order_statistics import draw_order_statistics, tabulated
+from abcstable.stable.tables import standard_logpdfs
 from abcstable.summaries.order import median_and_half_iqr
 
 SCALE = Parameter("gamma", 0.0, role="scale", pole=0.0, default=1.0)

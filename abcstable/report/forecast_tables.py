@@ -12,7 +12,7 @@ from abcstable.experiment.studies.new_rows import NewRows
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
 from abcstable.forecast.levels import Level
-from abcstable.sequential.rare.estimates import ChanceEstimate
+from abcstable.sequential.rare.methods import ChanceEstimate
 
 _MOST_NEW_ROWS = 15
 

@@ -17,8 +17,7 @@ from abcstable.experiment.groups.results import Gathered, Groups, ModelChoice
 from abcstable.experiment.result import Result, TextTable
 from abcstable.experiment.run.assessment import Diagnosis
 from abcstable.experiment.run.plan import CONFIG, OBSERVED
-from abcstable.experiment.run.results import DIAGNOSTICS, Run
-from abcstable.experiment.run.tables import summary_table
+from abcstable.experiment.run.results import DIAGNOSTICS, Run, summary_table
 from abcstable.experiment.studies.backtest import Backtest
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
@@ -125,14 +124,14 @@ def after_run(run: Run, *, diagnosed: bool = False) -> str:
 @view_of.register
 def _(result: Gathered, *, whole: bool = False) -> View:
     def plots() -> Iterator["Plot"]:
-        from abcstable.report.plots import group_plots
+        from abcstable.report.plots import study_plots
 
         if isinstance(result, ModelChoice):
-            yield group_plots.chances(result)
+            yield study_plots.chances(result)
         if isinstance(result, Groups) and result.own_parameters:
-            yield group_plots.forest(result)
+            yield study_plots.groups_forest(result)
         if isinstance(result, Groups) and result.results.get("alone"):
-            yield group_plots.shrinkage(result)
+            yield study_plots.shrinkage(result)
 
     here, step = quoted(result.path), hint("for every check", f"diagnose {quoted(result.path)}")
     if result.record.get("can_go_on"):
@@ -153,7 +152,7 @@ def of_chains(
     name: str, draws: Mapping[str, Floats], diagnosis: Diagnosis, reference: Mapping[str, Floats] | None
 ) -> View:
     def plots() -> Iterator["Plot"]:
-        from abcstable.report.plots.chain_plots import chain_plots
+        from abcstable.report.plots.posterior_plots import chain_plots
 
         yield from chain_plots(draws, reference)
 
@@ -246,9 +245,9 @@ def _(prediction: Prediction, *, whole: bool = False) -> View:
 @view_of.register
 def _(result: NewRows, *, whole: bool = False) -> View:
     def plots() -> Iterator["Plot"]:
-        from abcstable.report.plots import fan_plots
+        from abcstable.report.plots import forecast_plots
 
-        yield fan_plots.fan(result)
+        yield forecast_plots.fan(result)
 
     step = f"Next, for every row's figures, open {quoted(result.path / 'predictions.csv')}\n"
     shown = [forecast_tables.new_rows_table(result)]

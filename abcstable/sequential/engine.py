@@ -4,6 +4,7 @@ The product over steps of the mean weights is an unbiased estimate of the proble
 (Del Moral 2004): a likelihood, a probability or a count. It is kept in logs.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
@@ -11,7 +12,19 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.errors import InputError, suggest
-from abcstable.sequential.resampling import SCHEMES, ancestors
+
+SCHEMES: dict[str, Callable[[int, int, np.random.Generator], Floats]] = {
+    "multinomial": lambda systems, count, rng: np.sort(rng.random((systems, count)), axis=1),
+    "stratified": lambda systems, count, rng: (np.arange(count) + rng.random((systems, count))) / count,
+    "systematic": lambda systems, count, rng: (np.arange(count) + rng.random((systems, 1))) / count,
+}
+
+
+def ancestors(weights: Floats, count: int, scheme: str, rng: np.random.Generator) -> Ints:
+    """(systems, count) indices, for weights (systems, particles). One of zero weight is never chosen."""
+    cumulative = np.cumsum(weights, axis=1, dtype=float)
+    points = SCHEMES[scheme](len(weights), count, rng) * (cumulative[:, -1:] * (1 - 1e-15))
+    return np.array([row.searchsorted(at, "right") for row, at in zip(cumulative, points, strict=True)])
 
 
 class SequentialProblem(Protocol):

@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.sequential.engine import Filtered
-from abcstable.sequential.resampling import ancestors
+from abcstable.sequential.engine import Filtered, ancestors
 
 _TRIES = 2
 

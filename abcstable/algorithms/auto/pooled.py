@@ -7,10 +7,10 @@ import numpy as np
 from abcstable.algorithms.auto.sizes import SETTINGS, Sizes, Spending, progress_after
 from abcstable.algorithms.base import Info
 from abcstable.inference.earlier import Batch
+from abcstable.inference.pooled.answer import checks_of
 from abcstable.inference.pooled.proposals import first_proposal
 from abcstable.inference.pooled.rounds import Rounds, RoundsState
 from abcstable.inference.pooled.settings import FeaturesName, LearnerName
-from abcstable.inference.pooled.verdict import checks_of
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights

@@ -10,10 +10,15 @@ from abcstable.algorithms.base import Info
 from abcstable.algorithms.metropolis import Metropolis
 from abcstable.arrays import Floats
 from abcstable.checks import judge
-from abcstable.inference.chains.evidence import log_evidence
-from abcstable.inference.chains.metropolis import Chains, Path, Target, independence_moves
-from abcstable.inference.chains.starts import starting_chains
-from abcstable.inference.chains.student import StudentProposal
+from abcstable.inference.chains import (
+    Chains,
+    Path,
+    StudentProposal,
+    Target,
+    independence_moves,
+    log_evidence,
+    starting_chains,
+)
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights

@@ -13,14 +13,11 @@ from abcstable.algorithms.likelihood.chains import ChainsState, MetropolisChains
 from abcstable.algorithms.metropolis import Metropolis
 from abcstable.arrays import Floats
 from abcstable.errors import NoPosterior
-from abcstable.inference.chains.evidence import evidence_from
-from abcstable.inference.chains.starts import NOWHERE
+from abcstable.inference.chains import NOWHERE, evidence_from
 from abcstable.inference.importance import as_chain
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.problem import Problem
-from abcstable.inference.sampling.importance import Sample
-from abcstable.inference.sampling.mixture import NormalMixture
-from abcstable.inference.sampling.space import Space
+from abcstable.inference.sampling import NormalMixture, Sample, Space
 from abcstable.inference.weights import Weights
 
 # These were tuned on posteriors with two and four modes, a ring, a curved ridge, and 10 and 25 slopes.

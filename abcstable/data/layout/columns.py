@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 from abcstable import limits
 from abcstable.data.values import names
-from abcstable.data.values.date_codes import holds_dates
+from abcstable.data.values.date_columns import holds_dates
 from abcstable.data.values.dates import looks_like_date
 from abcstable.data.values.grid import Row, cell_at
 from abcstable.data.values.names import is_plainly_time

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Mask
-from abcstable.data.measured.season import Season, days_of, has_times_of_day
+from abcstable.data.measured.record import Season, days_of, has_times_of_day
 from abcstable.data.source import Source
 
 DAY = 86_400.0  # seconds

@@ -8,7 +8,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.data.layout.columns import Column
-from abcstable.data.layout.keys import Key, combined
+from abcstable.data.layout.conditions import Key, combined
 from abcstable.data.layout.table import Table
 from abcstable.data.values import names
 

@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from abcstable.arrays import Ints
-from abcstable.data.values.date_codes import direction
-from abcstable.data.values.date_columns import ORDER_REMEDY, Reading, Readings, is_monotone
+from abcstable.data.values.date_columns import ORDER_REMEDY, Reading, Readings, direction, is_monotone
 from abcstable.data.values.dates import DAY
 from abcstable.errors import InputError
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from abcstable.data.options import FileOptions
-from abcstable.data.readers.variables import variable_grids
+from abcstable.data.readers.npy import variable_grids
 from abcstable.data.values.grid import Grid, check_size
 from abcstable.errors import InputError
 

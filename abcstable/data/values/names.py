@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import lru_cache
 from itertools import chain, permutations
 
-from abcstable.data.values.date_words import WEEKDAY
+from abcstable.data.values.dates import WEEKDAY
 
 _DATE = (
     r"(?!update|candidate|validate|mandate)[a-z]*date|dates|datetime|timestamp|datum|fecha|dato|tarih|"

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from abcstable.algorithms.base import Algorithm
 from abcstable.errors import InputError
-from abcstable.integration.study import METHODS
+from abcstable.integration import METHODS
 from abcstable.models.base import DEFAULT_MODEL, Model
 from abcstable.models.user.model import UserModel
 from abcstable.models.user.table import TableModel

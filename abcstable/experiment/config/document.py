@@ -15,7 +15,7 @@ from pydantic_core import ErrorDetails
 from abcstable import limits
 from abcstable.data.readers.encoding import decode
 from abcstable.errors import InputError
-from abcstable.experiment.config import text_keys, yaml_text
+from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.config.yaml_text import KeyPath
 from abcstable.models.base import DEFAULT_MODEL
@@ -105,7 +105,7 @@ class Document:
     def validate(self) -> Config:
         given = {key: value for key, value in self.values.items() if value is not None}
         try:
-            return Config.model_validate(text_keys.in_any_locale(given))
+            return Config.model_validate(yaml_text.in_any_locale(given))
         except ValidationError as error:
             raise InputError("\n".join(map(self._describe, error.errors()[:_MAX_ERRORS_SHOWN]))) from None
 
@@ -138,9 +138,9 @@ def _split(override: str) -> tuple[str, Any]:
     key, path = key.strip(), tuple(key.strip().split("."))
     # Only brackets and quotes mean YAML here: "name=a: b" and "data.file=-" are text.
     lists_columns = key == "data.column" and re.fullmatch(r"\[[^][]+,[^][]+\]", text.strip())
-    brackets = () if text_keys.takes_one_text(key) and not lists_columns else ("[", "{")
+    brackets = () if yaml_text.takes_one_text(key) and not lists_columns else ("[", "{")
     is_yaml = text.lstrip().startswith((*brackets, '"', "'"))
-    if text_keys.takes_text(path) and not is_yaml:
+    if yaml_text.takes_text(path) and not is_yaml:
         value = yaml_text.scalar_at(path, text.strip())
     else:
         try:

@@ -23,7 +23,7 @@ from abcstable.experiment.groups.together import Learning, Show, tied
 from abcstable.inference.groups.hierarchy import Hierarchy
 from abcstable.inference.groups.settings import SETTINGS
 from abcstable.inference.local import shared
-from abcstable.inference.pooled.verdict import checks_of
+from abcstable.inference.pooled.answer import checks_of
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.weights import Weights
 from abcstable.models.user.model import UserModel

@@ -12,8 +12,7 @@ from abcstable import limits
 from abcstable.data.collinearity import INTERCEPT, idle_regressors, refuse_idle_inputs, refuse_too_many
 from abcstable.data.design import PLAIN_COLUMN, Design
 from abcstable.data.inputs import Inputs, gaps_in, mark_labels
-from abcstable.data.layout.conditions import conditions_in, meeting
-from abcstable.data.layout.keys import Key, key_columns
+from abcstable.data.layout.conditions import Key, conditions_in, key_columns, meeting
 from abcstable.data.layout.table import Table
 from abcstable.data.measured.timing import usual_step
 from abcstable.data.observations import Expected, Observations

@@ -10,35 +10,100 @@ from typing import Any
 
 import numpy as np
 
+from abcstable.arrays import Floats
 from abcstable.checks import Check
 from abcstable.data.design import PLAIN_COLUMN
 from abcstable.data.values.grid import Grid
-from abcstable.errors import InputError, ModelError
+from abcstable.errors import AbcStableError, InputError, ModelError
 from abcstable.execution.budget import BudgetMeter, BudgetSpent, Spent
 from abcstable.execution.executor import Executor
 from abcstable.execution.worker import supervised
 from abcstable.experiment import folder, reuse
-from abcstable.experiment.calibration import Calibrating, Replicate
+from abcstable.experiment.calibration import Calibrating, Replicate, against_truth, data_set
 from abcstable.experiment.config.document import write_config
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.groups import members as reading
 from abcstable.experiment.groups.alone import Fitted
-from abcstable.experiment.groups.calibrating import replicate
-from abcstable.experiment.groups.fitting import Found, hierarchically, independently, sharing
+from abcstable.experiment.groups.fitting import Found, hierarchically, independently, posteriors, sharing
 from abcstable.experiment.groups.gathering import gathered
 from abcstable.experiment.groups.members import Members
-from abcstable.experiment.groups.results import Groups, with_nans
+from abcstable.experiment.groups.results import Groups, name_in, with_nans
 from abcstable.experiment.groups.study import GroupStudy, study_in, study_of
-from abcstable.experiment.groups.together import simulations_for
+from abcstable.experiment.groups.together import simulations_for, tied
 from abcstable.experiment.job import BudgetKeys, Change, Draft, Saved
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.run.allowance import refuse_too_small
 from abcstable.experiment.run.kept import REUSED
-from abcstable.experiment.run.plan import Plan, quantity_of
+from abcstable.experiment.run.plan import Plan, Stream, quantity_of
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
+from abcstable.experiment.run.runner import Runner
 from abcstable.experiment.run.single import PlannedJob
+from abcstable.inference.posterior import Posterior
+from abcstable.inference.weights import Weights
 from abcstable.models.user.model import UserModel
 from abcstable.storage import to_json
+
+_REDRAWS = 100
+
+
+def replicate(study: GroupStudy, tick: Callable[[], None], index: int) -> dict[str, Any]:
+    rng = Stream.CALIBRATION.rng(study.config.seed, index)
+    with supervised(tick):
+        try:
+            return {"status": "complete", "parameters": _scores(study, rng, tick)}
+        except AbcStableError as error:
+            return {"status": "failed", "error": str(error)}
+
+
+def _scores(study: GroupStudy, rng: np.random.Generator, tick: Callable[[], None]) -> dict[str, Any]:
+    hierarchy, priors = study.hierarchy, [group.plan.config.prior.cut_by_model() for group in study.groups]
+    for _ in range(_REDRAWS):  # Inference takes a rejected data set for one that was never drawn.
+        if hierarchy:
+            common, stated = hierarchy.sample(1, rng)
+            truths = [prior.from_own(each) for prior, each in zip(priors, stated, strict=True)]
+        else:
+            truths = [prior.sample(1, rng) for prior in priors]
+        if all(
+            np.isfinite(prior.log_density(each)).all() for prior, each in zip(priors, truths, strict=True)
+        ):
+            datasets = [
+                data_set(prior.model, theta, group.plan.observed.size, rng)
+                for prior, theta, group in zip(priors, truths, study.groups, strict=True)
+            ]
+            if all(np.isfinite(each).all() for each in datasets):
+                break
+    else:
+        raise AbcStableError("The priors hardly ever give data that are finite in every group. Narrow them.")
+
+    blind, ends, scores = (
+        study.with_data(datasets, int(rng.integers(2**62))),
+        sorted({0, len(priors) - 1}),
+        {},
+    )
+    if hierarchy:
+        draws = tied(blind, Executor(), lambda phase, share: tick())[0].draws
+        scores = against_truth(_chains(draws.common), common, hierarchy.common_prior, rng)
+        found = {at: _chains(draws.theta[at], priors[at].from_own) for at in ends}
+    else:
+        together = sharing(blind)
+        shared = posteriors(blind, together, Executor(), lambda phase, share: tick())[0] if together else []
+        by_label = {group.label: each for group, each in zip(together, shared, strict=True)}
+        found = {
+            at: by_label.get(blind.groups[at].label)
+            or Runner(blind.groups[at].plan, Executor(), tick).run().posterior
+            for at in ends
+        }
+    for at, posterior in found.items():
+        own = against_truth(posterior, truths[at], priors[at], rng)
+        scores |= {
+            name_in(study.groups[at].label, name): row for name, row in own.items() if name not in scores
+        }
+    return scores
+
+
+def _chains(draws: Floats, converted: Callable[[Floats], Floats] = np.asarray) -> Posterior:
+    theta = converted(draws.reshape(-1, draws.shape[2]))
+    return Posterior(theta, Weights.equal(len(theta)), chains=len(draws))
 
 
 def draft(config: Config, observer: Observer, replicates: int | None, values: Any) -> Draft:

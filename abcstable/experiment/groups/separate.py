@@ -8,7 +8,7 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.data.layout.whole import read_columns
 from abcstable.data.source import Source
-from abcstable.diagnostics.modes import Mode
+from abcstable.diagnostics.weighted import Mode
 from abcstable.experiment.config.document import CONFIG, Document
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.groups.results import Groups, name_in, with_nans

@@ -17,7 +17,7 @@ from abcstable.experiment.groups.study import Group, GroupStudy
 from abcstable.experiment.run.allowance import REHEARSAL
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.runner import Runner
-from abcstable.inference.groups.hierarchy import Hierarchy
+from abcstable.inference.groups.hierarchy import Draws, GroupLikelihood, Hierarchy, Sampler
 from abcstable.inference.groups.learning import (
     LastRound,
     Likelihood,
@@ -26,9 +26,8 @@ from abcstable.inference.groups.learning import (
     covering,
     widened,
 )
-from abcstable.inference.groups.sampler import Draws, GroupLikelihood, Sampler
 from abcstable.inference.groups.settings import SETTINGS
-from abcstable.inference.sampling.space import Space
+from abcstable.inference.sampling import Space
 
 Show = Callable[[str, float], None]  # It is told the phase and the share done, and may raise to cancel.
 

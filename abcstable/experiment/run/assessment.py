@@ -16,8 +16,7 @@ from abcstable.data.values.date_columns import is_monotone
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.extremes import clipping_checks
 from abcstable.diagnostics.priors import Touch, prior_checks
-from abcstable.diagnostics.residuals import leverage_check, residual_checks
-from abcstable.diagnostics.series import has_spells, series_checks
+from abcstable.diagnostics.series import has_spells, leverage_check, residual_checks, series_checks
 from abcstable.diagnostics.undeclared import inputs_check, season_check, spacing_check, tail_checks
 from abcstable.diagnostics.weighted import narrowing_check, weight_checks, weight_figures
 from abcstable.experiment.config.schema import Config

@@ -36,7 +36,7 @@ from abcstable.experiment.run.stored_data import load_data, save_data
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import Model
 from abcstable.models.multivariate import Multivariate
-from abcstable.models.parameterizations import WORKING
+from abcstable.models.parameter import WORKING
 from abcstable.models.user.model import UserModel
 from abcstable.models.user.table import TableModel
 from abcstable.storage import read_columns, reading

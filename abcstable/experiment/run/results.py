@@ -1,4 +1,4 @@
-"""A finished run, in memory and in its folder."""
+"""A finished run, in memory and in its folder, and its CI table."""
 
 import csv
 import math
@@ -12,20 +12,21 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check
+from abcstable.data.options import measured_in_words
 from abcstable.data.source import Source
 from abcstable.diagnostics.convergence import mixing
 from abcstable.diagnostics.joint import Joint
-from abcstable.diagnostics.modes import Mode, modes
 from abcstable.diagnostics.predictive import Predictive
+from abcstable.diagnostics.weighted import Mode, modes
 from abcstable.errors import InputError
 from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config
-from abcstable.experiment.result import Result
+from abcstable.experiment.result import Result, TextTable, figure, to_precision
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
-from abcstable.models.base import Hidden
+from abcstable.models.base import DEFAULT_MODEL, Hidden
 from abcstable.models.multivariate import Multivariate
-from abcstable.models.parameterizations import WORKING
+from abcstable.models.parameter import WORKING
 from abcstable.models.user.table import TableModel
 from abcstable.storage import read_arrays, read_columns, read_json, reading
 from abcstable.text import quoted
@@ -293,3 +294,46 @@ def refuse_unfinished(path: Path) -> dict[str, Any]:
     if record["status"] not in folder.FINISHED:
         raise InputError(f"{path} is unfinished. To go on:\n  abcstable resume {quoted(path)}")
     return record
+
+
+def summary_table(run: Run) -> TextTable:
+    truth = ["truth"] if run.config.data.truth else []
+    model, location = run.config.model, run.s0_location
+    working = (
+        {f"{run.parameters[model.affine[1]]} ({WORKING})": location} if location and model.affine else {}
+    )
+    rows = []
+    for name, row in (run.summary | working).items():
+        cells = [to_precision(row[key], row["sd"]) for key in ("mean", "sd", "median", "low", "high")]
+        fixed = name in run.parameters and name not in run.free
+        estimate = [cells[0], "fixed", "", "", "", ""] if fixed else [*cells, figure(row["mcse"], 2)]
+        digits = 12 if name in run.parameters else 4
+        rows.append([name, *(figure(row.get(key), digits) for key in truth), *estimate])
+    setting = [model.name] if model.name != DEFAULT_MODEL else []
+    setting += [f"{run.config.parameterization} parameterization"] if model.parameterizations.several else []
+    caution = model.parameterizations.caution if run.location_misleads else ""
+    notes = _measured_note(run), caution, _modes_note(run)
+    return TextTable(
+        f"Posterior for {run.config.name} ({', '.join(setting)})",
+        ["", *truth, "mean", "sd", "median", "2.5%", "97.5%", "MC error"],
+        rows,
+        " ".join(filter(None, notes)),
+    )
+
+
+def _measured_note(run: Run) -> str:
+    """So that a reader of the table alone knows what was allowed for."""
+
+    said = measured_in_words(run.config.data.measured)
+    usual = " The parameters are those of the usual step." if run.config.data.durations else ""
+    return said and f"The values are taken as {said}.{usual}"
+
+
+def _modes_note(run: Run) -> str:
+    def listed(name: str) -> str:
+        sd = run.summary[name]["sd"]
+        each = [f"{to_precision(mode.median, sd)} ({mode.weight:.0%})" for mode in run.modes[name]]
+        return f"{name} near {', '.join(each[:-1])} and {each[-1]}"
+
+    found = "; ".join(map(listed, run.modes))
+    return found and f"A mean and an interval hide several modes, here with their weights: {found}."

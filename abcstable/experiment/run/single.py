@@ -18,12 +18,11 @@ from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.job import CHECKPOINT, START_OVER, BudgetKeys, Change, Job, Saved
 from abcstable.experiment.run.assessment import assess
-from abcstable.experiment.run.hidden import write_hidden
 from abcstable.experiment.run.kept import OWN, Kept, keep
 from abcstable.experiment.run.plan import CONFIG, Plan
-from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run
+from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run, summary_table
 from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
-from abcstable.experiment.run.tables import summary_table
+from abcstable.experiment.run.stored_data import write_hidden
 from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.user.model import UserModel
 from abcstable.models.user.table import TableModel

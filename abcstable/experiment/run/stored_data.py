@@ -1,4 +1,4 @@
-"""A run folder's own copy of its data: observed.csv, with nan in any gaps, and what is known of its rows."""
+"""A run folder's files of rows: its own copy of the data, and any hidden path, such as volatility.csv."""
 
 import csv
 from pathlib import Path
@@ -9,6 +9,8 @@ from abcstable.arrays import Floats
 from abcstable.data.design import PLAIN_COLUMN, Design, Formats
 from abcstable.data.measured.record import Measurement
 from abcstable.data.options import FileOptions
+from abcstable.data.values.date_columns import finest_unit
+from abcstable.models.base import Hidden
 from abcstable.storage import load_record, read_json, reading, save_record, write_columns, write_json
 
 OBSERVED, INPUTS = "observed.csv", "inputs.csv"
@@ -57,3 +59,16 @@ def _table(path: Path, width: int) -> Floats:
         if len(next(csv.reader([file.readline()]))) != width:
             raise ValueError(f"it should have {width} columns")
         return np.loadtxt(file, delimiter=",", ndmin=2)
+
+
+def write_hidden(folder: Path, hidden: Hidden, times: np.ndarray | None) -> None:
+    columns: dict[str, np.ndarray] = {"t": np.arange(1, hidden.below.size + 1)}
+    if times is not None:
+        columns["date"] = date_texts(times)
+    columns |= {name: np.char.mod("%.6g", values) for name, values in hidden.columns.items()}
+    write_columns(folder / f"{hidden.name}.csv", columns)
+
+
+def date_texts(times: np.ndarray) -> np.ndarray:
+    """ISO dates, with the time of day only if some have one."""
+    return np.datetime_as_string(times, finest_unit(times))

@@ -9,21 +9,21 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.checks import Check, judge
-from abcstable.diagnostics.stored.reach import Reach, nearby_check
+from abcstable.diagnostics.reach import Reach, nearby_check
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.runner import adjusted
 from abcstable.experiment.stored.loading import Stored
 from abcstable.experiment.stored.priors import TablePriors
 from abcstable.inference.earlier import Earlier
-from abcstable.inference.estimators.evening import Scale
+from abcstable.inference.estimators.scaling import Scale
 from abcstable.inference.kernels import KERNELS
-from abcstable.inference.pooled.verdict import checks_of
+from abcstable.inference.pooled.answer import checks_of
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.stored.choosing import Chances, confusion, learned_chances
+from abcstable.inference.stored.informativeness import Informativeness
 from abcstable.inference.stored.learning import TableLearner
 from abcstable.inference.stored.settings import SETTINGS
-from abcstable.inference.stored.telling import Informativeness
 from abcstable.inference.stored.textbook import Nearest
 from abcstable.inference.weights import Weights
 
@@ -40,15 +40,15 @@ class TableFit:
         self._config, self._stored, self._tick = config, stored, tick
         self._sound = np.flatnonzero(stored.succeeded)
         some = self._sound[: SETTINGS.most_ranked]
-        self._telling = Informativeness.of(stored.features[some], causes[some])
+        self._informativeness = Informativeness.of(stored.features[some], causes[some])
         self._is_textbook = config.algorithm.name == "rejection"
-        self._used = self._telling.useful | self._is_textbook
+        self._used = self._informativeness.useful | self._is_textbook
         self._reach = Reach(stored.features, self._sound, stored.origin, stored.summaries, self._used)
 
     @property
     def ranking(self) -> list[dict[str, Any]]:
         """The summaries, the most telling first."""
-        names, bits = self._stored.summaries, self._telling.bits
+        names, bits = self._stored.summaries, self._informativeness.bits
         order = np.argsort(-bits, kind="stable")
         return [{"name": names[at], "bits": float(bits[at]), "used": bool(self._used[at])} for at in order]
 

@@ -23,13 +23,12 @@ from abcstable.experiment.job import execute
 from abcstable.experiment.observer import Observer
 from abcstable.experiment.result import Result
 from abcstable.experiment.run import single
-from abcstable.experiment.run.hidden import date_texts
 from abcstable.experiment.run.plan import OBSERVED, Plan, Stream, resolve
 from abcstable.experiment.run.results import Run
+from abcstable.experiment.run.stored_data import date_texts
 from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder, whole_number
-from abcstable.forecast.exceedances import Exceedances
 from abcstable.forecast.levels import Level
-from abcstable.forecast.one_step import OneStep, one_step
+from abcstable.forecast.one_step import Exceedances, OneStep, one_step
 from abcstable.inference.priors.prior import model_priors
 from abcstable.models.base import Model
 from abcstable.models.measured import Measured, measured_model

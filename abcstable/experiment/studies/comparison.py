@@ -14,7 +14,7 @@ from abcstable.experiment.groups.results import Groups, name_in, open_fit
 from abcstable.experiment.result import Result
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.study import separately
-from abcstable.models.parameterizations import WORKING
+from abcstable.models.parameter import WORKING
 from abcstable.storage import to_csv, write_json, write_text
 
 _LEVELS = ((np.arange(500) + 0.5) / 500).tolist()

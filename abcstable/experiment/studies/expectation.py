@@ -8,7 +8,7 @@ import numpy as np
 
 from abcstable.experiment import folder
 from abcstable.experiment.result import Result
-from abcstable.integration.study import Replicates, Study
+from abcstable.integration import Replicates, Study
 from abcstable.storage import to_csv, write_columns, write_json, write_text
 
 

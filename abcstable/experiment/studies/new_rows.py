@@ -43,7 +43,7 @@ from abcstable.experiment.studies.study import (
 )
 from abcstable.forecast.later_rows import Past, given_the_past
 from abcstable.forecast.levels import Level
-from abcstable.forecast.simulated import tail_power
+from abcstable.forecast.quantiles import tail_power
 from abcstable.inference.simulator import Simulator
 from abcstable.models.base import Model
 from abcstable.models.measured import Measured

@@ -12,7 +12,7 @@ import numpy as np
 from abcstable import limits
 from abcstable.arrays import Floats
 from abcstable.checks import Check, gravest, judge
-from abcstable.data.holdings import in_words, sum_note
+from abcstable.data.options import in_words, sum_note
 from abcstable.errors import InputError
 from abcstable.execution.executor import Executor, stopping
 from abcstable.experiment.groups.results import Groups
@@ -34,8 +34,7 @@ from abcstable.experiment.studies.study import (
     whole_number,
 )
 from abcstable.forecast.levels import Level
-from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive_quantile
-from abcstable.forecast.simulated import simulated_quantiles
+from abcstable.forecast.quantiles import LEAST_POWER, Part, Quantile, predictive_quantile, simulated_quantiles
 from abcstable.models.base import Model
 from abcstable.models.multivariate import Multivariate
 from abcstable.storage import to_csv, write_json, write_text

@@ -17,11 +17,20 @@ from abcstable.experiment.result import Result
 from abcstable.experiment.run.plan import Stream
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.study import SUMMARY, counter, inherited_check, new_folder, sum_checks
-from abcstable.sequential.rare import estimates
-from abcstable.sequential.rare.estimates import ChanceEstimate, conditional_law, weighted_paths
-from abcstable.sequential.rare.event import Event
-from abcstable.sequential.rare.guide import Guide
-from abcstable.sequential.rare.methods import METHODS, PathBatch, Replicates, run_batch
+from abcstable.sequential.rare.event import Event, Guide
+from abcstable.sequential.rare.methods import (
+    METHODS,
+    ChanceEstimate,
+    PathBatch,
+    Replicates,
+    balance_check,
+    conditional_law,
+    error_check,
+    ess_check,
+    leaving_check,
+    run_batch,
+    weighted_paths,
+)
 from abcstable.stable.law import StableLaw
 from abcstable.storage import to_csv, write_columns, write_json, write_text
 
@@ -149,13 +158,13 @@ class RarePaths(Result):
             return [judge("impossible", seen, "The probability is exactly 0.", warn=True), *checks]
         better = "" if question.methods[0] == "truncated" else " Or use --method truncated."
         more = "--replicates" if question.source and self.paths.size else "--particles and --replicates"
-        checks.append(estimates.error_check(self.estimate, f"Raise {more}.{better}"))
+        checks.append(error_check(self.estimate, f"Raise {more}.{better}"))
         if self.probability > LIKELY and np.isfinite([event.low, event.high]).any():
-            checks.append(estimates.leaving_check(self.estimate, is_guided=question.is_guided))
+            checks.append(leaving_check(self.estimate, is_guided=question.is_guided))
         if self.paths.size:
-            checks.append(estimates.ess_check(self._replicates, f"Raise --particles.{better}"))
+            checks.append(ess_check(self._replicates, f"Raise --particles.{better}"))
             if event.steps > 1 and abs(event.phi) > 1e-6 and np.all(question.scales == 1):
-                checks.append(estimates.balance_check(event, question.laws, self._replicates, self.estimate))
+                checks.append(balance_check(event, question.laws, self._replicates, self.estimate))
         return checks
 
     def as_json(self) -> dict[str, Any]:

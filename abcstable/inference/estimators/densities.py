@@ -14,10 +14,8 @@ from abcstable.inference.estimators.scaling import Scaling
 from abcstable.inference.estimators.settings import SETTINGS
 from abcstable.inference.estimators.statistic import LinearStatistic
 from abcstable.inference.estimators.training_set import Survival
-from abcstable.inference.network.conditional import Conditional
-from abcstable.inference.network.layers import Network
-from abcstable.inference.sampling.mixture import NormalMixture
-from abcstable.inference.sampling.space import Parameters
+from abcstable.inference.network import Conditional, Network
+from abcstable.inference.sampling import NormalMixture, Parameters
 from abcstable.summaries.regression import LinearFit
 
 

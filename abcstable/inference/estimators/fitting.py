@@ -17,7 +17,7 @@ from abcstable.inference.estimators.scaling import Scaling
 from abcstable.inference.estimators.settings import SETTINGS
 from abcstable.inference.estimators.statistic import LinearStatistic
 from abcstable.inference.estimators.training_set import TrainingSet
-from abcstable.inference.network.training import Examples, Training
+from abcstable.inference.network import Examples, Training
 from abcstable.inference.weights import Weights
 from abcstable.summaries.regression import RIDGE, LinearFit, least_squares
 

@@ -11,8 +11,7 @@ from abcstable.errors import NoPosterior
 from abcstable.execution.executor import Executor
 from abcstable.inference.estimators.scaling import Scaling
 from abcstable.inference.estimators.settings import SETTINGS
-from abcstable.inference.sampling.mixture import NormalMixture
-from abcstable.inference.sampling.space import Space
+from abcstable.inference.sampling import NormalMixture, Space
 from abcstable.inference.simulations import LogIntensity, Simulations
 from abcstable.inference.weights import Weights
 from abcstable.summaries.features import Taming

@@ -10,18 +10,16 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.inference.estimators.densities import Estimator
 from abcstable.inference.estimators.fitting import Fit
-from abcstable.inference.estimators.moments import condensed
+from abcstable.inference.estimators.statistic import condensed
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.groups.settings import SETTINGS
 from abcstable.inference.pooled import settings as pooled
 from abcstable.inference.pooled.answer import Answer, learned_answer
 from abcstable.inference.pooled.description import Describer, Description
-from abcstable.inference.pooled.selection import Selected, Selection
+from abcstable.inference.pooled.selection import Mean, Selected, Selection, Validation
 from abcstable.inference.pooled.settings import LearnerName
-from abcstable.inference.pooled.validation import Mean, Validation
 from abcstable.inference.problem import Problem
-from abcstable.inference.sampling.mixture import NormalMixture
-from abcstable.inference.sampling.space import Parameters, Space
+from abcstable.inference.sampling import NormalMixture, Parameters, Space
 from abcstable.inference.simulations import Simulations
 from abcstable.inference.weights import Weights, tempered
 from abcstable.summaries.regression import least_squares

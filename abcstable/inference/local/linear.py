@@ -18,7 +18,7 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints, Reals
 from abcstable.inference.distance import length, whitener
-from abcstable.inference.local.rounds import Draws, Round
+from abcstable.inference.local.samplers import Draws, Round
 from abcstable.inference.local.settings import SETTINGS
 from abcstable.inference.weights import Weights, ess_share, tempered
 from abcstable.summaries.regression import influences, least_squares, shifted

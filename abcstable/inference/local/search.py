@@ -13,9 +13,7 @@ from abcstable.arrays import Floats
 from abcstable.checks import Check, judge
 from abcstable.errors import NoPosterior
 from abcstable.inference.distance import inverse_root, length
-from abcstable.inference.local.proposal import Change, NormalProposal
-from abcstable.inference.local.rounds import Draws, Round
-from abcstable.inference.local.samplers import SolveScaleAndLocation
+from abcstable.inference.local.samplers import Change, Draws, NormalProposal, Round, SolveScaleAndLocation
 from abcstable.inference.local.settings import SETTINGS
 from abcstable.inference.local.shared import can_share, simulate_shared
 from abcstable.inference.local.stages import samplers_for, stages_for

@@ -15,12 +15,11 @@ from collections.abc import Hashable
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.inference.local.proposal import NormalProposal
-from abcstable.inference.local.samplers import DrawAll, SolveScaleAndLocation
+from abcstable.inference.local.samplers import DrawAll, NormalProposal, SolveScaleAndLocation
 from abcstable.inference.local.settings import SETTINGS
 from abcstable.inference.priors.transform import Transform
 from abcstable.inference.simulator import summarise_ranks
-from abcstable.inference.uniforms import open_uniform
+from abcstable.inference.weights import open_uniform
 from abcstable.models.base import in_blocks
 from abcstable.summaries.order import OrderSummary
 

@@ -7,9 +7,8 @@ import numpy as np
 from abcstable.arrays import Floats, Ints, Reals
 from abcstable.inference.estimators.fitting import Fit
 from abcstable.inference.pooled.settings import SETTINGS
-from abcstable.inference.sampling import importance
-from abcstable.inference.sampling.importance import ImportanceSampler, Sample
-from abcstable.inference.sampling.space import Parameters
+from abcstable.inference.sampling import SETTINGS as SAMPLING
+from abcstable.inference.sampling import ImportanceSampler, Parameters, Sample
 from abcstable.inference.weights import Weights, tempered
 
 
@@ -59,7 +58,7 @@ class Target:
 
     def _first_sample(self) -> Sample:
         """The simulated θ themselves, which cover every mode that was ever in reach, and some fresh ones."""
-        training, batch = self._training, importance.SETTINGS.batch
+        training, batch = self._training, SAMPLING.batch
         fresh, tries = training.space.draw(training.proposal, batch, training.rng)
         step = 1 + training.table.size // batch
         theta = training.space(np.vstack([training.table.reals[::step], fresh]))

@@ -14,13 +14,11 @@ from abcstable.checks import Check
 from abcstable.data.design import Design
 from abcstable.inference.estimators.statistic import LinearStatistic
 from abcstable.inference.estimators.training_set import TrainingSet
-from abcstable.inference.features.components import Binned, with_new_components
-from abcstable.inference.features.extended import Extended, Extension, WithValues
+from abcstable.inference.features.extended import Binned, Extended, Extension, WithValues, with_new_components
 from abcstable.inference.features.row_model import RowModel
 from abcstable.inference.pooled.settings import SETTINGS, FeaturesName
 from abcstable.inference.problem import Problem
-from abcstable.inference.sampling.mixture import NormalMixture
-from abcstable.inference.sampling.space import Space
+from abcstable.inference.sampling import NormalMixture, Space
 from abcstable.inference.simulations import Simulations
 from abcstable.inference.weights import Weights
 from abcstable.summaries.features import FEW, Features

@@ -1,18 +1,22 @@
-"""Where the next round simulates."""
+"""Where the next round simulates, and how many rows it needs beside those that there are."""
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
 
+from abcstable.arrays import Floats
 from abcstable.inference.pooled.conditioning import Target
 from abcstable.inference.pooled.settings import SETTINGS
 from abcstable.inference.problem import Problem
-from abcstable.inference.sampling.importance import Sample
-from abcstable.inference.sampling.mixture import NormalMixture
-from abcstable.inference.sampling.space import Space
+from abcstable.inference.sampling import NormalMixture, Sample, Space
+from abcstable.inference.simulations import LogIntensity
 from abcstable.inference.weights import Weights, tempered
 
 _MOST_LOG_RATIO = 100.0
+
+_DRAWS = 2000
+_MOST_LOG_WEIGHT = 50.0
 
 
 class Proposal(NamedTuple):
@@ -57,3 +61,29 @@ def next_proposal(flattened: Target) -> tuple[Proposal, Sample]:
         before = NormalMixture.normal(training.theta.reals, Weights.of(training.weights))
         mixture = mixture.times(1 - SETTINGS.remembered).plus(before.times(SETTINGS.remembered))
     return Proposal(mixture, bool(has_settled), is_shaped), sharp.thinned(SETTINGS.pilot_draws, training.rng)
+
+
+# What the rows so far are worth as a sample from a proposal, and how many more it needs. Rows with the
+# intensity λ are worth 1 / E[q / λ] draws from the proposal q, with the mean taken under q. That is their
+# effective sample size. But it is found from new draws of θ, and so it also sees a region with no row.
+
+
+class Supply(NamedTuple):
+    ratios: Floats  # λ / q at draws from q
+
+    @classmethod
+    def of(
+        cls, space: Space, log_intensity: LogIntensity, proposal: NormalMixture, rng: np.random.Generator
+    ) -> "Supply":
+        reals, tries = space.draw(proposal, _DRAWS, rng)
+        theta = space(reals)
+        logs = log_intensity(theta) - theta.log_density(proposal) - np.log(tries)
+        return cls(np.exp(np.clip(logs, -_MOST_LOG_WEIGHT, _MOST_LOG_WEIGHT)))
+
+    def rows(self, added: int = 0) -> float:
+        """The effective ones, once so many are `added` from the proposal itself."""
+        return float(1 / np.mean(1 / (self.ratios + added)))
+
+    def lacking(self, wanted: int) -> int:
+        """The fewest to add, for so many effective rows."""
+        return bisect_left(range(wanted), wanted, key=lambda added: round(self.rows(added)))

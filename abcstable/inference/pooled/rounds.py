@@ -12,12 +12,11 @@ from abcstable.inference.features.noise import NoiseSizes
 from abcstable.inference.pooled.answer import Answer, exact_matches, learned_answer
 from abcstable.inference.pooled.conditioning import Target
 from abcstable.inference.pooled.description import Describer, Description, gain_of_learning
-from abcstable.inference.pooled.proposals import Proposal, next_proposal
+from abcstable.inference.pooled.proposals import Proposal, Supply, next_proposal
 from abcstable.inference.pooled.selection import Selection
 from abcstable.inference.pooled.settings import SETTINGS, FeaturesName, LearnerName
-from abcstable.inference.pooled.supply import Supply
 from abcstable.inference.problem import Problem
-from abcstable.inference.sampling.space import Space
+from abcstable.inference.sampling import Space
 from abcstable.inference.simulations import Simulations
 
 

@@ -10,10 +10,9 @@ import numpy as np
 from abcstable.arrays import Floats, Mask, Reals
 from abcstable.errors import InputError
 from abcstable.inference.priors.distributions import Distribution, Integer, Root, Uniform, prior_from
-from abcstable.inference.uniforms import open_uniform
+from abcstable.inference.weights import open_uniform
 from abcstable.models.base import Model
-from abcstable.models.parameter import Parameter
-from abcstable.models.parameterizations import WORKING
+from abcstable.models.parameter import WORKING, Parameter
 
 _ENOUGH_ALLOWED, _MOST_DRAWS = 10_000, 2**23
 

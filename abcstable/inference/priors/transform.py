@@ -1,27 +1,73 @@
-"""A change of variables under which a posterior is nearly normal, and so fit for regression.
-
-A parameter with a pole c, such as a scale's 0, becomes log |θ − c|. `unconstrained` then takes a bounded
-coordinate to the real line. `log_prior` holds the Jacobian, so weights are right in any transform.
-
-A prior may hold in other terms than the simulator's. The stable law's S1 location δ₁ is such: the data
-pin down δ₀ = δ₁ + βγ tan(πα/2), which near α = 1 is a sharply curved ridge. So
-a transform may take δ₀ as a coordinate in place of δ₁, or of α or β, which is then solved from it.
-"""
+"""Maps from the parameters to the real line, on which draws can be moved without leaving the priors."""
 
 import copy
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.inference.priors.links import Interval, constrained, log_slope, unconstrained
 from abcstable.inference.priors.prior import Prior
 from abcstable.inference.weights import Weights
-from abcstable.models.parameter import from_logs, logs_from_poles
-from abcstable.models.parameterizations import WORKING
+from abcstable.models.parameter import WORKING, from_logs, logs_from_poles
+from abcstable.normal import normal_cdf, normal_quantile
 
 OWN = -1  # no parameter is replaced
 # By how much another transform must fit better, in log volume; tuned on a fixed S1 location near α = 1.
 HYSTERESIS = 0.15
+
+
+class Bounded(Protocol):
+    @property
+    def low(self) -> float: ...
+    @property
+    def high(self) -> float: ...
+
+
+class Interval(NamedTuple):
+    low: float = -np.inf
+    high: float = np.inf
+
+
+def unconstrained(x: Floats, marginal: Bounded) -> Floats:
+    """Probit between two bounds, log beside one, or nothing.
+
+    The logit's long tails make draws near a bound too influential: sds came out a tenth too small.
+    """
+    low, high = marginal.low, marginal.high
+    if np.isfinite(low) and np.isfinite(high):
+        return normal_quantile(np.clip((x - low) / (high - low), 1e-300, 1 - 1e-16))
+    if np.isfinite(high):
+        return -np.log(np.maximum(high - x, 1e-300))
+    return np.log(np.maximum(x - low, 1e-300)) if np.isfinite(low) else x
+
+
+def constrained(real: Floats, marginal: Bounded) -> Floats:
+    low, high = marginal.low, marginal.high
+    if np.isfinite(low) and np.isfinite(high):
+        x = low + (high - low) * normal_cdf(real)
+    elif np.isfinite(high):
+        x = high - np.exp(np.minimum(-real, 700))
+    elif np.isfinite(low):
+        x = low + np.exp(np.minimum(real, 700))
+    else:
+        return real
+    return np.clip(x, np.nextafter(low, high), np.nextafter(high, low))
+
+
+def log_slope(real: Floats, marginal: Bounded) -> Floats:
+    """Of `constrained`."""
+    low, high = marginal.low, marginal.high
+    if np.isfinite(low) and np.isfinite(high):
+        return np.log((high - low) / np.sqrt(2 * np.pi)) - real**2 / 2
+    return -real if np.isfinite(high) else real * np.isfinite(low)
+
+
+# A change of variables under which a posterior is nearly normal, and so fit for regression. A parameter with
+# a pole c, such as a scale's 0, becomes log |θ − c|. `unconstrained` then takes a bounded coordinate to the
+# real line. `log_prior` holds the Jacobian, so weights are right in any transform. A prior may hold in other
+# terms than the simulator's. The stable law's S1 location δ₁ is such: the data pin down δ₀ = δ₁ + βγ
+# tan(πα/2), which near α = 1 is a sharply curved ridge. So a transform may take δ₀ as a coordinate in place
+# of δ₁, or of α or β, which is then solved from it.
 
 
 class Transform:

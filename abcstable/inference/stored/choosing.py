@@ -14,8 +14,7 @@ from abcstable.arrays import Floats, Ints
 from abcstable.inference.distance import inverse_root
 from abcstable.inference.estimators import settings as estimators
 from abcstable.inference.estimators.scaling import Scaling
-from abcstable.inference.network.classes import Classifier
-from abcstable.inference.network.training import Examples, train
+from abcstable.inference.network import Classifier, Examples, train
 from abcstable.inference.stored.settings import SETTINGS
 from abcstable.summaries.regression import in_parts
 

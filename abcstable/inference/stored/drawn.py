@@ -8,11 +8,11 @@ import numpy as np
 from abcstable.arrays import Floats, Ints
 from abcstable.inference.priors.distributions import Distribution, Quantiles
 from abcstable.inference.priors.prior import Marginal, Prior, topped_up
-from abcstable.inference.sampling.mixture import NormalMixture
+from abcstable.inference.sampling import NormalMixture
 from abcstable.inference.stored.settings import SETTINGS
 from abcstable.inference.weights import Weights
 from abcstable.models.base import Model
-from abcstable.models.parameterizations import WORKING
+from abcstable.models.parameter import WORKING
 from abcstable.normal import normal_cdf, normal_quantile
 
 

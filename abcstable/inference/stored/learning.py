@@ -16,12 +16,10 @@ from abcstable.inference.estimators.fitting import Fit
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled import settings as pooled
 from abcstable.inference.pooled.answer import Answer, exact_matches, learned_answer
-from abcstable.inference.pooled.selection import Selected, Selection
+from abcstable.inference.pooled.selection import Selected, Selection, Validation
 from abcstable.inference.pooled.settings import LearnerName
-from abcstable.inference.pooled.validation import Validation
 from abcstable.inference.priors.prior import Prior, topped_up
-from abcstable.inference.sampling.mixture import NormalMixture
-from abcstable.inference.sampling.space import Parameters, Space
+from abcstable.inference.sampling import NormalMixture, Parameters, Space
 from abcstable.inference.simulations import Simulations
 from abcstable.inference.stored.settings import SETTINGS
 from abcstable.inference.weights import Weights

@@ -20,13 +20,19 @@ from abcstable.data.design import Design, argument_name
 from abcstable.errors import InputError, ModelError
 from abcstable.models.base import LogLikelihood, Model
 from abcstable.models.parameter import Parameter
-from abcstable.models.user import constancy
 from abcstable.models.user.calls import Calls
-from abcstable.models.user.constancy import Probe, subject_of
 from abcstable.models.user.derived import RESERVED, Derived, derived_at
 from abcstable.models.user.files import ModelFiles
 from abcstable.models.user.isolation import Isolated, Summarised
-from abcstable.models.user.trial import Trial
+from abcstable.models.user.trial import (
+    Probe,
+    Trial,
+    changed_since,
+    constancy_checks,
+    probed_again,
+    recorded,
+    subject_of,
+)
 from abcstable.summaries.base import Summary
 from abcstable.summaries.features import FEW, Features
 from abcstable.summaries.tabular import Tabular
@@ -181,10 +187,10 @@ class UserModel(Model):
 
         A run that `starts_over` mixes nothing, so there the user may have edited it.
         """
-        first = constancy.recorded(code := self.for_data(observed).code)
+        first = recorded(code := self.for_data(observed).code)
         if starts_over and first and first.subject != subject_of(code, observed):
             return self._with_probe(None)
-        return self._with_probe(constancy.probed_again(code, observed, warn) or first)
+        return self._with_probe(probed_again(code, observed, warn) or first)
 
     def differences(self, earlier: Self, observed: Floats, spend: Callable[[int], None]) -> Iterator[str]:
         """In words, each way in which it is not the model of an earlier run, whose data are given."""
@@ -197,15 +203,15 @@ class UserModel(Model):
             yield f"{name} is a whole number in only one of the two"
         plain = Design.plain(observed.size)
         yield from (self.design or plain).differences(earlier.design or plain)
-        if first := constancy.recorded(earlier.code):
+        if first := recorded(earlier.code):
             spend(len(first.theta))
             code = self._with(names=earlier._names, design=earlier._design).for_data(observed).code
-            for name in constancy.changed_since(first, code, observed):
+            for name in changed_since(first, code, observed):
                 yield f"for the same arguments, {name} now gives other values"
 
     def constancy_checks(self, observed: Floats, spend: Callable[[int], None]) -> list[Check]:
-        spend(len(first.theta) if (first := constancy.recorded(self.code)) else 0)
-        return constancy.constancy_checks(self.for_data(observed).code, observed)
+        spend(len(first.theta) if (first := recorded(self.code)) else 0)
+        return constancy_checks(self.for_data(observed).code, observed)
 
     def save(self, folder: Path, *, with_code: bool = True) -> None:
         if with_code:

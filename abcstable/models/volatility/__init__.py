@@ -23,11 +23,17 @@ from abcstable.models.parameter import Parameter
 from abcstable.models.predictive import OneStepPredictive, OneStepView
 from abcstable.models.stable import Stable, StableNoise
 from abcstable.models.student_t import StudentT
-from abcstable.models.volatility import filters, forecasts, scales
-from abcstable.models.volatility.dynamics import Dynamics, Series, autoregression, of_noise, over_durations
+from abcstable.models.volatility import filters, forecasts
+from abcstable.models.volatility.dynamics import (
+    Dynamics,
+    NormalScores,
+    Series,
+    autoregression,
+    of_noise,
+    over_durations,
+)
 from abcstable.models.volatility.features import LeveredScale, LocalScale, OutOfSeason
-from abcstable.models.volatility.particles import particle_likelihood
-from abcstable.models.volatility.scores import NormalScores
+from abcstable.models.volatility.filters import particle_likelihood
 from abcstable.stable.blocks import float32_normals
 from abcstable.stable.density import MIN_DENSITY_ALPHA
 from abcstable.summaries.features import Features, Invariant
@@ -117,7 +123,7 @@ class VolatilityModel(Model):
         )
 
     def hidden(self, observed: Floats, theta: Floats) -> Hidden:
-        return scales.hidden_scale(self.noise, Series.of(observed, self.measurement), theta)
+        return forecasts.hidden_scale(self.noise, Series.of(observed, self.measurement), theta)
 
     def usual_predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
         return forecasts.predictives(self.noise, Series.of(observed, self.measurement), theta)

@@ -7,21 +7,21 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.experiment.run.results import Run
 from abcstable.models.user.table import TableModel
-from abcstable.report.plots import fit_plots, joint_plots, misfit_plots, posterior_plots, series_plots
+from abcstable.report.plots import fit_plots, posterior_plots, series_plots
 from abcstable.report.plots.canvas import Plot
-from abcstable.report.plots.chain_plots import chain_plots
+from abcstable.report.plots.posterior_plots import chain_plots
 
 
 def plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plot]:
     bands = run.predictive.bands if run.predictive and not run.hidden else None
     if run.joint:
-        yield from joint_plots.plots(run)
+        yield from fit_plots.joint_plots(run)
     if run.predictive and run.predictive.conditions and (design := run.config.model.design):
-        yield misfit_plots.by_condition(design, run.predictive.conditions)
+        yield fit_plots.by_condition(design, run.predictive.conditions)
     elif bands:
         yield series_plots.against_bands(run, bands)
     if run.predictive and run.predictive.misfits:
-        yield misfit_plots.worst(run.predictive.misfits)
+        yield fit_plots.worst(run.predictive.misfits)
     if run.hidden:
         yield series_plots.over_time(run)
     yield posterior_plots.marginals(run)

@@ -1,12 +1,4 @@
-"""The isotropic stable law in d dimensions: its draws, √(2A)·G, and its density by the radius.
-
-G is standard normal, and A is positive stable with E exp(−sA) = exp(−s^(α/2)) (Nolan 2013). The
-characteristic function is exp(−|t|^α).
-
-The radius R has the moments E Rˢ = 2ˢ Γ(1 − s/α) Γ((d + s)/2) / (Γ(1 − s/2) Γ(d/2)), so the density of
-log R is one Fourier transform along a line Re s = c. Each point takes the line on which it keeps the most
-digits. Far out it is the first term of the tail's series. Tables at fixed α are built when first needed.
-"""
+"""Stable vectors: the isotropic law, and sums of totally skewed rays for a discrete spectral measure."""
 
 import math
 from functools import cache
@@ -22,6 +14,14 @@ _FIRST, _STEP, _NODES = -12.0, 0.02, 2000  # in log r; below the first the densi
 _LENGTH, _TERMS = 2**14, 2600  # of the transform; later terms vanish
 _PURE_POWER = 14.0  # in α log r
 _ALPHA_STEP, _NEAREST_TWO = 0.125, 1e-8  # in log((2 − α) / α), in which the log density is smooth
+
+
+# The isotropic stable law in d dimensions: its draws, √(2A)·G, and its density by the radius. G is standard
+# normal, and A is positive stable with E exp(−sA) = exp(−s^(α/2)) (Nolan 2013). The characteristic function
+# is exp(−|t|^α). The radius R has the moments E Rˢ = 2ˢ Γ(1 − s/α) Γ((d + s)/2) / (Γ(1 − s/2) Γ(d/2)), so the
+# density of log R is one Fourier transform along a line Re s = c. Each point takes the line on which it keeps
+# the most digits. Far out it is the first term of the tail's series. Tables at fixed α are built when first
+# needed.
 
 
 def draw_isotropic(alpha: Floats, d: int, n: int, rng: np.random.Generator) -> Floats:
@@ -94,3 +94,30 @@ def _table(index: int, d: int) -> Floats:
     logs = np.where(alpha * y > _PURE_POWER, power - alpha * y, logs) - d * y
     logs[1:-1] -= np.diff(logs, 2) / 12  # so that straight lines between nodes are right on average
     return logs
+
+
+# Stable vectors with a discrete spectral measure: sums of totally skewed variables, each along its ray. That
+# is the representation of Modarres and Nolan (1994).
+
+
+def draw_skewed(alpha: Floats, count: int, n: int, rng: np.random.Generator) -> Floats:
+    """(rows,) -> float64 (rows, count, n) of independent standard S0(α, 1) variables."""
+    shape = len(alpha), count, n
+    angle = rng.uniform(-np.pi / 2, np.pi / 2, shape)
+    return standard_s0(alpha[:, None, None], 1.0, angle, rng.standard_exponential(shape))
+
+
+def skewed_block(alpha: Floats, count: int, n: int, bits: np.random.BitGenerator) -> Floats:
+    """The same in float32, for as many rows as make one block of the tuned sampler."""
+    laws = np.column_stack([alpha, np.tile([1.0, 1.0, 0.0], (len(alpha), 1))])
+    (block,) = draw_blocks(laws, count * n, bits)
+    return block.reshape(len(alpha), count, n)
+
+
+def law_of_sum(alpha: Floats, factors: Floats) -> Floats:
+    """The S0 parameters (rows, 4) of Σ factor · variable, for factors (rows, count). S1 locations add."""
+    alpha = np.where(np.abs(alpha - 1) < 1e-7, 1 + 1e-7, alpha)  # off the pole
+    masses = np.abs(factors) ** alpha[:, None] + 1e-300
+    beta, gamma = np.vecdot(np.sign(factors), masses) / masses.sum(axis=1), masses.sum(axis=1) ** (1 / alpha)
+    location = skew_offset(alpha, 1.0) * (beta * gamma - factors.sum(axis=1))
+    return np.column_stack([alpha, np.clip(beta, -1, 1), gamma, location])

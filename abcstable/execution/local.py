@@ -1,4 +1,4 @@
-"""Worker processes, for tasks that hold the GIL; and one helper, which takes every other long call."""
+"""Executors on this machine: threads, and processes for tasks that hold the GIL."""
 
 import contextlib
 import operator
@@ -10,7 +10,17 @@ from importlib import import_module
 from typing import Any
 
 from abcstable.errors import ModelError
-from abcstable.execution.executor import TICK_SECONDS, Executor, Result, Task, Ticking, go_on, in_order
+from abcstable.execution.executor import (
+    TICK_SECONDS,
+    Executor,
+    Result,
+    Task,
+    Ticking,
+    go_on,
+    in_order,
+    keep_freed_memory,
+)
+from abcstable.execution.resources import room_for_workers
 from abcstable.execution.worker import Crashed, Pool, started_ahead, supervised
 
 
@@ -95,3 +105,39 @@ class Helper:
 
 def _load(module: str) -> None:
     import_module(module)
+
+
+class Threads(Executor):
+    """Threads suffice: numpy releases the GIL where the time goes."""
+
+    def __init__(self, workers: int) -> None:
+        keep_freed_memory()
+        self._workers = workers
+        self._pool = ThreadPoolExecutor(workers, "abcstable")
+        self._processes: Executor | None = None
+        self._helper = Helper()
+
+    def map(
+        self,
+        function: Callable[[Task], Result],
+        tasks: Sequence[Task],
+        while_waiting: Callable[[], None] = go_on,
+    ) -> Generator[Result, None, None]:
+        if len(tasks) == 1 or self._workers == 1:
+            return super().map(function, tasks)
+        return in_order(lambda task: self._pool.submit(function, task), tasks, ahead=4 * self._workers)
+
+    def side_by_side(self, calls: Sequence[Ticking[Result]], tick: Callable[[], None]) -> list[Result]:
+        has_room = 1 < self._workers < room_for_workers() - 1  # The report's process needs room too.
+        return self._helper.side_by_side(calls, tick) if has_room else super().side_by_side(calls, tick)
+
+    def in_processes(self) -> Executor:
+        if self._workers > 1 and self._processes is None:
+            self._processes = Processes(self._workers)
+        return self._processes or self
+
+    def close(self) -> None:
+        if self._processes:
+            self._processes.close()
+        self._helper.close()
+        self._pool.shutdown(wait=False, cancel_futures=True)

@@ -1,4 +1,4 @@
-"""Whether the data lie inside a table of simulations, and whether enough of its rows lie near them."""
+"""Whether a table of simulations reaches the data, and has enough rows near them."""
 
 from collections.abc import Sequence
 

@@ -1,1 +1,0 @@
-"""What samplers write: a table of draws, CmdStan's CSV, and CODA files."""

@@ -1,1 +1,0 @@
-"""What `mcmc` and `likelihood` share: Metropolis-Hastings chains, their proposals and starts."""

@@ -1,1 +1,0 @@
-"""A mixture density network in numpy, and the conditional densities that are built on it."""

@@ -1,1 +1,0 @@
-"""Monte Carlo estimators of E[f(Y)] for a stable Y."""
