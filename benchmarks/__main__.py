@@ -41,6 +41,7 @@ SECTIONS = {
     "model-accuracy": accuracy.other_models,
     "simulators": simulators.simulators,
     "long": long_data.accuracy,
+    "hard": long_data.hard,
     "long-times": long_data.times,
     "long-sbi": long_data.beside_sbi,
     "long-length": long_data.length,

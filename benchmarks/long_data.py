@@ -28,26 +28,30 @@ def _cases(*folders: str) -> dict[str, Case]:
     }
 
 
-def _outline(config: Path | dict, seed: int) -> tuple[dict, str, dict[str, str]]:
+def _outline(config: Path | dict, seed: int) -> tuple[dict, int, dict[str, str]]:
     run = abcstable.run(config, seed=seed, report=False, workers=1)
     alarms = {check.name: check.status for check in run.checks if check.status != "pass"}
-    return run.summary, run.record["features"], alarms
+    return run.summary, run.record["simulations"], alarms
 
 
-def accuracy() -> Rows:
-    yield "case", "largest shift", "sd ratios", "runs that learn features", "alarms"
-    cases = _cases("long", "real")
+def accuracy(folders: tuple[str, ...] = ("long", "real")) -> Rows:
+    yield "case", "largest shift", "sd ratios", "most simulations", "alarms"
+    cases = _cases(*folders)
     with ProcessPoolExecutor() as pool:
         jobs = {
             name: [pool.submit(_outline, SHARED / f"{name}.yaml", seed) for seed in _SEEDS] for name in cases
         }
         for name, case in cases.items():
-            summaries, features, alarms = zip(*(job.result() for job in jobs[name]), strict=True)
+            summaries, spent, alarms = zip(*(job.result() for job in jobs[name]), strict=True)
             shifts, ratios = np.swapaxes([case.errors(summary) for summary in summaries], 0, 1)
             errors = (f"{np.abs(shifts).max():.2f}", span(ratios)) if case.exact else ("", "")
             raised = [check for each in alarms for check in each]
             listed = ", ".join(f"`{check}` {raised.count(check)}" for check in dict.fromkeys(raised))
-            yield f"`{name}`", *errors, str(features.count("learned")), listed or "none"
+            yield f"`{name}`", *errors, f"{max(spent):,}", listed or "none"
+
+
+def hard() -> Rows:
+    return accuracy(("hard",))
 
 
 def times() -> Rows:

@@ -88,8 +88,8 @@ def test_a_skewed_scale_is_no_pile():
 
 def test_auto_on_a_tiny_budget_finishes_and_warns():
     tiny = fit(HEALTHY, budget={"simulations": 4000})
-    assert (tiny.status, check(tiny, "regression-size").status) == ("complete", "warn")
-    assert check(quick_fit(HEALTHY), "regression-size").status == "pass"
+    assert (tiny.status, check(tiny, "settled").status) == ("complete", "warn")
+    assert check(quick_fit(HEALTHY), "settled").status == "pass"
 
 
 @pytest.mark.slow

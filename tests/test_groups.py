@@ -262,20 +262,6 @@ def test_a_mistake_is_named(changes, said):
 
 
 @pytest.mark.slow
-def test_a_flat_model_with_many_parameters_is_pointed_here():
-    Path("m.py").write_text(
-        "import numpy as np\ndef simulate(rng, n, **t):\n    return rng.normal([*t.values()])"
-    )
-    settings = {
-        "priors": {f"t{at}": WIDE for at in range(13)},
-        "budget.simulations": 600,
-        "algorithm.learner": "linear",
-    }
-    run = abcstable.fit(np.arange(13) / 7, model="m.py", overrides=settings, seed=1, report=False)
-    assert "--by" in alarms(run)["many-parameters"].message
-
-
-@pytest.mark.slow
 def test_a_group_whose_summaries_fail_spoils_no_shared_training():
     source = f"{MEANS}\ndef summarise(x):\n    return [x.mean(), 1 / float(x.std())]"
     config, _ = means_config((8,) * 5, source, budget={"simulations": 5000})

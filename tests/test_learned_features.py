@@ -1,19 +1,20 @@
-"""Features that are fitted to simulations, against the scores and posteriors of models with closed forms."""
+"""Features that are fitted to data or simulations, against scores and posteriors in closed form."""
 
 import json
 from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import check, cli_json, samples_of, write_config
+from helpers import cli_json, samples_of, write_config
 from scipy import signal
 
 import abcstable
 from abcstable.data.design import Design
-from abcstable.inference.features.extended import with_new_components
-from abcstable.inference.features.row_model import RowModel
+from abcstable.inference.features.auxiliary import AuxiliaryModel
+from abcstable.inference.features.extended import telling_components
+from abcstable.inference.features.neighbours import variograms
 from abcstable.summaries.regression import Regression, least_squares
-from abcstable.summaries.series import Rhythm, autocorrelations, levinson, telling_lags
+from abcstable.summaries.series import Rhythm, autocorrelations, levinson
 
 RNG = np.random.default_rng
 LAG = 17
@@ -53,22 +54,54 @@ def test_levinson_gives_an_autoregression_its_slopes_and_no_partial_autocorrelat
     assert partials[0] == pytest.approx([0.5 / 1.3, -0.3, 0, 0, 0], abs=4 / 200)
 
 
-def test_the_lag_that_matters_is_found_and_noise_has_none():
-    assert telling_lags(echoes(RNG(2), 400, np.full(50, 0.4))).tolist() == [LAG]
-    assert not telling_lags(RNG(3).standard_normal((50, 400))).size
+def auxiliary_features(design, observed, datasets):
+    model = AuxiliaryModel.fit(design, observed[None], with_estimates=True)
+    return model, np.hstack([*model.named(design, datasets).values()])
 
 
-@pytest.mark.slow
-def test_the_scores_of_a_row_model_hold_the_true_score():
-    rng, design = RNG(4), Design.plain(200)
-    theta = rng.uniform(0.2, 0.6, (400, 1))
-    datasets = echoes(rng, 200, theta[:, 0])
-    model = RowModel.fit(design, datasets[0], datasets, theta, 400, rng)
-    new = echoes(rng, 200, np.full(1500, 0.4))
-    true = np.sum((new[:, LAG:] - 0.4 * new[:, :-LAG]) * new[:, :-LAG], axis=1, keepdims=True)
-    scores = model.scores(design, new)
-    errors = true[1000:] - least_squares(scores[:1000], true[:1000])(scores[1000:])
-    assert errors.var() < 0.1 * true.var()  # that is, the sd of the posterior would grow by 5% at most
+def unexplained(features, true):
+    """The share of the true score's variance that a regression on the features leaves, on new data sets."""
+    errors = true[3000:] - least_squares(features[:3000], true[:3000, None])(features[3000:])[:, 0]
+    return errors.var() / true.var()
+
+
+def test_the_scores_of_an_auxiliary_model_hold_the_true_score_of_a_far_lag():
+    y = echoes(RNG(4), 300, np.full(4001, 0.4))
+    model, features = auxiliary_features(Design.plain(300), y[0], y[1:])
+    true = np.sum((y[1:, LAG:] - 0.4 * y[1:, :-LAG]) * y[1:, :-LAG], axis=1)
+    assert LAG in model.lags
+    assert unexplained(features, true) < 0.1  # That is, the sd of the posterior would grow by 5% at most.
+
+
+def test_an_auxiliary_model_follows_an_input_when_the_rows_are_shuffled():
+    rng = RNG(10)
+    y, order = signal.lfilter([1], [1, -0.6], rng.standard_normal((4001, 150))), rng.permutation(150)
+    design = Design(("y",), np.ones((150, 1), bool), {"time": order.astype(float)})
+    features = auxiliary_features(design, y[0, order], y[1:, order])[1]
+    assert unexplained(features, np.sum((y[1:, 1:] - 0.6 * y[1:, :-1]) * y[1:, :-1], axis=1)) < 0.1
+
+
+def test_a_variogram_is_that_of_its_field_in_any_order_of_the_rows():
+    rng, (row, column) = RNG(11), np.indices((12, 15)).reshape(2, -1).astype(float)
+    # Only steps down the rows are tied, so the mean squared step is 2 (1 - 0.7) that way, and 2 across.
+    steps = np.sqrt(1 - 0.7**2) * rng.standard_normal((400, 60, 15))
+    fields, order = (
+        signal.lfilter([1], [1, -0.7], steps, axis=1)[:, -12:].reshape(400, -1),
+        rng.permutation(180),
+    )
+    design = Design(("y",), np.ones((180, 1), bool), {"row": row[order], "column": column[order]})
+    (logs,) = variograms(design, fields[:, order]).values()
+    squares = np.exp(logs[:, :2])
+    assert np.all(np.abs(squares.mean(axis=0) - [2, 0.6]) < 4 * squares.std(axis=0) / 20)
+
+
+@pytest.mark.parametrize("values", ["counts", "binary", "rare"])
+def test_an_auxiliary_model_of_values_that_tie_gives_finite_features(values):
+    rate = {"counts": 3, "binary": 0.7, "rare": 0.03}[values]
+    y = RNG(12).poisson(rate, (50, 200)).clip(0, 1 if values == "binary" else None).astype(float)
+    y[1], y[2] = 0, 1e30 * y[2]
+    with np.errstate(all="ignore"):
+        assert np.isfinite(auxiliary_features(Design.plain(200), y[0], y[1:])[1]).all()
 
 
 def test_the_peak_of_the_spectrum_is_as_sharp_as_the_cramer_rao_bound():
@@ -83,7 +116,7 @@ def test_only_the_components_that_follow_theta_are_kept():
     rng, shape = RNG(6), np.linspace(-1, 1, 200) / np.linalg.norm(np.linspace(-1, 1, 200))
     theta = rng.standard_normal((2000, 1))
     values = 10 * theta * shape + rng.standard_normal((2000, 200))
-    (component,) = with_new_components(np.empty((0, 0)), values.astype(np.float32), theta, rng)
+    (component,) = telling_components(values.astype(np.float32), theta, rng)
     assert abs(component @ shape) > 0.99
 
 
@@ -108,14 +141,7 @@ def test_an_echo_that_no_fixed_feature_sees_is_learned():
 def test_fixed_features_can_be_asked_for_and_mark_the_folder():
     run = abcstable.run(echo_config(simulations=1000, features="fixed")[0], report=False)
     assert run.record["features"] == "fixed"
-    assert "features" not in [row["phase"] for row in run.history]
     assert all(row["low_echo"] < row["high_echo"] for row in run.history)
-
-
-@pytest.mark.slow
-def test_long_data_with_no_room_for_the_trial_warn():
-    run = abcstable.run(echo_config()[0] | {"budget": {"simulations": 900}}, report=False)
-    assert check(run, "features").status == "warn"
 
 
 @pytest.mark.slow
@@ -124,8 +150,7 @@ def test_learned_features_give_the_same_samples_for_any_workers_on_dask_and_afte
     whole = abcstable.run(config, report=False, workers=1)
     for execution in ({"workers": 2}, {"scheduler": "local", "workers": 2}):
         assert samples_of(abcstable.run(config, report=False, **execution).path) == samples_of(whole.path)
-    trial = next(row for row in whole.history if row["phase"] == "features")
-    budget = {"budget": {"simulations": int(trial["simulations"]) + 500}}
+    budget = {"budget": {"simulations": int(whole.history[1]["simulations"]) + 500}}
     stopped = abcstable.run(config | budget, report=False)
     assert json.loads((stopped.path / "run.json").read_text())["status"] == "stopped"
     resumed = abcstable.resume(stopped.path, ["budget.simulations=100000"], report=False)

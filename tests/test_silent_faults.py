@@ -91,6 +91,7 @@ def test_data_that_a_line_cannot_read_are_not_taken_to_lie_beyond_the_prior():
         Simulations().extended(space, describe, NormalMixture(), 2000, rng), space, NormalMixture(), rng
     )
     flagged = [
-        Selection(training, x, np.arange(8), None).is_blunt for x in describe(space.prior.sample(1000, rng))
+        Selection(training, x, np.arange(8), None).is_beyond_prior
+        for x in describe(space.prior.sample(1000, rng))
     ]
     assert sum(flagged) <= 8  # Two are expected.

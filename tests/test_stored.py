@@ -21,9 +21,9 @@ from abcstable.data.options import FileOptions
 from abcstable.diagnostics.groups import over_groups
 from abcstable.errors import InputError
 from abcstable.experiment import folder
+from abcstable.inference.estimators.informativeness import Informativeness
 from abcstable.inference.priors.prior import Marginal
 from abcstable.inference.stored.drawn import TablePrior, fitted_law, orders_in
-from abcstable.inference.stored.informativeness import Informativeness
 from abcstable.models.parameter import Parameter
 from abcstable.models.user.table import TableModel
 from benchmarks.tables import CASES
@@ -373,7 +373,7 @@ def test_a_summary_is_useful_by_its_spread_or_by_clearing_noise():
         ("fit-body", 100, ["warn"] * 4, "warn"),
         ("fit-body", 100, ["fail"], "warn"),
         ("fit-body", 20, ["fail"], "fail"),
-        ("regression-size", 100, ["warn"], "warn"),
+        ("settled", 100, ["warn"], "warn"),
     ],
 )
 def test_a_check_over_groups_allows_for_their_number(name, count, statuses, verdict):

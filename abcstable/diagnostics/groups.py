@@ -120,7 +120,7 @@ def learner_check(errors: Mapping[str, float]) -> Check:
     error, name = max((error, name) for name, error in errors.items())
     warn, fail = _LEARNER_ERRORS
     return judge(
-        "regression-size",
+        "settled",
         f"With other simulations, the learner would move {name} by about {error:.2f} sds "
         f"(warns above {warn}, fails above {fail:g}).",
         "Its errors add up over the groups. Start a new run with a larger budget.simulations.",

@@ -21,7 +21,7 @@ from abcstable.inference.problem import Problem
 from abcstable.inference.weights import Weights
 from abcstable.normal import normal_quantile, normal_quantile_of_log
 from abcstable.summaries.features import Taming
-from abcstable.summaries.regression import BLUNT_RIDGE, least_squares
+from abcstable.summaries.regression import HEAVY_RIDGE, least_squares
 
 # Of the distance from the bound, the mean over the sd: 1.7 if flat, 1.3 if half a normal, 1 if cut far out.
 _TOUCHING, _STEEP = 2.0, 1.2
@@ -87,7 +87,7 @@ def measured(
     taming = Taming(features)
     training = taming(features[~held_out]), 1.0 * is_inside[~held_out, None]
     ranked = taming(np.vstack([observed.astype(features.dtype), features[held_out]]))
-    sharp, blunt = (least_squares(*training, ridge=ridge)(ranked)[:, 0] for ridge in (_RIDGE, BLUNT_RIDGE))
+    sharp, blunt = (least_squares(*training, ridge=ridge)(ranked)[:, 0] for ridge in (_RIDGE, HEAVY_RIDGE))
     by_sharp, by_blunt = _sds_below(sharp[0], sharp[1:]), _sds_below(blunt[0], blunt[1:])
     return touch._replace(beyond=max(by_sharp, by_blunt) if by_blunt > _BLUNT_SDS else by_sharp)
 

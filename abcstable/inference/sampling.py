@@ -17,6 +17,7 @@ from abcstable.inference.weights import Weights, tempered
 
 _EM_POINTS = 3000  # A mixture is fitted to so many resampled points.
 _EM_STEPS = 12
+_APART = 10.0  # Components are in different modes if each is so many of its sds from the other.
 _CELLS_AT_ONCE = 2**17  # With so many, the work stays in the cache.
 _DRAWS_A_NUMBER = 2  # So many effective draws are needed for each number that describes a component.
 
@@ -48,6 +49,30 @@ class NormalMixture(NamedTuple):
             shares = log_sum_and_shares(mixture._logs(white))[1]
         masses, centres, roots = _maximised(white, shares)
         return cls(masses, whole.centres[0] + centres @ whole.roots[0].T, whole.roots[0] @ roots)
+
+    def modes(self) -> "NormalMixture":
+        """A normal law for each cluster of components that is far from the rest; empty if all are near."""
+        log_widths = np.log(np.diagonal(self.roots, axis1=1, axis2=2)).mean(axis=1)
+        is_narrow = log_widths < Weights.of(self.masses).quantile(log_widths, 0.5) + np.log(4)
+        masses, centres, roots = (each[is_narrow] for each in self)
+        distances = np.linalg.norm(
+            np.linalg.solve(roots, (centres - centres[:, None]).swapaxes(1, 2)), axis=1
+        )
+        linked = np.linalg.matrix_power(np.minimum(distances, distances.T) < _APART, len(masses))
+        if len(clusters := np.unique(linked, axis=0)) == 1:
+            return NormalMixture()
+        shares = clusters * masses / (clusters @ masses)[:, None]
+        offsets = centres - (means := shares @ centres)[:, None]
+        moments = roots @ roots.swapaxes(1, 2) + offsets[..., None] * offsets[:, :, None]
+        return NormalMixture(
+            clusters @ masses, means, np.linalg.cholesky(np.einsum("mk,mkij->mij", shares, moments))
+        )
+
+    def placed(self, points: Floats) -> tuple[Ints, Floats]:
+        """The component that each point is nearest to, and the point as that one whitens it."""
+        white = (points - self.centres[:, None]) @ np.linalg.inv(self.roots).swapaxes(1, 2)
+        nearest = np.argmin(np.vecdot(white, white), axis=0)
+        return nearest, white[nearest, np.arange(len(points))]
 
     def times(self, factor: float) -> "NormalMixture":
         return self._replace(masses=self.masses * factor)

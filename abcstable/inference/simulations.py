@@ -9,8 +9,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from abcstable.arrays import Floats, Mask
+from abcstable.arrays import Floats, Ints, Mask
 from abcstable.inference.sampling import NormalMixture, Parameters, Space
+
+_ROWS_A_PAIR = 8
 
 LogIntensity: TypeAlias = Callable[[Parameters], Floats]
 
@@ -29,8 +31,13 @@ class Simulations(NamedTuple):
         count: int,
         rng: np.random.Generator,
     ) -> "Simulations":
-        """With `count` more rows. `simulate` gives the features of one data set for each row of θ."""
+        """With `count` more rows. `simulate` gives the features of one data set for each row of θ.
+
+        Some rows are twins, which share their θ. Each is still a draw from the proposal, and so is free.
+        """
         reals, tries = space.draw(proposal, count, rng)
+        pairs = min(count // _ROWS_A_PAIR, len(reals) // 2)
+        reals[1 : 2 * pairs : 2] = reals[: 2 * pairs : 2]
         features = simulate(space.theta(reals))
         if not proposal.masses.size:
             return self.joined(Simulations(reals, features, len(reals)))
@@ -46,6 +53,12 @@ class Simulations(NamedTuple):
     @property
     def size(self) -> int:
         return len(self.reals)
+
+    @property
+    def twins(self) -> Ints:
+        """The first row of each pair of which both succeeded."""
+        is_repeat = np.all(self.reals[1:] == self.reals[:-1], axis=1)
+        return np.flatnonzero(is_repeat & self.succeeded[1:] & self.succeeded[:-1])
 
     @property
     def succeeded(self) -> Mask:

@@ -47,10 +47,6 @@ class Features:
         """If the data's values are features: those of each column, or else their logs."""
         return []
 
-    def values(self) -> Ints:
-        """The features that are single values of the data, or their logs."""
-        return np.empty(0, int)
-
     def unlike(self, features: Floats, observed: Floats) -> Reals:
         """Unless they are regular: above 1 for each row too unlike the data to teach anything."""
         return 0.0

@@ -9,7 +9,7 @@ from abcstable.arrays import Floats, Ints
 RIDGE = 1e-7  # on standardised regressors: just enough for collinear ones
 # A fit with this ridge adds up the features that move with the target, and hardly uses their differences.
 # It is less sharp, but holds far from where it was fitted. Tuned on counts under priors cut 5 sds short.
-BLUNT_RIDGE = 1.0
+HEAVY_RIDGE = 1.0
 _ROWS_AT_ONCE = 4096
 
 

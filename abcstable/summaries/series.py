@@ -11,7 +11,6 @@ from abcstable.arrays import Floats, Ints
 
 LONGEST_LAG = 400  # This covers a week of hours, and a year of days.
 _ROWS_A_LAG = 4  # A series must also be so many times as long as the lag.
-_TELLING = 2.0  # With 30 series or more, noise alone hardly ever gives a slope so many times its usual size.
 
 # These words mark the features in which the data stand out by construction, and that no check may test.
 OWN_PEAK = "of the wave at the data's own peak"
@@ -41,19 +40,6 @@ def levinson(correlations: Floats) -> tuple[Floats, Floats]:
         slopes[:, :at] -= new[:, None] * slopes[:, :at][:, ::-1]
         unexplained = np.maximum(unexplained * (1 - new**2), 1e-12)
     return slopes, partials
-
-
-def telling_lags(datasets: Floats) -> Ints:
-    """The lags that matter in simulated series (datasets, rows), the strongest first.
-
-    Most lags do not, so their median shows what noise gives. The pattern that all series share is no memory.
-    """
-    slopes, _ = levinson(autocorrelations(datasets - datasets.mean(axis=0), LONGEST_LAG))
-    if not slopes.size:
-        return np.empty(0, int)
-    strengths = np.abs(slopes).mean(axis=0)
-    order = np.argsort(-strengths, kind="stable")
-    return 1 + order[strengths[order] > _TELLING * np.median(strengths)]
 
 
 class Rhythm:

@@ -44,7 +44,7 @@ class Tabular(Features):
         # The features begin with the values, if they are few, and then the logs of those that have them.
         sizes = [
             [
-                places.size * (column.forms > at)
+                places.size if column.forms > at else 0
                 for column, places in zip(self._columns, self._places, strict=True)
             ]
             for at in (0, 1)
@@ -91,9 +91,6 @@ class Tabular(Features):
     def value_columns(self) -> list[Ints]:
         return [column for column in self._value_columns if column.size]
 
-    def values(self) -> Ints:
-        return np.union1d(*self._values_and_logs)
-
     def _relations(self, residuals: list[Floats]) -> Named:
         table = np.zeros((2, len(residuals), len(residuals[0]), self._rows))
         for at, (x, rows) in enumerate(zip(residuals, self._in_rows, strict=True)):
@@ -105,7 +102,8 @@ class Tabular(Features):
             found[f"Fisher's z of the correlation of {both}"] = np.arctanh(
                 0.999 * np.vecdot(values[a], values[b])
             )
-            for lag in range(1, min(3 if is_narrow else 2 * (len(values) <= 8), self._rows // 4)):
+            lags = 2 if is_narrow else 1 if len(values) <= 8 else 0
+            for lag in range(1, min(lags + 1, self._rows // 4)):
                 for i, j in ((a, b), (b, a)):
                     name = f"the correlation of {names[i]} with {names[j]} at lag {lag}"
                     found[name] = np.vecdot(values[i, :, lag:], values[j, :, :-lag])
@@ -124,13 +122,15 @@ class _Column:
         self._has_logs = (least > 0 or is_count) and most > 3 * (least + is_count)
         self._offset = 0.5 if is_count else 1e-3 * least
         has_few_logs = self._has_logs and design.size <= _FEW_WITH_LOGS
-        self.forms = self._are_few + has_few_logs or 2 * (
-            observed.size < 3
-        )  # of the values, kept as features
+        # So many forms of the values are kept as features: none, the values, or those and their logs.
+        if self._are_few:
+            self.forms = 2 if has_few_logs else 1
+        else:
+            self.forms = 2 if observed.size < 3 else 0
         is_long = observed.size >= _LONG_COLUMN and len(design.columns) == 1 and not inputs
         self._has_course = observed.size >= 10 and len(inputs) <= 1
         self._generic = Generic(observed) if is_long else None
-        self._basis = _basis(inputs, observed.size, lagged=not self._are_few)
+        self._basis = input_basis(inputs, observed.size, lagged=not self._are_few)
         rhythm = (
             Rhythm((observed - self._median) / self._unit, rows)
             if observed.size >= _LONG_COLUMN and not is_long
@@ -215,7 +215,7 @@ def _shape(residuals: Floats) -> Named:
     return features
 
 
-def _basis(inputs: list[Floats], n: int, *, lagged: bool) -> Floats:
+def input_basis(inputs: list[Floats], n: int, *, lagged: bool) -> Floats:
     """(n, terms), orthonormal: a constant; each input, their products, and cosines of their ranks.
 
     Without inputs, the position in the series is the one input.

@@ -28,7 +28,7 @@ class Auto(Algorithm):
 
     reads: ClassVar[tuple[str, ...]] = ()
     fastest_simulator: ClassVar[bool] = True
-    revision: ClassVar[int] = 4
+    revision: ClassVar[int] = 5
 
     simulations: int | None = Field(
         None,
@@ -39,16 +39,29 @@ class Auto(Algorithm):
     pilots: int | None = Field(
         None, ge=1, le=100, description="most pilot rounds; by default 30, or what the budget allows"
     )
+    cap: int | None = Field(
+        None,
+        ge=1,
+        description="most simulations while it goes on; by default the budget, or eight last rounds",
+    )
     learner: LearnerName | None = Field(
         None, description="linear or network; by default the one that does better on held-out simulations"
     )
     features: FeaturesName | None = Field(
-        None, description="fixed or learned; by default learned where that pays on held-out simulations"
+        None, description="fixed or learned; by default learned from 50 rows, with an auxiliary model"
     )
 
     def suited_to(self, model: Model, n: int, budget: float, *, by_rank: bool = False) -> Self:
         sizes = Sizes.of(model, n, budget, self.simulations, self.pilots, by_rank=by_rank)
-        return self.replace(simulations=None if sizes.may_shrink else sizes.last_round, pilots=sizes.pilots)
+        if sizes.may_shrink:
+            return self.replace(pilots=sizes.pilots)
+        # A size that the user gave is obeyed, so then the run ends with its last round.
+        usual = (
+            None
+            if self.simulations or self.pilots
+            else int(budget if budget < np.inf else SETTINGS.cap * sizes.last_round)
+        )
+        return self.replace(simulations=sizes.last_round, pilots=sizes.pilots, cap=self.cap or usual)
 
     def least_budget(self, model: Model) -> tuple[int, int]:
         least = Sizes(self.simulations).pilot if self.simulations else SETTINGS.least_budget
@@ -58,6 +71,7 @@ class Auto(Algorithm):
         """The choice rests on the model and the options alone, so it holds for the whole run."""
         n, by_rank = problem.observed.size, problem.simulator.by_rank
         sizes = Sizes.of(problem.model, n, np.inf, self.simulations, self.pilots, by_rank=by_rank)
+        sizes = sizes._replace(cap=self.cap or 0)
         wants_network = self.learner == "network" or self.features == "learned"
         if not (problem.earlier or wants_network or problem.plain_features.behaviour == "unknown"):
             return LocalRounds(problem, sizes)

@@ -80,7 +80,7 @@ class LocalRounds:
         possible = np.isfinite(state.log_weight)
         theta, weights = state.theta[possible], Weights(state.log_weight[possible])
         size = judge(
-            "regression-size",
+            "settled",
             f"The last whole round kept {len(state.theta):,} draws (warns below {_FEW_DRAWS}).",
             "So few simulations overfit the regression, and the intervals may be too narrow. "
             "Start a new run with a larger budget or algorithm.simulations.",

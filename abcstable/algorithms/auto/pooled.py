@@ -1,4 +1,4 @@
-"""The pooled rounds: pilots until the proposal has settled or their room is used, and then the last round."""
+"""The pooled rounds: pilots until the proposal settles, then a last round; again until the answer holds."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,8 @@ from abcstable.inference.weights import Weights
 
 class PooledState(NamedTuple):
     rounds: RoundsState = RoundsState()
-    spent: Spending = Spending()
+    spent: Spending = Spending()  # since the last answer
+    reason: str = ""  # why it went on after that answer
 
 
 class PooledRounds:
@@ -30,43 +31,27 @@ class PooledRounds:
         self._problem, self._sizes, self._rounds = problem, sizes, Rounds(problem, learner, features)
 
     def step(self, state: PooledState, rng: np.random.Generator) -> tuple[PooledState, Info]:
-        rounds, description = state.rounds, state.rounds.description
-        if self._is_time_for_a_trial(state):
-            return self._piloted(self._trial(state, rng), "features")
-        # Learned features are slow to take and tell much, so their last round is not enlarged.
-        learns = description.extension.is_learned or self._rounds.describer.wanted == "learned"
-        spent = self._sizes.after(state.spent, has_settled=rounds.proposal.has_settled, inherits=not learns)
+        rounds, meter = state.rounds, self._problem.simulator.meter
+        left = min(self._sizes.cap - meter.simulations, meter.simulations_left)
+        sizes = self._sizes.within(left + state.spent.simulations) if state.reason else self._sizes
+        spent = sizes.after(state.spent, has_settled=rounds.proposal.has_settled)
         count = spent.simulations - state.spent.simulations
-        if spent.is_last:
-            return self._ended(PooledState(self._rounds.last(rounds, count, rng), spent))
         if not rounds.pilots:
             rounds = RoundsState(proposal=first_proposal(self._problem, self._rounds.space, rng))
-        if learns and spent.ahead == 1:
-            examples = self._rounds.describer.examples(int(SETTINGS.examples_share * count))
-            rounds, count = self._rounds.retrained(rounds, examples, rng), count - examples
-        return self._piloted(PooledState(self._rounds.pilot(rounds, count, rng), spent), "pilot")
+        if spent.ahead == 1 and rounds.extension.auxiliary.flatters_the_data:
+            rounds, examples = self._rounds.refitted(rounds, rng, most=count // 4, with_estimates=True)
+            count -= examples
+        if not spent.is_last:
+            return self._piloted(PooledState(self._rounds.pilot(rounds, count, rng), spent, state.reason))
 
-    def _is_time_for_a_trial(self, state: PooledState) -> bool:
-        rounds, room = state.rounds, self._sizes.room(state.spent)
-        is_open = self._rounds.describer.may_learn and not (rounds.description.trainings or state.spent.ahead)
-        # Learned features mislead where the data lie beyond the prior, since no simulation was like them.
-        is_open = is_open and not rounds.answer.is_blunt
-        is_due = (
-            rounds.proposal.has_settled
-            or rounds.pilots >= SETTINGS.trial_after
-            or room <= state.spent.simulations
-        )
-        return is_open and is_due and room >= SETTINGS.least_trial and not rounds.description.values_suffice
+        rounds, last = self._rounds.last(rounds, count, rng)
+        if not rounds.doubt or left - count < SETTINGS.least_room * sizes.last_round:
+            return self._ended(PooledState(rounds, spent, state.reason))
+        return self._piloted(PooledState(self._rounds.onward(rounds, last, count, rng), reason=rounds.doubt))
 
-    def _trial(self, state: PooledState, rng: np.random.Generator) -> PooledState:
-        room = self._sizes.room(state.spent)
-        examples = self._rounds.describer.examples(int(SETTINGS.examples_share * room))
-        count = min(SETTINGS.trial_pilots * self._sizes.pilot, room - examples)
-        spent = Spending(state.spent.simulations + examples + count, examples=examples)
-        return PooledState(self._rounds.trial(state.rounds, examples, count, rng), spent)
-
-    def _piloted(self, state: PooledState, phase: str) -> tuple[PooledState, Info]:
-        ess = Weights.of(state.rounds.answer.weights).ess
+    def _piloted(self, state: PooledState) -> tuple[PooledState, Info]:
+        phase = f"going on ({state.reason})" if state.reason else "pilot"
+        ess = Weights.of(state.rounds.rough.weights).ess
         return state, Info(phase, ess=ess, progress=progress_after(state.rounds.pilots))
 
     def _ended(self, state: PooledState) -> tuple[PooledState, Info]:
@@ -74,19 +59,24 @@ class PooledRounds:
         return state, Info(ess=ess, progress=1, stop="the last round is done")
 
     def posterior(self, state: PooledState) -> Posterior | None:
-        if not (answer := state.rounds.answer).learner:
+        answer = state.rounds.answer if state.rounds.answer.learner else state.rounds.rough
+        if not answer.learner:
             return None
+        checks = checks_of(answer)
+        if state.reason:
+            spent = self._problem.simulator.meter.simulations
+            more = f"It went on to {spent:,} simulations. To go further, raise algorithm.cap"
+            checks = checks_of(answer, more, has_gone_on=not answer.unusual)
         error = np.zeros(self._problem.prior.free.size)
         error[self._problem.prior.free] = answer.error if answer.error.size else 0
         return Posterior(
             self._rounds.space.theta(answer.reals),
             Weights.of(answer.weights),
-            checks=(*checks_of(answer), *self._rounds.describer.checks(state.rounds.description)),
+            checks=tuple(checks),
             shared_error=error,
             learner=answer.learner,
             failing=answer.failing,
-            features=(description := state.rounds.description).name,
-            described_by=self._rounds.describer.features(description)[0],
-            figures={"features_gain": description.gain} if np.isfinite(description.gain) else {},
-            batch=Batch.of(state.rounds.table, self._rounds.space, description.extension),
+            features="learned" if (extension := state.rounds.extension).is_learned else "fixed",
+            described_by=self._rounds.describer.features(extension)[0],
+            batch=Batch.of(state.rounds.table, self._rounds.space, extension),
         )

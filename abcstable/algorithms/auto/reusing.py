@@ -10,7 +10,6 @@ from abcstable.algorithms.auto.sizes import SETTINGS, Spending
 from abcstable.algorithms.base import Info
 from abcstable.checks import judge
 from abcstable.errors import NoPosterior
-from abcstable.inference.pooled.description import Description
 from abcstable.inference.pooled.rounds import RoundsState
 from abcstable.inference.posterior import Posterior
 
@@ -23,9 +22,9 @@ _REMEDY = "Raise budget.simulations, or remove it"
 class ReusingRounds(PooledRounds):
     def step(self, state: PooledState, rng: np.random.Generator) -> tuple[PooledState, Info]:
         assert self._problem.earlier
-        rounds, spent = state
+        rounds, spent, _ = state
         if not rounds.pilots:
-            rounds = RoundsState(description=Description(self._problem.earlier.extension))
+            rounds = RoundsState(extension=self._problem.earlier.extension)
         supply, size = self._rounds.supply(rounds, rng), self._sizes.last_round
         left = max(self._problem.simulator.meter.simulations_left, 0)
         # A budget asks for more simulations, and so it is spent, as it would be without earlier ones.
@@ -41,8 +40,8 @@ class ReusingRounds(PooledRounds):
         if (count := max(count, supply.lacking(_FEWEST))) > left:
             raise NoPosterior(f"No posterior. {_CAUSE}. {_REMEDY}.")
         if is_last:
-            return self._ended(PooledState(self._rounds.last(rounds, count, rng), spent))
-        return self._piloted(PooledState(self._rounds.pilot(rounds, count, rng), spent), "pilot")
+            return self._ended(PooledState(self._rounds.last(rounds, count, rng)[0], spent))
+        return self._piloted(PooledState(self._rounds.pilot(rounds, count, rng), spent))
 
     def posterior(self, state: PooledState) -> Posterior | None:
         if not (posterior := super().posterior(state)):

@@ -20,10 +20,8 @@ class Settings(NamedTuple):
     doubled_from: int = 6  # With room for so many pooled pilots, the first gets the simulations of two.
     ahead: float = 0.35  # This share of a pooled last round is spent first, as an extra pilot.
     most_ahead: int = 3  # That is repeated while it moves the proposal, up to so many times.
-    trial_after: int = 4  # Learned features are tried once the pilots settle, or after so many.
-    trial_pilots: int = 2  # Their trial has the simulations of so many pilots.
-    least_trial: int = 600  # With room for fewer, it would show nothing.
-    examples_share: float = 0.25  # At most this share of a trial, or of a last round, trains the row model.
+    cap: int = 8  # With no budget, a run goes on to at most so many times the simulations of a last round.
+    least_room: float = 1.5  # It goes on only while so many times those are left.
     reusing_pilots: int = 8  # From earlier simulations, there are at most so many pilots.
     pilot_progress: tuple[float, float] = (0.07, 0.5)  # The progress bar gives this to a pilot, and to all.
 
@@ -38,13 +36,13 @@ class Spending(NamedTuple):
     ahead: int = 0  # how many parts of the last round have been spent as extra pilots
     left: int = 0  # of the last round, once any has
     is_last: bool = False
-    examples: int = 0  # Of the simulations, those that trained a row model, and so are no rows of the table.
 
 
 class Sizes(NamedTuple):
     last_round: int
     pilots: int = SETTINGS.most_pilots  # at most
     may_shrink: bool = False  # the last round is the model's default, which the pilots may cut
+    cap: int = 0  # the most simulations in all, if the run may go on after its last round
 
     @classmethod
     def of(
@@ -66,23 +64,20 @@ class Sizes(NamedTuple):
         least, most = SETTINGS.pilot_limits
         return int(np.clip(self.last_round / SETTINGS.last_over_pilot, min(least, self.last_round / 2), most))
 
-    def room(self, spent: Spending) -> int:
-        """What is left for pilots."""
-        return self.pilots * self.pilot - spent.simulations
+    def within(self, simulations: float) -> "Sizes":
+        """With no more pilots than so many simulations can pay for, beside a last round."""
+        return self._replace(pilots=int(min(self.pilots, (simulations - self.last_round) / self.pilot)))
 
-    def after(self, spent: Spending, *, has_settled: bool, inherits: bool = True) -> Spending:
-        """The spending with one more pooled round.
-
-        If the last round `inherits`, it gets what the pilots leave unspent, up to its own size.
-        """
+    def after(self, spent: Spending, *, has_settled: bool) -> Spending:
+        """The spending with one more pooled round. The last gets what pilots leave, up to its own size."""
         room, left = self.pilots * self.pilot, spent.left
         if spent.ahead and (has_settled or spent.ahead == SETTINGS.most_ahead):
             return Spending(spent.simulations + left, spent.ahead, 0, is_last=True)
         if not (spent.ahead or has_settled) and spent.simulations + self.pilot <= room:
             is_doubled = not spent.simulations and self.pilots >= SETTINGS.doubled_from
             return spent._replace(simulations=spent.simulations + self.pilot * (1 + is_doubled))
-        unspent = min(room, self.last_round + spent.examples) - spent.simulations
-        left = left or self.last_round + inherits * max(unspent, 0)
+        unspent = min(room, self.last_round) - spent.simulations
+        left = left or self.last_round + max(unspent, 0)
         count = int(np.ceil(SETTINGS.ahead * left))
         return Spending(spent.simulations + count, spent.ahead + 1, left - count)
 

@@ -79,7 +79,7 @@ def posteriors(
             error[free] = answer.error
             theta, weights = learning.space.theta(answer.reals), Weights.of(answer.weights)
             found[at] = Posterior(
-                theta, weights, checks=checks_of(answer), shared_error=error, learner=answer.learner
+                theta, weights, checks=tuple(checks_of(answer)), shared_error=error, learner=answer.learner
             )
     return [found[at] for at in range(len(groups))], learning.simulations
 

@@ -24,11 +24,8 @@ from abcstable.experiment.run.plan import OBSERVED
 from abcstable.experiment.run.results import PREDICTIVE, Run
 from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.multivariate import Multivariate
-from abcstable.models.user.model import UserModel
 from abcstable.models.user.table import TableModel
 from abcstable.text import quoted
-
-_MOST_PARAMETERS = 12  # The benchmarks go up to ten. Twelve rats, written out as 29, were 3 to 4 sds off.
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
     checks = [Check(**check) for check in run.record.get("data_checks", ())]
     checks += [] if isinstance(model, TableModel) else _timing_checks(run) + _series_checks(run)
     checks += [Check(**check) for check in run.record["runner_checks"]]
-    checks += filter(None, [approximation_check(run.config), _size_check(run)])
+    checks += filter(None, [approximation_check(run.config)])
     theta = np.column_stack([*_spread(run, dict(zip(run.parameters, run.theta.T, strict=True))).values()])
     figures: dict[str, Any]
     if run.chains:
@@ -181,19 +178,6 @@ def approximation_check(config: Config) -> Check | None:
         "quick: set algorithm=likelihood."
     )
     return Check("approximation", "pass", message)
-
-
-def _size_check(run: Run) -> Check | None:
-    if len(run.free) <= _MOST_PARAMETERS or not (
-        run.record.get("learner") and isinstance(run.config.model, UserModel)
-    ):
-        return None
-    message = (
-        f"The model has {len(run.free)} free parameters, and auto is known to handle {_MOST_PARAMETERS}. "
-        "With more, it can be several sds off while its other checks pass. If they are one set for "
-        "each group, write the model of one group, and use --by with shared or population priors."
-    )
-    return Check("many-parameters", "warn", message)
 
 
 def _spread(run: Run, draws: dict[str, Floats]) -> dict[str, Floats]:

@@ -36,9 +36,9 @@ class Kept(NamedTuple):
             with reading(path, "Restore it from a copy, or run without reuse."):
                 arrays = read_arrays(path)
                 kept = cls(arrays["reference"], (Batch(),) * sum(key.endswith(".priors") for key in arrays))
-                if not kept.batches or arrays.keys() != kept._arrays.keys():
+                if not kept.batches or not _without_extension(kept._arrays) <= arrays.keys():
                     raise ValueError("it holds other arrays than a run keeps")
-                batches += (from_arrays(Batch(), arrays, str(at)) for at in range(len(kept.batches)))
+                batches += (_batch(arrays, str(at)) for at in range(len(kept.batches)))
                 for batch in (batch for batch in batches if len(batch.theta)):
                     if batch.theta.shape != (len(batch.features), len(json.loads(batch.priors))):
                         raise ValueError("its arrays differ in size")
@@ -48,6 +48,21 @@ class Kept(NamedTuple):
     def _arrays(self) -> dict[str, np.ndarray]:
         parts = (as_arrays(batch, str(at)) for at, batch in enumerate(self.batches))
         return {"reference": self.reference} | {key: array for part in parts for key, array in part.items()}
+
+
+def _without_extension(arrays: dict[str, np.ndarray]) -> set[str]:
+    return {key for key in arrays if ".extension." not in key}
+
+
+def _batch(arrays: dict[str, np.ndarray], name: str) -> Batch:
+    """In format 4 the features may end in the scores of a network, which new rows cannot be given."""
+    batch = from_arrays(Batch(), arrays, name)
+    if columns := np.size(arrays.get(f"{name}.extension.row_model.context.units", [])):
+        scores = 32 + 4 * (
+            1 + columns * (columns + 3) // 2
+        )  # Its first layer's, and four components' outputs.
+        return batch._replace(features=batch.features[:, :-scores])
+    return batch
 
 
 def keep(folder: Path, config: Config, before: Kept, batch: Batch | None) -> None:

@@ -16,12 +16,12 @@ from abcstable.experiment.run.runner import adjusted
 from abcstable.experiment.stored.loading import Stored
 from abcstable.experiment.stored.priors import TablePriors
 from abcstable.inference.earlier import Earlier
+from abcstable.inference.estimators.informativeness import Informativeness
 from abcstable.inference.estimators.scaling import Scale
 from abcstable.inference.kernels import KERNELS
 from abcstable.inference.pooled.answer import checks_of
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.stored.choosing import Chances, confusion, learned_chances
-from abcstable.inference.stored.informativeness import Informativeness
 from abcstable.inference.stored.learning import TableLearner
 from abcstable.inference.stored.settings import SETTINGS
 from abcstable.inference.stored.textbook import Nearest
@@ -100,7 +100,7 @@ class ParameterFit(TableFit):
             self._learner.space.theta(answer.reals),
             Weights.of(answer.weights),
             figures={"shared": is_shared} if is_shared else {},
-            checks=checks_of(answer, "Simulate more rows near the data"),
+            checks=tuple(checks_of(answer, "Simulate more rows near the data")),
             shared_error=error,
             learner=answer.learner,
         )

@@ -73,6 +73,7 @@ class LikelihoodEstimator(NamedTuple):
     survival: Survival = Survival()
     focus: float = 1.0  # the power of the rows' weights: 1 keeps to the proposal, and 0 takes every row alike
     density: ConditionalDensity = ConditionalDensity()
+    modes: NormalMixture = NormalMixture()  # If there are any, each has coordinates of its own.
 
     def summarise(self, features: Floats) -> Floats:
         return self.statistic(self.scaling(features))
@@ -91,7 +92,12 @@ class LikelihoodEstimator(NamedTuple):
 
     def inputs(self, theta: Parameters) -> Floats:
         """Ranks have no bounds to level off at, so they go with the unbounded coordinates."""
-        standard = self.standardiser(theta.reals if self.scaling.is_ranking else theta.points)
+        if self.modes.masses.size:
+            nearest, white = self.modes.placed(theta.reals)
+            marks = np.eye(self.modes.masses.size)[nearest]
+            standard = np.hstack([marks[:, 1:], (marks[:, :, None] * white[:, None]).reshape(len(white), -1)])
+        else:
+            standard = self.standardiser(theta.reals if self.scaling.is_ranking else theta.points)
         return standard.clip(-SETTINGS.farthest, SETTINGS.farthest)
 
 
@@ -124,8 +130,8 @@ class PosteriorEstimator(NamedTuple):
         """The network's inputs: the statistic, and then the features, scaled down if they are many."""
         (inner, outer), reach = SETTINGS.squashing, SETTINGS.farthest_statistic
         features = scaled if self.scaling.is_ranking else outer * np.arcsinh(inner * scaled)
-        say = min(1.0, SETTINGS.feature_say / math.sqrt(features.shape[1]))
-        return np.hstack([statistic.clip(-reach, reach), say * features], dtype=np.float32)
+        weight = min(1.0, SETTINGS.feature_weight / math.sqrt(features.shape[1]))
+        return np.hstack([statistic.clip(-reach, reach), weight * features], dtype=np.float32)
 
 
 Estimator: TypeAlias = LikelihoodEstimator | PosteriorEstimator

@@ -18,6 +18,7 @@ from abcstable.inference.estimators.settings import SETTINGS
 from abcstable.inference.estimators.statistic import LinearStatistic
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.network import Examples, Training
+from abcstable.inference.sampling import NormalMixture
 from abcstable.inference.weights import Weights
 from abcstable.summaries.regression import RIDGE, LinearFit, least_squares
 
@@ -33,6 +34,13 @@ class Fit(NamedTuple):
     @property
     def is_linear(self) -> bool:
         return not len(self.estimator.density.networks)
+
+    @property
+    def is_one_hump(self) -> bool:
+        """Whether the posterior that it gives can have no other shape."""
+        return self.is_linear and not (
+            isinstance(self.estimator, LikelihoodEstimator) and self.estimator.modes.masses.size
+        )
 
     @property
     def learner(self) -> str:
@@ -82,6 +90,7 @@ def fit_linear(
     around: Floats | None = None,
     focus: float = 1.0,
     in_bulk: bool = False,
+    by_mode: bool = False,
     ridge: float = RIDGE,
 ) -> Fit:
     """A normal likelihood for a linear statistic, fitted to the `rows`.
@@ -91,12 +100,15 @@ def fit_linear(
     columns if those are given. At a bound of the prior the mean of θ levels off, and no one line serves; so
     the statistic can be fitted again on the rows `around` some features. A `focus` below 1 gives more
     weight to the rows of earlier, wider proposals, which helps where the rows are few. The features of a
-    wild θ are bent by their taming, so the fit can keep to the rows `in_bulk`.
+    wild θ are bent by their taming, so the fit can keep to the rows `in_bulk`. Modes that lie far apart
+    are too narrow for one line or network to see, so the fit can take θ `by_mode`.
     """
     training.tick()
     scaling, features = training.ranked if ranked else training.tamed
-    estimator = _unfitted(training, scaling)
+    estimator = _unfitted(training, scaling)._replace(modes=training.modes if by_mode else NormalMixture())
     targets, focused = estimator.inputs(training.theta), training.weights**focus
+    if by_mode:
+        focused = focused * (np.abs(targets).max(axis=1) < SETTINGS.mode_reach)
     weights = focused * (1 if rows is None else rows) * (training.in_bulk if in_bulk else 1)
     groups = training.groups if only is None else [only]
     fitted = partial(

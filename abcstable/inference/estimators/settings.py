@@ -30,6 +30,7 @@ class Settings(NamedTuple):
     most_self_weight: float = 0.99  # A row is taken to decide at most this share of its own fitted value.
     least_freedom: float = 0.05  # At least this share of the degrees of freedom is taken to be left.
     local_share: float = 0.6  # A local statistic is fitted on this nearest share of the rows.
+    mode_reach: float = 4.0  # A fit by mode keeps to the rows within so many sds of one.
     farthest: float = 30.0  # Inputs and residuals are cut at so many sds, which float32 can square.
 
     # Moments of θ as features. They were tuned on the batches of the benchmark `groups`.
@@ -44,7 +45,7 @@ class Settings(NamedTuple):
     most_validation_rows: int = 2500  # Training is stopped by the loss on at most so many.
     values_focus: float = 0.4  # A network of the values takes this power of the weights, to use farther rows.
     squashing: tuple[float, float] = (3.0, 1.5)  # A tamed feature x enters as 1.5 asinh 3x, of sd near 1.
-    feature_say: float = 3.0  # Together the features have at most this norm, beside the statistic.
+    feature_weight: float = 3.0  # Together the features have at most this norm, beside the statistic.
     farthest_statistic: float = 8.0  # The statistic is cut at so many sds.
 
 

@@ -17,6 +17,8 @@ from abcstable.inference.weights import Weights
 from abcstable.summaries.features import Taming
 from abcstable.summaries.regression import in_parts
 
+_NO_MODES = NormalMixture()
+
 
 class Survival(NamedTuple):
     """Where simulations fail. No data come from there, so the chance of success is part of the likelihood."""
@@ -52,6 +54,7 @@ class TrainingSet:
         near: Floats | None = None,
         groups: list[Ints] | None = None,
         stepwise: bool = False,
+        modes: NormalMixture = _NO_MODES,
         earlier: LogIntensity | None = None,
         tick: Callable[[], None] = lambda: None,
         executor: Executor | None = None,
@@ -62,7 +65,7 @@ class TrainingSet:
         """
         self.stepwise, self.log_intensity = stepwise, partial(table.log_intensity, earlier=earlier)
         self.table, self.space, self.proposal, self.rng, self.tick = table, space, proposal, rng, tick
-        self.executor = executor or Executor()
+        self.executor, self.modes = executor or Executor(), modes
         self.groups, self._near = groups or [np.arange(table.features.shape[1])], near
         every, succeeded = space(table.reals), table.succeeded
         log_intensity = self.log_intensity(every)

@@ -6,7 +6,8 @@ import numpy as np
 
 from abcstable.arrays import Floats, Ints
 from abcstable.data.design import Design
-from abcstable.inference.features.row_model import RowModel
+from abcstable.inference.features.auxiliary import AuxiliaryModel
+from abcstable.inference.features.neighbours import variograms
 from abcstable.inference.features.settings import SETTINGS
 from abcstable.summaries.features import Features, Named
 from abcstable.summaries.order import median_and_half_iqr
@@ -28,20 +29,20 @@ class Binned(Features):
         self._starts = np.arange(0, design.size, -(-design.size // SETTINGS.most_bins))
         self.size = self._starts.size
 
+    def scaled(self, datasets: Floats) -> Floats:
+        values = (datasets - self._centres) / self._units
+        return values.clip(-SETTINGS.farthest, SETTINGS.farthest).astype(np.float32)
+
     def __call__(self, datasets: Floats) -> Floats:
-        values = ((datasets - self._centres) / self._units).clip(-SETTINGS.farthest, SETTINGS.farthest)
-        values = values.astype(np.float32)[:, self._order]
+        values = self.scaled(datasets)[:, self._order]
         return values if self.size == values.shape[1] else np.add.reduceat(values, self._starts, axis=1)
 
 
-def with_new_components(known: Floats, values: Floats, theta: Floats, rng: np.random.Generator) -> Floats:
-    """(components, bins): the `known` ones, and those of what they leave of the values that follow θ.
-
-    A wide proposal gives precise components, and a narrow one gives the local ones, so both are kept.
-    """
-    known = known.reshape(-1, values.shape[1]).astype(np.float32)
+def telling_components(values: Floats, theta: Floats, rng: np.random.Generator) -> Floats:
+    """(components, bins): those of the values that follow θ."""
+    if len(theta) <= 2 * theta.shape[1] + 2:
+        return np.empty((0, values.shape[1]), np.float32)
     rest = values - np.median(values[: SETTINGS.median_rows], axis=0)
-    rest -= rest @ known.T @ known
     rest /= np.linalg.norm(rest, axis=1, keepdims=True) + 1e-20  # so that no wild data set decides
 
     # This is the randomised SVD of Halko, Martinsson and Tropp (2011).
@@ -54,53 +55,48 @@ def with_new_components(known: Floats, values: Floats, theta: Floats, rng: np.ra
     # If a component is mere noise, its regression on θ explains a χ² with a degree for each parameter.
     scores, degrees = rest @ axes, theta.shape[1]
     explained = len(rest) * least_squares(theta, scores)(theta).var(axis=0) / (scores.var(axis=0) + 1e-12)
-    return np.vstack([known, axes.T[explained > degrees + SETTINGS.telling_sds * np.sqrt(2 * degrees)]])
+    return axes.T[explained > degrees + SETTINGS.telling_sds * np.sqrt(2 * degrees)]
 
 
 class Extension(NamedTuple):
     components: Floats = np.empty((0, 0))
-    row_model: RowModel = RowModel()
+    auxiliary: AuxiliaryModel = AuxiliaryModel()
 
     @property
     def is_learned(self) -> bool:
-        return bool(self.row_model.weights.size)
+        return bool(self.auxiliary.order.size)
 
 
 class Extended(Features):
     def __init__(
         self, fixed: Features, count: int, design: Design, binned: Binned, extension: Extension
     ) -> None:
-        """The `fixed` features number `count`. Then come the components, and then the row model's scores."""
-        self._fixed, self._count, self._design, self._binned, self._extension = (
-            fixed,
-            count,
-            design,
-            binned,
-            extension,
-        )
-        self._components = count + np.arange(len(extension.components))
+        """The `fixed` features number `count`. Then come any scores, and last the components."""
+        self._fixed, self._count, self._design = fixed, count, design
+        self._binned, self._extension = binned, extension
 
     def __call__(self, datasets: Floats) -> Floats:
-        return np.hstack([self._fixed(datasets), *self._fitted(datasets).values()])
+        return np.hstack([self._fixed(datasets), *self._fitted(datasets).values()], dtype=np.float32)
 
     def named(self, datasets: Floats) -> Named:
         return self._fixed.named(datasets) | self._fitted(datasets)
 
     def _fitted(self, datasets: Floats) -> Named:
-        components, row_model = self._extension
+        components, auxiliary = self._extension
         parts: Named = {}
+        if self._extension.is_learned:
+            parts = auxiliary.named(self._design, datasets) | variograms(
+                self._design, self._binned.scaled(datasets)
+            )
         if len(components):
             parts["a principal component of the values"] = self._binned(datasets) @ components.T
-        if self._extension.is_learned:
-            parts["a learned feature of how each row follows from its inputs and the rows before"] = (
-                row_model.scores(self._design, datasets)
-            )
         return parts
 
     def groups(self, count: int) -> list[Ints]:
         """All; the components; the fixed ones' own groups; and all but the scores."""
-        unlearned = np.arange(self._count + self._components.size)
-        groups = np.arange(count), self._components, *self._fixed.groups(self._count), unlearned
+        components = np.arange(count - len(self._extension.components), count)
+        unlearned = np.append(np.arange(self._count), components)
+        groups = np.arange(count), components, *self._fixed.groups(self._count), unlearned
         return [np.array(group) for group in dict.fromkeys(tuple(group) for group in groups if group.size)]
 
     def whole_data(self, count: int) -> Ints:

@@ -12,10 +12,11 @@ from abcstable.inference.estimators.densities import Estimator
 from abcstable.inference.estimators.fitting import Fit
 from abcstable.inference.estimators.statistic import condensed
 from abcstable.inference.estimators.training_set import TrainingSet
+from abcstable.inference.features.extended import Extension
 from abcstable.inference.groups.settings import SETTINGS
 from abcstable.inference.pooled import settings as pooled
 from abcstable.inference.pooled.answer import Answer, learned_answer
-from abcstable.inference.pooled.description import Describer, Description
+from abcstable.inference.pooled.description import Describer
 from abcstable.inference.pooled.selection import Mean, Selected, Selection, Validation
 from abcstable.inference.pooled.settings import LearnerName
 from abcstable.inference.problem import Problem
@@ -30,7 +31,7 @@ _WIDE_SHARE, _WIDER = 0.1, 1.5  # So much of a proposal is one normal law, so mu
 
 class Progress(NamedTuple):
     table: Simulations = Simulations()
-    description: Description = Description()
+    extension: Extension = Extension()
     proposal: NormalMixture = NormalMixture()  # for the next round
 
 
@@ -83,7 +84,7 @@ class SharedRounds:
         """The progress, with a proposal for the groups alone; their likelihood; and rough draws, as reals."""
         progress, selection, observed = self._selection(progress, count, rng)
         # For one group a line will find the place. Over many, only a network can follow them all.
-        steps = SETTINGS.pilot_steps * (len(observed) > 1 or self._learner == "network")
+        steps = SETTINGS.pilot_steps if len(observed) > 1 or self._learner == "network" else 0
         fit = selection.for_pilot(steps, is_wide=progress.table.size <= 2 * count)
         training = fit.training
         theta = training.theta.at(rows := np.arange(len(training.weights))[-SETTINGS.located_by :])
@@ -107,7 +108,7 @@ class SharedRounds:
             learned_answer(choice, each, lambda theta: 0.0, SETTINGS.draws) for each in observed if answers
         ]
         likelihood, twin = (Likelihood.of(fit, observed, choice.power) for fit in (choice.fit, choice.twin))
-        return Progress(description=progress.description), LastRound(
+        return Progress(extension=progress.extension), LastRound(
             likelihood, twin, choice.overconfidence, choice.fit.learner, found
         )
 
@@ -128,10 +129,10 @@ class SharedRounds:
     def _selection(
         self, progress: Progress, count: int, rng: np.random.Generator
     ) -> tuple[Progress, Selection, Floats]:
-        table, description = self.describer.simulated(
-            progress.table, progress.description, progress.proposal, count, rng
+        table, extension = self.describer.simulated(
+            progress.table, progress.extension, progress.proposal, count, rng
         )
-        kind = self.describer.features(description)[0]
+        kind = self.describer.features(extension)[0]
         with np.errstate(all="ignore"):
             observed = kind(self._datasets).astype(float)
         near, size = observed[0] if len(observed) == 1 else None, observed.shape[1]
@@ -147,7 +148,7 @@ class SharedRounds:
             executor=self.problem.simulator.executor,
         )
         selection = Selection(training, near, kind.whole_data(size), self._learner)
-        return Progress(table, description, progress.proposal), selection, observed
+        return Progress(table, extension, progress.proposal), selection, observed
 
 
 def covering(points: Floats, rng: np.random.Generator) -> NormalMixture:

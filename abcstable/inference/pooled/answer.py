@@ -13,25 +13,57 @@ from abcstable.inference.pooled.selection import Mean, Selected
 from abcstable.inference.pooled.settings import SETTINGS
 from abcstable.inference.weights import Weights
 
-# Each pair is to warn and to fail. They were set on the benchmarks `public` and `false-alarms`.
+# Each pair is to warn and to fail. They were set on the benchmarks `public`, `hard` and `false-alarms`.
 _OVERCONFIDENT, _FORGONE = (0.2, 0.5), (0.15, 0.4)  # in the log score
-_ERRORS = 1.5  # a log score counts only by what is beyond so many of its own errors
-_MISPLACED, _OUTSIDE = (0.18, 0.3), (0.03, 0.15)  # shares of the weight
-_MORE = "Start a new run with a larger budget.simulations or algorithm.simulations"
+_ERRORS = 1.5  # A log score counts only by what is beyond so many of its own errors.
+_DISAGREEMENT = (0.4, 0.65)  # in sds
+_AIM = 0.28  # A run that is free to go on does so until the learners agree within so many sds.
+_OUTSIDE = (0.03, 0.15)  # shares of the weight
+_DISPLACED = 0.4  # A shift of one sd puts this share of a normal law's weight out of place.
+_MORE = "Raise budget.simulations or algorithm.simulations, or remove them, so that it goes on by itself"
 
 
 class Answer(NamedTuple):
     reals: Floats = np.empty((0, 0))
     weights: Floats = np.empty(0)
     learner: str = ""
-    # The rest is measured in the last round alone.
+    # The rest is measured in a last round alone.
     error: Floats = np.empty(0)  # the estimator's own, in the free parameters' sds
-    misplaced: float = 0.0  # the total variation distance that this error makes
+    disagreement: float = 0.0  # the largest of those, or the shift that would move as much weight as they do
     forgone: Mean = Mean()  # what a network gained on the linear estimator, if that one answers
     overconfidence: Mean = Mean()
     outside: float = 0.0  # the share that lies where few simulations were made
     failing: float = 0.0  # the share of the simulations around the posterior that failed
-    is_blunt: bool = False  # the data lie beyond the prior, so a heavily shrunk regression answered
+    is_beyond_prior: bool = False  # the data lie beyond the prior, so a heavily shrunk regression answered
+    twins: float = 0.0  # the largest correlation of a feature between twin simulations
+    is_stuck: bool = False  # that shows a posterior that is far too wide
+    unusual: str = ""  # the features that set the data apart from the simulations, if that sways the learners
+
+    @property
+    def excess(self) -> float:
+        """By how much the learner surely earns a lower log score than it claims."""
+        return self.overconfidence.value - _ERRORS * self.overconfidence.error
+
+    @property
+    def doubt(self) -> str:
+        """Why more simulations would change it, in a few words; empty if it has settled."""
+        if self.is_beyond_prior:  # No simulation can come nearer to the data.
+            return ""
+        if self.is_stuck:
+            return "too wide"
+        if self.outside > _OUTSIDE[0]:
+            return "tails not reached"
+        return "learners disagree" if self.disagreement > _AIM or self.excess > _OVERCONFIDENT[0] else ""
+
+    def beside(self, other: "Answer") -> "Answer":
+        """The even mixture with an independent answer. Half their difference joins the error."""
+        own, theirs = Weights.of(self.weights), Weights.of(other.weights)
+        half = np.abs(own.mean(self.reals) - theirs.mean(other.reals)) / own.sd(self.reals) / 2
+        return self._replace(
+            reals=np.vstack([self.reals[::2], other.reals[::2]]),
+            weights=np.concatenate([Weights.of(each.weights[::2]).values / 2 for each in (self, other)]),
+            error=np.hypot(np.maximum(self.error, other.error), half) / np.hypot(1, half),
+        )
 
 
 def exact_matches(training: TrainingSet, observed: Floats) -> Answer | None:
@@ -53,7 +85,8 @@ def learned_answer(
     """
     fit, space = choice.fit, choice.fit.training.space
     target = Target(fit, observed, choice.power, log_remainder)
-    sample = target.draws(SETTINGS.components[-1 if choice.gain.value > SETTINGS.clear_gain else 0], count)
+    is_shaped = choice.gain.value > SETTINGS.clear_gain or fit.training.modes.masses.size
+    sample = target.draws(SETTINGS.components[-1 if is_shaped else 0], count)
     theta, points, weights = space(sample.points), space.bounded(sample.points), sample.weights
     change = choice.twin.estimator.log_likelihood(theta, observed) - fit.estimator.log_likelihood(
         theta, observed
@@ -62,49 +95,38 @@ def learned_answer(
     shifts = np.abs(other.mean(points) - weights.mean(points)) / (weights.sd(points) + 1e-300)
     linear = choice.linear.estimator
     least_shift = np.sqrt(linear.statistic.leverage(linear.scaling(observed[None]))[0])
-    least_misplaced = min(SETTINGS.displaced * np.sqrt(space.size) * least_shift, 1)
+    error = np.maximum(shifts, least_shift * (1 if fit.is_linear else SETTINGS.network_noise))
+    moved = np.abs(other.values - weights.values).sum() / 2 / np.sqrt(space.size)
     return Answer(
         sample.points,
         weights.values,
         fit.learner,
-        error=np.maximum(shifts, least_shift * (1 if fit.is_linear else SETTINGS.network_noise)),
-        misplaced=float(max(np.abs(other.values - weights.values).sum() / 2, least_misplaced)),
+        error=error,
+        disagreement=float(max(moved / _DISPLACED, error.max())),
         forgone=choice.gain if fit.is_linear else Mean(),
         overconfidence=choice.overconfidence,
         outside=float(weights.values @ (target.log_fading(theta) < 0)),
         failing=fit.training.failing,
-        is_blunt=choice.is_blunt,
+        is_beyond_prior=choice.is_beyond_prior,
     )
 
 
-def checks_of(answer: Answer, more: str = _MORE) -> tuple[Check, ...]:
-    """`more` says how to get more simulations."""
+def checks_of(answer: Answer, more: str = _MORE, *, has_gone_on: bool = False) -> list[Check]:
+    """`more` says how to get more simulations. If the run `has_gone_on`, any doubt is a failure."""
     if not answer.error.size:
         seen = "The search had not come to its last round, so no learner was put to the test."
-        return (judge("search-box", seen, "The draws are only a rough guide.", fail=True),)
-    excess, forgone = (mean.value - _ERRORS * mean.error for mean in (answer.overconfidence, answer.forgone))
-    beyond = (
-        "The data lie beyond what the model gives under these priors, so only a rough regression could "
-        "be used, and every interval is a rough guide. Widen the priors, or check the model."
-    )
-    return (
-        *[Check("extrapolation", "warn", beyond)] * answer.is_blunt,
+        return [judge("settled", seen, "The draws are only a rough guide.", fail=True)]
+    forgone = answer.forgone.value - _ERRORS * answer.forgone.error
+    return [
+        *_extrapolation_checks(answer),
         _judged(
             "search-box",
             f"{answer.outside:.1%} of the weight lies where few simulations were made",
             "The posterior may go on beyond the region searched. Check that the priors and fixed values "
-            "suit the data, or raise algorithm.pilots.",
+            "suit the data.",
             answer.outside,
             _OUTSIDE,
             ".0%",
-        ),
-        _judged(
-            "held-out",
-            f"On held-out simulations near the data, the log chance of the true parameters is "
-            f"{_by(excess)} less than the learner claims",
-            f"It has learned noise, and may put its weight in the wrong places. {more}.",
-            excess,
-            _OVERCONFIDENT,
         ),
         _judged(
             "linearity",
@@ -115,17 +137,45 @@ def checks_of(answer: Answer, more: str = _MORE) -> tuple[Check, ...]:
             forgone,
             _FORGONE,
         ),
-        _judged(
-            "regression-size",
-            f"With other simulations, the learner would put about {answer.misplaced:.0%} of the weight "
-            f"elsewhere",
-            f"The simulations are too few, or the data unlike them. {more}, and check the model against "
-            f"the report's plots.",
-            answer.misplaced,
-            _MISPLACED,
-            ".0%",
-        ),
+        _settled_check(answer, more, has_gone_on=has_gone_on),
+    ]
+
+
+def _settled_check(answer: Answer, more: str, *, has_gone_on: bool) -> Check:
+    if answer.is_stuck:
+        seen = (
+            f"Twin simulations from the posterior have features with a correlation of {answer.twins:.2f}, "
+            f"where an exact one allows about 0.5 (fails above {SETTINGS.stuck_correlation})."
+        )
+        return judge("settled", seen, f"The posterior is far wider than the data allow. {more}.", fail=True)
+    level = 0 if has_gone_on else 1
+    seen = (
+        f"With other simulations, the learner would move by about {answer.disagreement:.2f} sds (warns above "
+        f"{_DISAGREEMENT[0]}, fails above {_DISAGREEMENT[level]}). On held-out ones it earns "
+        f"{_by(answer.excess)} less in log score than it claims (warns above {_OVERCONFIDENT[0]}, fails "
+        f"above {_OVERCONFIDENT[level]})."
     )
+    warn, fail = (
+        answer.disagreement > _DISAGREEMENT[at] or answer.excess > _OVERCONFIDENT[at] for at in (0, level)
+    )
+    return judge("settled", seen, f"The answer has not settled. {more}.", warn=warn, fail=fail)
+
+
+def _extrapolation_checks(answer: Answer) -> list[Check]:
+    if answer.is_beyond_prior:
+        message = (
+            "The data lie beyond what the model gives under these priors, so only a rough regression could "
+            "be used, and every interval is a rough guide. Widen the priors, or check the model."
+        )
+    elif answer.unusual:
+        message = (
+            f"The data are unlike nearly every simulation, most of all in: {answer.unusual}. Learners that "
+            "agree on simulations differ on such data, so read the MC error. Look for rows that the model "
+            "cannot follow."
+        )
+    else:
+        return []
+    return [Check("extrapolation", "warn", message)]
 
 
 def _by(margin: float) -> str:

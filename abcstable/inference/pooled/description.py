@@ -1,21 +1,16 @@
-"""Which features describe the simulations, and whether learning more of them pays.
-
-The first pilots take the model's fixed features. Then a row model is trained briefly, and one pilot tries
-its scores. If they pay, the pilots go on with them, and it is trained at length once those have settled.
-"""
+"""Which features describe the simulations: the model's fixed ones, and any that are fitted beside them."""
 
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Floats, Ints
-from abcstable.checks import Check
+from abcstable.arrays import Floats
 from abcstable.data.design import Design
+from abcstable.inference.estimators.fitting import Fit
 from abcstable.inference.estimators.statistic import LinearStatistic
 from abcstable.inference.estimators.training_set import TrainingSet
-from abcstable.inference.features.extended import Binned, Extended, Extension, WithValues, with_new_components
-from abcstable.inference.features.row_model import RowModel
+from abcstable.inference.features.auxiliary import AuxiliaryModel
+from abcstable.inference.features.extended import Binned, Extended, Extension, WithValues, telling_components
 from abcstable.inference.pooled.settings import SETTINGS, FeaturesName
 from abcstable.inference.problem import Problem
 from abcstable.inference.sampling import NormalMixture, Space
@@ -25,29 +20,17 @@ from abcstable.summaries.features import FEW, Features
 from abcstable.summaries.regression import least_squares
 
 
-class Description(NamedTuple):
-    extension: Extension = Extension()
-    trainings: int = 0  # how many row models have been trained
-    gain: float = np.nan  # what the first gained on the fixed features, in log score
-    values_suffice: bool = False  # the latest fit did best with the few values alone
-
-    @property
-    def name(self) -> FeaturesName:
-        return "learned" if self.extension.is_learned else "fixed"
-
-
 class Describer:
     def __init__(self, problem: Problem, space: Space, wanted: FeaturesName | None) -> None:
-        self._problem, self._space, self.wanted, self._fixed = problem, space, wanted, problem.plain_features
+        self._problem, self._space, self._fixed = problem, space, problem.plain_features
         self._design = design = problem.model.design or Design.plain(problem.observed.size)
         self.is_long = self._fixed.may_grow and design.size > FEW
         suits = design.rows >= SETTINGS.fewest_rows and len(design.columns) <= SETTINGS.most_columns
-        is_wanted = wanted == "learned" or (wanted is None and self._fixed.may_grow and suits)
-        self.may_learn = is_wanted and not problem.earlier  # whose rows could not get the new features
+        self._learns = wanted == "learned" or (wanted is None and self._fixed.may_grow and suits)
 
-    def features(self, description: Description) -> tuple[Features, Floats]:
+    def features(self, extension: Extension) -> tuple[Features, Floats]:
         """The features, and their values for the observed data."""
-        (fixed, observed), extension = self._problem.features(invariant=False), description.extension
+        fixed, observed = self._problem.features(invariant=False)
         if not (len(extension.components) or extension.is_learned):
             return fixed, observed
         kind = Extended(fixed, observed.size, self._design, self._binned, extension)
@@ -57,70 +40,65 @@ class Describer:
     def simulated(
         self,
         table: Simulations,
-        description: Description,
+        extension: Extension,
         proposal: NormalMixture,
         count: int,
         rng: np.random.Generator,
-    ) -> tuple[Simulations, Description]:
-        """The table with more rows. The very first also give the values' principal components."""
-        is_first = self.is_long and not (table.size or description.trainings or self._problem.earlier)
-        kind = WithValues(self._fixed, self._binned) if is_first else self.features(description)[0]
-        table = table.extended(
+    ) -> tuple[Simulations, Extension]:
+        """The table with more rows. The very first also decide the features that are fitted."""
+        is_first = not (table.size or self._problem.earlier)
+        if is_first and self._learns and not extension.is_learned:
+            extension = self._fitted_to(self._problem.as_simulated[None], with_estimates=True)
+        kind = self.features(extension)[0]
+        if not (is_first and self.is_long):
+            return self._extended(table, kind, proposal, count, rng), extension
+        table = self._extended(table, WithValues(kind, self._binned), proposal, count, rng)
+        others, values = np.split(table.features, [-self._binned.size], axis=1)
+        components = telling_components(values[table.succeeded], table.reals[table.succeeded], rng)
+        features = np.hstack([others, values @ components.T.astype(values.dtype)])
+        return table._replace(features=features), extension._replace(components=components)
+
+    def _extended(
+        self,
+        table: Simulations,
+        kind: Features,
+        proposal: NormalMixture,
+        count: int,
+        rng: np.random.Generator,
+    ) -> Simulations:
+        return table.extended(
             self._space, partial(self._problem.summaries, summary=kind), proposal, count, rng
         )
-        if not is_first:
-            return table, description
-        fixed, values = np.split(table.features, [-self._binned.size], axis=1)
-        components = self._components(Extension(), values[table.succeeded], table.reals[table.succeeded], rng)
-        features = np.hstack([fixed, values @ components.T.astype(values.dtype)])
-        return table._replace(features=features), Description(Extension(components))
 
-    def after(self, description: Description, used: Ints) -> Description:
-        """Given the features that the latest fit has `used`."""
-        values_suffice = not self.is_long and np.isin(used, self._fixed.values()).all()
-        return description._replace(values_suffice=bool(values_suffice))
-
-    def checks(self, description: Description) -> list[Check]:
-        """A warning, if the data are long and the run had no room to try learned features."""
-        if not (self.is_long and self.may_learn) or description.trainings:
-            return []
-        message = (
-            "The pilots had no room to try learned features, so the data were seen through a fixed list "
-            "alone. The posterior may be far wider than it need be. Raise the budget, or set "
-            "algorithm.features."
-        )
-        return [Check("features", "warn", message)]
-
-    def examples(self, most: int) -> int:
-        """How many data sets a row model is trained on. They are held whole, so long ones are few."""
-        return min(max(SETTINGS.example_values // self._design.size, SETTINGS.fewest_examples), most)
-
-    def learned(
-        self, description: Description, proposal: NormalMixture, count: int, rng: np.random.Generator
-    ) -> Description:
-        """With a new row model, and any new components, from data sets around the proposal.
-
-        One row of a long data set says little of θ, so for those the proposal is widened more.
-        """
-        widening = np.clip(np.sqrt(self._design.rows / SETTINGS.unwidened_rows), 1, SETTINGS.most_widening)
-        reals, _ = self._space.draw(proposal.widened(widening), count, rng)
+    def refitted(self, reals: Floats, *, with_estimates: bool) -> Extension:
+        """With an auxiliary model of simulations at these draws, which owes nothing to the data's quirks."""
         datasets = self._problem.summaries(self._space.theta(reals), np.array)
-        finite = np.isfinite(datasets).all(axis=1)
-        reals, datasets = reals[finite], datasets[finite]
-        (components, row_model), trainings = description.extension, description.trainings
-        if len(reals) >= SETTINGS.fewest_examples // 2:  # With fewer, nearly all have failed.
-            if self.is_long:
-                components = self._components(description.extension, self._binned(datasets), reals, rng)
-            observed, steps = self._problem.as_simulated, SETTINGS.row_steps[trainings > 0]
-            row_model = RowModel.fit(self._design, observed, datasets, reals, steps, rng, self._problem.tick)
-        return description._replace(extension=Extension(components, row_model), trainings=trainings + 1)
+        finite = datasets[np.isfinite(datasets).all(axis=1)]
+        return self._fitted_to(
+            finite if len(finite) else self._problem.as_simulated[None], with_estimates=with_estimates
+        )
 
-    def _components(
-        self, extension: Extension, values: Floats, reals: Floats, rng: np.random.Generator
-    ) -> Floats:
-        if len(reals) <= 2 * self._space.size + 2:
-            return extension.components.reshape(-1, self._binned.size)
-        return with_new_components(extension.components, values, reals, rng)
+    def unusual(self, extension: Extension, linear: Fit, observed: Floats) -> str:
+        """In words, the features that set the data apart, if they are farther out than nearly every row."""
+        (scaling, statistic, *_), training = linear.estimator, linear.training
+        scaled, typical = (
+            scaling(observed[None]),
+            scaling(training.table.features[training.rows[training.typical]]),
+        )
+        if statistic.leverage(scaled)[0] < np.quantile(statistic.leverage(typical), SETTINGS.usual_share):
+            return ""
+        offsets = scaled[0, statistic.columns] - statistic.centre
+        sds = np.abs(statistic.precision @ offsets) / np.sqrt(np.diag(statistic.precision))
+        named = self.features(extension)[0].named(self._problem.as_simulated[None])
+        names = dict(enumerate(name for name, x in named.items() for _ in range(x.size)))
+        worst = (names.get(at, "the size of the noise") for at in statistic.columns[np.argsort(-sds)])
+        return "; ".join([*dict.fromkeys(worst)][:2])
+
+    def _fitted_to(self, datasets: Floats, *, with_estimates: bool) -> Extension:
+        with np.errstate(all="ignore"):
+            return Extension(
+                auxiliary=AuxiliaryModel.fit(self._design, datasets, with_estimates=with_estimates)
+            )
 
     @cached_property
     def _binned(self) -> Binned:

@@ -23,6 +23,7 @@ class Proposal(NamedTuple):
     mixture: NormalMixture = NormalMixture()  # it is empty for the prior
     has_settled: bool = False  # it is much the same as the one before
     is_shaped: bool = False  # it has modes or a ridge, which only a network could give it
+    modes: NormalMixture = NormalMixture()  # those that lie far apart, if there are any
 
 
 def first_proposal(problem: Problem, space: Space, rng: np.random.Generator) -> Proposal:
@@ -36,15 +37,23 @@ def first_proposal(problem: Problem, space: Space, rng: np.random.Generator) -> 
     return Proposal(NormalMixture.normal(reals, Weights.equal(len(reals))).widened(widening))
 
 
+def sifted_proposal(reals: Floats, rng: np.random.Generator) -> Proposal:
+    """One around the rows that sifting kept."""
+    equal = Weights.equal(len(reals))
+    fitted = NormalMixture.fitted(reals, equal, SETTINGS.components[1], rng).widened(SETTINGS.start_widening)
+    modes = fitted.modes()
+    return Proposal(fitted, False, bool(modes.masses.size), modes)
+
+
 def next_proposal(flattened: Target) -> tuple[Proposal, Sample]:
     """One that covers the posterior under a `flattened` likelihood; and draws from the posterior itself."""
     fit = flattened.fit
-    training, components = fit.training, 1 if fit.is_linear else SETTINGS.components[1]
+    training, components = fit.training, 1 if fit.is_one_hump else SETTINGS.components[1]
     wide = flattened.explored(components)
     sharp = wide._replace(log_weights=wide.log_weights + (1 - flattened.power) * wide.log_likelihood)
     mixture, reals = wide.covered(components, training.rng), wide.points
     weights = tempered(wide.log_weights, SETTINGS.least_ess_share)
-    if fit.is_linear:  # a line is right where it was fitted, and flattening has pulled that towards the prior
+    if fit.is_one_hump:  # A line is right where it was fitted, and flattening pulls that towards the prior.
         move = tempered(sharp.log_weights, SETTINGS.least_ess_share).mean(reals) - weights.mean(reals)
         mixture, reals = mixture._replace(centres=mixture.centres + move), reals + move
     theta, logs = training.space(reals), mixture.log_density(reals)
@@ -55,12 +64,19 @@ def next_proposal(flattened: Target) -> tuple[Proposal, Sample]:
 
     has_settled = divergence_from(training.proposal) < np.dot(SETTINGS.settled, [1, training.space.size])
     is_shaped = (
-        not fit.is_linear and divergence_from(NormalMixture.normal(reals, weights)) > SETTINGS.clear_gain
+        not fit.is_one_hump and divergence_from(NormalMixture.normal(reals, weights)) > SETTINGS.clear_gain
     )
     if not fit.is_linear:  # a mode that this network has missed gets a second chance
         before = NormalMixture.normal(training.theta.reals, Weights.of(training.weights))
         mixture = mixture.times(1 - SETTINGS.remembered).plus(before.times(SETTINGS.remembered))
-    return Proposal(mixture, bool(has_settled), is_shaped), sharp.thinned(SETTINGS.pilot_draws, training.rng)
+    modes = (
+        NormalMixture.fitted(reals, weights, components, training.rng).modes()
+        if is_shaped
+        else NormalMixture()
+    )
+    return Proposal(mixture, bool(has_settled), is_shaped, modes), sharp.thinned(
+        SETTINGS.pilot_draws, training.rng
+    )
 
 
 # What the rows so far are worth as a sample from a proposal, and how many more it needs. Rows with the

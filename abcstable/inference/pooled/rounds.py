@@ -7,25 +7,44 @@ import numpy as np
 
 from abcstable.arrays import Floats
 from abcstable.inference.earlier import Placed
+from abcstable.inference.estimators.fitting import Fit
 from abcstable.inference.estimators.training_set import TrainingSet
+from abcstable.inference.features.extended import Extension
 from abcstable.inference.features.noise import NoiseSizes
 from abcstable.inference.pooled.answer import Answer, exact_matches, learned_answer
 from abcstable.inference.pooled.conditioning import Target
-from abcstable.inference.pooled.description import Describer, Description, gain_of_learning
-from abcstable.inference.pooled.proposals import Proposal, Supply, next_proposal
+from abcstable.inference.pooled.description import Describer, gain_of_learning
+from abcstable.inference.pooled.proposals import Proposal, Supply, next_proposal, sifted_proposal
 from abcstable.inference.pooled.selection import Selection
 from abcstable.inference.pooled.settings import SETTINGS, FeaturesName, LearnerName
+from abcstable.inference.pooled.twins import Twins, twins_of
 from abcstable.inference.problem import Problem
-from abcstable.inference.sampling import Space
+from abcstable.inference.sampling import Sample, Space
 from abcstable.inference.simulations import Simulations
+from abcstable.inference.weights import Weights
 
 
 class RoundsState(NamedTuple):
     table: Simulations = Simulations()
     proposal: Proposal = Proposal()  # for the next round
     pilots: int = 0
-    answer: Answer = Answer()  # of the latest round
-    description: Description = Description()  # of the table's rows
+    rough: Answer = Answer()  # of the latest round
+    answer: Answer = Answer()  # of the latest round that was meant to be the last
+    extension: Extension = Extension()  # the features that are fitted
+    refits: int = 0  # how many new learners unusual data have been given
+
+    @property
+    def doubt(self) -> str:
+        """Why to go on. More of the same would not help unusual data, which get two new learners instead."""
+        if self.answer.unusual and not self.answer.is_stuck:
+            return "the data are unusual" if self.refits < 2 else ""
+        return self.answer.doubt
+
+
+class Last(NamedTuple):
+    fit: Fit
+    observed: Floats
+    twins: Twins
 
 
 class Rounds:
@@ -40,57 +59,72 @@ class Rounds:
     def pilot(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
         return self._moved(self._simulated(state, count, rng), count, rng)
 
-    def trial(self, state: RoundsState, examples: int, count: int, rng: np.random.Generator) -> RoundsState:
-        """A pilot with learned features. If they do not pay, its rows join the earlier ones without them."""
-        tried = self._simulated(self.retrained(state, examples, rng), count, rng)
-        earlier = state.table.features.shape[1]
-        gain = gain_of_learning(self._selection(tried, rng)[0], earlier)
-        description = tried.description._replace(gain=gain)
-        if gain < SETTINGS.paying_gain and self.describer.wanted != "learned":
-            tried = tried._replace(
-                table=state.table.joined(tried.table._replace(features=tried.table.features[:, :earlier]))
-            )
-            description = description._replace(extension=state.description.extension)
-        return self._moved(tried._replace(description=description), count, rng)
-
-    def retrained(self, state: RoundsState, examples: int, rng: np.random.Generator) -> RoundsState:
-        """With a new row model. The earlier rows lack its scores, so the table begins again."""
-        description = self.describer.learned(state.description, state.proposal.mixture, examples, rng)
-        return state._replace(table=Simulations(), description=description)
-
-    def last(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
+    def last(
+        self, state: RoundsState, count: int, rng: np.random.Generator
+    ) -> tuple[RoundsState, Last | None]:
+        """With the answer; and what it would go on from, unless simulations match the data exactly."""
         state = self._simulated(state, count, rng)
-        return state._replace(answer=self._answer(state, rng))
+        training, selection, observed = self._selection(state, rng)
+        if self._learner != "network" and (matches := exact_matches(training, observed)):
+            return state._replace(answer=matches, rough=matches), None
+        if noise := NoiseSizes.fit(training, self._kind.value_columns()):
+            # The trial has a generator of its own, so one that fails leaves no trace in the samples.
+            tried = self._selection(state, rng.spawn(1)[0], noise)
+            if gain_of_learning(tried[0], observed.size) > SETTINGS.paying_gain:
+                _, selection, observed = tried
+        choice = selection.final(SETTINGS.trial_steps[state.rough.learner == "network"])
+        answer = learned_answer(choice, observed, self._kind.log_remainder)
+        twins = twins_of(Target(choice.fit, observed, choice.power, self._kind.log_remainder), observed)
+        answer = answer._replace(
+            twins=twins.correlation, is_stuck=twins.is_stuck and not choice.is_beyond_prior
+        )
+        if state.refits:
+            answer = answer._replace(unusual=state.answer.unusual)
+        elif answer.doubt and not answer.is_stuck and state.extension.is_learned:
+            answer = answer._replace(unusual=self.describer.unusual(state.extension, choice.linear, observed))
+        joined = answer.beside(state.answer) if state.refits > 1 else answer
+        return state._replace(answer=joined, rough=answer), Last(choice.fit, observed, twins)
+
+    def onward(
+        self, state: RoundsState, last: Last | None, count: int, rng: np.random.Generator
+    ) -> RoundsState:
+        """Ready for more rounds, after a last one of `count` rows whose answer is in doubt."""
+        assert last
+        if state.answer.is_stuck:
+            return state._replace(proposal=sifted_proposal(last.twins.sifted, rng))
+        state = state._replace(proposal=self._next(last.fit, last.observed, count)[0])
+        if not state.answer.unusual:
+            return state
+        return self.refitted(state, rng, most=count // 4, with_estimates=False)[0]._replace(
+            refits=state.refits + 1
+        )
+
+    def refitted(
+        self, state: RoundsState, rng: np.random.Generator, *, most: int, with_estimates: bool
+    ) -> tuple[RoundsState, int]:
+        """With an auxiliary model of simulations, and how many it took. The old rows lack its scores."""
+        count = max(min(SETTINGS.example_values // self._problem.observed.size, most), 2)
+        reals = state.rough.reals[Weights.of(state.rough.weights).resample(count, rng)]
+        extension = self.describer.refitted(reals, with_estimates=with_estimates)
+        return state._replace(table=Simulations(), extension=extension), count
 
     def supply(self, state: RoundsState, rng: np.random.Generator) -> Supply:
         """What the rows so far, with those of earlier runs, are worth for the next proposal."""
         log_intensity = partial(state.table.log_intensity, earlier=self._earlier.log_intensity)
         return Supply.of(self.space, log_intensity, state.proposal.mixture, rng)
 
-    def _answer(self, state: RoundsState, rng: np.random.Generator) -> Answer:
-        training, selection, observed = self._selection(state, rng)
-        if self._learner != "network" and (matches := exact_matches(training, observed)):
-            return matches
-        if noise := NoiseSizes.fit(training, self._kind.value_columns()):
-            # The trial has a generator of its own, so one that fails leaves no trace in the samples.
-            tried = self._selection(state, rng.spawn(1)[0], noise)
-            if gain_of_learning(tried[0], observed.size) > SETTINGS.paying_gain:
-                _, selection, observed = tried
-        choice = selection.final(SETTINGS.trial_steps[state.answer.learner == "network"])
-        return learned_answer(choice, observed, self._kind.log_remainder)
-
     def _simulated(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
         if not count:
             return state
-        table, description = self.describer.simulated(
-            state.table, state.description, state.proposal.mixture, count, rng
+        table, extension = self.describer.simulated(
+            state.table, state.extension, state.proposal.mixture, count, rng
         )
-        return state._replace(table=table, description=description)
+        return state._replace(table=table, extension=extension)
 
     def _selection(
         self, state: RoundsState, rng: np.random.Generator, noise: NoiseSizes | None = None
     ) -> tuple[TrainingSet, Selection, Floats]:
-        kind, observed = self.describer.features(state.description)
+        kind, observed = self.describer.features(state.extension)
         table = self._earlier.table.joined(state.table)
         groups, values = kind.groups(observed.size), kind.whole_data(observed.size)
         if noise:
@@ -106,7 +140,8 @@ class Rounds:
             rng,
             near=observed,
             groups=groups,
-            stepwise=self.describer.is_long,
+            stepwise=self.describer.is_long or state.extension.is_learned,
+            modes=state.proposal.modes,
             earlier=self._earlier.log_intensity,
             tick=self._problem.tick,
             executor=self._problem.simulator.executor,
@@ -116,18 +151,19 @@ class Rounds:
     def _moved(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
         """With the proposal that the table now suggests. Its latest round had `count` rows."""
         _, selection, observed = self._selection(state, rng)
-        tries_network = state.answer.learner != "linear" or state.pilots + 1 in SETTINGS.trial_rounds
+        tries_network = state.rough.learner != "linear" or state.pilots + 1 in SETTINGS.trial_rounds
         is_large = count > SETTINGS.large_round
         steps = SETTINGS.shaped_steps[is_large] if state.proposal.is_shaped else SETTINGS.pilot_steps
-        fit = selection.for_pilot(tries_network * steps, is_wide=not state.proposal.has_settled)
-        is_precise = fit.is_linear and is_large
-        power = (
-            SETTINGS.precise_power
-            if is_precise
-            else float(np.interp(self.space.size, *SETTINGS.pilot_powers))
-        )
-        proposal, draws = next_proposal(Target(fit, observed, power, self._kind.log_remainder))
-        was_beyond = state.answer.is_blunt or (selection.is_blunt and state.pilots > 0)
-        answer = Answer(draws.points, draws.weights.values, fit.learner, is_blunt=was_beyond)
-        description = self.describer.after(state.description, fit.estimator.statistic.columns)
-        return RoundsState(state.table, proposal, state.pilots + 1, answer, description)
+        fit = selection.for_pilot(steps if tries_network else 0, is_wide=not state.proposal.has_settled)
+        proposal, draws = self._next(fit, observed, count)
+        if proposal.has_settled and not selection.is_beyond_prior:
+            twins = twins_of(Target(fit, observed, 1, self._kind.log_remainder), observed)
+            proposal = sifted_proposal(twins.sifted, rng) if twins.is_stuck else proposal
+        rough = Answer(draws.points, draws.weights.values, fit.learner)
+        return state._replace(proposal=proposal, pilots=state.pilots + 1, rough=rough)
+
+    def _next(self, fit: Fit, observed: Floats, count: int) -> tuple[Proposal, Sample]:
+        power = float(np.interp(self.space.size, *SETTINGS.pilot_powers))
+        if fit.is_linear and count > SETTINGS.large_round:
+            power = SETTINGS.precise_power
+        return next_proposal(Target(fit, observed, power, self._kind.log_remainder))

@@ -16,11 +16,13 @@ from abcstable.inference.estimators.fitting import (
     fit_posterior,
     trained_together,
 )
+from abcstable.inference.estimators.informativeness import Informativeness
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.network import log_sum_and_shares
 from abcstable.inference.pooled.settings import SETTINGS, LearnerName
 from abcstable.inference.weights import Weights
-from abcstable.summaries.regression import BLUNT_RIDGE, least_squares
+from abcstable.summaries.features import FEW
+from abcstable.summaries.regression import HEAVY_RIDGE, least_squares
 
 # Scoring estimators on held-out simulations that are near the data. Each such simulation's own θ is hidden
 # among many other draws from the proposal, and an estimator gives each candidate a chance in proportion to
@@ -102,7 +104,7 @@ class Selected(NamedTuple):
     overconfidence: Mean
     gain: Mean  # of the better network on the linear estimator
     linear: Fit  # the best linear one, whether or not it answers
-    is_blunt: bool
+    is_beyond_prior: bool
 
 
 class Selection:
@@ -115,37 +117,50 @@ class Selection:
         features, the choice is for any data.
         """
         self.training, self.observed, self._learner = training, observed, learner
+        if training.space.size <= SETTINGS.few_values < values.size <= FEW:
+            first = np.flatnonzero(training.table.succeeded)[: SETTINGS.screened_rows]
+            features, reals = training.table.features[first][:, values], training.table.reals[first]
+            values = values[Informativeness.of(features, reals).useful]
         self._few_values = values if 0 < values.size <= SETTINGS.few_values else None
-        self.is_blunt = observed is not None and _is_beyond_the_prior(training, observed)
+        self.is_beyond_prior = observed is not None and _is_beyond_the_prior(training, observed)
 
     def for_pilot(self, steps: int, *, is_wide: bool) -> Fit:
         """With no steps, no network is tried. While the proposal `is_wide`, the features' ranks are."""
-        linear, _ = self._linear(*[{"ranked": True}] * is_wide)
-        if not steps or self._learner == "linear" or self.is_blunt:
+        linear, _ = self._linear([{"ranked": True}] if is_wide else [])
+        if not steps or self._learner == "linear" or self.is_beyond_prior:
             return linear
-        network, gain = self._network(linear, steps, both=False)
-        return network if self._learner or gain.value > SETTINGS.clear_gain + gain.error else linear
+        # Few values have their likelihood tried first. With a sharp edge, only the posterior can be learned.
+        kinds = self._kinds(linear)
+        for kind in kinds[-1:] if self._few_values is None else kinds:
+            network, gain = self._best(linear, [kind()], steps)
+            if self._learner or gain.value > SETTINGS.clear_gain + gain.error:
+                return network
+        return linear
 
     def final(self, trial_steps: int, *, thorough: bool = False) -> Selected:
         """If `thorough`, a network that wins is trained in full however little it has gained."""
         training, rows = self.training, len(self.training.weights)
         has_distant_rows = Weights.of(training.weights).ess < SETTINGS.mostly_relevant * training.table.size
         has_wild_rows = bool(np.mean(~training.in_bulk[training.typical]) > SETTINGS.wild_share)
-        linear, refit = self._linear(
-            *[{"in_bulk": False}] * has_wild_rows,
-            *[{"focus": SETTINGS.wider_focus}] * has_distant_rows,
-            *[{"around": self.observed}] * (self.observed is not None),
-            in_bulk=has_wild_rows,
-        )
+        changes: list[dict[str, Any]] = [{"in_bulk": False}] if has_wild_rows else []
+        if has_distant_rows:
+            changes.append({"focus": SETTINGS.wider_focus})
+        if self.observed is not None:
+            changes.append({"around": self.observed})
+        linear, refit = self._linear(changes, in_bulk=has_wild_rows)
         trial_steps = max(trial_steps, min(rows // SETTINGS.rows_a_trial_step, SETTINGS.final_steps[0]))
-        fit, gain = (linear, Mean()) if self.is_blunt else self._network(linear, trial_steps, both=True)
+        fit, gain = (
+            (linear, Mean())
+            if self.is_beyond_prior
+            else self._best(linear, [kind() for kind in self._kinds(linear)], trial_steps)
+        )
         validation = Validation(linear, self.observed, *SETTINGS.last_validation)
         needed = max(
             SETTINGS.trifling_gain,
             SETTINGS.least_gain * training.space.size,
             SETTINGS.least_errors * gain.error,
         )
-        if self.is_blunt or self._learner == "linear" or not (self._learner or gain.value > needed):
+        if self.is_beyond_prior or self._learner == "linear" or not (self._learner or gain.value > needed):
             tempering, shares = validation.tempering(linear), training.rng.random(rows)
             fit, twin = refit(shares < 1), refit(shares < 1 / 2)
         else:
@@ -153,31 +168,41 @@ class Selection:
             effort = np.clip(gain.value / SETTINGS.full_effort_gain + thorough, SETTINGS.least_effort, 1)
             fit, twin = _ensemble(fit, effort, trial_steps) if is_worth_more else (fit, fit)
             tempering = validation.tempering(fit)
-        return Selected(fit, twin, *tempering, gain, linear, self.is_blunt)
+        return Selected(fit, twin, *tempering, gain, linear, self.is_beyond_prior)
 
-    def _linear(self, *changes: dict[str, Any], in_bulk: bool = False) -> tuple[Fit, Callable[..., Fit]]:
+    def _linear(
+        self, changes: list[dict[str, Any]], *, in_bulk: bool = False
+    ) -> tuple[Fit, Callable[..., Fit]]:
         """The plainest linear fit, with each change that clearly helps; and the way to fit it again."""
-        if self.is_blunt:
-            return (way := partial(fit_linear, self.training, ridge=BLUNT_RIDGE))(), way
-        way = partial(fit_linear, self.training, only=self._few_values, in_bulk=in_bulk)
+        if self.is_beyond_prior:
+            return (way := partial(fit_linear, self.training, ridge=HEAVY_RIDGE))(), way
+        by_mode = bool(self.training.modes.masses.size) and self._learner != "linear"
+        way = partial(fit_linear, self.training, only=self._few_values, in_bulk=in_bulk, by_mode=by_mode)
         validation = Validation(best := way(), self.observed, *SETTINGS.quick_validation)
-        for change in changes if self._few_values is None else ({"only": None}, *changes):
+        if self._few_values is not None:
+            changes = [{"only": None}, *changes]
+        if by_mode:
+            changes = [{"by_mode": False}, *changes]
+        for change in changes:
             (gain,) = validation.gains(best, other := way(**change))
             if gain.value > gain.error:
                 best, way = other, partial(way, **change)
         return best, way
 
-    def _network(self, linear: Fit, steps: int, *, both: bool) -> tuple[Fit, Mean]:
-        """The better network and what it gains. Unless `both`, only the usual one for such data is tried."""
-        training, few, validation = self.training, self._few_values, Validation(linear, self.observed)
+    def _kinds(self, linear: Fit) -> list[Callable[[], Fit]]:
+        """What a network could learn: a likelihood, if there is a continuous one, and the posterior."""
+        training, few = self.training, self._few_values
         typical, used = training.tamed[1][np.unique(training.typical)], linear.estimator.statistic.columns
-        fits = []
+        kinds: list[Callable[[], Fit]] = []
         if few is not None and _are_continuous(typical[:, few]):
-            fits.append(fit_likelihood_of(training, few))
-        elif both and _are_continuous(typical[:, used] @ training.rng.random((used.size, 1))):
-            fits.append(linear)
-        if both or not fits:
-            fits.append(fit_posterior(linear))
+            kinds.append(partial(fit_likelihood_of, training, few))
+        elif _are_continuous(typical[:, used] @ training.rng.random((used.size, 1))):
+            kinds.append(lambda: linear)
+        return [*kinds, partial(fit_posterior, linear)]
+
+    def _best(self, linear: Fit, fits: list[Fit], steps: int) -> tuple[Fit, Mean]:
+        """The better network once they are trained, and what it gains."""
+        few, validation = self._few_values, Validation(linear, self.observed)
         fits = trained_together(*((fit, steps) for fit in fits))
         gains = validation.gains(linear, *fits)
         # The scores cannot see weight that leaks outside the proposal, so the network that leaks least is
@@ -229,7 +254,7 @@ def _is_beyond_the_prior(training: TrainingSet, observed: Floats) -> bool:
     points = training.space.bounded(training.theta.reals[rows])
     centre, spread = points.mean(axis=0), points.std(axis=0) + 1e-300
     standard = (points - centre) / spread
-    blunt = least_squares(features[rows], standard, ridge=BLUNT_RIDGE)
+    blunt = least_squares(features[rows], standard, ridge=HEAVY_RIDGE)
     line = least_squares(standard, statistic := blunt(features[rows]))
     white = whitener(np.cov(statistic - line(standard), rowvar=False))
     solver = np.linalg.pinv(line.slope @ white) * spread

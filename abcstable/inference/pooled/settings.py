@@ -10,15 +10,12 @@ FeaturesName: TypeAlias = Literal["fixed", "learned"]
 
 
 class Settings(NamedTuple):
-    # Learned features. These were tuned on the benchmark `long`.
+    # The auxiliary model. These were tuned on the benchmarks `long` and `hard`.
     fewest_rows: int = 50  # With fewer, the values themselves serve better than a model of one row.
     most_columns: int = 6  # With more, its scores are too many.
-    example_values: int = 1_000_000  # It is trained on data sets that hold about so many values in all.
-    fewest_examples: int = 24  # They are never fewer than this.
-    unwidened_rows: int = 100  # For more rows than this, their proposal is widened by the root of the ratio.
-    most_widening: float = 3.0
-    row_steps: tuple[int, int] = (600, 4000)  # It is trained so long for its trial, and then for the answer.
-    paying_gain: float = 0.06  # It is kept if it gains this much in its trial.
+    example_values: int = 20_000  # It is fitted again to simulations that hold about so many values.
+    usual_share: float = 0.99  # Data are unusual if their leverage is above that of this share of the rows.
+    paying_gain: float = 0.06  # The size of the noise is kept as a feature if it gains this much.
 
     # Validation.
     near_share: float = 0.7  # Only this share of the held-out rows is scored: those nearest the data.
@@ -30,6 +27,7 @@ class Settings(NamedTuple):
 
     # Selection.
     few_values: int = 12  # Up to so many values, a network can learn their own likelihood.
+    screened_rows: int = 2000  # Of more values, so many of the first rows show which tell anything.
     continuous: float = 0.8  # A value counts as continuous if this share of its draws are distinct.
     mostly_relevant: float = 0.85  # If the effective rows are less of the table, the others may help a line.
     wider_focus: float = 0.3  # It is then also tried with this power of the weights.
@@ -60,9 +58,6 @@ class Settings(NamedTuple):
     fading: float = 2.0  # It does so with this power of their density.
     trusted_share: float = 0.95  # An outlier's likelihood is capped at this quantile over the posterior.
     least_outlier_share: float = 0.01  # To find that, weights are flattened to this ESS for each point.
-    floor_share: float = 0.02  # A network's floor is set from this quantile of its draws' log likelihoods.
-    floor_margin: float = 2.5  # The floor lies this much lower. All three were tuned on two narrow modes.
-    floor_slope: float = 3.0  # Below the floor, the log likelihood falls faster by this slope.
     components: tuple[int, int, int] = (2, 8, 16)  # To sample one hump, a pilot's network, or the last one.
     enough_matches: int = 800  # So many effective simulations that equal the data are the posterior.
     draws: int = 10_000
@@ -79,9 +74,16 @@ class Settings(NamedTuple):
     settled: tuple[float, float] = (0.2, 0.08)  # A proposal settles below a divergence of a + b · parameters.
     start_widening: float = 2.0  # An earlier posterior is widened by this, to be the first proposal.
 
+    # Twins and sifting. These were tuned on the benchmark `hard`.
+    stuck_correlation: float = 0.7  # Sound fits gave up to 0.64, and stuck ones from 0.85.
+    sifted_from: int = 4000  # Sifting takes at most so many rows,
+    sifted_share: float = 0.08  # and keeps this share of them.
+    sifting_gain: float = (
+        0.4  # It must raise their log density by this. An exact posterior gives 0.1 an axis.
+    )
+
     # The Monte Carlo error, as measured over seeds.
     network_noise: float = 2.0  # A network's means vary up to this many times as much as a regression's.
-    displaced: float = 0.4  # A shift of one sd puts this share of a normal law's weight out of place.
 
 
 SETTINGS = Settings()

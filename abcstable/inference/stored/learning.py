@@ -112,7 +112,7 @@ class TableLearner:
         (gain,) = (validation := Validation(local, observed)).gains(rival, local)
         power, overconfidence = validation.tempering(rival)
         bar = max(SETTINGS.own_errors * gain.error, pooled.SETTINGS.trifling_gain)
-        if selection.is_blunt or gain.value > bar:
+        if selection.is_beyond_prior or gain.value > bar:
             return self.alone(observed, rng, shared.fit)
         choice = shared._replace(power=power, overconfidence=overconfidence)
         answer = learned_answer(choice, observed, lambda theta: 0.0)

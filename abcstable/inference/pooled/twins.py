@@ -1,0 +1,61 @@
+"""Is a posterior wider than the data allow? The answer needs no learner, and nor does the remedy.
+
+Twins are two simulations at one θ. Under an exact posterior, θ moves no feature by more than that feature's
+own noise, so the twins' features have a correlation of at most about one half. If it is far higher, the
+learner is stuck. Plain ABC by those same features is not: it sifts out the rows that are nearest the data.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from abcstable.arrays import Floats
+from abcstable.inference.estimators.scaling import Scaling
+from abcstable.inference.estimators.training_set import TrainingSet
+from abcstable.inference.pooled.conditioning import Target
+from abcstable.inference.pooled.settings import SETTINGS
+from abcstable.inference.sampling import NormalMixture
+from abcstable.inference.weights import Weights
+
+_FEWEST = 30  # Fewer effective pairs, or sifted rows, show nothing.
+_MARKS = 500  # Features are ranked among so many rows.
+_FLAT = 0.2  # A feature whose normal scores have less variance is nearly always at one value.
+
+
+class Twins(NamedTuple):
+    correlation: float = 0.0  # the largest, over the features
+    sifted: Floats = np.empty((0, 0))  # if the learner is stuck, the reals of the rows nearest the data
+
+    @property
+    def is_stuck(self) -> bool:
+        return bool(self.sifted.size)
+
+
+def twins_of(target: Target, observed: Floats) -> Twins:
+    """The table's own rows serve, each weighted to stand for a draw from the posterior."""
+    training, table = target.fit.training, target.fit.training.table
+    logs = np.full(table.size, -np.inf)
+    logs[training.rows] = training.log_prior_weights[training.rows] + target.log_likelihood(training.theta)
+    if not np.isfinite(logs[firsts := table.twins]).any() or (pairs := Weights(logs[firsts])).ess < _FEWEST:
+        return Twins()
+    rows = Weights(logs).resample(int(min(Weights(logs).ess, SETTINGS.sifted_from)), training.rng)
+    ranking = Scaling.ranking(table.features[rows[:_MARKS]])
+    first, second = (ranking(table.features[each]) for each in (firsts, firsts + 1))
+    variances = (pairs.sd(first) ** 2 + pairs.sd(second) ** 2) / 2
+    correlations = np.where(
+        variances > _FLAT, 1 - pairs.mean((first - second) ** 2) / (2 * variances + 1e-9), 0
+    )
+    largest = float(correlations.max())
+    if largest - 2 * (1 - largest**2) / pairs.ess**0.5 < SETTINGS.stuck_correlation:
+        return Twins(largest)
+    distances = (ranking(table.features[rows]) - ranking(observed[None])) ** 2 @ correlations.clip(0) ** 4
+    kept = max(int(SETTINGS.sifted_share * rows.size), _FEWEST + 5 * training.space.size)
+    sifted = table.reals[rows[np.argsort(distances, kind="stable")[:kept]]]
+    # Data may happen to tell less than their twins do. Then sifting finds nothing narrower.
+    narrow, whole = (_fitted(each, training) for each in (sifted, table.reals[rows]))
+    gain = np.mean(narrow.log_density(sifted) - whole.log_density(sifted))
+    return Twins(largest, sifted) if gain > SETTINGS.sifting_gain else Twins(largest)
+
+
+def _fitted(reals: Floats, training: TrainingSet) -> NormalMixture:
+    return NormalMixture.fitted(reals, Weights.equal(len(reals)), SETTINGS.components[1], training.rng)
