@@ -21,6 +21,8 @@ from abcstable.models.student_t import StudentT
 
 RNG = np.random.default_rng
 VAGUE = {"sd": {"dist": "gamma", "shape": 0.001, "scale": 1000}}
+VAST = {"mu": {"dist": "uniform", "low": -1e12, "high": 1e12}}
+SHIFTED = "mu[:, None] + rng.standard_normal((len(mu), n))"
 SCALED = "sd[:, None] * rng.standard_normal((len(sd), n))"
 
 
@@ -38,7 +40,12 @@ def twins_for(features, observed):
         Space(Prior({"nu": 5.0, "gamma": 1.0, "delta": Uniform(low=-30, high=30)}, "S0", StudentT())),
     )
     table = Simulations().extended(
-        space, lambda theta: features(rng.normal(theta[:, 2:], 1)), NormalMixture(), 20_000, rng
+        space,
+        lambda theta: features(rng.normal(theta[:, 2:], 1)),
+        NormalMixture(),
+        20_000,
+        rng,
+        with_twins=True,
     )
     return space, twins_of(
         Target(fit_linear(TrainingSet(table, space, NormalMixture(), rng)), observed), observed
@@ -88,22 +95,26 @@ def test_a_vague_prior_gives_the_exact_posterior():
 
 
 @pytest.mark.slow
-def test_a_size_that_is_given_is_obeyed_and_a_stuck_answer_fails():
-    run = fitted(RNG(2).normal(0, 3, 25), VAGUE, SCALED, algorithm={"simulations": 4000, "pilots": 1})
-    assert run.record["simulations"] < 5000
-    assert "far wider than the data allow" in alarms(run)["settled"].message
-    assert check(run, "settled").status == "fail"
+def test_a_size_that_is_given_is_obeyed_and_an_answer_that_is_still_closing_in_says_so():
+    for seed in (1, 2):
+        run = fitted(
+            RNG(2).normal(3, 1, 25), VAST, SHIFTED, seed, algorithm={"simulations": 4000, "pilots": 1}
+        )
+        assert run.record["simulations"] < 5000
+        assert "settled" in alarms(run)
+        assert "algorithm.simulations" in check(run, "settled").message
 
 
 @pytest.mark.slow
 def test_with_a_cap_it_goes_on_says_why_and_gives_the_same_samples_after_resume():
-    y, algorithm = RNG(2).normal(0, 3, 25), {"simulations": 4000, "pilots": 1, "cap": 40_000}
-    run = fitted(y, VAGUE, SCALED, algorithm=algorithm)
-    went_on = [row for row in run.history if row["phase"] == "going on (too wide)"]
-    assert went_on
+    y, algorithm = RNG(2).normal(3, 1, 25), {"simulations": 4000, "pilots": 1, "cap": 40_000}
+    run = fitted(y, VAST, SHIFTED, algorithm=algorithm)
+    assert "going on (still closing in)" in {row["phase"] for row in run.history}
     assert run.record["simulations"] < 40_500
-    assert check(run, "settled").status != "fail"
-    stopped = fitted(y, VAGUE, SCALED, algorithm=algorithm, budget={"simulations": 3000})
+    assert abs(run.summary["mu"]["mean"] - y.mean()) < 0.3 * y.size**-0.5
+    assert 0.8 < run.summary["mu"]["sd"] * y.size**0.5 < 1.25
+    assert check(run, "settled").status == "pass"
+    stopped = fitted(y, VAST, SHIFTED, algorithm=algorithm, budget={"simulations": 3000})
     resumed = abcstable.resume(stopped.path, ["budget.simulations=100000"], report=False)
     assert samples_of(resumed.path) == samples_of(run.path)
 

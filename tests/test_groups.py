@@ -71,7 +71,7 @@ def test_one_training_serves_groups_of_two_sizes_and_labels_stay_text():
     assert "<b>x" not in (path / "report.html").read_text()
     assert "\n=" not in (path / "observed.csv").read_text()
     assert cli("diagnose", path, "--no-report").exit_code == 0
-    refused(cli("backtest", path), "Fit it alone")
+    refused(cli("backtest", path), "Fit that group alone")
 
 
 class Interrupting(Observer):

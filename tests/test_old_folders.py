@@ -103,7 +103,7 @@ def test_a_later_checkpoint_goes_on_or_begins_again_and_says_so(name):
     said = cli("resume", path, "--no-report", "--workers=1").stderr
     resumed, whole = abcstable.load_run(path), abcstable.load_run(FOLDERS / f"format-{name}")
     if "begins again" in said:
-        assert not name.startswith("4")
+        assert name == "4-learned" or not name.startswith("4")  # Its features were a network's.
     else:
         for step, row in zip(steps, resumed.history[: len(steps)], strict=True):
             np.testing.assert_equal({key: row[key] for key in step}, step)

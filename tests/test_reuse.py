@@ -106,7 +106,8 @@ def test_the_same_seed_does_not_repeat_the_old_noise(home, first):
     second = fit(home, budget=1000, reuse=first.path)
     both = kept.Kept.load(second.path / kept.REUSED, second.path / kept.OWN)
     theta, features = pooled(both.batches, second.config.model, both.reference)[:2]
-    assert len(np.unique(theta, axis=0)) == len(theta) == both.rows > second.record["reused"] + 700
+    rows = np.hstack([theta, features])  # Twins share their θ, but not their noise.
+    assert len(np.unique(rows, axis=0)) == len(rows) == both.rows > second.record["reused"] + 700
     assert fit(home, budget=300, reuse=second.path).record["reused"] == len(features)
 
 

@@ -30,13 +30,15 @@ class Simulations(NamedTuple):
         proposal: NormalMixture,
         count: int,
         rng: np.random.Generator,
+        *,
+        with_twins: bool = False,
     ) -> "Simulations":
         """With `count` more rows. `simulate` gives the features of one data set for each row of θ.
 
-        Some rows are twins, which share their θ. Each is still a draw from the proposal, and so is free.
+        Twins are two rows that share their θ. Each is still a draw from the proposal.
         """
         reals, tries = space.draw(proposal, count, rng)
-        pairs = min(count // _ROWS_A_PAIR, len(reals) // 2)
+        pairs = min(count // _ROWS_A_PAIR, len(reals) // 2) if with_twins else 0
         reals[1 : 2 * pairs : 2] = reals[: 2 * pairs : 2]
         features = simulate(space.theta(reals))
         if not proposal.masses.size:

@@ -108,7 +108,7 @@ def neighbourhood(problem: Problem, rng: np.random.Generator) -> Neighbourhood:
         settled = settled + 1 if state.proposal.has_settled else 0
     # A draw, unlike a mean, cannot fall between two modes or where the simulator fails.
     space, proposal = rounds.space, state.proposal.mixture
-    draws = state.answer.reals[Weights.of(state.answer.weights).resample(200, rng)]
+    draws = state.rough.reals[Weights.of(state.rough.weights).resample(200, rng)]
     centre = space.theta(draws[[np.argmax(proposal.log_density(draws))]])[0]
     return Neighbourhood(centre, lambda count, rng: space.theta(space.draw(proposal, count, rng)[0]))
 

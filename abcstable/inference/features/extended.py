@@ -95,9 +95,12 @@ class Extended(Features):
     def groups(self, count: int) -> list[Ints]:
         """All; the components; the fixed ones' own groups; and all but the scores."""
         components = np.arange(count - len(self._extension.components), count)
-        unlearned = np.append(np.arange(self._count), components)
-        groups = np.arange(count), components, *self._fixed.groups(self._count), unlearned
+        groups = np.arange(count), components, *self._fixed.groups(self._count), self.unlearned(count)
         return [np.array(group) for group in dict.fromkeys(tuple(group) for group in groups if group.size)]
+
+    def unlearned(self, count: int) -> Ints:
+        """All but the scores. Those are local, and may point anywhere for data that no simulation is like."""
+        return np.append(np.arange(self._count), np.arange(count - len(self._extension.components), count))
 
     def whole_data(self, count: int) -> Ints:
         return self._fixed.whole_data(self._count)

@@ -19,6 +19,7 @@ _ERRORS = 1.5  # A log score counts only by what is beyond so many of its own er
 _DISAGREEMENT = (0.4, 0.65)  # in sds
 _AIM = 0.28  # A run that is free to go on does so until the learners agree within so many sds.
 _OUTSIDE = (0.03, 0.15)  # shares of the weight
+_LEAST_SUPPORT = 5  # A line that was still closing in from a prior of ±1e12 had 1.
 _DISPLACED = 0.4  # A shift of one sd puts this share of a normal law's weight out of place.
 _MORE = "Raise budget.simulations or algorithm.simulations, or remove them, so that it goes on by itself"
 
@@ -35,6 +36,7 @@ class Answer(NamedTuple):
     outside: float = 0.0  # the share that lies where few simulations were made
     failing: float = 0.0  # the share of the simulations around the posterior that failed
     is_beyond_prior: bool = False  # the data lie beyond the prior, so a heavily shrunk regression answered
+    support: float = np.inf  # the effective number of simulations that lie in it
     twins: float = 0.0  # the largest correlation of a feature between twin simulations
     is_stuck: bool = False  # that shows a posterior that is far too wide
     unusual: str = ""  # the features that set the data apart from the simulations, if that sways the learners
@@ -51,6 +53,8 @@ class Answer(NamedTuple):
             return ""
         if self.is_stuck:
             return "too wide"
+        if self.support < _LEAST_SUPPORT:
+            return "still closing in"
         if self.outside > _OUTSIDE[0]:
             return "tails not reached"
         return "learners disagree" if self.disagreement > _AIM or self.excess > _OVERCONFIDENT[0] else ""
@@ -135,7 +139,7 @@ def checks_of(answer: Answer, more: str = _MORE, *, has_gone_on: bool = False) -
             "The posterior may have several modes or a curved ridge, and is then too wide. "
             "Set algorithm.learner to network, or leave it out.",
             forgone,
-            _FORGONE,
+            (_FORGONE[0], _FORGONE[0] if answer.is_stuck else _FORGONE[1]),  # Twins confirm a smaller gain.
         ),
         _settled_check(answer, more, has_gone_on=has_gone_on),
     ]
@@ -148,6 +152,9 @@ def _settled_check(answer: Answer, more: str, *, has_gone_on: bool) -> Check:
             f"where an exact one allows about 0.5 (fails above {SETTINGS.stuck_correlation})."
         )
         return judge("settled", seen, f"The posterior is far wider than the data allow. {more}.", fail=True)
+    if answer.support < _LEAST_SUPPORT and not answer.is_beyond_prior:
+        seen = f"Fewer than {_LEAST_SUPPORT} simulations lie in the posterior, so its width is untested."
+        return judge("settled", seen, f"It may be far too wide. {more}.", warn=True, fail=has_gone_on)
     level = 0 if has_gone_on else 1
     seen = (
         f"With other simulations, the learner would move by about {answer.disagreement:.2f} sds (warns above "

@@ -40,7 +40,14 @@ class Target:
 
     def draws(self, components: int = SETTINGS.components[0], count: int = SETTINGS.draws) -> Sample:
         """Distinct and evenly weighted draws, as reals."""
-        return ImportanceSampler(self._weighed, components, self._training.rng).draws(self._start, count)
+        sample = ImportanceSampler(self._weighed, components, self._training.rng).draws(self._start, count)
+        if self.fit.is_linear:
+            return sample
+        # A network keeps a faint, wide component, which costs it no score and can double an sd. Cutting that
+        # back takes under 1% from the sd of a normal posterior, and about 5% from one with very heavy tails.
+        floor = sample.weights.quantile(sample.log_likelihood, SETTINGS.floor_share) - SETTINGS.floor_margin
+        lowered = SETTINGS.floor_slope * np.minimum(sample.log_likelihood - floor, 0)
+        return sample._replace(log_weights=sample.log_weights + lowered)
 
     def log_likelihood(self, theta: Parameters) -> Floats:
         """Raised to the power, and faded."""

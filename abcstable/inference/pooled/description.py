@@ -21,7 +21,10 @@ from abcstable.summaries.regression import least_squares
 
 
 class Describer:
-    def __init__(self, problem: Problem, space: Space, wanted: FeaturesName | None) -> None:
+    def __init__(
+        self, problem: Problem, space: Space, wanted: FeaturesName | None, *, with_twins: bool = False
+    ) -> None:
+        self._with_twins = with_twins
         self._problem, self._space, self._fixed = problem, space, problem.plain_features
         self._design = design = problem.model.design or Design.plain(problem.observed.size)
         self.is_long = self._fixed.may_grow and design.size > FEW
@@ -67,7 +70,12 @@ class Describer:
         rng: np.random.Generator,
     ) -> Simulations:
         return table.extended(
-            self._space, partial(self._problem.summaries, summary=kind), proposal, count, rng
+            self._space,
+            partial(self._problem.summaries, summary=kind),
+            proposal,
+            count,
+            rng,
+            with_twins=self._with_twins,
         )
 
     def refitted(self, reals: Floats, *, with_estimates: bool) -> Extension:

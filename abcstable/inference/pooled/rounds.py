@@ -9,7 +9,7 @@ from abcstable.arrays import Floats
 from abcstable.inference.earlier import Placed
 from abcstable.inference.estimators.fitting import Fit
 from abcstable.inference.estimators.training_set import TrainingSet
-from abcstable.inference.features.extended import Extension
+from abcstable.inference.features.extended import Extended, Extension
 from abcstable.inference.features.noise import NoiseSizes
 from abcstable.inference.pooled.answer import Answer, exact_matches, learned_answer
 from abcstable.inference.pooled.conditioning import Target
@@ -53,7 +53,7 @@ class Rounds:
     ) -> None:
         self._problem, self._learner, self._kind = problem, learner, problem.plain_features
         self.space = Space(problem.prior, self._kind.coordinates)
-        self.describer = Describer(problem, self.space, features)
+        self.describer = Describer(problem, self.space, features, with_twins=True)
         self._earlier = problem.earlier.placed(self.space) if problem.earlier else Placed()
 
     def pilot(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
@@ -76,13 +76,16 @@ class Rounds:
         answer = learned_answer(choice, observed, self._kind.log_remainder)
         twins = twins_of(Target(choice.fit, observed, choice.power, self._kind.log_remainder), observed)
         answer = answer._replace(
-            twins=twins.correlation, is_stuck=twins.is_stuck and not choice.is_beyond_prior
+            support=twins.support,
+            twins=twins.correlation,
+            is_stuck=twins.is_stuck and not choice.is_beyond_prior,
         )
         if state.refits:
             answer = answer._replace(unusual=state.answer.unusual)
         elif answer.doubt and not answer.is_stuck and state.extension.is_learned:
             answer = answer._replace(unusual=self.describer.unusual(state.extension, choice.linear, observed))
-        joined = answer.beside(state.answer) if state.refits > 1 else answer
+        is_second = state.refits > 1 and not (answer.is_stuck or state.answer.is_stuck)
+        joined = answer.beside(state.answer) if is_second else answer
         return state._replace(answer=joined, rough=answer), Last(choice.fit, observed, twins)
 
     def onward(
@@ -127,6 +130,7 @@ class Rounds:
         kind, observed = self.describer.features(state.extension)
         table = self._earlier.table.joined(state.table)
         groups, values = kind.groups(observed.size), kind.whole_data(observed.size)
+        robust = kind.unlearned(observed.size) if isinstance(kind, Extended) else None
         if noise:
             table, (observed,) = (
                 table._replace(features=noise.appended(table.features)),
@@ -146,7 +150,7 @@ class Rounds:
             tick=self._problem.tick,
             executor=self._problem.simulator.executor,
         )
-        return training, Selection(training, observed, values, self._learner), observed
+        return training, Selection(training, observed, values, self._learner, robust), observed
 
     def _moved(self, state: RoundsState, count: int, rng: np.random.Generator) -> RoundsState:
         """With the proposal that the table now suggests. Its latest round had `count` rows."""

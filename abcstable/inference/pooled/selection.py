@@ -109,9 +109,16 @@ class Selected(NamedTuple):
 
 class Selection:
     def __init__(
-        self, training: TrainingSet, observed: Floats | None, values: Ints, learner: LearnerName | None
+        self,
+        training: TrainingSet,
+        observed: Floats | None,
+        values: Ints,
+        learner: LearnerName | None,
+        robust: Ints | None = None,
     ) -> None:
         """`values` are the features from which all the others follow.
+
+        Only the `robust` ones, by default all, are trusted with data that lie beyond the prior.
 
         A `learner` overrides the choice, unless the data lie far beyond the prior. With no `observed`
         features, the choice is for any data.
@@ -122,7 +129,8 @@ class Selection:
             features, reals = training.table.features[first][:, values], training.table.reals[first]
             values = values[Informativeness.of(features, reals).useful]
         self._few_values = values if 0 < values.size <= SETTINGS.few_values else None
-        self.is_beyond_prior = observed is not None and _is_beyond_the_prior(training, observed)
+        self.is_beyond_prior = observed is not None and _is_beyond_the_prior(training, observed, robust)
+        self._robust = robust
 
     def for_pilot(self, steps: int, *, is_wide: bool) -> Fit:
         """With no steps, no network is tried. While the proposal `is_wide`, the features' ranks are."""
@@ -175,7 +183,7 @@ class Selection:
     ) -> tuple[Fit, Callable[..., Fit]]:
         """The plainest linear fit, with each change that clearly helps; and the way to fit it again."""
         if self.is_beyond_prior:
-            return (way := partial(fit_linear, self.training, ridge=HEAVY_RIDGE))(), way
+            return (way := partial(fit_linear, self.training, only=self._robust, ridge=HEAVY_RIDGE))(), way
         by_mode = bool(self.training.modes.masses.size) and self._learner != "linear"
         way = partial(fit_linear, self.training, only=self._few_values, in_bulk=in_bulk, by_mode=by_mode)
         validation = Validation(best := way(), self.observed, *SETTINGS.quick_validation)
@@ -242,7 +250,7 @@ def _are_continuous(values: Floats) -> bool:
     return bool(np.all(np.mean(np.diff(np.sort(values, axis=0), axis=0) > 0, axis=0) > SETTINGS.continuous))
 
 
-def _is_beyond_the_prior(training: TrainingSet, observed: Floats) -> bool:
+def _is_beyond_the_prior(training: TrainingSet, observed: Floats, robust: Ints | None) -> bool:
     """Whether the data lie well beyond a bound of the prior, where no simulation can follow them.
 
     Out there a network invents modes, and an ordinary regression leans on small differences between features
@@ -251,14 +259,15 @@ def _is_beyond_the_prior(training: TrainingSet, observed: Floats) -> bool:
     That estimate may have heavy tails, so the data's must also lie beyond nearly every simulation's.
     """
     rows, (scaling, features) = np.unique(training.typical), training.tamed
-    points = training.space.bounded(training.theta.reals[rows])
+    kept = np.arange(observed.size) if robust is None else robust
+    features, points = features[rows][:, kept], training.space.bounded(training.theta.reals[rows])
     centre, spread = points.mean(axis=0), points.std(axis=0) + 1e-300
     standard = (points - centre) / spread
-    blunt = least_squares(features[rows], standard, ridge=HEAVY_RIDGE)
-    line = least_squares(standard, statistic := blunt(features[rows]))
+    blunt = least_squares(features, standard, ridge=HEAVY_RIDGE)
+    line = least_squares(standard, statistic := blunt(features))
     white = whitener(np.cov(statistic - line(standard), rowvar=False))
     solver = np.linalg.pinv(line.slope @ white) * spread
-    every = np.vstack([blunt(scaling(observed[None])), statistic])
+    every = np.vstack([blunt(scaling(observed[None])[:, kept]), statistic])
     estimates = centre + (every - line.intercept) @ white @ solver
     (low, high), errors = training.space.bounds, np.linalg.norm(solver, axis=0)
     beyond = (np.maximum(estimates - high, low - estimates) / (errors + 1e-300)).max(axis=1, initial=0)

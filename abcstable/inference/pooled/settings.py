@@ -58,6 +58,9 @@ class Settings(NamedTuple):
     fading: float = 2.0  # It does so with this power of their density.
     trusted_share: float = 0.95  # An outlier's likelihood is capped at this quantile over the posterior.
     least_outlier_share: float = 0.01  # To find that, weights are flattened to this ESS for each point.
+    floor_share: float = 0.02  # A network's floor is set from this quantile of its draws' log likelihoods.
+    floor_margin: float = 2.5  # The floor lies this much lower. All three were tuned on two narrow modes.
+    floor_slope: float = 3.0  # Below the floor, the log likelihood falls faster by this slope.
     components: tuple[int, int, int] = (2, 8, 16)  # To sample one hump, a pilot's network, or the last one.
     enough_matches: int = 800  # So many effective simulations that equal the data are the posterior.
     draws: int = 10_000
@@ -78,9 +81,7 @@ class Settings(NamedTuple):
     stuck_correlation: float = 0.7  # Sound fits gave up to 0.64, and stuck ones from 0.85.
     sifted_from: int = 4000  # Sifting takes at most so many rows,
     sifted_share: float = 0.08  # and keeps this share of them.
-    sifting_gain: float = (
-        0.4  # It must raise their log density by this. An exact posterior gives 0.1 an axis.
-    )
+    sifting_gain: float = 0.4  # It must raise their log density by this. An exact fit gives 0.1 an axis.
 
     # The Monte Carlo error, as measured over seeds.
     network_noise: float = 2.0  # A network's means vary up to this many times as much as a regression's.

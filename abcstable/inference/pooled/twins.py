@@ -23,6 +23,7 @@ _FLAT = 0.2  # A feature whose normal scores have less variance is nearly always
 
 
 class Twins(NamedTuple):
+    support: float  # the effective number of rows that lie in the posterior
     correlation: float = 0.0  # the largest, over the features
     sifted: Floats = np.empty((0, 0))  # if the learner is stuck, the reals of the rows nearest the data
 
@@ -36,9 +37,10 @@ def twins_of(target: Target, observed: Floats) -> Twins:
     training, table = target.fit.training, target.fit.training.table
     logs = np.full(table.size, -np.inf)
     logs[training.rows] = training.log_prior_weights[training.rows] + target.log_likelihood(training.theta)
+    support = Weights(logs).ess
     if not np.isfinite(logs[firsts := table.twins]).any() or (pairs := Weights(logs[firsts])).ess < _FEWEST:
-        return Twins()
-    rows = Weights(logs).resample(int(min(Weights(logs).ess, SETTINGS.sifted_from)), training.rng)
+        return Twins(support)
+    rows = Weights(logs).resample(int(min(support, SETTINGS.sifted_from)), training.rng)
     ranking = Scaling.ranking(table.features[rows[:_MARKS]])
     first, second = (ranking(table.features[each]) for each in (firsts, firsts + 1))
     variances = (pairs.sd(first) ** 2 + pairs.sd(second) ** 2) / 2
@@ -47,14 +49,14 @@ def twins_of(target: Target, observed: Floats) -> Twins:
     )
     largest = float(correlations.max())
     if largest - 2 * (1 - largest**2) / pairs.ess**0.5 < SETTINGS.stuck_correlation:
-        return Twins(largest)
+        return Twins(support, largest)
     distances = (ranking(table.features[rows]) - ranking(observed[None])) ** 2 @ correlations.clip(0) ** 4
     kept = max(int(SETTINGS.sifted_share * rows.size), _FEWEST + 5 * training.space.size)
     sifted = table.reals[rows[np.argsort(distances, kind="stable")[:kept]]]
     # Data may happen to tell less than their twins do. Then sifting finds nothing narrower.
     narrow, whole = (_fitted(each, training) for each in (sifted, table.reals[rows]))
     gain = np.mean(narrow.log_density(sifted) - whole.log_density(sifted))
-    return Twins(largest, sifted) if gain > SETTINGS.sifting_gain else Twins(largest)
+    return Twins(support, largest, sifted) if gain > SETTINGS.sifting_gain else Twins(support, largest)
 
 
 def _fitted(reals: Floats, training: TrainingSet) -> NormalMixture:
