@@ -1,6 +1,5 @@
 import os
 import signal
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,10 +14,6 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
-# OpenBLAS gives some AVX-512 processors an older kernel, which rounds otherwise. Training magnifies that
-# until it acts as another seed, so all those processors get one kernel here.
-if (processors := Path("/proc/cpuinfo")).exists() and "avx512vl" in processors.read_text():
-    os.environ.setdefault("OPENBLAS_CORETYPE", "SkylakeX")
 # A shell's background job starts with Ctrl-C ignored, and the tests of interrupts would then wait in vain.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 # So it is with a hang-up under nohup. An idle handler still shields the suite, and no child inherits it.

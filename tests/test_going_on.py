@@ -47,9 +47,7 @@ def twins_for(features, observed):
         rng,
         with_twins=True,
     )
-    return space, twins_of(
-        Target(fit_linear(TrainingSet(table, space, NormalMixture(), rng)), observed), observed
-    )
+    return space, twins_of(Target(fit_linear(TrainingSet(table, space, NormalMixture(), rng)), observed))
 
 
 def test_twins_from_an_exact_normal_posterior_have_a_correlation_of_one_half():

@@ -6,7 +6,7 @@ little inside it. Fisher's discriminant between the two stands in for the score,
 are ranked among those from the bound: a score test of the bound, by simulation.
 
 Data far beyond the bound are unlike both groups, and the sharpest discriminant may then put them anywhere.
-So a blunt one, which holds far from where it was fitted, is asked too.
+So a heavily shrunk one, which holds far from where it was fitted, is asked too.
 """
 
 from collections.abc import Iterator, Sequence
@@ -31,7 +31,7 @@ _LEANING = 0.4  # the prior's mean mass between a draw and the bound; it is 0.5 
 _WARN, _FAIL = 1.4, 1.8
 _WARN_IF_NATURAL = 3  # A truth that lies on the bound passes this about once in 700 data sets.
 _SLACK, _MOST_SLACK = 0.5, 0.05  # in posterior sds, and in the parameter's own units
-_BLUNT_SDS = 2.5  # the blunt discriminant is heeded only from here, so that it adds next to no false alarms
+_SHRUNK_SDS = 2.5  # The shrunk discriminant is heeded only from here, so it adds next to no false alarms.
 _INSIDE, _SPREAD, _RIDGE = 11, 2, 0.001  # in mean distances from the bound; in posterior sds; on features
 _FEWEST = 100  # in each of the three groups
 _SHARE = 1 / 6  # for each bound that is touched, of the simulations that the model asks of `auto`
@@ -87,9 +87,9 @@ def measured(
     taming = Taming(features)
     training = taming(features[~held_out]), 1.0 * is_inside[~held_out, None]
     ranked = taming(np.vstack([observed.astype(features.dtype), features[held_out]]))
-    sharp, blunt = (least_squares(*training, ridge=ridge)(ranked)[:, 0] for ridge in (_RIDGE, HEAVY_RIDGE))
-    by_sharp, by_blunt = _sds_below(sharp[0], sharp[1:]), _sds_below(blunt[0], blunt[1:])
-    return touch._replace(beyond=max(by_sharp, by_blunt) if by_blunt > _BLUNT_SDS else by_sharp)
+    sharp, shrunk = (least_squares(*training, ridge=ridge)(ranked)[:, 0] for ridge in (_RIDGE, HEAVY_RIDGE))
+    by_sharp, by_shrunk = _sds_below(sharp[0], sharp[1:]), _sds_below(shrunk[0], shrunk[1:])
+    return touch._replace(beyond=max(by_sharp, by_shrunk) if by_shrunk > _SHRUNK_SDS else by_sharp)
 
 
 def bound_check(found: Sequence[Touch], theta: Floats, weights: Weights, prior: Prior) -> Check:

@@ -67,8 +67,7 @@ class Executor:
     def side_by_side(self, calls: Sequence[Ticking[Result]], tick: Callable[[], None]) -> list[Result]:
         """The results of a few long calls that hold the GIL. A second process may make some of them.
 
-        A call made here is given `tick`, which may raise to cancel them all. The first is always made here,
-        so it may itself ask for more calls side by side.
+        A call made here is given `tick`, which may raise to cancel them all.
         """
         return [call(tick) for call in calls]
 

@@ -1,5 +1,6 @@
 """The pooled rounds: pilots until the proposal settles, then a last round; again until the answer holds."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,6 @@ import numpy as np
 from abcstable.algorithms.auto.sizes import SETTINGS, Sizes, Spending, progress_after
 from abcstable.algorithms.base import Info
 from abcstable.inference.earlier import Batch
-from abcstable.inference.pooled.answer import checks_of
 from abcstable.inference.pooled.proposals import first_proposal
 from abcstable.inference.pooled.rounds import Rounds, RoundsState
 from abcstable.inference.pooled.settings import FeaturesName, LearnerName
@@ -22,6 +22,12 @@ class PooledState(NamedTuple):
     reason: str = ""  # why it went on after that answer
 
 
+class Planned(NamedTuple):
+    rounds: RoundsState
+    spent: Spending  # once the round is made
+    simulations: int
+
+
 class PooledRounds:
     State = PooledState
 
@@ -31,23 +37,36 @@ class PooledRounds:
         self._problem, self._sizes, self._rounds = problem, sizes, Rounds(problem, learner, features)
 
     def step(self, state: PooledState, rng: np.random.Generator) -> tuple[PooledState, Info]:
-        rounds, meter = state.rounds, self._problem.simulator.meter
+        meter = self._problem.simulator.meter
         left = min(self._sizes.cap - meter.simulations, meter.simulations_left)
-        sizes = self._sizes.within(left + state.spent.simulations) if state.reason else self._sizes
-        spent = sizes.after(state.spent, has_settled=rounds.proposal.has_settled)
-        count = spent.simulations - state.spent.simulations
-        if not rounds.pilots:
-            rounds = RoundsState(proposal=first_proposal(self._problem, self._rounds.space, rng))
-        if spent.ahead == 1 and rounds.extension.auxiliary.flatters_the_data:
+        if state.reason:
+            rounds, spent, count = self._planned(state, self._sizes.within(left + state.spent.simulations))
+        else:
+            rounds, spent, count = self._first_planned(state, rng)
+        # New features would leave the simulations of earlier runs useless.
+        may_refit = not self._problem.earlier
+        if may_refit and spent.ahead == 1 and rounds.extension.auxiliary.flatters_the_data:
             rounds, examples = self._rounds.refitted(rounds, rng, most=count // 4, with_estimates=True)
             count -= examples
         if not spent.is_last:
             return self._piloted(PooledState(self._rounds.pilot(rounds, count, rng), spent, state.reason))
 
         rounds, last = self._rounds.last(rounds, count, rng)
-        if not rounds.doubt or left - count < SETTINGS.least_room * sizes.last_round:
+        has_room = left - count >= SETTINGS.least_room * self._sizes.last_round
+        if not (rounds.doubt and has_room and (may_refit or not rounds.answer.unusual)):
             return self._ended(PooledState(rounds, spent, state.reason))
         return self._piloted(PooledState(self._rounds.onward(rounds, last, count, rng), reason=rounds.doubt))
+
+    def _first_planned(self, state: PooledState, rng: np.random.Generator) -> Planned:
+        """The next round on the way to the first answer."""
+        if not state.rounds.pilots:
+            proposal = first_proposal(self._problem, self._rounds.space, rng)
+            state = state._replace(rounds=RoundsState(proposal=proposal))
+        return self._planned(state, self._sizes)
+
+    def _planned(self, state: PooledState, sizes: Sizes) -> Planned:
+        spent = sizes.after(state.spent, has_settled=state.rounds.proposal.has_settled)
+        return Planned(state.rounds, spent, spent.simulations - state.spent.simulations)
 
     def _piloted(self, state: PooledState) -> tuple[PooledState, Info]:
         phase = f"going on ({state.reason})" if state.reason else "pilot"
@@ -62,19 +81,13 @@ class PooledRounds:
         answer = state.rounds.answer if state.rounds.answer.learner else state.rounds.rough
         if not answer.learner:
             return None
-        checks = checks_of(answer)
+        posterior = answer.posterior(self._rounds.space)
         if state.reason:
             spent = self._problem.simulator.meter.simulations
             more = f"It went on to {spent:,} simulations. To go further, raise algorithm.cap"
-            checks = checks_of(answer, more, has_gone_on=not answer.unusual)
-        error = np.zeros(self._problem.prior.free.size)
-        error[self._problem.prior.free] = answer.error if answer.error.size else 0
-        return Posterior(
-            self._rounds.space.theta(answer.reals),
-            Weights.of(answer.weights),
-            checks=tuple(checks),
-            shared_error=error,
-            learner=answer.learner,
+            posterior = answer.posterior(self._rounds.space, more, has_gone_on=not answer.unusual)
+        return replace(
+            posterior,
             failing=answer.failing,
             features="learned" if (extension := state.rounds.extension).is_learned else "fixed",
             described_by=self._rounds.describer.features(extension)[0],

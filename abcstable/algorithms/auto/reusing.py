@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from abcstable.algorithms.auto.pooled import PooledRounds, PooledState
+from abcstable.algorithms.auto.pooled import Planned, PooledRounds, PooledState
 from abcstable.algorithms.auto.sizes import SETTINGS, Spending
-from abcstable.algorithms.base import Info
 from abcstable.checks import judge
 from abcstable.errors import NoPosterior
 from abcstable.inference.pooled.rounds import RoundsState
@@ -20,7 +19,7 @@ _REMEDY = "Raise budget.simulations, or remove it"
 
 
 class ReusingRounds(PooledRounds):
-    def step(self, state: PooledState, rng: np.random.Generator) -> tuple[PooledState, Info]:
+    def _first_planned(self, state: PooledState, rng: np.random.Generator) -> Planned:
         assert self._problem.earlier
         rounds, spent, _ = state
         if not rounds.pilots:
@@ -30,8 +29,8 @@ class ReusingRounds(PooledRounds):
         # A budget asks for more simulations, and so it is spent, as it would be without earlier ones.
         # `spent.left` is set once a part of the last round has gone ahead as one more pilot.
         total = supply.lacking(size) if left == math.inf else int(min(spent.left or 2 * size, left))
-        if is_last := bool(spent.ahead):
-            count = total
+        if spent.ahead:
+            count, spent = total, spent._replace(is_last=True)
         elif rounds.proposal.has_settled or rounds.pilots >= SETTINGS.reusing_pilots:
             count = int(SETTINGS.ahead * total)
             spent = Spending(ahead=1, left=total - count)
@@ -39,9 +38,7 @@ class ReusingRounds(PooledRounds):
             count = int(min(supply.lacking(SETTINGS.pilot_limits[0]), SETTINGS.ahead * left))
         if (count := max(count, supply.lacking(_FEWEST))) > left:
             raise NoPosterior(f"No posterior. {_CAUSE}. {_REMEDY}.")
-        if is_last:
-            return self._ended(PooledState(self._rounds.last(rounds, count, rng)[0], spent))
-        return self._piloted(PooledState(self._rounds.pilot(rounds, count, rng), spent))
+        return Planned(rounds, spent, count)
 
     def posterior(self, state: PooledState) -> Posterior | None:
         if not (posterior := super().posterior(state)):

@@ -23,7 +23,6 @@ from abcstable.experiment.groups.together import Learning, Show, tied
 from abcstable.inference.groups.hierarchy import Hierarchy
 from abcstable.inference.groups.settings import SETTINGS
 from abcstable.inference.local import shared
-from abcstable.inference.pooled.answer import checks_of
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.weights import Weights
 from abcstable.models.user.model import UserModel
@@ -72,15 +71,11 @@ def posteriors(
     """Of independent groups, from one training for each design; and the simulations that took."""
     learning = Learning(study, groups, executor, show)
     learning.locate(SETTINGS.pilots[1])
-    found, free = {}, learning.space.prior.free
-    for members, learned in zip(learning.designs, learning.last(answers=True), strict=True):
-        for at, answer in zip(members, learned.answers, strict=True):
-            error = np.zeros(free.size)
-            error[free] = answer.error
-            theta, weights = learning.space.theta(answer.reals), Weights.of(answer.weights)
-            found[at] = Posterior(
-                theta, weights, checks=tuple(checks_of(answer)), shared_error=error, learner=answer.learner
-            )
+    found = {
+        at: answer.posterior(learning.space)
+        for members, learned in zip(learning.designs, learning.last(answers=True), strict=True)
+        for at, answer in zip(members, learned.answers, strict=True)
+    }
     return [found[at] for at in range(len(groups))], learning.simulations
 
 

@@ -19,7 +19,6 @@ from abcstable.inference.earlier import Earlier
 from abcstable.inference.estimators.informativeness import Informativeness
 from abcstable.inference.estimators.scaling import Scale
 from abcstable.inference.kernels import KERNELS
-from abcstable.inference.pooled.answer import checks_of
 from abcstable.inference.posterior import Posterior
 from abcstable.inference.stored.choosing import Chances, confusion, learned_chances
 from abcstable.inference.stored.learning import TableLearner
@@ -94,16 +93,8 @@ class ParameterFit(TableFit):
 
     def _learned(self, observed: Floats, rng: np.random.Generator, *, is_alone: bool) -> Posterior:
         answer, is_shared = (self._learner.alone if is_alone else self._learner.among_others)(observed, rng)
-        error = np.zeros(self._priors.wanted.free.size)
-        error[self._priors.wanted.free] = answer.error
-        return Posterior(
-            self._learner.space.theta(answer.reals),
-            Weights.of(answer.weights),
-            figures={"shared": is_shared} if is_shared else {},
-            checks=tuple(checks_of(answer, "Simulate more rows near the data")),
-            shared_error=error,
-            learner=answer.learner,
-        )
+        posterior = answer.posterior(self._learner.space, "Simulate more rows near the data")
+        return replace(posterior, figures={"shared": is_shared} if is_shared else {})
 
     def _by_rejection(self, observed: Floats, rng: np.random.Generator) -> Posterior:
         (rows, deviations, epsilon), priors = self._rejection.accepted(observed, rng), self._priors

@@ -5,6 +5,7 @@ the mixture that a network gives.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -134,4 +135,32 @@ class PosteriorEstimator(NamedTuple):
         return np.hstack([statistic.clip(-reach, reach), weight * features], dtype=np.float32)
 
 
-Estimator: TypeAlias = LikelihoodEstimator | PosteriorEstimator
+class Consensus(NamedTuple):
+    """The geometric mean of both kinds. Each keeps a faint, wide tail, but seldom where the other does."""
+
+    likelihood: LikelihoodEstimator
+    posterior: PosteriorEstimator
+
+    @property
+    def focus(self) -> float:
+        return self.posterior.focus
+
+    def summarise(self, features: Floats) -> Floats:
+        return np.hstack([each.summarise(features) for each in self])
+
+    def log_likelihood(self, theta: Parameters, features: Floats) -> Floats:
+        return np.mean([each.log_likelihood(theta, features) for each in self], axis=0)
+
+    def paired(self, theta: Parameters, summaries: Floats) -> Floats:
+        return np.mean([each.paired(theta, own) for each, own in self._with_own(summaries)], axis=0)
+
+    def table(self, theta: Parameters, summaries: Floats) -> Floats:
+        return np.mean([each.table(theta, own) for each, own in self._with_own(summaries)], axis=0)
+
+    def _with_own(self, summaries: Floats) -> Iterator[tuple["Single", Floats]]:
+        first, second = np.split(summaries, [self.likelihood.density.mean.intercept.size], axis=1)
+        return zip(self, (first, second.astype(np.float32)), strict=True)
+
+
+Single: TypeAlias = LikelihoodEstimator | PosteriorEstimator
+Estimator: TypeAlias = Single | Consensus

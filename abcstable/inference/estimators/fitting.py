@@ -9,9 +9,11 @@ from abcstable.arrays import Floats, Ints, Mask
 from abcstable.inference.distance import whitener
 from abcstable.inference.estimators.densities import (
     ConditionalDensity,
+    Consensus,
     Estimator,
     LikelihoodEstimator,
     PosteriorEstimator,
+    Single,
 )
 from abcstable.inference.estimators.scaling import Scaling
 from abcstable.inference.estimators.settings import SETTINGS
@@ -32,8 +34,14 @@ class Fit(NamedTuple):
     weights: Floats  # by which the rows count
 
     @property
+    def single(self) -> Single:
+        """The estimator, for what cannot be asked of a consensus."""
+        assert not isinstance(self.estimator, Consensus)
+        return self.estimator
+
+    @property
     def is_linear(self) -> bool:
-        return not len(self.estimator.density.networks)
+        return not (isinstance(self.estimator, Consensus) or len(self.estimator.density.networks))
 
     @property
     def is_one_hump(self) -> bool:
@@ -47,15 +55,15 @@ class Fit(NamedTuple):
         return "linear" if self.is_linear else "network"
 
     def with_networks(self, *networks: Floats) -> "Fit":
-        density = self.estimator.density._replace(networks=np.array(networks))
-        return self._replace(estimator=self.estimator._replace(density=density))
+        density = self.single.density._replace(networks=np.array(networks))
+        return self._replace(estimator=self.single._replace(density=density))
 
     def trained(self, steps: int) -> "Fit":
         """With its network trained further, or with a new one. The held-out rows say when to stop."""
         return trained_together((self, steps))[0]
 
     def network_training(self, steps: int) -> Training:
-        estimator, training, density = self.estimator, self.training, self.estimator.density
+        estimator, training, density = self.single, self.training, self.single.density
         if isinstance(estimator, LikelihoodEstimator):
             inputs, y = estimator.inputs(training.theta), self.summaries
         else:
@@ -71,6 +79,16 @@ class Fit(NamedTuple):
         examples = Examples(inputs, residuals, self.weights * ~training.held_out)
         validation = Examples(inputs[rows], residuals[rows], relevance[rows])
         return Training(network, examples, validation, steps, int(training.rng.integers(2**63)))
+
+
+def consensus(fits: list[Fit]) -> Fit:
+    """Of a likelihood and a posterior, in that order. One fit is its own."""
+    if len(fits) == 1:
+        return fits[0]
+    likelihood, posterior = (fit.estimator for fit in fits)
+    assert isinstance(likelihood, LikelihoodEstimator) and isinstance(posterior, PosteriorEstimator)
+    summaries = np.hstack([fit.summaries for fit in fits], dtype=np.float32)
+    return fits[1]._replace(estimator=Consensus(likelihood, posterior), summaries=summaries)
 
 
 def trained_together(*wanted: tuple[Fit, int]) -> list[Fit]:
@@ -141,7 +159,7 @@ def fit_posterior(linear: Fit, *, own_statistic: bool = True) -> Fit:
     Choosing rows by their data does not change θ given the data, so it keeps to those near the observed.
     With `own_statistic`, the statistic is fitted again to the near rows if many rows are far.
     """
-    training, (scaling, statistic, *_) = linear.training, linear.estimator
+    training, (scaling, statistic, *_) = linear.training, linear.single
     assert isinstance(linear.estimator, LikelihoodEstimator)
     features = (training.ranked if scaling.is_ranking else training.tamed)[1]
     weights, values = training.weights * training.nearness, linear.summaries

@@ -78,9 +78,9 @@ class TrainingSet:
             raise NoPosterior("Almost no simulation gave a finite statistic. Choose priors nearer the data.")
         self.theta, self.weights = every.at(self.rows), np.exp(log_weights[self.rows])
         are_few = Weights.of(self.weights).ess <= SETTINGS.few_rows
-        self.held_out: Mask = (
-            self.rows % (SETTINGS.held_out_of_few if are_few else SETTINGS.held_out_every) == 0
-        )
+        # Twins stay on one side, or a network could learn a held-out row's θ by heart from the other.
+        draws = np.cumsum(np.append(0, np.diff(table.reals, axis=0).any(axis=1)))[self.rows]
+        self.held_out: Mask = draws % (SETTINGS.held_out_of_few if are_few else SETTINGS.held_out_every) == 0
         self.typical: Ints = Weights.of(self.weights).resample(SETTINGS.typical_rows, rng)
         self.failing = float(
             Weights(log_weights).values @ ~succeeded

@@ -125,7 +125,7 @@ class AuxiliaryModel(NamedTuple):
             pull, spread = weights * errors / variances, (weights * squares - 1) * seen
             noise, relative = errors / np.sqrt(variances), sources / variances
 
-            sizes = _running_means(np.log(np.abs(errors[None]) * sources[0] ** -0.5 + np.float32(0.5)))
+            sizes = _running_means(np.log(np.abs(errors[None]) + np.float32(0.5)))
             signs = _running_means(np.tanh(noise[None] / 2))
             shapes = np.tanh(noise - _SHAPE_STEPS[:, None, None])
             scores = {
@@ -154,6 +154,9 @@ class AuxiliaryModel(NamedTuple):
                 )
                 scores["a slope of the spread on the errors before"] = _newton_step(
                     relative[: 2 + _DECAYS.size], seen.astype(np.float32), spread
+                )
+                scores["how well each length of memory predicts the spread"] = _profile(
+                    relative[: 2 + _DECAYS.size], weights * squares, seen
                 )
             yield from ((about + what, x) for what, x in scores.items())
 
@@ -282,6 +285,22 @@ def _newton_step(terms: Floats, weights: Floats, y: Floats) -> Floats:
     ridge = (1e-4 * np.diagonal(gram, axis1=1, axis2=2) + 1e-12)[:, None] * np.eye(len(terms))
     slopes = np.linalg.solve(gram + ridge, cross[..., None])[..., 0]
     return np.column_stack([slopes, np.log(np.maximum(moments[:, -1, -1] - np.vecdot(slopes, cross), 1e-12))])
+
+
+def _profile(relative: Floats, squares: Floats, seen: Mask) -> Floats:
+    """For each running mean alone: a data set's own fit of the variance to it, and its log likelihood.
+
+    The terms and the `squares` are over the fitted variance. A posterior that lies along a ridge from short
+    memory to long follows this profile, which no line in the scores can.
+    """
+    found = []
+    for term in relative[2:]:
+        terms = np.stack([relative[0], term])
+        slopes = _newton_step(terms, seen.astype(np.float32), squares)[:, :2].astype(np.float32)
+        variances = np.maximum(slopes[:, :1] * terms[0] + slopes[:, 1:] * terms[1], np.float32(0.1))
+        found += [slopes, np.mean((np.log(variances) + squares / variances) * seen, axis=1, keepdims=True)]
+    logs = np.hstack(found[1::2])
+    return np.hstack([*found[::2], np.diff(logs, axis=1)])
 
 
 def _means(terms: Floats, pull: Floats) -> Floats:

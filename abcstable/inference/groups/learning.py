@@ -104,9 +104,7 @@ class SharedRounds:
         if several and answers:  # In a hierarchy the proposal is narrow, and one linear statistic serves.
             selection, observed = self._with_fewer_features(selection, observed)
         choice: Selected = selection.final(pooled.SETTINGS.trial_steps[several], thorough=several)
-        found = [
-            learned_answer(choice, each, lambda theta: 0.0, SETTINGS.draws) for each in observed if answers
-        ]
+        found = [learned_answer(choice, each, count=SETTINGS.draws) for each in observed if answers]
         likelihood, twin = (Likelihood.of(fit, observed, choice.power) for fit in (choice.fit, choice.twin))
         return Progress(extension=progress.extension), LastRound(
             likelihood, twin, choice.overconfidence, choice.fit.learner, found

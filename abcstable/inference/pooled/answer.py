@@ -11,6 +11,9 @@ from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled.conditioning import Target
 from abcstable.inference.pooled.selection import Mean, Selected
 from abcstable.inference.pooled.settings import SETTINGS
+from abcstable.inference.pooled.twins import Twins, twins_of
+from abcstable.inference.posterior import Posterior
+from abcstable.inference.sampling import Space
 from abcstable.inference.weights import Weights
 
 # Each pair is to warn and to fail. They were set on the benchmarks `public`, `hard` and `false-alarms`.
@@ -36,10 +39,12 @@ class Answer(NamedTuple):
     outside: float = 0.0  # the share that lies where few simulations were made
     failing: float = 0.0  # the share of the simulations around the posterior that failed
     is_beyond_prior: bool = False  # the data lie beyond the prior, so a heavily shrunk regression answered
-    support: float = np.inf  # the effective number of simulations that lie in it
-    twins: float = 0.0  # the largest correlation of a feature between twin simulations
-    is_stuck: bool = False  # that shows a posterior that is far too wide
+    twins: Twins = Twins()
     unusual: str = ""  # the features that set the data apart from the simulations, if that sways the learners
+
+    @property
+    def is_stuck(self) -> bool:
+        return self.twins.is_stuck and not self.is_beyond_prior
 
     @property
     def excess(self) -> float:
@@ -53,7 +58,7 @@ class Answer(NamedTuple):
             return ""
         if self.is_stuck:
             return "too wide"
-        if self.support < _LEAST_SUPPORT:
+        if self.twins.support < _LEAST_SUPPORT:
             return "still closing in"
         if self.outside > _OUTSIDE[0]:
             return "tails not reached"
@@ -69,6 +74,18 @@ class Answer(NamedTuple):
             error=np.hypot(np.maximum(self.error, other.error), half) / np.hypot(1, half),
         )
 
+    def posterior(self, space: Space, more: str = _MORE, *, has_gone_on: bool = False) -> Posterior:
+        """`more` says how to get more simulations. If the run `has_gone_on`, any doubt is a failure."""
+        error = np.zeros(space.prior.free.size)
+        error[space.prior.free] = self.error if self.error.size else 0
+        return Posterior(
+            space.theta(self.reals),
+            Weights.of(self.weights),
+            checks=tuple(_checks_of(self, more, has_gone_on=has_gone_on)),
+            shared_error=error,
+            learner=self.learner,
+        )
+
 
 def exact_matches(training: TrainingSet, observed: Floats) -> Answer | None:
     """Discrete data may be met exactly, and with enough such simulations there is nothing to learn."""
@@ -80,7 +97,10 @@ def exact_matches(training: TrainingSet, observed: Floats) -> Answer | None:
 
 
 def learned_answer(
-    choice: Selected, observed: Floats, log_remainder: Callable[[Floats], Reals], count: int = SETTINGS.draws
+    choice: Selected,
+    observed: Floats,
+    log_remainder: Callable[[Floats], Reals] = lambda theta: 0.0,
+    count: int = SETTINGS.draws,
 ) -> Answer:
     """The chosen estimator's draws. Weighting them again by its twin shows how much of them is chance.
 
@@ -97,7 +117,7 @@ def learned_answer(
     )
     other = Weights(sample.log_weights + choice.power * change)
     shifts = np.abs(other.mean(points) - weights.mean(points)) / (weights.sd(points) + 1e-300)
-    linear = choice.linear.estimator
+    linear = choice.linear.single
     least_shift = np.sqrt(linear.statistic.leverage(linear.scaling(observed[None]))[0])
     error = np.maximum(shifts, least_shift * (1 if fit.is_linear else SETTINGS.network_noise))
     moved = np.abs(other.values - weights.values).sum() / 2 / np.sqrt(space.size)
@@ -112,11 +132,11 @@ def learned_answer(
         outside=float(weights.values @ (target.log_fading(theta) < 0)),
         failing=fit.training.failing,
         is_beyond_prior=choice.is_beyond_prior,
+        twins=twins_of(target),
     )
 
 
-def checks_of(answer: Answer, more: str = _MORE, *, has_gone_on: bool = False) -> list[Check]:
-    """`more` says how to get more simulations. If the run `has_gone_on`, any doubt is a failure."""
+def _checks_of(answer: Answer, more: str, *, has_gone_on: bool) -> list[Check]:
     if not answer.error.size:
         seen = "The search had not come to its last round, so no learner was put to the test."
         return [judge("settled", seen, "The draws are only a rough guide.", fail=True)]
@@ -148,11 +168,12 @@ def checks_of(answer: Answer, more: str = _MORE, *, has_gone_on: bool = False) -
 def _settled_check(answer: Answer, more: str, *, has_gone_on: bool) -> Check:
     if answer.is_stuck:
         seen = (
-            f"Twin simulations from the posterior have features with a correlation of {answer.twins:.2f}, "
-            f"where an exact one allows about 0.5 (fails above {SETTINGS.stuck_correlation})."
+            f"Twin simulations from the posterior have features with a correlation of "
+            f"{answer.twins.correlation:.2f}, where an exact one allows about 0.5 (fails above "
+            f"{SETTINGS.stuck_correlation})."
         )
         return judge("settled", seen, f"The posterior is far wider than the data allow. {more}.", fail=True)
-    if answer.support < _LEAST_SUPPORT and not answer.is_beyond_prior:
+    if answer.twins.support < _LEAST_SUPPORT and not answer.is_beyond_prior:
         seen = f"Fewer than {_LEAST_SUPPORT} simulations lie in the posterior, so its width is untested."
         return judge("settled", seen, f"It may be far too wide. {more}.", warn=True, fail=has_gone_on)
     level = 0 if has_gone_on else 1

@@ -26,7 +26,7 @@ class Target:
         log_remainder: Callable[[Floats], Reals] = lambda theta: 0.0,
     ) -> None:
         """`log_remainder` is the log likelihood of what the features leave out, such as an outlier."""
-        self.fit, self._observed, self.power, self._log_remainder = fit, observed, power, log_remainder
+        self.fit, self.observed, self.power, self._log_remainder = fit, observed, power, log_remainder
         self._training = training = fit.training
         typical = training.theta.at(Weights.of(fit.weights).resample(training.typical.size, training.rng))
         from_prior = not training.proposal.masses.size
@@ -100,7 +100,7 @@ class Target:
 
     def _log_likelihood(self, theta: Parameters) -> Floats:
         with np.errstate(all="ignore"):
-            logs = self.fit.estimator.log_likelihood(theta, self._observed)
+            logs = self.fit.estimator.log_likelihood(theta, self.observed)
         return np.nan_to_num(logs, nan=-1e30, neginf=-1e30)
 
     def _log_coverage(self, theta: Parameters) -> Floats:

@@ -88,7 +88,7 @@ class Describer:
 
     def unusual(self, extension: Extension, linear: Fit, observed: Floats) -> str:
         """In words, the features that set the data apart, if they are farther out than nearly every row."""
-        (scaling, statistic, *_), training = linear.estimator, linear.training
+        (scaling, statistic, *_), training = linear.single, linear.training
         scaled, typical = (
             scaling(observed[None]),
             scaling(training.table.features[training.rows[training.typical]]),

@@ -17,7 +17,7 @@ from abcstable.inference.pooled.description import Describer, gain_of_learning
 from abcstable.inference.pooled.proposals import Proposal, Supply, next_proposal, sifted_proposal
 from abcstable.inference.pooled.selection import Selection
 from abcstable.inference.pooled.settings import SETTINGS, FeaturesName, LearnerName
-from abcstable.inference.pooled.twins import Twins, twins_of
+from abcstable.inference.pooled.twins import twins_of
 from abcstable.inference.problem import Problem
 from abcstable.inference.sampling import Sample, Space
 from abcstable.inference.simulations import Simulations
@@ -44,7 +44,6 @@ class RoundsState(NamedTuple):
 class Last(NamedTuple):
     fit: Fit
     observed: Floats
-    twins: Twins
 
 
 class Rounds:
@@ -74,19 +73,13 @@ class Rounds:
                 _, selection, observed = tried
         choice = selection.final(SETTINGS.trial_steps[state.rough.learner == "network"])
         answer = learned_answer(choice, observed, self._kind.log_remainder)
-        twins = twins_of(Target(choice.fit, observed, choice.power, self._kind.log_remainder), observed)
-        answer = answer._replace(
-            support=twins.support,
-            twins=twins.correlation,
-            is_stuck=twins.is_stuck and not choice.is_beyond_prior,
-        )
         if state.refits:
             answer = answer._replace(unusual=state.answer.unusual)
         elif answer.doubt and not answer.is_stuck and state.extension.is_learned:
             answer = answer._replace(unusual=self.describer.unusual(state.extension, choice.linear, observed))
         is_second = state.refits > 1 and not (answer.is_stuck or state.answer.is_stuck)
         joined = answer.beside(state.answer) if is_second else answer
-        return state._replace(answer=joined, rough=answer), Last(choice.fit, observed, twins)
+        return state._replace(answer=joined, rough=answer), Last(choice.fit, observed)
 
     def onward(
         self, state: RoundsState, last: Last | None, count: int, rng: np.random.Generator
@@ -94,7 +87,7 @@ class Rounds:
         """Ready for more rounds, after a last one of `count` rows whose answer is in doubt."""
         assert last
         if state.answer.is_stuck:
-            return state._replace(proposal=sifted_proposal(last.twins.sifted, rng))
+            return state._replace(proposal=sifted_proposal(state.answer.twins.sifted, rng))
         state = state._replace(proposal=self._next(last.fit, last.observed, count)[0])
         if not state.answer.unusual:
             return state
@@ -161,7 +154,7 @@ class Rounds:
         fit = selection.for_pilot(steps if tries_network else 0, is_wide=not state.proposal.has_settled)
         proposal, draws = self._next(fit, observed, count)
         if proposal.has_settled and not selection.is_beyond_prior:
-            twins = twins_of(Target(fit, observed, 1, self._kind.log_remainder), observed)
+            twins = twins_of(Target(fit, observed, 1, self._kind.log_remainder))
             proposal = sifted_proposal(twins.sifted, rng) if twins.is_stuck else proposal
         rough = Answer(draws.points, draws.weights.values, fit.learner)
         return state._replace(proposal=proposal, pilots=state.pilots + 1, rough=rough)

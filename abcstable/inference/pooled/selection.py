@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from abcstable.arrays import Floats, Ints
-from abcstable.execution.executor import Ticking
 from abcstable.inference.distance import whitener
 from abcstable.inference.estimators.fitting import (
     Fit,
+    consensus,
     fit_likelihood_of,
     fit_linear,
     fit_posterior,
@@ -140,7 +140,7 @@ class Selection:
         # Few values have their likelihood tried first. With a sharp edge, only the posterior can be learned.
         kinds = self._kinds(linear)
         for kind in kinds[-1:] if self._few_values is None else kinds:
-            network, gain = self._best(linear, [kind()], steps)
+            (network,), gain = self._best(linear, [kind()], steps)
             if self._learner or gain.value > SETTINGS.clear_gain + gain.error:
                 return network
         return linear
@@ -157,8 +157,8 @@ class Selection:
             changes.append({"around": self.observed})
         linear, refit = self._linear(changes, in_bulk=has_wild_rows)
         trial_steps = max(trial_steps, min(rows // SETTINGS.rows_a_trial_step, SETTINGS.final_steps[0]))
-        fit, gain = (
-            (linear, Mean())
+        fits, gain = (
+            ([linear], Mean())
             if self.is_beyond_prior
             else self._best(linear, [kind() for kind in self._kinds(linear)], trial_steps)
         )
@@ -170,11 +170,14 @@ class Selection:
         )
         if self.is_beyond_prior or self._learner == "linear" or not (self._learner or gain.value > needed):
             tempering, shares = validation.tempering(linear), training.rng.random(rows)
-            fit, twin = refit(shares < 1), refit(shares < 1 / 2)
+            # A slight curve costs a line too little score to lose by, and yet shifts its mean. So a network
+            # that did as well shows the line's error.
+            fit = refit(shares < 1)
+            twin = consensus(fits) if gain.value > 0 and not self._learner else refit(shares < 1 / 2)
         else:
             is_worth_more = thorough or self._learner or gain.value >= SETTINGS.fair_gain
             effort = np.clip(gain.value / SETTINGS.full_effort_gain + thorough, SETTINGS.least_effort, 1)
-            fit, twin = _ensemble(fit, effort, trial_steps) if is_worth_more else (fit, fit)
+            fit, twin = _ensemble(fits, effort, trial_steps) if is_worth_more else (consensus(fits),) * 2
             tempering = validation.tempering(fit)
         return Selected(fit, twin, *tempering, gain, linear, self.is_beyond_prior)
 
@@ -200,7 +203,7 @@ class Selection:
     def _kinds(self, linear: Fit) -> list[Callable[[], Fit]]:
         """What a network could learn: a likelihood, if there is a continuous one, and the posterior."""
         training, few = self.training, self._few_values
-        typical, used = training.tamed[1][np.unique(training.typical)], linear.estimator.statistic.columns
+        typical, used = training.tamed[1][np.unique(training.typical)], linear.single.statistic.columns
         kinds: list[Callable[[], Fit]] = []
         if few is not None and _are_continuous(typical[:, few]):
             kinds.append(partial(fit_likelihood_of, training, few))
@@ -208,41 +211,36 @@ class Selection:
             kinds.append(lambda: linear)
         return [*kinds, partial(fit_posterior, linear)]
 
-    def _best(self, linear: Fit, fits: list[Fit], steps: int) -> tuple[Fit, Mean]:
-        """The better network once they are trained, and what it gains."""
-        few, validation = self._few_values, Validation(linear, self.observed)
+    def _best(self, linear: Fit, fits: list[Fit], steps: int) -> tuple[list[Fit], Mean]:
+        """The networks that should answer once they are trained, and what they gain."""
+        validation = Validation(linear, self.observed)
         fits = trained_together(*((fit, steps) for fit in fits))
-        gains = validation.gains(linear, *fits)
-        # The scores cannot see weight that leaks outside the proposal, so the network that leaks least is
-        # favoured. With few values that is the likelihood's. With many it is the posterior's, since an
-        # unusual statistic falls in the widest component of its likelihood whatever θ is.
-        favoured, best = -1 if few is None else 0, int(np.argmax([gain.value for gain in gains]))
-        enough = max(SETTINGS.fair_gain, SETTINGS.favoured_share * gains[best].value)
-        at = favoured if gains[favoured].value > enough else best
-        return fits[at], gains[at]
+        # The scores cannot see weight that leaks outside the proposal, so what leaks least is favoured. With
+        # few values that is their own likelihood. With many it is the consensus, since an unusual statistic
+        # falls in the widest component of any one network whatever θ is.
+        rivals = [[fit] for fit in fits]
+        if len(fits) > 1 and self._few_values is None:
+            rivals.insert(0, fits)
+        gains = validation.gains(linear, *map(consensus, rivals))
+        best = int(np.argmax([gain.value for gain in gains]))
+        at = 0 if gains[0].value > SETTINGS.favoured_share * gains[best].value else best
+        return rivals[at], gains[at]
 
 
-def _ensemble(fit: Fit, effort: float, steps_done: int) -> tuple[Fit, Fit]:
-    """The mean of several well-trained networks, and that of half of them. The `effort` scales the steps.
-
-    If longer training does not improve the first, its error is noise, and more short ones average that away.
-    """
+def _ensemble(fits: list[Fit], effort: float, steps_done: int) -> tuple[Fit, Fit]:
+    """The mean of several well-trained networks, and that of half of them. The `effort` scales the steps."""
     least, most = SETTINGS.final_steps
-    steps = int(min(effort * max(len(fit.weights) / SETTINGS.rows_a_step, least), most))
-    fresh = fit.with_networks()
-    further, anew = fit.network_training(steps - min(steps_done, steps // 2)), fresh.network_training(steps)
-    short: list[Fit] = []
-
-    def further_or_more(tick: Callable[[], None]) -> Floats:
-        """A training that gains nothing ends early, so the short ones can begin while `anew` goes on."""
-        if np.array_equal(weights := further(tick), fit.estimator.density.networks[0]):
-            short.extend(trained_together(*[(fresh, min(steps, steps_done))] * (SETTINGS.short_networks - 2)))
-        return weights
-
-    calls: list[Ticking[Floats]] = [further_or_more, anew]
-    networks = fit.training.executor.side_by_side(calls, fit.training.tick)
-    networks += [each.estimator.density.networks[0] for each in short]
-    return fit.with_networks(*networks), fit.with_networks(*networks[len(networks) // 2 :])
+    steps = int(min(effort * max(len(fits[0].weights) / SETTINGS.rows_a_step, least), most))
+    # The networks of a consensus overfit soon, so their error is noise, and short trainings average it away.
+    anew = steps if len(fits) == 1 else min(steps, steps_done)
+    wanted = [(fit, steps - min(steps_done, steps // 2)) for fit in fits]
+    trained = trained_together(*wanted, *((fit.with_networks(), anew) for fit in fits))
+    further, fresh = trained[: len(fits)], trained[len(fits) :]
+    both = [
+        first.with_networks(*first.single.density.networks, *second.single.density.networks)
+        for first, second in zip(further, fresh, strict=True)
+    ]
+    return consensus(both), consensus(fresh)
 
 
 def _are_continuous(values: Floats) -> bool:
@@ -254,7 +252,7 @@ def _is_beyond_the_prior(training: TrainingSet, observed: Floats, robust: Ints |
     """Whether the data lie well beyond a bound of the prior, where no simulation can follow them.
 
     Out there a network invents modes, and an ordinary regression leans on small differences between features
-    that hold only among the simulations. A heavily shrunk, or blunt, regression still points the right way.
+    that hold only among the simulations. A heavily shrunk regression still points the right way.
     So θ is estimated from its statistic, by generalised least squares, and compared with the bounds.
     That estimate may have heavy tails, so the data's must also lie beyond nearly every simulation's.
     """
@@ -263,11 +261,11 @@ def _is_beyond_the_prior(training: TrainingSet, observed: Floats, robust: Ints |
     features, points = features[rows][:, kept], training.space.bounded(training.theta.reals[rows])
     centre, spread = points.mean(axis=0), points.std(axis=0) + 1e-300
     standard = (points - centre) / spread
-    blunt = least_squares(features, standard, ridge=HEAVY_RIDGE)
-    line = least_squares(standard, statistic := blunt(features))
+    shrunk = least_squares(features, standard, ridge=HEAVY_RIDGE)
+    line = least_squares(standard, statistic := shrunk(features))
     white = whitener(np.cov(statistic - line(standard), rowvar=False))
     solver = np.linalg.pinv(line.slope @ white) * spread
-    every = np.vstack([blunt(scaling(observed[None])[:, kept]), statistic])
+    every = np.vstack([shrunk(scaling(observed[None])[:, kept]), statistic])
     estimates = centre + (every - line.intercept) @ white @ solver
     (low, high), errors = training.space.bounds, np.linalg.norm(solver, axis=0)
     beyond = (np.maximum(estimates - high, low - estimates) / (errors + 1e-300)).max(axis=1, initial=0)

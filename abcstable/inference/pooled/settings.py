@@ -37,8 +37,8 @@ class Settings(NamedTuple):
     least_errors: float = 0.7  # Its gain must also be so many times the gain's own error.
     fair_gain: float = 0.06  # A network that gains less has little more to learn, and is not trained further.
     clear_gain: float = 0.15  # One that gains more also shapes the proposal.
-    favoured_share: float = 0.6  # The network that suits the data needs only this share of the other's gain.
-    far_beyond: float = 3.0  # Data so many errors past a bound get the blunt fit. It was tuned on counts.
+    favoured_share: float = 0.6  # The favoured networks need only this share of the best gain.
+    far_beyond: float = 3.0  # Data so many errors past a bound get a heavy ridge. It was tuned on counts.
     beyond_share: float = 0.998  # They must also be farther past it than this share of the simulations.
 
     # Training, in steps of Adam.
@@ -51,7 +51,6 @@ class Settings(NamedTuple):
     final_steps: tuple[int, int] = (1000, 6000)  # That number is kept within these limits.
     full_effort_gain: float = 0.5  # It is cut in proportion if the network gained less than this.
     least_effort: float = 0.25  # It is cut to no smaller a share.
-    short_networks: int = 4  # So many are averaged if the trial was long enough; otherwise two are.
 
     # Conditioning.
     edge_share: float = 0.002  # The posterior fades where this thinnest share of the training rows lies.

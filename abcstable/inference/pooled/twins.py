@@ -3,13 +3,17 @@
 Twins are two simulations at one θ. Under an exact posterior, θ moves no feature by more than that feature's
 own noise, so the twins' features have a correlation of at most about one half. If it is far higher, the
 learner is stuck. Plain ABC by those same features is not: it sifts out the rows that are nearest the data.
+
+Rows that were simulated elsewhere have no twins. Neighbours in θ then stand in. They are less alike than
+twins, so they may miss a stuck learner, but they cannot accuse a sound one.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from abcstable.arrays import Floats
+from abcstable.arrays import Floats, Ints
+from abcstable.inference.distance import whitener
 from abcstable.inference.estimators.scaling import Scaling
 from abcstable.inference.estimators.training_set import TrainingSet
 from abcstable.inference.pooled.conditioning import Target
@@ -23,7 +27,7 @@ _FLAT = 0.2  # A feature whose normal scores have less variance is nearly always
 
 
 class Twins(NamedTuple):
-    support: float  # the effective number of rows that lie in the posterior
+    support: float = np.inf  # the effective number of rows that lie in the posterior
     correlation: float = 0.0  # the largest, over the features
     sifted: Floats = np.empty((0, 0))  # if the learner is stuck, the reals of the rows nearest the data
 
@@ -32,17 +36,25 @@ class Twins(NamedTuple):
         return bool(self.sifted.size)
 
 
-def twins_of(target: Target, observed: Floats) -> Twins:
+def twins_of(target: Target) -> Twins:
     """The table's own rows serve, each weighted to stand for a draw from the posterior."""
     training, table = target.fit.training, target.fit.training.table
     logs = np.full(table.size, -np.inf)
     logs[training.rows] = training.log_prior_weights[training.rows] + target.log_likelihood(training.theta)
-    support = Weights(logs).ess
-    if not np.isfinite(logs[firsts := table.twins]).any() or (pairs := Weights(logs[firsts])).ess < _FEWEST:
+    support = (weights := Weights(logs)).ess
+    if support < _FEWEST:
         return Twins(support)
-    rows = Weights(logs).resample(int(min(support, SETTINGS.sifted_from)), training.rng)
+    rows = weights.resample(int(min(support, SETTINGS.sifted_from)), training.rng)
+    if (firsts := table.twins).size:
+        seconds = firsts + 1
+        pairs = Weights(np.maximum(logs[firsts], -1e300))
+    else:
+        firsts, seconds = _neighbours(training, rows)
+        pairs = Weights.equal(firsts.size)
+    if pairs.ess < _FEWEST:
+        return Twins(support)
     ranking = Scaling.ranking(table.features[rows[:_MARKS]])
-    first, second = (ranking(table.features[each]) for each in (firsts, firsts + 1))
+    first, second = (ranking(table.features[each]) for each in (firsts, seconds))
     variances = (pairs.sd(first) ** 2 + pairs.sd(second) ** 2) / 2
     correlations = np.where(
         variances > _FLAT, 1 - pairs.mean((first - second) ** 2) / (2 * variances + 1e-9), 0
@@ -50,13 +62,24 @@ def twins_of(target: Target, observed: Floats) -> Twins:
     largest = float(correlations.max())
     if largest - 2 * (1 - largest**2) / pairs.ess**0.5 < SETTINGS.stuck_correlation:
         return Twins(support, largest)
-    distances = (ranking(table.features[rows]) - ranking(observed[None])) ** 2 @ correlations.clip(0) ** 4
+    distances = (ranking(table.features[rows]) - ranking(target.observed[None])) ** 2 @ correlations.clip(
+        0
+    ) ** 4
     kept = max(int(SETTINGS.sifted_share * rows.size), _FEWEST + 5 * training.space.size)
     sifted = table.reals[rows[np.argsort(distances, kind="stable")[:kept]]]
     # Data may happen to tell less than their twins do. Then sifting finds nothing narrower.
     narrow, whole = (_fitted(each, training) for each in (sifted, table.reals[rows]))
     gain = np.mean(narrow.log_density(sifted) - whole.log_density(sifted))
     return Twins(support, largest, sifted) if gain > SETTINGS.sifting_gain else Twins(support, largest)
+
+
+def _neighbours(training: TrainingSet, draws: Ints) -> tuple[Ints, Ints]:
+    """Some of the rows that are `draws` from the posterior, and the row nearest to each in θ."""
+    reals, firsts = training.table.reals, np.unique(draws[:: 1 + draws.size // _MARKS])
+    white = (reals - reals[draws].mean(axis=0)) @ whitener(np.cov(reals[draws], rowvar=False))
+    others = training.rows[np.argsort(np.sum(white[training.rows] ** 2, axis=1))[: SETTINGS.sifted_from]]
+    distances = np.sum(white[others] ** 2, axis=1) - 2 * white[firsts] @ white[others].T
+    return firsts, others[np.where(firsts[:, None] == others, np.inf, distances).argmin(axis=1)]
 
 
 def _fitted(reals: Floats, training: TrainingSet) -> NormalMixture:

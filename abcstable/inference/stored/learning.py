@@ -94,7 +94,7 @@ class TableLearner:
         if self._learner != "network" and (matches := exact_matches(training, observed)):
             return TableFit(matches)
         choice = self._selection(training, observed).final(pooled.SETTINGS.trial_steps[1], thorough=True)
-        answer = learned_answer(choice, observed, lambda theta: 0.0)
+        answer = learned_answer(choice, observed)
         if isinstance(space, Region):
             answer = answer._replace(
                 outside=float(answer.weights @ ~space.holds(self.space(answer.reals), 1))
@@ -115,7 +115,7 @@ class TableLearner:
         if selection.is_beyond_prior or gain.value > bar:
             return self.alone(observed, rng, shared.fit)
         choice = shared._replace(power=power, overconfidence=overconfidence)
-        answer = learned_answer(choice, observed, lambda theta: 0.0)
+        answer = learned_answer(choice, observed)
         # A network for the whole table takes least care where the rows are fewest. A line has no such fault.
         below = np.mean(self._some.reals < answer.weights @ answer.reals, axis=0)
         if not shared.fit.is_linear and np.minimum(below, 1 - below).min() < SETTINGS.outer_share:

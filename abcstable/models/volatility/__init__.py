@@ -219,10 +219,6 @@ class VolatilityT(VolatilityModel):
     noise: ClassVar[Noise] = StudentT(name="student-t")
     with_leverage: ClassVar[str] = "leverage-t"
 
-    def simulations(self, n: int, *, by_rank: bool = False) -> int:
-        """The long upper tail of ν needs many. This was tuned on nine simulated series of 1,200 values."""
-        return 54_000
-
 
 class Leverage(LeverageModel, StableNoise):
     """The volatility model, in which a fall raises the next scale more than a rise does."""

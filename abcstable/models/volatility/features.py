@@ -16,7 +16,6 @@ from abcstable.summaries.order import median_and_half_iqr
 from abcstable.summaries.shape import Shape
 
 _OFFSET, _LARGEST = 0.6, 1e8
-_MOST_POWER = 3.5  # of the residuals' tails: a burst of volatility leaves them heavy, whatever the noise
 _REACH = 32  # neighbours on each side
 _DEGREES = (1.5, 3.0, 5.0, 8.0)  # of the Student law whose score reads the scale
 _DECAYS = (3, 4.5, 7, 10, 15)  # in steps, of the neighbours' weights
@@ -25,6 +24,7 @@ _MEMORIES = (2, 8, 30)  # likewise, of the earlier residuals' weights
 
 class LocalScale(Features):
     may_grow = True
+    _sigma_at = -1  # among the parameters
 
     def __init__(self, observed: Floats) -> None:
         x = observed[None].astype(np.float32)
@@ -38,7 +38,13 @@ class LocalScale(Features):
         self._shape = Shape(self._parts(x)[2][0].astype(float), least_slope=0.25)
 
     def log_remainder(self, theta: Floats) -> Reals:
-        return self._shape.log_remainder(np.minimum(theta, _MOST_POWER))
+        """A local scale errs, which leaves the residuals a heavy tail however light the noise's is.
+
+        Its variance is about that of a Kalman smoother, and the power that it leaves is a saddle point's.
+        """
+        tail_index, sigma = theta[:, :1], theta[:, [self._sigma_at]]
+        of_scale = 2.4 / np.sqrt(0.35 * sigma + sigma**2 / 2 + 0.02)
+        return self._shape.log_remainder(1 / np.hypot(1 / tail_index, 1 / of_scale))
 
     def __call__(self, datasets: Floats) -> Floats:
         g, log_scale, residuals = self._parts(datasets.astype(np.float32, copy=False))
@@ -81,6 +87,8 @@ class LocalScale(Features):
 
 class LeveredScale(LocalScale):
     """With features for ρ: how the reading of the scale follows the signed residuals before it."""
+
+    _sigma_at = -2
 
     def __init__(self, observed: Floats) -> None:
         super().__init__(observed)
