@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from abcstable.api.running import PathLike
+from abcstable.api.running import PathLike, reported
 from abcstable.arrays import Floats
 from abcstable.checks import Check, gravest
 from abcstable.data.chains import read_chain_files
 from abcstable.diagnostics.chains import Quantities, diagnose_chains, divergence_check
-from abcstable.errors import InputError, suggest
+from abcstable.errors import InputError
 from abcstable.experiment import folder
 from abcstable.experiment.groups.results import Gathered, open_run
 from abcstable.experiment.result import Result
@@ -24,7 +24,6 @@ from abcstable.models.parameter import WORKING
 from abcstable.report import writing
 from abcstable.storage import write_json
 
-_FIGURE_FORMATS = ("svg", "pdf", "png")
 _REFERENCE_DRAWS = 4000
 
 
@@ -53,8 +52,7 @@ def diagnose(
 
     A sweep has each check as it is in the member where it is gravest, and each member's own in `runs`.
     """
-    if figures not in _FIGURE_FORMATS:
-        raise InputError(f"--figures: unknown format '{figures}'. {suggest(figures, _FIGURE_FORMATS)}")
+    figures = writing.valid_format(figures)
     paths = _paths(source)
     if not paths:
         raise InputError("There is nothing to diagnose. Give a run folder, or files of chains.")
@@ -106,9 +104,10 @@ def _diagnose_fit(
 
 
 def compare_runs(
-    paths: Sequence[PathLike] | PathLike, *, out: PathLike = "runs", report: bool = True
+    paths: Sequence[PathLike] | PathLike, *, out: PathLike = "runs", report: bool = True, figures: str = "svg"
 ) -> Comparison:
     """Finished runs side by side, written to a new folder in `out`."""
+    writing.valid_format(figures)
     fits = [fit for path in _paths(paths) for fit in open_fits(folder.located(path))]
     sources = [fit.path.resolve() for fit in fits]
     path = folder.create(
@@ -117,9 +116,7 @@ def compare_runs(
     comparison = Comparison(path, fits)
     comparison.save(path)
     folder.update_record(path, status="complete", stop_reason="")
-    if report:
-        writing.write(comparison)
-    return comparison
+    return reported(comparison, {"report": report, "figures": figures})
 
 
 def _paths(given: Sequence[PathLike] | PathLike) -> list[Path]:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from abcstable import limits
-from abcstable.api.running import PathLike
+from abcstable.api.running import PathLike, reported
 from abcstable.arrays import Floats
 from abcstable.data.design import PLAIN_COLUMN, Design
 from abcstable.errors import InputError, ModelError, suggest
@@ -169,6 +169,7 @@ def compare_methods(
     seed: int | None = None,
     out: PathLike = "runs",
     report: bool = True,
+    figures: str = "svg",
 ) -> Expectation:
     """Estimate E[function(Y)] by each method.
 
@@ -191,7 +192,5 @@ def compare_methods(
         replicates,
         new_seed() if seed is None else seed,
     )
-    result = estimate(study, Path(out))
-    if report:
-        writing.write(result)
-    return result
+    writing.valid_format(figures)
+    return reported(estimate(study, Path(out)), {"report": report, "figures": figures})

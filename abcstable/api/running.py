@@ -23,12 +23,13 @@ from abcstable.experiment.reuse import with_defaults
 from abcstable.experiment.run.plan import copied_record, new_seed
 from abcstable.experiment.run.results import Run
 from abcstable.experiment.studies.comparison import Comparison
+from abcstable.experiment.studies.replication import Study
 from abcstable.models.user.isolation import releasing_workers
 from abcstable.report import writing
 from abcstable.text import readable
 
 AnyResult = TypeVar("AnyResult")
-Fitted: TypeAlias = Run | Comparison | Groups | ModelChoice
+Fitted: TypeAlias = Run | Comparison | Study | Groups | ModelChoice
 PathLike: TypeAlias = str | os.PathLike[str]
 Overrides: TypeAlias = (
     Iterable[str] | Mapping[str, Any]
@@ -44,6 +45,7 @@ class Execution(TypedDict, total=False):
     workers: int | None  # by default, every core
     scheduler: str | None  # a Dask scheduler's address, or "local"
     report: bool  # write report.html; true by default
+    figures: str  # "pdf" or "png" saves the figures in that format too
     observer: Observer  # hears of notes, warnings and progress
 
 
@@ -55,15 +57,18 @@ def run(
     by: str | None = None,
     each_column: bool = False,
     reuse: PathLike | None = None,
+    replicates: int | None = None,
     out: PathLike = "runs",
     seed: int | None = None,
     **execution: Unpack[Execution],
 ) -> Fitted:
-    """Run a YAML config, or a mapping with the same keys. A sweep gives a Comparison.
+    """Run a YAML config, or a mapping with the same keys. A sweep gives a Comparison, and replicates a Study.
 
     `reuse` is the folder of an earlier run of the same model file, whose simulations this one starts from.
     """
     document = as_declared(_document(config), None, by=by or None, each_column=each_column or None)
+    if replicates is not None:
+        document = document.with_value("replicates", replicates, "--replicates")
     result = _start(document, overrides, out, seed, execution, reuse)
     assert isinstance(result, Fitted)
     return result
@@ -218,14 +223,21 @@ def _start(
 def means_of(execution: Execution) -> tuple[Machines, Observer]:
     if unknown := execution.keys() - Execution.__optional_keys__:
         raise TypeError(f"unexpected keyword argument '{unknown.pop()}'; give config settings as `overrides`")
-    return Machines(execution.get("workers"), execution.get("scheduler")), execution.get(
-        "observer", Observer()
-    )
+    writing.valid_format(execution.get("figures", "svg"))
+    machines = Machines(execution.get("workers"), execution.get("scheduler"))
+    return machines, execution.get("observer", Observer())
 
 
 def reported(result: AnyResult, execution: Execution) -> AnyResult:
-    observer = execution.get("observer", Observer())
+    (machines, observer), figures = means_of(execution), execution.get("figures", "svg").lower()
+    if not isinstance(result, Run):  # A run has written its own.
+        writing.save_tables(result)
     observer.finished(result)
-    if execution.get("report", True) and not observer.took_report(result):
-        writing.write(result, observer)
+    if not execution.get("report", True):
+        return result
+    if not isinstance(result, Run):
+        with Machines(machines.workers).executor() as local:
+            writing.write_parts(result, local.in_processes(), observer, figures)
+    if not observer.took_report(result, figures):
+        writing.write(result, figures)
     return result

@@ -50,7 +50,7 @@ _COMMANDS = {
     "Experiments": ["tools.init", "infer.run", "infer.fit", "infer.resume"],
     "Checks": ["examine.diagnose", "examine.compare", "infer.calibrate"],
     "From a posterior to an answer": ["decide.predict", "decide.choose", "decide.backtest"],
-    "Tools": ["decide.rare", "tools.sample", "tools.list_plugins"],
+    "Tools": ["decide.rare", "tools.sample", "tools.list_plugins", "tools.schema"],
 }
 
 app = typer.Typer(

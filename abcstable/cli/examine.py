@@ -36,7 +36,6 @@ def diagnose(
     reference: Annotated[
         Path | None, Option(metavar="RUN", help="Plot the chains' distance to this run's posterior.")
     ] = None,
-    figures: Annotated[str, Option(metavar="FORMAT", help="Save the figures as pdf or png too.")] = "svg",
     out: flags.Out = flags.RUNS,
     *,
     output: flags.Output,
@@ -52,7 +51,7 @@ def diagnose(
         from abcstable.report.views import after_run
 
         result = abcstable.diagnose(
-            source, reference=reference, out=out, report=not output.no_report, figures=figures
+            source, reference=reference, out=out, report=not output.no_report, figures=output.figures
         )
         for note in result.figures.get("notes", ()):
             session.note(f"Note: {note}")
@@ -100,6 +99,7 @@ def compare(
     as_json: flags.Json = False,
     as_csv: Annotated[bool, Option("--csv", help="Print CSV instead of tables.")] = False,
     no_report: flags.NoReport = False,
+    figures: flags.Figures = "svg",
     quiet: flags.Quiet = False,
 ) -> None:
     """Set Monte Carlo methods, or finished runs, side by side.
@@ -113,7 +113,7 @@ def compare(
     abcstable compare runs/first runs/second
     """
     with Session(as_json=as_json, quiet=quiet) as session:
-        from abcstable.report import tables, terminal
+        from abcstable.report import terminal
         from abcstable.report.views import view_of
 
         if as_json and as_csv:
@@ -124,7 +124,9 @@ def compare(
         result: Any
         if _are_methods(words):
             options["parameterization"] = (parameterization or "S1").upper()
-            result = abcstable.compare_methods(words, **options, out=out, report=not no_report)
+            result = abcstable.compare_methods(
+                words, **options, out=out, report=not no_report, figures=figures
+            )
             shown = list(terminal.results(view_of(result)))
         else:
             if given := [
@@ -133,8 +135,10 @@ def compare(
                 if getattr(context.get_parameter_source(name), "name", "") == "COMMANDLINE"
             ]:
                 raise InputError(f"--{given[0]} applies to methods, not to run folders. Remove it.")
-            result = abcstable.compare_runs(words, out=out, report=not no_report)
-            shown = [part for table in tables.comparison_tables(result) for part in terminal.table(table)]
+            result = abcstable.compare_runs(words, out=out, report=not no_report, figures=figures)
+            shown = [
+                part for table in view_of(result, whole=True).tables[1:] for part in terminal.table(table)
+            ]
             if not (as_json or as_csv):
                 shown += terminal.cautions(view_of(result))
             for warning in result.warnings:

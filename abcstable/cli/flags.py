@@ -53,6 +53,7 @@ Scheduler = Annotated[
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Strict = Annotated[bool, Option("--strict", help="Exit with 3 if a check fails.")]
 NoReport = Annotated[bool, Option("--no-report", help="Do not write report.html or figures.")]
+Figures = Annotated[str, Option(metavar="FORMAT", help="Save the figures as pdf or png too.")]
 Quiet = Annotated[
     bool, Option("--quiet", "-q", help="No progress, notes or hints; results, warnings and errors stay.")
 ]
@@ -185,6 +186,7 @@ class Output:
     as_json: Json = False
     strict: Strict = False
     no_report: NoReport = False
+    figures: Figures = "svg"
     quiet: Quiet = False
 
     def session(self, machines: Machines | None = None) -> Session:
@@ -197,6 +199,7 @@ class Output:
             "workers": machines.workers,
             "scheduler": machines.scheduler,
             "report": not self.no_report,
+            "figures": self.figures,
             "observer": session,
         }
 

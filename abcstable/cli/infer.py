@@ -51,24 +51,27 @@ def run(
     *,
     grouping: Grouping,
     reuse: flags.Reuse = None,
+    replicates: Annotated[
+        int | None, Option(metavar="N", help="Repeat it on N new data sets, for bias, RMSE and coverage.")
+    ] = None,
     new: NewFolder,
     machines: Machines,
     output: Output,
 ) -> None:
-    """Run the experiment or sweep in a YAML config.
+    """Run the experiment, sweep or study in a YAML config.
 
     \b
     abcstable run config.yaml algorithm=smc-prc algorithm.particles=500
     """
     with output.session(machines) as session:
         options = vars(grouping) | vars(new) | output.execution(session, machines)
-        session.present(abcstable.run(config, overrides or (), reuse=reuse, **options))
+        session.present(abcstable.run(config, overrides or (), reuse=reuse, replicates=replicates, **options))
 
 
 @spread
 def resume(
     folder: Annotated[
-        Path, Argument(metavar="RUN", help="The folder of a run, sweep, calibration or choice.")
+        Path, Argument(metavar="RUN", help="The folder of a run, sweep, study, calibration or choice.")
     ],
     overrides: Annotated[
         list[str] | None, Argument(metavar="KEY=VALUE", help="A larger budget.simulations or budget.seconds.")

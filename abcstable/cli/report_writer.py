@@ -23,11 +23,11 @@ class ReportWriter:
             self.close()
             raise
 
-    def write(self, result: Any) -> bool:
+    def write(self, result: Any, figures: str) -> bool:
         """False if it cannot, and the command must write the report itself."""
         self._preparing.join()
         try:
-            self._worker.call(partial(writing.write, result))
+            self._worker.call(partial(writing.write, result, figures))
         except (Crashed, OSError, pickle.PickleError, AttributeError, TypeError, ImportError):
             return False
         finally:

@@ -130,9 +130,9 @@ class Session(Observer):
             self.caution(terminal.cautions(view))
             self._shown = result
 
-    def took_report(self, result: object) -> bool:
+    def took_report(self, result: object, figures: str) -> bool:
         self.progress("writing the report", math.nan, "")
-        return bool(self._report_writer and self._report_writer.write(result))
+        return bool(self._report_writer and self._report_writer.write(result, figures))
 
     def present(self, result: Any) -> None:
         """A result with a folder, checks and JSON. It ends the command if the exit code is not 0."""

@@ -1,4 +1,4 @@
-"""Small commands: init, sample and list."""
+"""Small commands: init, sample, list and schema."""
 
 from itertools import zip_longest
 from pathlib import Path
@@ -115,6 +115,14 @@ def list_plugins(as_json: flags.Json = False) -> None:
         else:
             session.show(terminal.catalogue(catalogue()))
             session.write("Next, for a config to try them in:\n  abcstable init\n")
+
+
+def schema() -> None:
+    """Print the JSON Schema of a config, for an editor to check it by."""
+    with Session() as session:
+        from abcstable.experiment.config.json_schema import json_schema
+
+        session.json(json_schema())
 
 
 def _parameters(words: list[str]) -> dict[str, float | list[float]]:

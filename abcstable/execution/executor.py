@@ -53,7 +53,7 @@ def stopping(executor: "Executor") -> Iterator[Callable[[], None]]:
 class Executor:
     """Runs tasks one after another, in the calling thread."""
 
-    remote = False
+    remote, workers = False, 1
 
     def map(
         self,

@@ -30,7 +30,7 @@ class Processes(Executor):
     remote = True
 
     def __init__(self, workers: int) -> None:
-        self._workers, self._threads = workers, ThreadPoolExecutor(workers, "abcstable")
+        self.workers, self._threads = workers, ThreadPoolExecutor(workers, "abcstable")
         self._pool, self._is_closed = Pool(), False
         self._is_warm = False
 
@@ -43,7 +43,7 @@ class Processes(Executor):
         if len(tasks) > 1:
             with contextlib.suppress(pickle.PicklingError, AttributeError, TypeError):  # such as a lambda
                 pickle.dumps(function)
-                return in_order(partial(self.submit, function), tasks, 4 * self._workers)
+                return in_order(partial(self.submit, function), tasks, 4 * self.workers)
         return super().map(function, tasks)
 
     def submit(self, function: Callable[[Task], Result], task: Task) -> Future[Result]:
@@ -52,7 +52,7 @@ class Processes(Executor):
     def warm_up(self, call: Callable[[], object]) -> None:
         if not self._is_warm:
             self._is_warm = True
-            for _ in range(self._workers):
+            for _ in range(self.workers):
                 self.submit(operator.call, call)
 
     def close(self) -> None:
@@ -112,7 +112,7 @@ class Threads(Executor):
 
     def __init__(self, workers: int) -> None:
         keep_freed_memory()
-        self._workers = workers
+        self.workers = workers
         self._pool = ThreadPoolExecutor(workers, "abcstable")
         self._processes: Executor | None = None
         self._helper = Helper()
@@ -123,17 +123,17 @@ class Threads(Executor):
         tasks: Sequence[Task],
         while_waiting: Callable[[], None] = go_on,
     ) -> Generator[Result, None, None]:
-        if len(tasks) == 1 or self._workers == 1:
+        if len(tasks) == 1 or self.workers == 1:
             return super().map(function, tasks)
-        return in_order(lambda task: self._pool.submit(function, task), tasks, ahead=4 * self._workers)
+        return in_order(lambda task: self._pool.submit(function, task), tasks, ahead=4 * self.workers)
 
     def side_by_side(self, calls: Sequence[Ticking[Result]], tick: Callable[[], None]) -> list[Result]:
-        has_room = 1 < self._workers < room_for_workers() - 1  # The report's process needs room too.
+        has_room = 1 < self.workers < room_for_workers() - 1  # The report's process needs room too.
         return self._helper.side_by_side(calls, tick) if has_room else super().side_by_side(calls, tick)
 
     def in_processes(self) -> Executor:
-        if self._workers > 1 and self._processes is None:
-            self._processes = Processes(self._workers)
+        if self.workers > 1 and self._processes is None:
+            self._processes = Processes(self.workers)
         return self._processes or self
 
     def close(self) -> None:

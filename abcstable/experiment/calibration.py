@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -44,6 +44,8 @@ Replicate: TypeAlias = Callable[[Callable[[], None], int], dict[str, Any]]
 
 @dataclass
 class Calibration(Result):
+    table_name: ClassVar[str] = "calibration"
+
     path: Path
     config: Config
     n: int
@@ -168,6 +170,8 @@ def recorded(path: Path, config: Config, n: int, done: list[dict[str, Any]]) -> 
         for name, figures in replicate.get("parameters", {"": {}}).items()
     ]
     write_text(path / "replicates.csv", to_csv(rows))
+    scores = [{"parameter": name} | row for name, row in calibration.parameters.items()]
+    write_text(path / "calibration.csv", to_csv(scores))
     write_json(path / "calibration.json", calibration.as_json())
     if not calibration.usable:
         raise NoPosterior(f"All {len(done)} replicates failed. The first: {done[0]['error']}")

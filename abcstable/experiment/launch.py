@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from abcstable import limits
+from abcstable.algorithms.base import ABC_SETTINGS
 from abcstable.data.collinearity import refuse_idle_inputs
 from abcstable.data.observations import Observations
 from abcstable.data.reading import from_array, from_frame
@@ -21,6 +22,7 @@ from abcstable.execution.worker import supervised
 from abcstable.experiment import calibration, folder, reuse
 from abcstable.experiment.config.catalogue import names_a_model_file
 from abcstable.experiment.config.document import Document
+from abcstable.experiment.config.members import is_swept, members_of
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.groups.results import open_run
 from abcstable.experiment.job import BudgetKeys, Draft, execute, job_in
@@ -31,7 +33,7 @@ from abcstable.experiment.run.assessment import approximation_check
 from abcstable.experiment.run.plan import as_measured, expected_by, load_series, new_seed, with_evidence
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
 from abcstable.experiment.run.runner import SLOW_REMEDY
-from abcstable.experiment.studies import choice, sweep
+from abcstable.experiment.studies import choice, replication, sweep
 from abcstable.experiment.studies.choice import Choice
 from abcstable.models.user.isolation import workers_ahead
 from abcstable.models.user.model import UserModel
@@ -65,7 +67,7 @@ def executed(draft: Draft, out: Path, machines: Machines, observer: Observer) ->
 
 
 def _draft(document: Document, observer: Observer, replicates: int | None, values: Values) -> Draft:
-    swept = _is_swept(document)
+    swept = is_swept(document)
     if replicates is not None and swept:
         raise InputError(
             f"{document.origin(('sweep',))}: sweep: calibrate takes one setting at a "
@@ -76,10 +78,16 @@ def _draft(document: Document, observer: Observer, replicates: int | None, value
 
     if replicates is not None:  # Its data sets come from all over the prior, so each starts afresh.
         document = document.with_value("reuse", None, "")
-    documents = _members_of(document)
+    is_study = replicates is None and replication.replicates_in(document)
+    documents = members_of(document)
     configs = [each.validate() for each in documents]
-    _warn_of_ignored(document, configs, observer)
+    _warn_of_ignored(documents, configs, observer)
     if any(isinstance(config.model, TableModel) or config.data.is_grouped for config in configs):
+        if is_study:
+            raise InputError(
+                f"{document.origin(('replicates',))}: replicates: groups and tables have no truth to draw "
+                "new data at, and their MC error says how a seed moves them. Remove it, or use calibrate."
+            )
         # Each is read only as its turn comes, since a table may be too large to hold twice.
         drafts = (
             _own_draft(each, config, observer, replicates, values, is_member=swept)
@@ -92,20 +100,13 @@ def _draft(document: Document, observer: Observer, replicates: int | None, value
         if configs[0].data.file == "-":  # It cannot be read again.
             raise
         document = document.with_value("data.column", [*found.parts], "the complex values")
-        members = _ready([each.validate() for each in _members_of(document)], None, observer)
-    if swept:
-        return sweep.draft(document, [member.draft for member in members], len(members), members)
+        members = _ready([each.validate() for each in members_of(document)], None, observer)
+    if swept or is_study:
+        job = replication.Replicating if is_study else sweep.Sweeping
+        return sweep.draft(document, [member.draft for member in members], len(members), members, job)
     if check := approximation_check(members[0].config):
         observer.note(check.message)
     return members[0].draft if replicates is None else calibration.draft(members[0].plan, replicates)
-
-
-def _is_swept(document: Document) -> bool:
-    return document.values.get("sweep") not in (None, {})
-
-
-def _members_of(document: Document) -> list[Document]:
-    return sweep.combinations(document) if _is_swept(document) else [document.with_value("sweep", None, "")]
 
 
 def _own_draft(
@@ -246,17 +247,19 @@ def _within_budget(config: Config, spent: Spent) -> Iterator[BudgetMeter]:
         raise NoPosterior(f"No posterior: {cause} in the first few calls. {SLOW_REMEDY}.") from None
 
 
-def _warn_of_ignored(document: Document, configs: list[Config], observer: Observer) -> None:
-    for key in configs[0].unread:
-        given = document.values.get(key) not in (None, "none")
-        if (given or key in (document.values.get("sweep") or ())) and all(
-            key in config.unread for config in configs
-        ):
-            origin = document.origin((key,) if given else ("sweep", key))
-            observer.warn(
-                f"{origin}: {key}: {configs[0].algorithm.name} ignores this setting. Remove it, or "
-                "choose rejection, mcmc or smc-prc."
-            )
+def _warn_of_ignored(members: list[Document], configs: list[Config], observer: Observer) -> None:
+    """Of each line with a setting that no member which gets it reads."""
+    for key in ABC_SETTINGS:
+        readers: dict[str, list[Config]] = {}
+        for member, config in zip(members, configs, strict=True):
+            if member.values.get(key) not in (None, "none"):
+                readers.setdefault(member.origin((key,)), []).append(config)
+        for origin, each in readers.items():
+            if all(key in config.unread for config in each):
+                observer.warn(
+                    f"{origin}: {key}: {each[0].algorithm.name} ignores this setting. Remove it, or "
+                    "choose rejection, mcmc or smc-prc."
+                )
 
 
 def resume(

@@ -1,15 +1,22 @@
-"""What every command gives, and the tables in which it is shown on a terminal, in Markdown or in HTML."""
+"""What every command gives, and its tables: for a terminal, or as Markdown, LaTeX or HTML."""
 
 import math
 import re
+import unicodedata
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
-from abcstable.storage import to_json
+from abcstable.storage import to_csv, to_json, write_text
 from abcstable.text import one_line
 
 _MARKDOWN_SPECIAL = re.compile(r"([\\`*_\[\]<>|&~$])")
+_LATEX = {each: f"\\{each}" for each in "&%$#_{}"} | {each: f"{{{each}}}" for each in "[]*`"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "–": "--"}
+_LATEX |= {each: f"${each}$" for each in "<>|"} | {"±": r"$\pm$", "−": "$-$", '"': "''", "-": "-{}"}
+_LATEX |= {"≤": r"$\le$", "≥": r"$\ge$", "∞": r"$\infty$", "ο": "o", "λ": r"$\lambda$", "Λ": r"$\Lambda$"}
+_MINUS = re.compile(r"(?<![\w.-])-(?=\d)")
 
 
 @dataclass(frozen=True)
@@ -27,9 +34,36 @@ class TextTable:
         table = "\n".join([line(self.header), rule, *map(line, self.rows)])
         return "\n\n".join(filter(None, [_escaped(self.title), table, _escaped(self.note)])) + "\n"
 
+    def latex(self) -> str:
+        """It needs the package booktabs."""
+
+        def line(cells: list[str]) -> str:
+            return " & ".join(map(_in_latex, cells)) + r" \\"
+
+        lines = [
+            r"\begin{table}[htbp]",
+            r"\centering\small",
+            rf"\caption{{{_in_latex(f'{self.title}. {self.note}')}}}",
+            rf"\begin{{tabular}}{{l{'r' * (len(self.header) - 1)}}}",
+            *(r"\toprule", line(self.header), r"\midrule", *map(line, self.rows), r"\bottomrule"),
+            r"\end{tabular}",
+            r"\end{table}",
+        ]
+        return "\n".join(lines) + "\n"
+
+
+def write_tables(stem: Path, tables: Sequence[TextTable]) -> None:
+    """As Markdown and LaTeX. The first is also written as CSV, unless one with every digit is there."""
+    write_text(stem.with_suffix(".md"), "\n".join(table.markdown() for table in tables))
+    write_text(stem.with_suffix(".tex"), "\n".join(table.latex() for table in tables))
+    if not (file := stem.with_suffix(".csv")).exists():
+        write_text(file, to_csv([dict(zip(tables[0].header, row, strict=True)) for row in tables[0].rows]))
+
 
 class Result:
     """It lies in a folder, and has JSON and tables. `report/views.py` may add plots and a next step."""
+
+    table_name: ClassVar[str] = "summary"  # of the files that hold its tables
 
     path: Path
 
@@ -65,3 +99,16 @@ def to_precision(value: float, error: float) -> str:
 
 def _escaped(text: str) -> str:
     return _MARKDOWN_SPECIAL.sub(r"\\\1", " ".join(one_line(text).split()))
+
+
+def _in_latex(text: str) -> str:
+    """Greek letters become mathematics. Other scripts stay as they are, for XeLaTeX or LuaLaTeX."""
+
+    def spelled(character: str) -> str:
+        greek = re.fullmatch(r"GREEK (SMALL|CAPITAL) LETTER (\w+)", unicodedata.name(character, ""))
+        if character in _LATEX or not greek or (greek[1] == "CAPITAL" and character not in "ΓΔΘΞΠΣΥΦΨΩ"):
+            return _LATEX.get(character, character)
+        return f"$\\{greek[2].lower() if greek[1] == 'SMALL' else greek[2].title()}$"
+
+    spelling = "".join(map(spelled, _MINUS.sub("−", " ".join(one_line(text).split()))))
+    return re.sub(r"-\{}(?!-)", "-", spelling)  # Only two hyphens in a row must be kept apart.

@@ -2,12 +2,14 @@
 
 import base64
 import contextlib
+import os
 import warnings
 from collections.abc import Mapping
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 import jinja2
 from markupsafe import Markup
@@ -20,7 +22,7 @@ from abcstable.report.plots.plotting import only_style
 from abcstable.report.text import concerns, verdict, without_folders
 from abcstable.report.views import View
 from abcstable.storage import remove_drafts, replacing, write_text
-from abcstable.text import printable
+from abcstable.text import printable, seen_from
 from abcstable.version import __version__
 
 
@@ -42,10 +44,20 @@ def write(view: View, folder: Path, figure_format: str = "svg") -> None:
         concerns=concerns(view.checks),
         passed=[check for check in view.checks if check.status == "pass"],
         settings=yaml_text.dump(_to_send_on(view.settings)) if view.settings else "",
+        link_to=partial(_link, folder),
         version=__version__,
         without_folders=without_folders,
     )
     write_text(folder / "report.html", html.lstrip())
+
+
+def _link(folder: Path, run: Path | None) -> str:
+    """To the report of a run in this folder or beside it. A longer way would tell of the sender's disk."""
+    if not (run and (run / "report.html").exists()):
+        return ""
+    way = Path(seen_from(folder, run))
+    is_near = run.resolve().is_relative_to(folder.resolve().parent)
+    return quote(os.fsencode((way / "report.html").as_posix())) if is_near else ""
 
 
 @cache
@@ -57,7 +69,7 @@ def _template() -> jinja2.Template:
 def _saved(plot: Plot, folder: Path, figure_format: str) -> str:
     """Gives the SVG in base 64, for the page to hold."""
     for kind in {"svg", figure_format}:
-        undated = {"Date": None} if kind == "svg" else None  # the same results give the same file
+        undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(kind)  # so that files repeat
         with replacing(folder / f"{plot.name}.{kind}") as file:
             plot.figure.savefig(file, format=kind, dpi=130 if kind == "svg" else 200, metadata=undated)
     return base64.b64encode((folder / f"{plot.name}.svg").read_bytes()).decode()

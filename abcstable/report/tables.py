@@ -1,4 +1,4 @@
-"""The tables of comparisons, calibrations, studies of methods and chains."""
+"""The tables of runs, calibrations, Monte Carlo methods and chains."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,16 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from abcstable.checks import worst
 from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.result import TextTable, figure, to_precision
 from abcstable.experiment.run.results import Run
-from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.models.multivariate import Multivariate
 from abcstable.models.user.table import TableModel
-
-_AGAINST_EXACT = {"shift": "shift", "sd_ratio": "sd ratio", "wasserstein": "W1"}
 
 
 def cost(run: Run) -> str:
@@ -56,52 +52,6 @@ def correlation_tables(run: Run) -> list[TextTable]:
         "variance."
     )
     return [TextTable("Correlations", ["", *names[:-1]], rows, note)]
-
-
-def sweep_table(comparison: Comparison) -> TextTable:
-    names = comparison.parameter_names
-    rows = [
-        [
-            label,
-            *(_mean_and_sd(run.summary[name]) if name in run.summary else "" for name in names),
-            worst(run.checks),
-        ]
-        for label, run in zip(comparison.labels, comparison.runs, strict=True)
-    ]
-    rows += [[failure["name"], *["–"] * len(names), "failed"] for failure in comparison.failures]
-    return TextTable(f"Posterior mean±sd{_parameterization(comparison)}", ["run", *names, "checks"], rows)
-
-
-def comparison_tables(comparison: Comparison) -> list[TextTable]:
-    labelled = list(zip(comparison.labels, comparison.runs, strict=True))
-    summaries = [(label, comparison.parameters(run)) for label, run in labelled]
-    tables = [
-        _parameter_table(
-            name + _parameterization(comparison),
-            [(label, rows[name]) for label, rows in summaries if name in rows],
-        )
-        for name in comparison.parameter_names
-    ]
-    costs = [
-        [
-            label,
-            figure(run.ess, 1),
-            f"{run.record['simulations']:,}",
-            f"{run.record['seconds']:.1f}",
-            run.status,
-            worst(run.checks),
-        ]
-        for label, run in labelled
-    ]
-    note = "Shift of the mean and W1, the Wasserstein distance, are in sds of the likelihood run."
-    if not any(comparison.exact_for(run) for run in comparison.runs):
-        note = ""
-    if any(run.config.data.truth for run in comparison.runs):
-        note = f"Error is the mean less the truth. {note}".strip()
-    return [
-        *tables,
-        TextTable("Cost", ["run", "ESS", "simulations", "seconds", "status", "checks"], costs, note),
-    ]
 
 
 def calibration_table(calibration: Calibration) -> TextTable:
@@ -207,34 +157,6 @@ def predictive_table(quantiles: Sequence[Mapping[str, Any]], remark: str = "") -
         rows,
         note + remark,
     )
-
-
-def _parameter_table(title: str, rows: list[tuple[str, dict[str, float]]]) -> TextTable:
-    present = {key for _, row in rows for key in row}
-    estimates = {"mean": "mean", "sd": "sd", "low": "2.5%", "high": "97.5%"} | (
-        {"error": "error"} if "error" in present else {}
-    )
-    ratios = _AGAINST_EXACT if "shift" in present else {}
-    cells = [
-        [
-            label,
-            *(to_precision(row[key], row["sd"]) if key in row else "" for key in estimates),
-            *(f"{row[key]:z.2f}" if key in row else "" for key in ratios),
-        ]
-        for label, row in rows
-    ]
-    return TextTable(title, ["run", *estimates.values(), *ratios.values()], cells)
-
-
-def _mean_and_sd(row: Mapping[str, float]) -> str:
-    if not row["sd"]:
-        return figure(row["mean"], 8)
-    return f"{to_precision(row['mean'], 4 * row['sd'])}±{to_precision(row['sd'], 4 * row['sd'])}"
-
-
-def _parameterization(comparison: Comparison) -> str:
-    used = comparison.parameterizations
-    return f" ({' and '.join(used)})" if used else ""
 
 
 def _factor(value: float | None) -> str:

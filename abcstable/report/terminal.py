@@ -63,9 +63,11 @@ def cautions(view: View) -> Iterator[RenderableType]:
     """What did not pass."""
     if found := concerns(view.checks):
         yield check_lines(found)
-    yield from (check_lines([caution]) for caution in view.cautions)
-    if view.cautions:
-        yield Text("For the whole messages, run `abcstable diagnose` on a member's folder.")
+    for subject, (gravest, *others), _ in view.alarms:
+        also = f" Also: {', '.join(check.name for check in others)}." if others else ""
+        yield check_lines([Check(f"{subject}: {gravest.name}", gravest.status, gravest.message + also)])
+    if any(each.checks[1:] for each in view.alarms):
+        yield Text("For every message, run `abcstable diagnose` on a member's folder.")
 
 
 def catalogue(groups: Mapping[str, Mapping[str, Mapping[str, Any]]]) -> Iterator[RenderableType]:

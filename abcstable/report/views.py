@@ -7,7 +7,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import singledispatch
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from abcstable.arrays import Floats
 from abcstable.checks import Check, worst
@@ -25,8 +26,9 @@ from abcstable.experiment.studies.expectation import Expectation
 from abcstable.experiment.studies.new_rows import NewRows
 from abcstable.experiment.studies.prediction import Prediction
 from abcstable.experiment.studies.rare_paths import RarePaths
+from abcstable.experiment.studies.replication import Study
 from abcstable.models.multivariate import Multivariate
-from abcstable.report import forecast_tables, group_tables, tables, text
+from abcstable.report import forecast_tables, group_tables, study_tables, tables, text
 from abcstable.storage import read_json
 from abcstable.text import quoted
 
@@ -34,6 +36,12 @@ if TYPE_CHECKING:
     from abcstable.report.plots.canvas import Plot
 
 _MOST_FORECASTS = 6  # that are plotted
+
+
+class Alarms(NamedTuple):
+    subject: str
+    checks: Sequence[Check]  # the gravest first
+    path: Path | None = None  # of the subject's own run
 
 
 @dataclass(frozen=True)
@@ -47,7 +55,8 @@ class View:
     remarks: Sequence[str] = ()
     settings: Mapping[str, Any] | None = None
     parts: Sequence[Any] = ()  # results that have folders and reports of their own
-    cautions: Sequence[Check] = ()  # a line for each part that did not pass
+    alarms: Sequence[Alarms] = ()  # of each part that did not pass
+    leads_with_a_plot: bool = False  # The report shows the first before the tables.
 
 
 @singledispatch
@@ -163,10 +172,10 @@ def of_chains(
 @view_of.register
 def _(comparison: Comparison, *, whole: bool = False) -> View:
     def plots() -> Iterator["Plot"]:
-        from abcstable.report.plots import study_plots
+        from abcstable.report.plots import comparison_plots
 
         if comparison.fits:
-            yield study_plots.forest(comparison)
+            yield from comparison_plots.of_comparison(comparison)
 
     fits, failures, step = comparison.fits, comparison.failures, ""
     is_sweep = any(fit.path.parent == comparison.path for fit in fits)
@@ -175,22 +184,57 @@ def _(comparison: Comparison, *, whole: bool = False) -> View:
     elif fits:
         doubtful = max(fits, key=lambda fit: len(text.concerns(fit.checks)))
         step = hint("for the checks of one run", f"diagnose {quoted(doubtful.path)}")
-    cautions = [
-        Check(label, found[0].status, ", ".join(check.name for check in found))
+    alarms = [
+        Alarms(label, found, fit.path)
         for label, fit in zip(comparison.fit_labels, fits, strict=True)
         if (found := text.concerns(fit.checks))
     ]
+    alarms += [
+        Alarms(each["name"], [Check("no posterior", "fail", each["stop_reason"])]) for each in failures
+    ]
+    shown = [study_tables.sweep_table(comparison), *([study_tables.cost_table(comparison)] if fits else ())]
     return View(
         "Runs side by side",
-        [tables.sweep_table(comparison), *(tables.comparison_tables(comparison) if whole else ())],
+        [*shown, *(study_tables.parameter_tables(comparison) if whole else ())],
         plots(),
         next_step=step,
-        preface=[
-            *comparison.warnings,
-            *(f"{each['name']} failed. {each['stop_reason']}" for each in failures),
-        ],
+        preface=[*study_tables.question(comparison.runs), *comparison.warnings],
         parts=fits if is_sweep else (),
-        cautions=cautions + [Check(each["name"], "fail", each["stop_reason"]) for each in failures],
+        alarms=alarms,
+        leads_with_a_plot=True,
+    )
+
+
+@view_of.register
+def _(study: Study, *, whole: bool = False) -> View:
+    def plots() -> Iterator["Plot"]:
+        from abcstable.report.plots import comparison_plots
+
+        yield from comparison_plots.of_study(study)
+
+    alarms = [
+        Alarms(each.name, text.concerns(each.alarms), each.path) for each in study.members if each.alarms
+    ]
+    if study.completeness.status != "pass":
+        alarms.insert(0, Alarms("The study", [study.completeness]))
+    first = study.members[0]
+    varied = "its own seed" if first.plan.config.data.file else "new data, which all the members share"
+    config = quoted(first.path / CONFIG)
+    return View(
+        study.name,
+        study_tables.study_tables(study),
+        plots(),
+        next_step=hint(
+            "to repeat one replicate, with its seed from replicates.csv", f"run {config} --seed 1"
+        ),
+        preface=[
+            *study_tables.question(study.runs),
+            f"Each of {len(first.replicates):,} replicates has {varied}.",
+        ],
+        settings=saved_settings(study.path),
+        parts=study.runs,
+        alarms=alarms,
+        leads_with_a_plot=True,
     )
 
 

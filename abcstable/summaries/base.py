@@ -18,6 +18,7 @@ class Context(NamedTuple):
     observed: Floats  # (n,)
     train: Callable[[Summary, int], tuple[Floats, Floats]]  # rows near the data, and their summaries
     add_error: Callable[[float], None] = lambda sds: None  # declares how far training noise moves a posterior
+    zero: float = 0.0  # where the data's own zero lies
     # For a statistic that is not `standardised`:
     features: Features | None = None  # the model's
     invariant: bool = False  # whether those begin with the median and the spread

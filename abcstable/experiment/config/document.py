@@ -98,8 +98,12 @@ class Document:
         document, overrides = self, [overrides] if isinstance(overrides, str) else overrides
         for key, value in overrides.items() if isinstance(overrides, Mapping) else map(_split, overrides):
             document = document.with_value(key, value, "override")
-            if isinstance(document.values.get("sweep"), dict):
-                document.values["sweep"].pop(key, None)
+            sweep = document.values.get("sweep")
+            if isinstance(sweep, dict):
+                sweep.pop(key, None)
+            for member in sweep if isinstance(sweep, list) and key != "name" else ():
+                if isinstance(member, dict):
+                    member.pop(key, None)
         return document
 
     def validate(self) -> Config:
@@ -186,16 +190,15 @@ def _map_files(values: dict[str, Any], change: Callable[[str], str]) -> None:
             )
         return changed(model) if isinstance(model, str) and model.lower().endswith(".py") else model
 
-    if "reuse" in values:
-        values["reuse"] = changed(values["reuse"])
-    if "model" in values:
-        values["model"] = changed_model(values["model"])
-    sweep = values["sweep"] if isinstance(values.get("sweep"), dict) else {}
-    for key in ("model", "model.file"):
-        if isinstance(sweep.get(key), list):
-            sweep[key] = [changed_model(model) for model in sweep[key]]
-    if isinstance(sweep.get("data.file"), list):
-        sweep["data.file"] = [changed(file) for file in sweep["data.file"]]
-    for data in [values.get("data"), *(sweep["data"] if isinstance(sweep.get("data"), list) else ())]:
-        if isinstance(data, dict) and "file" in data:
-            data["file"] = changed(data["file"])
+    def changed_data(data: Any) -> Any:
+        return data | {"file": changed(data["file"])} if isinstance(data, dict) and "file" in data else data
+
+    changes = {"reuse": changed, "data": changed_data, "data.file": changed}
+    changes |= {"model": changed_model, "model.file": changed_model}
+    sweep = values.get("sweep")
+    for key, change_of in changes.items():
+        for settings in (values, *(sweep if isinstance(sweep, list) else ())):
+            if isinstance(settings, dict) and key in settings:
+                settings[key] = change_of(settings[key])
+        if isinstance(sweep, dict) and isinstance(sweep.get(key), list):
+            sweep[key] = [*map(change_of, sweep[key])]

@@ -96,7 +96,9 @@ class Config(Options):
     budget: Budget = Field(default_factory=Budget)
     simulator: Annotated[Literal["cms", "order-statistics"] | None, Lowercase] = None
     reuse: str | None = None
-    sweep: None = None  # expanded into members before validation
+    # These two are taken out before validation, when the settings are expanded into members.
+    sweep: None = None
+    replicates: None = None
 
     @classmethod
     def misplaced(cls, key: str) -> str:
@@ -344,6 +346,16 @@ class Config(Options):
     def prior(self) -> Prior:
         """Of a resolved config, in which every prior is set."""
         return Prior(dict(self.priors), self.parameterization, self.model)
+
+    @property
+    def statistic_name(self) -> str | None:
+        """None if the algorithm takes no statistic."""
+        return None if "statistic" in self.unread else "+".join(each.name for each in self.statistic) or None
+
+    @property
+    def epsilon_asked(self) -> float | None:
+        """The last of the schedule; None if the algorithm chooses it, or takes none."""
+        return None if "epsilon" in self.unread else self.schedule.target or None
 
     @property
     def unread(self) -> list[str]:

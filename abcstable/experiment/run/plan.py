@@ -56,6 +56,7 @@ class Stream(IntEnum):
     FORECAST = 5
     RARE = 6
     GROUPS = 7
+    REPLICATES = 8
 
     def seeds(self, seed: int | None, step: int = 0) -> np.random.SeedSequence:
         assert seed is not None

@@ -34,6 +34,8 @@ from abcstable.text import quoted
 SAMPLES, HISTORY, DIAGNOSTICS = "samples.csv", "history.csv", "diagnostics.json"
 PREDICTIVE = "predictive.npz"
 
+IN_WORDS = {"S0": "the continuous", "S1": "SciPy's"}  # the parameterizations
+
 _LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
 _HIDDEN_DRAWS, _HIDDEN_VALUES = (10, 100), 100_000  # a long series leaves little doubt about θ
 _OF_SOME_ALGORITHMS = (
@@ -201,6 +203,25 @@ class Run(Result):
     def ess(self) -> float:
         return min(self.summary[name]["ess"] for name in self.free)
 
+    @property
+    def epsilon(self) -> float | None:
+        """The last that was reached."""
+        return self.record.get("epsilon")
+
+    @property
+    def acceptance(self) -> float | None:
+        """The share of simulations that passed that ε, in the last step that made any."""
+        rates = [row["acceptance"] for row in self.history if math.isfinite(row["acceptance"])]
+        return rates[-1] if rates and self.epsilon is not None else None
+
+    @property
+    def axis_name(self) -> str:
+        """What the data are, in the user's words."""
+        column = self.record.get("column") or ""
+        if self.quantity == "values":
+            return column or "value"
+        return f"{self.quantity} of {column}" if column else self.quantity
+
     def as_json(self) -> dict[str, Any]:
         counts = {
             key: self.record[key] for key in ("name", "status", "stop_reason", "simulations", "seconds")
@@ -211,6 +232,9 @@ class Run(Result):
             "seed": self.config.seed,
             "parameterization": self.config.parameterization,
             "n": len(self.observed),
+            "statistic": self.config.statistic_name,
+            "epsilon": self.epsilon,
+            "acceptance": self.acceptance,
         }
         results = {"summary": self.summary, "s0_location": self.s0_location, "checks": self.checks}
         own = {key: self.record[key] for key in _OF_SOME_ALGORITHMS if key in self.record}
@@ -310,7 +334,9 @@ def summary_table(run: Run) -> TextTable:
         digits = 12 if name in run.parameters else 4
         rows.append([name, *(figure(row.get(key), digits) for key in truth), *estimate])
     setting = [model.name] if model.name != DEFAULT_MODEL else []
-    setting += [f"{run.config.parameterization} parameterization"] if model.parameterizations.several else []
+    if model.parameterizations.several:
+        form = run.config.parameterization  # A member of a sweep may be named for the statistic S1.
+        setting.append(f"{IN_WORDS[form] if 'S1' in run.config.name.split() else form} parameterization")
     caution = model.parameterizations.caution if run.location_misleads else ""
     notes = _measured_note(run), caution, _modes_note(run)
     return TextTable(

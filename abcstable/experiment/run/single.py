@@ -17,6 +17,7 @@ from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.job import CHECKPOINT, START_OVER, BudgetKeys, Change, Job, Saved
+from abcstable.experiment.result import write_tables
 from abcstable.experiment.run.assessment import assess
 from abcstable.experiment.run.kept import OWN, Kept, keep
 from abcstable.experiment.run.plan import CONFIG, Plan
@@ -209,7 +210,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     if run.predictive and (config.model.name != DEFAULT_MODEL or config.model.measurement):
         write_arrays(path / PREDICTIVE, run.predictive.arrays)
     write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))
-    write_text(path / "summary.md", summary_table(run).markdown())
+    write_tables(path / "summary", [summary_table(run)])
     write_text(path / HISTORY, to_csv(run.history))
     write_json(path / DIAGNOSTICS, diagnosis.as_json())
     write_json(path / folder.RECORD, run.record)

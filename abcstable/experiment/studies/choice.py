@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from abcstable.checks import Check, judge
 from abcstable.errors import InputError, NoPosterior, suggest
@@ -34,6 +34,8 @@ _UNSOUND = ("evidence", "r-hat", "ess")  # checks that cast doubt on a marginal 
 
 @dataclass
 class Choice(Result):
+    table_name: ClassVar[str] = "models"
+
     path: Path
     runs: list[Run]  # best first
     failed: list[dict[str, Any]]  # model, run_dir and stop_reason
@@ -120,7 +122,7 @@ def default_models(document: Document) -> list[str]:
 
 def configs(document: Document, names: Sequence[str]) -> list[Config]:
     """One for each model. A prior that is given holds in every model that has its parameter."""
-    if fixed := document.values.keys() & {"model", "sweep"}:
+    if fixed := document.values.keys() & {"model", "sweep", "replicates"}:
         raise InputError(f"choose does not take {fixed.pop()}. Name the models with --models a,b.")
     priors = document.values.get("priors") or {}
     if not isinstance(priors, dict):

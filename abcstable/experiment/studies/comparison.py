@@ -1,15 +1,17 @@
 """Finished runs side by side."""
 
-from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
+from abcstable.arrays import Floats
 from abcstable.checks import Check, worst
 from abcstable.experiment import folder
+from abcstable.experiment.config.members import label
 from abcstable.experiment.groups.results import Groups, name_in, open_fit
 from abcstable.experiment.result import Result
 from abcstable.experiment.run.results import Run
@@ -22,6 +24,8 @@ _LEVELS = ((np.arange(500) + 0.5) / 500).tolist()
 
 @dataclass
 class Comparison(Result):
+    table_name: ClassVar[str] = "comparison"
+
     path: Path
     fits: list[Run | Groups]  # one for each folder
     failures: list[dict[str, Any]] = field(default_factory=list)  # members of a sweep that gave no posterior
@@ -41,17 +45,16 @@ class Comparison(Result):
 
     @property
     def fit_labels(self) -> list[str]:
-        """Their names; else with their algorithms or models; else their folders' names."""
+        """Their names, each with as many of the settings in which they differ as tell them apart."""
         firsts = [runs[0] for runs in self.runs_by_fit]
-        for labels in (
-            [run.config.name for run in firsts],
-            [f"{run.config.name} {run.config.algorithm.name}" for run in firsts],
-            [f"{run.config.name} {run.config.model.name}" for run in firsts],
-            [run.path.resolve().name for run in firsts],
-        ):
-            if max(Counter(labels).values(), default=1) == 1:
-                return labels
-        return [f"{at}: {run.path.resolve().name}" for at, run in enumerate(firsts, start=1)]
+        labels, traits = [run.config.name for run in firsts], [*map(_traits, firsts)]
+        for key in dict.fromkeys(key for each in traits for key in each):
+            longer = [
+                f"{name} {each.get(key, '')}".strip() for name, each in zip(labels, traits, strict=True)
+            ]
+            labels = longer if len({*longer}) > len({*labels}) else labels
+        are_distinct = len({*labels}) == len(labels)
+        return labels if are_distinct else [f"{at}: {name}" for at, name in enumerate(labels, start=1)]
 
     @property
     def labels(self) -> list[str]:
@@ -108,7 +111,9 @@ class Comparison(Result):
 
     def as_json(self) -> dict[str, Any]:
         runs = [
-            run.as_json() | {"label": label, "ess": run.ess, "summary": self.parameters(run)}
+            run.as_json()
+            | {"label": label, "ess": run.ess, "summary": self.parameters(run)}
+            | {"epsilon_asked": run.config.epsilon_asked}
             for label, run in zip(self.labels, self.runs, strict=True)
         ]
         if self.failures:
@@ -120,6 +125,12 @@ class Comparison(Result):
             {"run": label, "status": run.status, "checks": worst(run.checks), "parameter": name}
             | row
             | {key: run.record[key] for key in ("simulations", "seconds")}
+            | {"algorithm": run.config.algorithm.name, "statistic": run.config.statistic_name}
+            | {
+                "epsilon_asked": run.config.epsilon_asked,
+                "epsilon": run.epsilon,
+                "acceptance": run.acceptance,
+            }
             for label, run in zip(self.labels, self.runs, strict=True)
             for name, row in self.parameters(run).items()
         ]
@@ -137,15 +148,36 @@ def open_fits(path: Path) -> list[Run | Groups]:
     return [*map(open_fit, finished or members or [path])]
 
 
+def _traits(run: Run) -> dict[str, str]:
+    """Each setting in words, the most telling first."""
+    config = run.config
+    settings = {"algorithm": config.algorithm.name, "model": config.model.name}
+    found = settings | {"statistic": config.statistic_name or ""}
+    found |= {"epsilon": label("epsilon", config.epsilon_asked) if config.epsilon_asked else ""}
+    found |= {"n": label("n", len(run.observed))}
+    for key, value in config.as_settings().items():
+        inner = value if isinstance(value, dict) else {key: value}
+        for name, each in inner.items() if key not in ("name", "seed") else ():
+            found[f"{key}.{name}"] = label(name, each) if key != "priors" else f"{name}: {label(name, each)}"
+    return found | {"seed": label("seed", config.seed), "folder": run.path.resolve().name}
+
+
+def quantiles_of(values: Floats, run: Run) -> Floats:
+    """At even levels, under the run's weights."""
+    return run.weights.quantile(values, _LEVELS)
+
+
+def against_exact(own: Mapping[str, float], exact: Mapping[str, float], gaps: Floats) -> dict[str, float]:
+    """From two rows of CI tables, and the `gaps` between their quantiles. All are in the exact one's sds."""
+    sd = exact["sd"] or np.nan  # A fixed parameter has no scale to judge by.
+    shift, distance = (own["mean"] - exact["mean"]) / sd, float(np.abs(gaps).mean() / sd)
+    return {"shift": shift, "sd_ratio": own["sd"] / sd, "wasserstein": distance}
+
+
 def _against_exact(run: Run, exact: Run, name: str) -> dict[str, float]:
-    """All in the exact posterior's sds, and in this run's parameterization."""
+    """In this run's parameterization."""
     converted = exact.config.model.convert(exact.theta, WORKING, run.config.parameterization)
     theirs = (exact.samples | dict(zip(exact.parameters, converted.T, strict=True)))[name]
-    sd = exact.weights.sd(theirs) or np.nan  # a fixed parameter has no scale to judge by
-    gaps = run.weights.quantile(run.samples[name], _LEVELS) - exact.weights.quantile(theirs, _LEVELS)
-    with np.errstate(all="ignore"):
-        return {
-            "shift": float((run.summary[name]["mean"] - exact.weights.mean(theirs)) / sd),
-            "sd_ratio": float(run.summary[name]["sd"] / sd),
-            "wasserstein": float(np.abs(gaps).mean() / sd),
-        }
+    row = {"mean": float(exact.weights.mean(theirs)), "sd": float(exact.weights.sd(theirs))}
+    gaps = quantiles_of(run.samples[name], run) - quantiles_of(theirs, exact)
+    return against_exact(run.summary[name], row, gaps)

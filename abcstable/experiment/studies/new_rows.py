@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -66,6 +66,8 @@ _HAS_A_MEAN = 1.1  # the power of a tail
 
 @dataclass
 class NewRows(Result):
+    table_name: ClassVar[str] = "predictions"
+
     path: Path
     run: Run
     seed: int

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -51,6 +51,8 @@ _UNITS = {
 
 @dataclass
 class Prediction(Result):
+    table_name: ClassVar[str] = "quantiles"
+
     path: Path
     run: Run
     horizon: int

@@ -1,24 +1,21 @@
-"""Every combination of some settings, each a run of its own inside one parent folder."""
+"""Several settings, each a run of its own inside one parent folder."""
 
 import contextlib
-import itertools
-import json
-import math
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from abcstable import limits
 from abcstable.data.observations import Observations
-from abcstable.errors import ClusterError, InputError, StorageError
+from abcstable.errors import ClusterError, StorageError
 from abcstable.execution.budget import Spent
-from abcstable.execution.executor import Executor
+from abcstable.execution.executor import Executor, one_blas_thread
 from abcstable.experiment import folder
 from abcstable.experiment.config.document import Document, write_config
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.groups.results import open_fit
-from abcstable.experiment.job import BudgetKeys, Change, Draft, Job, execute, job_in, saved_state
+from abcstable.experiment.job import BudgetKeys, Change, Draft, Job, execute, job_class, job_in, saved_state
+from abcstable.experiment.observer import Heard
 from abcstable.experiment.run import single
 from abcstable.experiment.run.kept import Kept
 from abcstable.experiment.run.plan import Plan, quantity_of, resolve
@@ -44,26 +41,6 @@ class Member(NamedTuple):
         return Draft(self.config.name, fill, single.Fitting)
 
 
-def combinations(document: Document) -> list[Document]:
-    axes, origin = document.values["sweep"], document.origin(("sweep",))
-    if not (isinstance(axes, dict) and all(isinstance(values, list) and values for values in axes.values())):
-        raise InputError(f"{origin}: sweep: give each key a list of values, such as {{statistic: [S1, S4]}}.")
-    size = math.prod(map(len, axes.values()))
-    if size > limits.SWEEP_MEMBERS:
-        raise InputError(
-            f"{origin}: sweep: {size:,} combinations is more than {limits.SWEEP_MEMBERS:,}. Split the sweep."
-        )
-
-    base, members = document.with_value("sweep", None, origin), []
-    for values in itertools.product(*axes.values()):
-        member = base.with_value("name", " ".join(map(_label, axes, values))[:200], origin)
-        # `algorithm` must be set before `algorithm.particles`, whichever was written first.
-        for key, value in sorted(zip(axes, values, strict=True), key=lambda item: item[0].count(".")):
-            member = member.with_value(key, value, document.origin(("sweep", key)))
-        members.append(member)
-    return members
-
-
 def set_up_members(path: Path, drafts: Iterable[Draft], count: int) -> list[str]:
     """A folder for each. Gives their names."""
     names = []
@@ -74,15 +51,22 @@ def set_up_members(path: Path, drafts: Iterable[Draft], count: int) -> list[str]
     return names
 
 
-def draft(document: Document, drafts: Iterable[Draft], count: int, members: Sequence[Member] = ()) -> Draft:
+def draft(
+    document: Document,
+    drafts: Iterable[Draft],
+    count: int,
+    members: Sequence[Member] = (),
+    job: type["ParentJob"] | None = None,
+) -> Draft:
     """If the drafts are of single series, the folder has a copy of what those `members` share."""
+    job = job or Sweeping
 
     def fill(path: Path) -> None:
         names, settings = set_up_members(path, drafts, count), dict(document.values)
         write_config(path, settings | (_shared(path, members, "model" in settings) if members else {}))
-        folder.start_record(path, "sweep", str(settings["name"]), members=names)
+        folder.start_record(path, job.kinds[0], str(settings["name"]), members=names)
 
-    return Draft(str(document.values["name"]), fill, Sweeping)
+    return Draft(str(document.values["name"]), fill, job)
 
 
 def _shared(path: Path, members: Sequence[Member], names_a_model: bool) -> dict[str, Any]:
@@ -112,6 +96,9 @@ class ParentJob(Job):
         ]
         if pending:
             folder.discard_report(self.path)
+        if not executor.remote and len(pending) >= executor.workers > 1 and all(map(_is_built_in, pending)):
+            self._side_by_side(pending, executor.in_processes())
+            return
         jobs: Iterable[Job] = (
             job_in(member, self.observer, f"{self.members.index(member) + 1}/{len(self.members)} ")
             for member in pending
@@ -121,7 +108,7 @@ class ParentJob(Job):
             self._on_workers([job for job in jobs if isinstance(job, single.Fitting)], executor)
             jobs = [job for job in jobs if not isinstance(job, single.Fitting)]
         for job in jobs:
-            _attempt(job, executor)
+            attempt(job, executor)
 
     def ended(self, budget: BudgetKeys) -> None:
         """Never: its result is made again from its members."""
@@ -130,6 +117,14 @@ class ParentJob(Job):
     def changes_to_resume(self, budget: BudgetKeys) -> list[Change]:
         jobs = (job_in(member, self.observer) for member in self.members)
         return [change for job in jobs if job.can_go_on for change in job.changes_to_resume(budget)]
+
+    def _side_by_side(self, members: list[Path], processes: Executor) -> None:
+        """A member keeps one core busier than it can keep several. Each process saves its own checkpoints."""
+        self.show("fitting", 0.0)
+        with contextlib.closing(processes.map(_execute_in, [each.resolve() for each in members])) as told:
+            for done, heard in enumerate(told, start=1):
+                heard.tell(self.observer)
+                self.show("fitting", done / len(members), f"{done}/{len(members)}")
 
     def _on_workers(self, jobs: list[single.Fitting], executor: Executor) -> None:
         """Workers get whole runs and touch no disk; their outcomes are written here."""
@@ -140,7 +135,7 @@ class ParentJob(Job):
         with contextlib.closing(executor.map(_run_whole, tasks)) as outcomes:
             for done, (job, outcome) in enumerate(zip(jobs, outcomes, strict=True), start=1):
                 job.outcome = outcome
-                _attempt(job, Executor())
+                attempt(job, Executor())
                 self.show("fitting", done / len(jobs), f"{done}/{len(jobs)}")
 
 
@@ -165,7 +160,7 @@ class Sweeping(ParentJob):
         return [*changes, partial(self.change_config, budget)] if changes and budget else changes
 
 
-def _attempt(job: Job, executor: Executor) -> None:
+def attempt(job: Job, executor: Executor) -> None:
     try:
         execute(job, executor)
     except (StorageError, ClusterError):
@@ -175,6 +170,18 @@ def _attempt(job: Job, executor: Executor) -> None:
             raise
 
 
+def _is_built_in(member: Path) -> bool:
+    """A model file has worker processes of its own, and so have many groups."""
+    record = folder.read_record(member)
+    return job_class(record) is single.Fitting and "model_sha256" not in record
+
+
+def _execute_in(member: Path) -> Heard:
+    with one_blas_thread():
+        attempt(job_in(member, heard := Heard()), Executor())
+    return heard
+
+
 def _run_whole(task: tuple[Plan, Snapshot]) -> Outcome | str:
     runner = Runner(task[0], Executor())
     runner.snapshot = task[1]
@@ -182,13 +189,3 @@ def _run_whole(task: tuple[Plan, Snapshot]) -> Outcome | str:
         return runner.examined(runner.run())
     except Exception as error:
         return str(error) or repr(error)
-
-
-def _label(key: str, value: Any) -> str:
-    if isinstance(value, dict):
-        return " ".join(_label(inner, item) for inner, item in value.items())
-    if key in ("algorithm", "statistic", "name", "kernel", "distance"):
-        return "+".join(_label(key, item) for item in value) if isinstance(value, list) else str(value)
-    if key.endswith("file") or key == "model":
-        return Path(str(value)).stem
-    return f"{key.rpartition('.')[2]}={value if isinstance(value, str) else json.dumps(value)}"

@@ -253,7 +253,8 @@ def _bound(
     problem: Problem, statistic: Statistic, train: Callable[[Summary, int], tuple[Floats, Floats]]
 ) -> Summary:
     """A function of data sets as the simulator gives them."""
-    context = Context(problem.standardised.astype(np.float32), train, problem.training_errors.append)
+    zero = -problem.median / problem.scale
+    context = Context(problem.standardised.astype(np.float32), train, problem.training_errors.append, zero)
     if statistic.standardised:
         map_ = (0.0, 1.0) if problem.model.is_equivariant else (problem.median, problem.scale)
         rescale = partial(_on_standardised, *map_)

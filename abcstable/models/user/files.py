@@ -16,7 +16,8 @@ from abcstable.storage import read_json, reading, replacing, write_text
 from abcstable.text import seen_from
 
 MANIFEST = "model.json"
-_RUN_FILES = {MANIFEST, "config.yaml", "run.json", "diagnostics.json", "report.html", "summary.md", "figures"}
+_RUN_FILES = {MANIFEST, "config.yaml", "run.json", "diagnostics.json", "report.html", "figures"}
+_RUN_FILES |= {"summary.md", "summary.tex"}
 _RUN_FILES |= {f"{name}.csv" for name in ("observed", "inputs", "samples", "summary", "history")} | {
     "labels.json",
     "formats.json",

@@ -51,6 +51,7 @@ def body(run: Run) -> Plot:
         ["density", "stabilised P-P plot"], 3.4, margins=Margins(), width_ratios=[3, 2]
     )
     _density(left, run.predictive, data)
+    left.set_xlabel(label(run.axis_name, 60))
     _stabilised_pp(right, run.predictive, data.size)
     caption = (
         "Left: values drawn from the fit, over the central part of the data. Right: fitted against "
@@ -73,7 +74,7 @@ def tails(run: Run) -> Plot:
         axes.plot(observed, share, ".", color="black", markersize=4, label="data")
         axes.plot(fitted, share, color=BLUE, label="fit")
         axes.plot(x, normal, color=ORANGE, linestyle="--", label="normal, same mean and sd")
-        axes.set(xlabel="distance from the median", ylim=(0.3 / data.size, 0.5))
+        axes.set(xlabel=f"{label(run.axis_name)}: distance from the median", ylim=(0.3 / data.size, 0.5))
         log_scale(axes, "xy")
     grid[0].set_ylabel("share of values beyond")
     if grid[1].lines:

@@ -38,17 +38,16 @@ def forecast(prediction: Prediction, subject: str = "") -> Plot:
     times = None if run.source.times is None or run.source.groups is not None else run.source.times[shown]
     if sums.size > 1:
         draw_series(past, time_axis(past, times, np.arange(1, series.size + 1)[shown]), sums)
-    past.set(
-        title="the latest data", ylabel=run.quantity if horizon == 1 else f"sum of {horizon:,} {run.quantity}"
-    )
+    name = label(column or run.axis_name)
+    past.set(title="the latest data", ylabel=name if horizon == 1 else f"{name}, sum of {horizon:,}")
     for at, found in enumerate(results.values()):
         past.axhline(found.value, color=BLUE, linewidth=0.6, linestyle=":")
-        for offset, colour, name, (value, *band) in (
+        for offset, colour, kind, (value, *band) in (
             (-0.12, BLUE, "quantile", found[:3]),
             (0.12, ORANGE, "shortfall", found[3:]),
         ):
             ahead.plot([at + offset] * 2, band, color=colour)
-            ahead.plot(at + offset, value, "o", color=colour, markersize=4, label=None if at else name)
+            ahead.plot(at + offset, value, "o", color=colour, markersize=4, label=None if at else kind)
     levels = [level.percent for level in results]
     ahead.set_xticks(range(len(levels)), levels, rotation=90 if len(levels) > 5 else 0)
     ahead.set(title="the forecast", xlabel="level", xlim=(-0.6, len(levels) - 0.4))
@@ -77,7 +76,7 @@ def exceedances(backtest: Backtest) -> Plot:
             markersize=3.5,
             rasterized=beyond.size > MOST_POINTS,
         )
-    axes.set_ylabel(backtest.run.quantity)
+    axes.set_ylabel(label(backtest.run.axis_name))
     figure.legend(loc="outside upper center", ncols=3)
     caption = "Each quantile was forecast from the values before it. Dots mark the values beyond it."
     return Plot("backtest", "The exceedances", caption, figure)
@@ -97,7 +96,7 @@ def rival_tails(choice: Choice) -> Plot:
                 linewidth=1.1 if at else 2,
                 label=label(choice.ranked[at].model),
             )
-        axes.set_xlabel("distance from the median")
+        axes.set_xlabel(f"{label(choice.runs[0].axis_name)}: distance from the median")
         if axes.has_data() and share.size:
             log_scale(axes, "xy")
     grid[0].set_ylabel("share of values beyond")

@@ -17,6 +17,7 @@ from abcstable.diagnostics.convergence import (
 )
 from abcstable.experiment.run.results import Run
 from abcstable.inference.priors.prior import Marginal
+from abcstable.inference.weights import Weights
 from abcstable.report.plots.canvas import (
     BLUE,
     GREY,
@@ -31,7 +32,7 @@ from abcstable.report.plots.canvas import (
     panels,
 )
 
-_SCATTER_POINTS = 700
+_SCATTER_POINTS, _CONTOUR_BINS = 700, 48
 _MOST_PAIRED, _MOST_FOLLOWED = 6, 12
 _WIDTHS_SHOWN = 6  # Early intervals are cut off so many of the last one's widths away.
 
@@ -109,6 +110,8 @@ def pairs(run: Run) -> Plot:
             markeredgewidth=0,
             rasterized=True,
         )
+        if not {x, y} & {*run.whole}:
+            _contours(axes, run.samples[x], run.samples[y], run.weights)
         if run.config.data.truth:
             axes.plot(
                 run.summary[x]["truth"],
@@ -126,11 +129,35 @@ def pairs(run: Run) -> Plot:
             axis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
         axes.xaxis.set_visible(row == size - 1)  # the panels of a column or a row have one range
         axes.yaxis.set_visible(not column)
-    caption = "Draws from the posterior, two parameters at a time." + (
+    caption = "Draws from the posterior, two parameters at a time. The contours hold 50% and 90%." + (
         " The cross is the truth." if run.config.data.truth else ""
     )
     caption += f" {len(names)} of the {len(run.free)} are shown." if len(names) < len(run.free) else ""
     return Plot("pairs", "Pairs", caption, figure)
+
+
+def _contours(axes: Axes, x: Floats, y: Floats, weights: Weights) -> None:
+    """Of a histogram that is smoothed by Scott's rule."""
+    edges = [np.linspace(*_padded(*central_range(each, weights)), _CONTOUR_BINS + 1) for each in (x, y)]
+    mass = np.histogram2d(x, y, edges, weights=weights.values)[0]
+    centres, smoothers = [(each[1:] + each[:-1]) / 2 for each in edges], []
+    # Along a ridge the width that matters is the one across it.
+    correlation = weights.covariance(np.column_stack([x, y]))[0, 1] / (
+        weights.sd(x) * weights.sd(y) or np.inf
+    )
+    for values, places in zip((x, y), centres, strict=True):
+        spread = min(weights.sd(values), np.ptp(places) / 8) * max(1 - correlation**2, 0) ** 0.5
+        width = max(spread * weights.ess ** (-1 / 6), 0.6 * (places[1] - places[0]))
+        smoothers.append(np.exp(-0.5 * ((places[:, None] - places) / width) ** 2))
+    density = smoothers[0] @ mass @ smoothers[1]
+    levels = np.unique(np.quantile(density, [0.1, 0.5], weights=mass + 1e-300, method="inverted_cdf"))
+    limits = axes.get_xlim(), axes.get_ylim()
+    axes.contour(*centres, density.T, levels, colors="black", linewidths=0.8)
+    axes.set(xlim=limits[0], ylim=limits[1])
+
+
+def _padded(low: float, high: float) -> tuple[float, float]:
+    return low - (high - low) / 20, high + (high - low) / 20
 
 
 def history(run: Run) -> Plot:
@@ -224,10 +251,11 @@ def chain_plots(draws: Mapping[str, Floats], reference: Mapping[str, Floats] | N
         guides: tuple[float, ...] = (),
         x: str = "draw",
     ) -> Plot:
-        figure, grid = panels(names, 2.1, margins=Margins())
+        is_trace = name == "traces"  # A trace needs the width to show how a chain moves.
+        figure, grid = panels(names, 2.3 if is_trace else 2.1, 2 if is_trace else 4, margins=Margins())
         for axes, parameter in zip(grid, names, strict=True):
             for curve in curves(parameter):
-                axes.plot(*curve, linewidth=0.5 if name == "traces" else 1, alpha=0.8)
+                axes.plot(*curve, linewidth=0.7 if is_trace else 1, alpha=0.8)
             for guide in guides:
                 axes.axhline(guide, color=GREY, linestyle="--", linewidth=0.8)
             axes.set_xlabel(x)

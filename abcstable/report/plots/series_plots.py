@@ -23,7 +23,7 @@ def over_time(run: Run) -> Plot:
     *above, bottom = np.ravel(cells.subplots(sharex=True, squeeze=False))
     x = time_axis(bottom, run.source.times, np.arange(1, run.observed.size + 1))
     draw_series(bottom, x, run.observed)
-    bottom.set_ylabel("value")
+    bottom.set_ylabel(label(run.axis_name))
     if not hidden:
         return Plot("series", "The series", "The fitted values, oldest first.", figure)
 
@@ -73,7 +73,7 @@ def against_bands(run: Run, bands: Bands) -> Plot:
         outside = (values < low) | (values > high)
         for shown, colour in ((~outside, "black"), (outside, ORANGE)):
             axes.plot(at[shown], values[shown], ".", color=colour, markersize=7 if at.size < 150 else 3)
-        axes.set_ylabel(label(name) if name != PLAIN_COLUMN else "value")
+        axes.set_ylabel(label(name if name != PLAIN_COLUMN else run.axis_name))
     caption = (
         "The data, against the median and the central 95% of data drawn from the fit. About one value in "
         "twenty belongs outside, in orange."

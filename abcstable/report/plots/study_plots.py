@@ -1,4 +1,4 @@
-"""Figures that set several runs, groups, models, methods or replicates side by side."""
+"""Figures that set several groups, models, Monte Carlo methods or ranks side by side."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -6,33 +6,11 @@ from matplotlib.axes import Axes
 from abcstable.diagnostics.coverage import ecdf_band
 from abcstable.experiment.calibration import Calibration
 from abcstable.experiment.groups.results import Groups, ModelChoice, name_in
-from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.expectation import Expectation
 from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, Plot, label, log_scale, panels
 
 _MOST_NAMED = 40  # groups along an axis
 _MOST_PANELS = 12
-
-
-def forest(comparison: Comparison) -> Plot:
-    runs, names = comparison.runs, comparison.parameter_names
-    figure, grid = panels(names, 0.9 + 0.27 * len(runs), sharey=True)
-    positions = np.arange(len(runs))
-    for axes, name in zip(grid, names, strict=True):
-        rows = [run.summary.get(name, dict.fromkeys(("low", "mean", "high"), np.nan)) for run in runs]
-        axes.hlines(positions, [row["low"] for row in rows], [row["high"] for row in rows], color=BLUE)
-        axes.plot([row["mean"] for row in rows], positions, "o", color=BLUE, markersize=4)
-        for position, row in enumerate(rows):
-            if "truth" in row:
-                axes.vlines(row["truth"], position - 0.5, position + 0.5, color=ORANGE)
-    grid[0].set_yticks(positions, [label(text, 34) for text in comparison.labels])
-    grid[0].set_ylim(len(runs) - 0.5, -0.5)
-    return Plot(
-        "forest",
-        "Forest plot",
-        "Posterior means and 95% intervals. An upright line is the truth, where known.",
-        figure,
-    )
 
 
 def ranks(calibration: Calibration) -> Plot:
