@@ -98,7 +98,7 @@ def test_bad_input():
     np.savetxt("x.csv", X)
     refused(cli("choose", "x.csv", "--models", "normal,studnet-t"), "Did you mean 'student-t'")
     refused(cli("choose", "x.csv", "--models", ","), "at least one")
-    refused(cli("choose", "x.csv", "--models", "own.py"), "algorithm=likelihood")
+    refused(cli("choose", "x.csv", "--models", "own.py"), "choose a.yaml b.yaml")
     refused(cli("choose", "x.csv", "algorithm=smc-prc"), "only likelihood")
     refused(cli("choose", "x.csv", "priors.gama=1"), "Did you mean 'gamma'")
     assert not Path("runs").exists()

@@ -15,6 +15,7 @@ from abcstable.api.running import (
     Where,
     as_declared,
     data_document,
+    document_of,
     means_of,
     reported,
     valid_seed,
@@ -24,6 +25,7 @@ from abcstable.data.readers.frames import array_table, frame_grid
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
 from abcstable.experiment import launch
+from abcstable.experiment.config.document import Document
 from abcstable.experiment.groups.results import Groups, open_fit
 from abcstable.experiment.run.results import Run, load_run
 from abcstable.experiment.studies import backtest as backtesting
@@ -32,6 +34,7 @@ from abcstable.experiment.studies.choice import Choice
 from abcstable.forecast.levels import levels_from
 from abcstable.models.user.isolation import releasing_workers
 
+Rival: TypeAlias = str | os.PathLike | Mapping | Run
 Levels: TypeAlias = str | float | Iterable[float | str]
 
 
@@ -111,8 +114,9 @@ def backtest(
     return reported(result, execution)
 
 
+@releasing_workers
 def choose(
-    data: PathLike | ArrayLike,
+    data: PathLike | ArrayLike | Sequence[Rival],
     column: str | int | None = None,
     transform: str = "none",
     overrides: Overrides = (),
@@ -129,13 +133,45 @@ def choose(
     seed: int | None = None,
     **execution: Unpack[Execution],
 ) -> Choice:
-    """Rank models by their marginal likelihoods. The data are given as to `fit`."""
+    """Rank built-in models for some data, which are given as to `fit`; or rank a list of rivals.
+
+    A rival is a config, as a path or a mapping, or a finished run or its folder. All must have the same data.
+    """
+    if rivals := _rivals_in(data):
+        options = column, models, inputs, lags, durations, season, where, group, weights
+        if transform != "none" or any(each not in (None, 0, []) for each in options):
+            raise InputError(
+                "Rivals say in their configs what data and models they have. Remove those options."
+            )
+        changes = {} if seed is None else {"seed": seed}
+        entries = [
+            each if isinstance(each, Path) else each.overridden(overrides).overridden(changes)
+            for each in rivals
+        ]
+        return reported(launch.start_contest(entries, Path(out), *means_of(execution)), execution)
     names = models.replace(",", " ").split() if isinstance(models, str) else models
     document, values = data_document(data, column, transform, where, group, weights)
     document = as_declared(document, inputs, lags=lags or None, durations=durations, season=season)
     document = document.overridden({"algorithm": {"name": "likelihood"}}).overridden(overrides)
     document = document.overridden({} if seed is None else {"seed": seed})
     return reported(launch.start_choice(document, names, Path(out), *means_of(execution), values), execution)
+
+
+def _rivals_in(given: Any) -> list[Document | Path]:
+    """Empty if what is given are data."""
+    if isinstance(given, str | os.PathLike):
+        given = [given] if names_a_rival(given) else []
+    if not (isinstance(given, list | tuple) and all(isinstance(each, Rival) for each in given)):
+        return []
+    places = [each.path if isinstance(each, Run) else each for each in given]
+    return [
+        Path(each) if not isinstance(each, Mapping) and Path(each).is_dir() else document_of(each)
+        for each in places
+    ]
+
+
+def names_a_rival(path: PathLike) -> bool:
+    return Path(path).suffix.lower() in (".yaml", ".yml") or os.path.isdir(path)  # noqa: PTH112 - It cannot raise.
 
 
 def opened(run: PathLike | Run) -> Run:

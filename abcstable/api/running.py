@@ -66,7 +66,7 @@ def run(
 
     `reuse` is the folder of an earlier run of the same model file, whose simulations this one starts from.
     """
-    document = as_declared(_document(config), None, by=by or None, each_column=each_column or None)
+    document = as_declared(document_of(config), None, by=by or None, each_column=each_column or None)
     if replicates is not None:
         document = document.with_value("replicates", replicates, "--replicates")
     result = _start(document, overrides, out, seed, execution, reuse)
@@ -148,7 +148,7 @@ def calibrate(
     **execution: Unpack[Execution],
 ) -> Calibration:
     """Coverage and ranks over data sets drawn from the config's prior, of the size of its data."""
-    result = _start(_document(config), overrides, out, seed, execution, replicates=replicates)
+    result = _start(document_of(config), overrides, out, seed, execution, replicates=replicates)
     assert isinstance(result, Calibration)
     return result
 
@@ -198,7 +198,7 @@ def valid_seed(seed: int | None, default: int | None = None) -> int:
     return next((int(each) for each in (seed, default) if each is not None), new_seed())
 
 
-def _document(config: PathLike | Mapping[str, Any]) -> Document:
+def document_of(config: PathLike | Mapping[str, Any]) -> Document:
     return (
         Document({"name": "run"} | copy.deepcopy(dict(config)))
         if isinstance(config, Mapping)

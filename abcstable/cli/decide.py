@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import abcstable
 from abcstable.cli import flags
@@ -12,8 +12,12 @@ from abcstable.cli.flags import Machines, Measuring, NewFolder, Output, Reading,
 
 @spread
 def choose(
-    file: flags.DataFile,
-    overrides: flags.Overrides = None,
+    file: Annotated[
+        str, Argument(metavar="FILE", help="A data file; or the first rival, as a config or a finished run.")
+    ],
+    overrides: Annotated[
+        list[str] | None, Argument(metavar="RIVAL_OR_KEY=VALUE", help="More rivals, and settings to change.")
+    ] = None,
     *,
     reading: Reading,
     measuring: Measuring,
@@ -29,16 +33,25 @@ def choose(
     machines: Machines,
     output: Output,
 ) -> None:
-    """Rank models for a column of data by their evidence.
+    """Rank models by their evidence.
 
-    Each is fitted by its exact likelihood, into an ordinary run folder.
+    For a data file, built-in models are fitted by their exact likelihoods. Rivals may be any models,
+    with a likelihood or without. Each fit is an ordinary run folder.
 
     \b
     abcstable choose prices.csv --column Close --transform log-returns
+    abcstable choose sir.yaml seir.yaml
     """
     with output.session(machines) as session:
+        from abcstable.api.forecasting import names_a_rival
+
+        data: Any = file
+        settings = overrides or []
+        if names_a_rival(file):
+            data = [file, *(word for word in settings if "=" not in word or Path(word).exists())]
+            settings = [word for word in settings if word not in data]
         options = reading.keywords() | vars(measuring) | vars(new) | output.execution(session, machines)
-        session.present(abcstable.choose(file, overrides=overrides or (), models=models, **options))
+        session.present(abcstable.choose(data, overrides=settings, models=models, **options))
 
 
 @spread

@@ -18,10 +18,10 @@ def refuse_too_many(design: Design, lags: int, rows: int = 0) -> None:
     """They are counted before they are made, since each label makes a whole column."""
     counts = {name: len(design.labels[name]) - 1 if name in design.labels else 1 for name in design.inputs}
     total, rows = sum(counts.values()) + lags - len(design.dropped), rows or design.rows
-    if total > min(limits.PARAMETERS - 4, rows / 3):
+    if total > min(limits.REGRESSORS, rows / 3):
         most = max(counts, key=counts.__getitem__, default="")
         whose = f" ('{most}' has {counts[most] + 1:,})" if most in design.labels else ""
-        raise (InputError if total > limits.PARAMETERS - 4 else TooLittleData)(
+        raise (InputError if total > limits.REGRESSORS else TooLittleData)(
             f"data.inputs: they make {total:,} coefficients, counting each label{whose}, which is too "
             f"many for {rows:,} rows or for one fit. Leave some out, or merge rare labels."
         )

@@ -62,9 +62,10 @@ class Bands(NamedTuple):
             stretches[column] = at[runs[0][1]]
         return cls(positions, band, misses, stretches)
 
-    def check(self, observed: Floats, design: Design, rows: Ints | None = None) -> Check:
-        """Of the column that fits worst."""
+    def check(self, observed: Floats, design: Design, rows: Ints | None = None, slack: float = 0.0) -> Check:
+        """Of the column that fits worst. The data may vary too little by `slack` sds."""
         z = sds_off(self.misses)
+        z[:, 1] -= slack
         column, kind = np.unravel_index(z.argmax(), z.shape)
         here = design.cells[1][self.positions] == column
         values, (_, low, high) = observed[self.positions[here]], self.band[:, here]

@@ -166,10 +166,14 @@ class Misfits(NamedTuple):
             found.append((check, trait.name, own.size, sds, drawn, _culprits(trait, drawn)))
         return cls(*map(np.array, zip(*found, strict=True)))
 
-    def judged(self, data: Floats, rows: Ints, noun: str) -> list[Check]:
-        """`rows` has the number of each value's row, which a message calls by that `noun`."""
+    def judged(self, data: Floats, rows: Ints, noun: str, slack: float = 0.0) -> list[Check]:
+        """`rows` has the number of each value's row, which a message calls by that `noun`.
+
+        The memory may be off by `slack` sds.
+        """
         verdicts = []
         for check, name, count, sds, drawn, (total, *places) in zip(*self, strict=True):
+            sds = max(sds - slack, 0) if check == "fit-memory" else sds
             low, high = np.quantile(drawn[1:], [0.025, 0.975])
             size = np.abs([drawn[0], low, high]).max()
             # There are digits enough to tell the ends apart, and to write 230 in place of 2.3e+02.

@@ -26,6 +26,7 @@ _LAGS = (1, 2, 3)
 _FEWEST_REPLICATES, _FEWEST_SIMULATED, _LONG = 20, 40, 20_000
 # The first replicates are held whole, to learn what the fit expects in each place.
 _HELD_VALUES, _HELD_REPLICATES = 2_000_000, (8, 50)
+_FEW_PARAMETERS = 8  # The thresholds of the checks were set on fits of up to so many.
 _MEMORY, _FEWEST_FOR_A_LAW = 0.05, 30
 _ADVICE = (
     "The fitted law does not describe the data there, so its parameters and risk figures mislead. "
@@ -188,9 +189,18 @@ class Predictive:
         return outlier_checks(data, self.arrays["quantiles"][1:, [0, -1]], rows) if self.has_quantiles else []
 
     def checks(
-        self, data: Floats | None = None, rows: np.ndarray | None = None, design: Design | None = None
+        self,
+        data: Floats | None = None,
+        rows: np.ndarray | None = None,
+        design: Design | None = None,
+        free: int = 0,
     ) -> list[Check]:
-        """Counts between fixed edges are compared, since counts are near normal whatever the tails."""
+        """Counts between fixed edges are compared, since counts are near normal whatever the tails.
+
+        A fit of many `free` parameters follows the data's noise. So the data lie closer to it than its own
+        replicates do, and what is left of them alternates. That is allowed for, in sds.
+        """
+        slack = 0.0 if data is None else 2 * max(free - _FEW_PARAMETERS, 0) / data.size**0.5
         if self.arrays.get("simulated", np.inf) < _FEWEST_SIMULATED:
             return [Check("fit-body", "warn", "The budget left too little to check the fit. Raise it.")]
         if not self.usable:
@@ -199,11 +209,10 @@ class Predictive:
         dependence = [_dependence(self.arrays["dependence"])] if self.arrays["dependence"].size else []
         if self.misfits and data is not None:
             cells = (design or Design.plain(data.size)).cells[0]
-            dependence += self.misfits.judged(
-                data, *((cells + 1, "value") if rows is None else (rows[cells], "row"))
-            )
+            numbers, noun = (cells + 1, "value") if rows is None else (rows[cells], "row")
+            dependence += self.misfits.judged(data, numbers, noun, slack)
         if self.bands and data is not None:
-            return [self.bands.check(data, design or Design.plain(data.size), rows), *dependence]
+            return [self.bands.check(data, design or Design.plain(data.size), rows, slack), *dependence]
         if not self.arrays["below"].size:
             return dependence
         below, total = self.arrays["below"][:, :-1], self.arrays["below"][:, -1:]

@@ -30,8 +30,9 @@ from abcstable.experiment.observer import Observer
 from abcstable.experiment.result import Result
 from abcstable.experiment.run.allowance import refuse_too_small
 from abcstable.experiment.run.assessment import approximation_check
-from abcstable.experiment.run.plan import as_measured, expected_by, load_series, new_seed, with_evidence
+from abcstable.experiment.run.plan import Plan, as_measured, expected_by, load_series, new_seed, with_evidence
 from abcstable.experiment.run.rehearsal import order_checks, rehearsal
+from abcstable.experiment.run.results import Run, load_run
 from abcstable.experiment.run.runner import SLOW_REMEDY
 from abcstable.experiment.studies import choice, replication, sweep
 from abcstable.experiment.studies.choice import Choice
@@ -169,7 +170,60 @@ def start_choice(
             left_out[choice.label(member.config.name)] = str(error)
     if not members:
         raise InputError(next(iter(left_out.values())))
-    return executed(choice.draft(str(document.values["name"]), members, left_out), out, machines, observer)
+    entries = {choice.label(member.config.name): member.draft for member in members}
+    return executed(choice.draft(str(document.values["name"]), entries, left_out), out, machines, observer)
+
+
+def start_contest(
+    rivals: Sequence[Document | Path], out: Path, machines: Machines, observer: Observer
+) -> Choice:
+    """Each rival is a config, or the folder of a finished run. One that cannot be tried is left out."""
+    if len(rivals) < 2:
+        raise InputError("choose needs rivals. Give two or more configs or finished runs, or one data file.")
+    seed = new_seed()
+    found: dict[str, sweep.Member | Run] = {}
+    for rival in rivals:
+        entry = _finished(rival) if isinstance(rival, Path) else _contender(rival, seed)
+        if found.setdefault(name := entry.config.name, entry) is not entry:
+            raise InputError(f"Two of the rivals are called '{name}'. Give each config a name of its own.")
+    choice.refuse_other_data({name: _plan_of(entry) for name, entry in found.items()})
+    _announce([each for each in found.values() if isinstance(each, sweep.Member)][:1], observer)
+    entries: dict[str, Draft | Path] = {}
+    left_out = {}
+    for name, entry in found.items():
+        try:
+            entries[name] = _rehearsed(entry).draft if isinstance(entry, sweep.Member) else entry.path
+        except (InputError, NoPosterior) as error:
+            left_out[name] = str(error)
+    if not entries:
+        raise InputError(next(iter(left_out.values())))
+    return executed(choice.draft("-".join(found), entries, left_out), out, machines, observer)
+
+
+def _contender(document: Document, seed: int) -> sweep.Member:
+    for key in (key for key in ("sweep", "replicates") if document.values.get(key)):
+        raise InputError(
+            f"{document.origin((key,))}: {key}: a rival is one model. Add the override {key}=null."
+        )
+    config = document.validate()
+    if isinstance(config.model, TableModel) or config.data.is_grouped:
+        raise InputError(
+            f"{document.origin(())}: choose takes models that it can simulate, for one data set. Of groups, "
+            "each may follow another model: pick one with data.where. A table takes model.labels."
+        )
+    if "algorithm" not in config.model_fields_set and config.model.honours and config.model.has_likelihood:
+        config = document.with_value("algorithm", "likelihood", "choose").validate()
+    return _measured(_read([config.replace(seed=seed if config.seed is None else config.seed)], None)[0])
+
+
+def _finished(path: Path) -> Run:
+    if isinstance((run := load_run(path)).config.model, TableModel):
+        raise InputError(f"{path} was fitted from a table, and a rival must be simulated. Set model.labels.")
+    return run
+
+
+def _plan_of(entry: sweep.Member | Run) -> Plan:
+    return Plan(entry.config, entry.values if isinstance(entry, Run) else entry.series.values)
 
 
 def _seeded(document: Document) -> Document:

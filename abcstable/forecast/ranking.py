@@ -4,10 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numpy as np
-
-from abcstable.arrays import Floats
-
 # In logs. Doubling the width of one prior costs a model 0.7, so a lead of less than 3 is within their reach.
 DECISIVE = 3.0
 
@@ -16,12 +12,6 @@ class Evidence(NamedTuple):
     model: str
     log_value: float
     error: float
-
-
-def probabilities(ranked: Sequence[Evidence]) -> Floats:
-    """If the models were equally likely beforehand."""
-    logs = np.array([each.log_value for each in ranked])
-    return np.exp(logs - np.logaddexp.reduce(logs))
 
 
 def rivals(ranked: Sequence[Evidence]) -> list[Evidence]:

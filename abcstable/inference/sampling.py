@@ -18,6 +18,7 @@ from abcstable.inference.weights import Weights, tempered
 _EM_POINTS = 3000  # A mixture is fitted to so many resampled points.
 _EM_STEPS = 12
 _APART = 10.0  # Components are in different modes if each is so many of its sds from the other.
+MOST_FOR_NETWORKS = 30  # parameters. Beyond that, none won on the benchmark `wide`, and they cost the most.
 _CELLS_AT_ONCE = 2**17  # With so many, the work stays in the cache.
 _DRAWS_A_NUMBER = 2  # So many effective draws are needed for each number that describes a component.
 
@@ -163,6 +164,12 @@ class Space:
         self.prior, self._transform, self._linear_in = prior, Transform.for_flat_location(prior), linear_in
         self.size = self._transform.columns.size
         self.bounds = self._transform.low, self._transform.high  # of the values that `bounded` gives
+        # With so many parameters only a line is fitted, and its posterior is found by `propagated`.
+        self.is_vast = self.size > MOST_FOR_NETWORKS and not prior.model.parameterizations.several
+
+    def log_marginals(self, reals: Floats) -> Floats:
+        """Each free parameter's own log prior, as a density of its real. Those of a vast space sum to it."""
+        return self._transform.log_marginals(reals)
 
     def theta(self, reals: Floats) -> Floats:
         """Whole rows, as the simulator takes them."""

@@ -88,23 +88,41 @@ def backtest_table(backtest: Backtest) -> TextTable:
     )
 
 
-def choice_table(choice: Choice) -> TextTable:
-    best = choice.ranked[0].log_value
+def choice_tables(choice: Choice) -> list[TextTable]:
+    best, is_exact = choice.ranked[0].log_value, choice.differences is None
+    header = [
+        "model",
+        *(["log marginal likelihood"] if is_exact else []),
+        "behind by",
+        "probability",
+        "checks",
+    ]
     rows = [
         [
             found.model,
-            f"{found.log_value:.2f} ± {found.error:.2f}",
+            *([f"{found.log_value:.2f} ± {found.error:.2f}"] if is_exact else []),
             f"{best - found.log_value:.1f}",
-            figure(row["probability"], 3 if row["probability"] > 0.1 else 2),
+            figure(row["probability"], 3 if row["probability"] > 0.1 else 2)
+            if is_exact
+            else f"{row['probability']:.3f} ± {row['probability_error']:.3f}",
             worst(run.checks),
         ]
         for found, row, run in zip(choice.ranked, choice.models, choice.runs, strict=True)
     ]
-    rows += [
-        [each["model"], "–", "–", "–", "failed" if each["run_dir"] else "left out"] for each in choice.failed
-    ]
-    header = ["model", "log marginal likelihood", "behind by", "probability", "checks"]
-    return TextTable("Models, best first", header, rows, choice.verdict)
+    blank = ["–"] * (len(header) - 2)
+    rows += [[each["model"], *blank, "failed" if each["run_dir"] else "left out"] for each in choice.failed]
+    tables = [TextTable("Models, best first", header, rows, choice.verdict)]
+    if choice.differences:
+        rows = [
+            [name, figure(bits, 2), *(f"{x:.0%}" for x in below)] for name, bits, below in choice.differences
+        ]
+        note = (
+            "Bits say how well a feature alone tells their simulations apart. Each share is that of a "
+            "model's simulations below the data: near 0% or 100%, the feature speaks against it."
+        )
+        header = ["feature", "bits", *(found.model for found in choice.ranked)]
+        tables.append(TextTable("What tells them apart", header, rows, note))
+    return tables
 
 
 def rare_table(result: RarePaths) -> TextTable:

@@ -18,7 +18,7 @@ from abcstable.experiment.groups.results import Gathered, Groups, ModelChoice
 from abcstable.experiment.result import Result, TextTable
 from abcstable.experiment.run.assessment import Diagnosis
 from abcstable.experiment.run.plan import CONFIG, OBSERVED
-from abcstable.experiment.run.results import DIAGNOSTICS, Run, summary_table
+from abcstable.experiment.run.results import DIAGNOSTICS, Run, summary_tables
 from abcstable.experiment.studies.backtest import Backtest
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison
@@ -72,7 +72,7 @@ def of_run(run: Run, *, whole: bool = False, reference: Mapping[str, Floats] | N
 
         yield from run_plots.plots(run, reference)
 
-    shown, figures = [summary_table(run)], read_json(run.path / DIAGNOSTICS) if whole else {}
+    shown, figures = summary_tables(run, whole=whole), read_json(run.path / DIAGNOSTICS) if whole else {}
     if whole:
         shown += tables.correlation_tables(run)
     if quantiles := figures.get("predictive_quantiles"):
@@ -319,16 +319,30 @@ def _(backtest: Backtest, *, whole: bool = False) -> View:
 @view_of.register
 def _(choice: Choice, *, whole: bool = False) -> View:
     def plots() -> Iterator["Plot"]:
-        from abcstable.report.plots import forecast_plots
+        from abcstable.report.plots import forecast_plots, run_plots
 
-        yield forecast_plots.rival_tails(choice)
+        if all(run.predictive and run.predictive.has_quantiles for run in choice.runs):
+            yield forecast_plots.rival_tails(choice)
+        for at, (run, found) in enumerate(zip(choice.runs, choice.ranked, strict=True), start=1):
+            if not run.config.model.honours and (plot := run_plots.main_fit(run)):
+                yield plot._replace(name=f"fit-{at}", title=f"The fit of {found.model}")
 
     best = choice.runs[0]
     step = hint("to forecast with the best model", f"predict {quoted(best.path)}")
     if worst(best.checks) == "fail":
         step = hint("for why even the best model failed", f"diagnose {quoted(best.path)}")
-    shown = [forecast_tables.choice_table(choice)]
-    return View("Which model?", shown, plots(), choice.checks, step, _data_of(best), parts=choice.runs)
+    elif not best.config.model.honours:
+        step = hint("for every check of the best model", f"diagnose {quoted(best.path)}")
+    shown, own = (
+        forecast_tables.choice_tables(choice),
+        [run for run in choice.runs if run.path.parent == choice.path],
+    )
+    alarms = [
+        Alarms(found.model, doubts, run.path)
+        for run, found in zip(choice.runs, choice.ranked, strict=True)
+        if whole and (doubts := text.concerns(run.checks))
+    ]
+    return View("Which model?", shown, plots(), choice.checks, step, _data_of(best), parts=own, alarms=alarms)
 
 
 @view_of.register

@@ -2,9 +2,11 @@
 
 Pilot rounds move a proposal from the prior to the posterior, and a last, larger round gives the draws. There
 are two engines. A model whose features are known to suit a local regression takes the quick `LocalRounds`.
-Any other takes `PooledRounds`, where a linear estimator and a network compete.
+Any other takes `PooledRounds`, where a linear estimator and a network compete; `CaseRounds` runs those once
+for each value of a switch.
 """
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
@@ -20,6 +22,7 @@ from abcstable.inference.problem import Problem
 from abcstable.models.base import Model
 
 if TYPE_CHECKING:
+    from abcstable.algorithms.auto.cases import CaseRounds
     from abcstable.algorithms.auto.pooled import PooledRounds
 
 
@@ -67,7 +70,7 @@ class Auto(Algorithm):
         least = Sizes(self.simulations).pilot if self.simulations else SETTINGS.least_budget
         return least, least
 
-    def engine(self, problem: Problem) -> "LocalRounds | PooledRounds":
+    def engine(self, problem: Problem) -> "LocalRounds | PooledRounds | CaseRounds":
         """The choice rests on the model and the options alone, so it holds for the whole run."""
         n, by_rank = problem.observed.size, problem.simulator.by_rank
         sizes = Sizes.of(problem.model, n, np.inf, self.simulations, self.pilots, by_rank=by_rank)
@@ -81,6 +84,12 @@ class Auto(Algorithm):
 
         if problem.earlier:
             return ReusingRounds(problem, sizes, self.learner, None)
+        cases = math.prod(map(len, (switches := problem.prior.switches).values()))
+        is_affordable = problem.simulator.meter.max_simulations > 3 * SETTINGS.least_budget * cases
+        if 0 < len(switches) < problem.prior.free.sum() and is_affordable:
+            from abcstable.algorithms.auto.cases import CaseRounds
+
+            return CaseRounds(problem, sizes, self.learner, self.features)
         return PooledRounds(problem, sizes, self.learner, self.features)
 
     def init(self, problem: Problem) -> Any:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from abcstable.inference.sampling import MOST_FOR_NETWORKS
 from abcstable.models.base import Model
 
 
@@ -15,6 +16,7 @@ class Settings(NamedTuple):
     with_a_budget: int = 50_000  # A model with no scale and location may spend this much on its last round.
     budget_shares: tuple[float, float] = (0.5, 0.6)  # The last round's share; the second for an affine model.
     last_over_pilot: int = 12  # A pilot is so many times smaller than the last round.
+    last_over_vast_pilot: int = 4  # This takes its place for many parameters. It was tuned on `wide`.
     pilot_limits: tuple[int, int] = (500, 4000)  # Its size is kept within these limits.
     most_pilots: int = 30
     doubled_from: int = 6  # With room for so many pooled pilots, the first gets the simulations of two.
@@ -43,6 +45,7 @@ class Sizes(NamedTuple):
     pilots: int = SETTINGS.most_pilots  # at most
     may_shrink: bool = False  # the last round is the model's default, which the pilots may cut
     cap: int = 0  # the most simulations in all, if the run may go on after its last round
+    parameters: int = 0
 
     @classmethod
     def of(
@@ -53,15 +56,17 @@ class Sizes(NamedTuple):
         if not is_affine and budget < np.inf:
             wanted = max(wanted, SETTINGS.with_a_budget)
         affordable = max(SETTINGS.least_last_round, SETTINGS.budget_shares[is_affine] * budget)
-        sizes = cls(last_round or int(min(wanted, affordable)))
+        sizes = cls(last_round or int(min(wanted, affordable)), parameters=len(model.parameters))
         room = (budget - sizes.last_round) / sizes.pilot
         pilots = pilots or int(min(room, sizes.pilots) if room >= 1 else sizes.pilots)
         may_shrink = by_rank and is_affine and not last_round and sizes.last_round == wanted
-        return cls(sizes.last_round, pilots, may_shrink)
+        return sizes._replace(pilots=pilots, may_shrink=may_shrink)
 
     @property
     def pilot(self) -> int:
         least, most = SETTINGS.pilot_limits
+        if self.parameters > MOST_FOR_NETWORKS:  # Then a round's rows are of little use to the next.
+            return self.last_round // SETTINGS.last_over_vast_pilot
         return int(np.clip(self.last_round / SETTINGS.last_over_pilot, min(least, self.last_round / 2), most))
 
     def within(self, simulations: float) -> "Sizes":

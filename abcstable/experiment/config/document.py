@@ -19,6 +19,7 @@ from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.config.yaml_text import KeyPath
 from abcstable.models.base import DEFAULT_MODEL
+from abcstable.models.vectors import argument_of
 from abcstable.storage import write_text
 from abcstable.text import readable, seen_from, system_name
 
@@ -63,6 +64,8 @@ class Document:
         return document
 
     def origin(self, path: KeyPath) -> str:
+        if path not in self.origins:  # An element of a vector was set where the vector was.
+            path = tuple(argument_of(part) if isinstance(part, str) else part for part in path)
         known = (path[:length] for length in range(len(path), -1, -1))
         return next((self.origins[prefix] for prefix in known if prefix in self.origins), "settings")
 

@@ -94,11 +94,12 @@ def _prior() -> Schema:
     for name, distribution in DISTRIBUTIONS.items():
         schema = _of(distribution)
         for key, each in schema["properties"].items():
-            if each.get("type") == "number":
-                schema["properties"][key] = _any(each, _PRIOR | {"type": "object"})
-        schema["properties"]["dist"] = {"const": name}
+            if each.get("type") in ("number", "integer") or key in ("low", "high"):
+                schema["properties"][key] = _any(each, _list_of(each), _PRIOR | {"type": "object"})
+        size = {"type": "integer", "minimum": 1, "maximum": limits.PARAMETERS}
+        schema["properties"] |= {"dist": {"const": name}, "size": size}
         laws.append(schema | {"required": ["dist", *schema.get("required", ())]})
-    return _any(_NUMBER, *laws)
+    return _any(_NUMBER, _list_of(_NUMBER), *laws)
 
 
 def _any(*schemas: Schema) -> Schema:

@@ -19,7 +19,7 @@ from abcstable.data.observations import Observations
 from abcstable.data.options import FileOptions
 from abcstable.errors import InputError
 from abcstable.experiment.config.catalogue import model_from, plugin_from
-from abcstable.experiment.config.parameters import Priors, Truth
+from abcstable.experiment.config.parameters import Priors, Truth, folded
 from abcstable.inference.distance import DistanceName
 from abcstable.inference.kernels import KernelName, Schedule
 from abcstable.inference.priors.distributions import Distribution, FixedWhole, Integer
@@ -288,6 +288,12 @@ class Config(Options):
     def _suited(self) -> Self:
         model = self.model
         whole = [name for name, spec in self.priors if isinstance(spec, Integer | FixedWhole)]
+        if (free := sum(not isinstance(spec, float | None) for _, spec in self.priors)) > limits.PARAMETERS:
+            raise key_error(
+                "priors",
+                f"there are {free:,} free parameters, and the limit is {limits.PARAMETERS}. Fix some, or "
+                "draw them inside the model from a law whose few parameters you fit.",
+            )
         if isinstance(model, UserModel):
             try:
                 # Each group's own is weight[label], which samples.csv does not need for itself.
@@ -362,8 +368,8 @@ class Config(Options):
         """The top-level settings that this algorithm ignores."""
         return [key for key in ABC_SETTINGS if key not in self.algorithm.reads]
 
-    def as_settings(self) -> dict[str, Any]:
-        """Plain values that validate back into an equivalent config."""
+    def as_settings(self, *, folds: bool = True) -> dict[str, Any]:
+        """Plain values that validate back into an equivalent config. It `folds` each vector into one key."""
         settings = {
             key: value for key, value in _plain(self).items() if key not in self.unread and value != {}
         }
@@ -379,6 +385,9 @@ class Config(Options):
             del settings["parameterization"]
         if self.data.file is None:
             del settings["data"]["transform"]
+        for section, key in ((settings, "priors"), (settings["data"], "truth")):
+            if folds and key in section:
+                section[key] = folded(section[key])
         return settings
 
 

@@ -53,6 +53,7 @@ def sharing(study: GroupStudy) -> list[Group]:
     if (
         not is_able
         or study.config.reuse
+        or study.groups[0].plan.config.prior.switches
         or getattr(algorithm, "features", None) == "learned"
         or len(study.groups) < _FEWEST_SHARING
     ):

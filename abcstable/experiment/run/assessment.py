@@ -82,7 +82,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         checks.append(Check("fit-body", "pass", seen))
     elif not any(check.name == UNCHECKED for check in checks):
         checks += run.predictive.outlier_checks(run.residuals, run.source.rows)
-        checks += run.predictive.checks(run.values, run.source.rows, model.design)
+        checks += run.predictive.checks(run.values, run.source.rows, model.design, len(run.free))
         # Clipped tails always end too soon. The checks of the tails would give that a second, wrong remedy.
         if not any(check.name == "clipping" and check.status == "fail" for check in checks):
             checks += _tail_checks(run)

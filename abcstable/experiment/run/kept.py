@@ -71,5 +71,5 @@ def keep(folder: Path, config: Config, before: Kept, batch: Batch | None) -> Non
         return
     size = sum(each.theta.nbytes + each.features.nbytes for each in (*before.batches, batch))
     if size <= MOST_BYTES if model.keep is None else model.keep:
-        priors = json.dumps(config.as_settings()["priors"])
+        priors = json.dumps(config.as_settings(folds=False)["priors"])
         Kept(before.reference, (batch._replace(priors=priors),)).save(folder / OWN)

@@ -57,6 +57,7 @@ class Stream(IntEnum):
     RARE = 6
     GROUPS = 7
     REPLICATES = 8
+    CONTEST = 9
 
     def seeds(self, seed: int | None, step: int = 0) -> np.random.SeedSequence:
         assert seed is not None

@@ -3,7 +3,7 @@
 import csv
 import math
 import os
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -28,6 +28,7 @@ from abcstable.models.base import DEFAULT_MODEL, Hidden
 from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameter import WORKING
 from abcstable.models.user.table import TableModel
+from abcstable.models.vectors import LONG_VECTOR, vectors_in
 from abcstable.storage import read_arrays, read_columns, read_json, reading
 from abcstable.text import quoted
 
@@ -37,6 +38,7 @@ PREDICTIVE = "predictive.npz"
 IN_WORDS = {"S0": "the continuous", "S1": "SciPy's"}  # the parameterizations
 
 _LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
+_ESTIMATES = {"mean": "mean", "sd": "sd", "median": "median", "low": "2.5%", "high": "97.5%"}
 _HIDDEN_DRAWS, _HIDDEN_VALUES = (10, 100), 100_000  # a long series leaves little doubt about θ
 _OF_SOME_ALGORITHMS = (
     "learner",
@@ -199,6 +201,23 @@ class Run(Result):
             found[name] = [mode._replace(median=round(mode.median)) if is_whole else mode for mode in each]
         return {name: each for name, each in found.items() if each}
 
+    @cached_property
+    def given(self) -> dict[str, dict[str, dict[str, Any]]]:
+        """For each value of a whole-number parameter with few: its probability, and the CI table given it."""
+        found: dict[str, dict[str, dict[str, Any]]] = {}
+        for name, values in self.config.prior.switches.items() if self.whole else ():
+            for value in values:
+                rows = (self.samples[name] == value) & (self.weights.values > 0)
+                entry = {"probability": float(self.weights.values @ rows), "summary": {}}
+                if rows.any():
+                    samples = {
+                        key: x[rows] for key, x in self.samples.items() if key not in ("chain", "draw")
+                    }
+                    samples["weight"] = self.weights.values[rows]
+                    entry["summary"] = replace(self, samples=samples).summary
+                found.setdefault(name, {})[str(value)] = entry
+        return found
+
     @property
     def ess(self) -> float:
         return min(self.summary[name]["ess"] for name in self.free)
@@ -240,6 +259,7 @@ class Run(Result):
         own = {key: self.record[key] for key in _OF_SOME_ALGORITHMS if key in self.record}
         if self.modes:
             own["modes"] = {name: [mode._asdict() for mode in each] for name, each in self.modes.items()}
+        own |= {"given": self.given} if self.given else {}
         own |= {"group": self.group} if self.group else {}
         return {"run_dir": self.path} | counts | setting | own | results
 
@@ -320,7 +340,32 @@ def refuse_unfinished(path: Path) -> dict[str, Any]:
     return record
 
 
-def summary_table(run: Run) -> TextTable:
+def summary_tables(run: Run, *, whole: bool = True) -> list[TextTable]:
+    """The CI table; and one for each value of a switch, since the parameters may mean other things there."""
+    tables = [summary_table(run, whole=whole)]
+    for name, values in run.given.items():
+        for value, (probability, summary) in ((key, each.values()) for key, each in values.items()):
+            rows = [
+                [other, *(to_precision(row[key], row["sd"]) for key in _ESTIMATES)]
+                for other, row in summary.items()
+                if other != name and other in (*run.free, *run.derived)
+            ]
+            title = f"Given {name} = {value}, which has probability {figure(probability)}"
+            header = ["", *_ESTIMATES.values()]
+            tables += [TextTable(title, header, rows if whole else _shortened(rows))] if rows else []
+    return tables
+
+
+def _shortened(rows: list[list[str]]) -> list[list[str]]:
+    """With only the first and last elements of each long vector."""
+    for names in vectors_in((row[0] for row in rows), LONG_VECTOR).values():
+        first = next(at for at, row in enumerate(rows) if row[0] == names[0])
+        gap = [f"… {len(names) - 5} more", *[""] * (len(rows[0]) - 1)]
+        rows = [*rows[: first + 3], gap, *rows[first + len(names) - 2 :]]
+    return rows
+
+
+def summary_table(run: Run, *, whole: bool = True) -> TextTable:
     truth = ["truth"] if run.config.data.truth else []
     model, location = run.config.model, run.s0_location
     working = (
@@ -328,7 +373,7 @@ def summary_table(run: Run) -> TextTable:
     )
     rows = []
     for name, row in (run.summary | working).items():
-        cells = [to_precision(row[key], row["sd"]) for key in ("mean", "sd", "median", "low", "high")]
+        cells = [to_precision(row[key], row["sd"]) for key in _ESTIMATES]
         fixed = name in run.parameters and name not in run.free
         estimate = [cells[0], "fixed", "", "", "", ""] if fixed else [*cells, figure(row["mcse"], 2)]
         digits = 12 if name in run.parameters else 4
@@ -341,8 +386,8 @@ def summary_table(run: Run) -> TextTable:
     notes = _measured_note(run), caution, _modes_note(run)
     return TextTable(
         f"Posterior for {run.config.name} ({', '.join(setting)})",
-        ["", *truth, "mean", "sd", "median", "2.5%", "97.5%", "MC error"],
-        rows,
+        ["", *truth, *_ESTIMATES.values(), "MC error"],
+        rows if whole else _shortened(rows),
         " ".join(filter(None, notes)),
     )
 

@@ -21,7 +21,7 @@ from abcstable.experiment.result import write_tables
 from abcstable.experiment.run.assessment import assess
 from abcstable.experiment.run.kept import OWN, Kept, keep
 from abcstable.experiment.run.plan import CONFIG, Plan
-from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run, summary_table
+from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run, summary_tables
 from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
 from abcstable.experiment.run.stored_data import write_hidden
 from abcstable.models.base import DEFAULT_MODEL
@@ -210,7 +210,7 @@ def record(path: Path, plan: Plan, outcome: Outcome) -> Run:
     if run.predictive and (config.model.name != DEFAULT_MODEL or config.model.measurement):
         write_arrays(path / PREDICTIVE, run.predictive.arrays)
     write_text(path / "summary.csv", to_csv([{"parameter": name} | row for name, row in run.summary.items()]))
-    write_tables(path / "summary", [summary_table(run)])
+    write_tables(path / "summary", summary_tables(run))
     write_text(path / HISTORY, to_csv(run.history))
     write_json(path / DIAGNOSTICS, diagnosis.as_json())
     write_json(path / folder.RECORD, run.record)

@@ -1,35 +1,44 @@
-"""Several models fitted to one series by their likelihoods, and ranked by their evidence."""
+"""Several models fitted to the same data, and ranked by their evidence: exactly, or else by simulation."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
+from itertools import starmap
 from pathlib import Path
 from typing import Any, ClassVar
 
-from abcstable.checks import Check, judge
+import numpy as np
+
+from abcstable.checks import Check, judge, worst
 from abcstable.errors import InputError, NoPosterior, suggest
+from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
 from abcstable.experiment.config.catalogue import model_from
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.config.schema import Config
-from abcstable.experiment.job import Draft
+from abcstable.experiment.config.schema import Budget, Config
+from abcstable.experiment.job import Draft, Saved
 from abcstable.experiment.result import Result
+from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.experiment.run.results import Run, load_run
+from abcstable.experiment.run.runner import Runner
 from abcstable.experiment.studies import sweep
-from abcstable.experiment.studies.study import SUMMARY, inherited_check
+from abcstable.experiment.studies.study import SUMMARY, inherited_check, verify
 from abcstable.forecast import ranking
+from abcstable.inference.odds import SIMULATIONS, Difference, Odds, Rival, probabilities
 from abcstable.models.base import Model
 from abcstable.models.multivariate import Multivariate
 from abcstable.models.stable import NORMAL
 from abcstable.storage import to_csv, write_json, write_text
+from abcstable.text import seen_from
 
 KIND = "choice of models"
 DEFAULT_MODELS = ("normal", "stable", "student-t", "volatility", "volatility-t", "leverage")
 FOR_POSITIVE = ("log-normal", "pareto")  # These join them if every value is positive.
 
+_FEWEST_SIMULATIONS = 1000  # of each model, to tell them apart
 _SPECIAL_CASES = {"normal": ("stable", NORMAL)}
-_UNSOUND = ("evidence", "r-hat", "ess")  # checks that cast doubt on a marginal likelihood
+_UNSOUND = ("evidence", "r-hat", "ess", "settled")  # checks that cast doubt on a marginal likelihood
 
 
 @dataclass
@@ -39,23 +48,24 @@ class Choice(Result):
     path: Path
     runs: list[Run]  # best first
     failed: list[dict[str, Any]]  # model, run_dir and stop_reason
-
-    @cached_property
-    def ranked(self) -> list[ranking.Evidence]:
-        return [_evidence(run) for run in self.runs]
+    ranked: list[ranking.Evidence]  # of the runs
+    differences: list[Difference] | None = None  # None if the evidence is exact
 
     @property
     def models(self) -> list[dict[str, Any]]:
+        _, logs, errors = map(np.array, zip(*self.ranked, strict=True))
+        is_exact = self.differences is None  # By simulation, only the differences between the logs are known.
         return [
             {
                 "model": found.model,
-                "log_marginal_likelihood": found.log_value,
-                "log_marginal_likelihood_error": found.error,
+                "log_marginal_likelihood": found.log_value if is_exact else None,
+                "log_marginal_likelihood_error": found.error if is_exact else None,
                 "probability": float(probability),
+                "probability_error": float(error),
                 "run_dir": run.path,
             }
-            for run, found, probability in zip(
-                self.runs, self.ranked, ranking.probabilities(self.ranked), strict=True
+            for run, found, probability, error in zip(
+                self.runs, self.ranked, *probabilities(logs, errors), strict=True
             )
         ]
 
@@ -80,8 +90,8 @@ class Choice(Result):
             for each in self.failed
         ]
         unsound = [
-            label(run.config.name)
-            for run in self.runs
+            found.model
+            for run, found in zip(self.runs, self.ranked, strict=True)
             if any(check.status != "pass" and check.name in _UNSOUND for check in run.checks)
         ]
         sampling = judge(
@@ -89,18 +99,32 @@ class Choice(Result):
             f"The sampler did not pass its checks for {', '.join(unsound)}."
             if unsound
             else "The sampler passed its checks for every model.",
-            "Their evidence may be off by more than its error. Raise algorithm.draws.",
+            "Their evidence may be off by more than its error. Give them more draws or simulations.",
             warn=bool(unsound),
         )
-        best = self.runs[0]
-        return [
-            *checks,
-            sampling,
-            inherited_check(best, "best-fit", f"The best model, {label(best.config.name)},"),
-        ]
+        best = inherited_check(self.runs[0], "best-fit", f"The best model, {self.ranked[0].model},")
+        return [*checks, sampling, self._any_fit, best]
+
+    @property
+    def _any_fit(self) -> Check:
+        fits = [worst(check for check in run.checks if check.name.startswith("fit-")) for run in self.runs]
+        return judge(
+            "any-fit",
+            f"{fits.count('pass')} of the {len(fits)} models pass every check of the fit (warns at none).",
+            "No rival fits the data, so the probabilities say only which is least wrong, and that can turn "
+            "on a few rows or on the features. Look at each fit, and mend what they all miss.",
+            warn="pass" not in fits,
+            fail={*fits} == {"fail"},
+        )
 
     def as_json(self) -> dict[str, Any]:
-        verdict = {"verdict": self.verdict, "decisive": self.decisive}
+        verdict: dict[str, Any] = {"verdict": self.verdict, "decisive": self.decisive}
+        if self.differences is not None:
+            names = [found.model for found in self.ranked]
+            verdict["features"] = [
+                {"name": name, "bits": bits, "share_below": dict(zip(names, shares, strict=True))}
+                for name, bits, shares in self.differences
+            ]
         return (
             {"run_dir": self.path, "models": self.models, "failed": self.failed}
             | verdict
@@ -185,15 +209,38 @@ def on_equal_terms(members: list[sweep.Member]) -> tuple[list[sweep.Member], dic
     return (alike, left_out) if alike else (members, {})
 
 
+def refuse_other_data(plans: Mapping[str, Plan]) -> None:
+    """The evidence of one data set says nothing against that of another."""
+    (first, (config, observed, *_)), *others = plans.items()
+    for name, (other, values, *_) in others:
+        if not np.array_equal(values, observed):
+            raise InputError(
+                f"'{name}' and '{first}' have different data ({values.size:,} and {observed.size:,} values), "
+                "so their evidence cannot be compared. Give them the same file, column, rows and transform."
+            )
+        for key in ("rounded", "censored", "lags"):
+            if (getattr(config.data, key) or None) != (getattr(other.data, key) or None):
+                raise InputError(
+                    f"'{name}' and '{first}' differ in data.{key}, so they give the chances of different "
+                    "things. Set it alike in both; false turns off one that was found in the data."
+                )
+
+
 def label(member_name: str) -> str:
     """A member's name is the data's, then its model's."""
     return member_name.rpartition(" ")[2]
 
 
-def draft(name: str, members: list[sweep.Member], left_out: dict[str, str]) -> Draft:
+def draft(name: str, entries: Mapping[str, Draft | Path], left_out: dict[str, str]) -> Draft:
+    """Each model's entry is a run to make, or the folder of one that is finished."""
+
     def fill(path: Path) -> None:
-        names = sweep.set_up_members(path, (member.draft for member in members), len(members))
-        folder.start_record(path, KIND, name, left_out=left_out, members=names)
+        new = [each for each in entries.values() if isinstance(each, Draft)]
+        made = iter(sweep.set_up_members(path, new, len(new)))
+        members = [
+            next(made) if isinstance(each, Draft) else seen_from(path, each) for each in entries.values()
+        ]
+        folder.start_record(path, KIND, name, left_out=left_out, members=members, models=[*entries])
 
     return Draft(f"choice-{name}", fill, Choosing)
 
@@ -201,19 +248,91 @@ def draft(name: str, members: list[sweep.Member], left_out: dict[str, str]) -> D
 class Choosing(sweep.ParentJob):
     kinds = (KIND,)
 
+    def init(self, executor: Executor, saved: Saved | None) -> None:
+        self._odds = saved.notes if saved else {}
+
+    def work(self, executor: Executor, save: Callable[[], None]) -> None:
+        super().work(executor, save)
+        runs = {name: load_run(path) for name, path in self._paths.items() if not self._fault(path)}
+        if len(runs) > 1 and not all(map(_is_exact, runs.values())):
+            played = [[name, run.record["simulations"]] for name, run in runs.items()]
+            if self._odds.get("played") != played:
+                logs, errors, differences = self._contest([*runs.values()], executor)
+                self._odds = {
+                    "played": played,
+                    "logs": logs.tolist(),
+                    "errors": errors.tolist(),
+                    "differences": differences,
+                }
+        self._runs = runs
+
+    def _contest(self, runs: list[Run], executor: Executor) -> Odds:
+        """It takes no more simulations of any model than the fit of the most sparing one did."""
+        from abcstable.inference.contest import contest  # A plain fit need not wait for the learners.
+
+        spent = [run.record["simulations"] for run in runs if not _is_exact(run)]
+        rivals, tick = [], partial(self.show, "telling the models apart", math.nan)
+        for at, run in enumerate(runs):
+            verify(run, self.observer)
+            plan = Plan.load(run.path)
+            problem = Runner(
+                plan._replace(config=plan.config.replace(budget=Budget())), executor, tick
+            ).problem
+            problem.simulator.by_rank = False
+            problem.simulator.reseed(Stream.CONTEST.seeds(run.config.seed, 1 + at))
+            rivals.append(Rival(problem, run.theta, run.weights, _is_exact(run)))
+        count = min(SIMULATIONS, max(min(spent), _FEWEST_SIMULATIONS))
+        return contest(rivals, count, Stream.CONTEST.rng(runs[0].config.seed))
+
+    @cached_property
+    def _paths(self) -> dict[str, Path]:
+        """By the model's name. Folders before format 5 have that only at the end of each member's own."""
+        names = self.record.get("models") or [
+            label(folder.read_record(each)["name"]) for each in self.members
+        ]
+        return dict(zip(names, self.members, strict=True))
+
+    def _fault(self, member: Path) -> str:
+        record = folder.read_record(member)
+        lacks_evidence = record["algorithm"] == "likelihood" and record.get("log_marginal_likelihood") is None
+        is_usable = record["status"] in folder.FINISHED and not lacks_evidence
+        return "" if is_usable else f"It gave no evidence: {record['stop_reason'].rstrip('.')}."
+
+    def state(self) -> Saved | None:
+        return Saved(self._odds, {}) if self._odds else None
+
+    @property
+    def keeps_state(self) -> bool:
+        return bool(self._odds)
+
     def result(self) -> Choice:
-        path, left_out, runs = self.path, self.record["left_out"], []
-        failed = [{"model": name, "run_dir": None, "stop_reason": why} for name, why in left_out.items()]
-        for member in self.members:
-            record = folder.read_record(member)
-            if record["status"] in folder.FINISHED and record.get("log_marginal_likelihood") is not None:
-                runs.append(load_run(member))
-            else:
-                why = f"It gave no evidence: {record['stop_reason'].rstrip('.')}."
-                failed.append({"model": label(record["name"]), "run_dir": member, "stop_reason": why})
+        path, runs, odds = self.path, self._runs, self._odds
+        failed = [
+            {"model": name, "run_dir": None, "stop_reason": why}
+            for name, why in self.record["left_out"].items()
+        ]
+        failed += [
+            {"model": name, "run_dir": member, "stop_reason": self._fault(member)}
+            for name, member in self._paths.items()
+            if name not in runs
+        ]
         if not runs:
             raise NoPosterior(" ".join(f"{each['model']}: {each['stop_reason']}" for each in failed))
-        choice = Choice(path, sorted(runs, key=lambda run: -_evidence(run).log_value), failed)
+        found = (
+            [*map(ranking.Evidence, runs, odds["logs"], odds["errors"])]
+            if odds
+            else [*starmap(_evidence, runs.items())]
+        )
+        order = np.argsort([-each.log_value for each in found], kind="stable")
+        ranked = [found[at] for at in order]
+        differences = [
+            Difference(name, bits, [shares[at] for at in order])
+            for name, bits, shares in odds.get("differences", ())
+        ]
+        is_exact = all(map(_is_exact, runs.values()))
+        choice = Choice(
+            path, [runs[each.model] for each in ranked], failed, ranked, None if is_exact else differences
+        )
         rows = [row | {"run_dir": row["run_dir"].name} for row in choice.models]
         write_text(path / "models.csv", to_csv(rows))
         write_json(path / SUMMARY, choice.as_json())
@@ -224,8 +343,8 @@ class Choosing(sweep.ParentJob):
 def _canonical(name: str) -> str:
     if name.lower().endswith(".py"):
         raise InputError(
-            f"--models: {name} has no default priors. Run its config with algorithm=likelihood, and set the "
-            "log marginal likelihood beside these."
+            f"--models: {name} has no default priors. Write a config for each model, and give those, as in "
+            "`abcstable choose a.yaml b.yaml`."
         )
     try:
         return name.lower() if name.lower() in _SPECIAL_CASES else Model.canonical(name)
@@ -235,8 +354,13 @@ def _canonical(name: str) -> str:
         ) from None
 
 
-def _evidence(run: Run) -> ranking.Evidence:
-    error = run.record["log_marginal_likelihood_error"]
+def _is_exact(run: Run) -> bool:
+    return run.record.get("log_marginal_likelihood") is not None
+
+
+def _evidence(name: str, run: Run) -> ranking.Evidence:
+    """Of a run by simulation that has no rival left, any value will do."""
+    error = run.record.get("log_marginal_likelihood_error", 0.0)
     return ranking.Evidence(
-        label(run.config.name), run.record["log_marginal_likelihood"], math.inf if error is None else error
+        name, run.record.get("log_marginal_likelihood", 0.0), math.inf if error is None else error
     )

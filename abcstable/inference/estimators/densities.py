@@ -91,6 +91,12 @@ class LikelihoodEstimator(NamedTuple):
         """The log likelihood of every θ for every summary: (summaries, θ)."""
         return self.density.table(self.inputs(theta), summaries).T + self.survival.log_chance(theta.reals)
 
+    def residual_line(self, features: Floats) -> LinearFit:
+        """Without a network or modes: the whitened residuals of one data set, as a function of θ."""
+        line = self.standardiser.followed_by(-self.density.mean.slope)
+        at_zero = self.density.whitening(self.summarise(features[None]))[0] - self.density.mean.intercept
+        return line._replace(intercept=line.intercept + at_zero)
+
     def inputs(self, theta: Parameters) -> Floats:
         """Ranks have no bounds to level off at, so they go with the unbounded coordinates."""
         if self.modes.masses.size:

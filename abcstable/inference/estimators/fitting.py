@@ -128,6 +128,7 @@ def fit_linear(
     if by_mode:
         focused = focused * (np.abs(targets).max(axis=1) < SETTINGS.mode_reach)
     weights = focused * (1 if rows is None else rows) * (training.in_bulk if in_bulk else 1)
+    weights = weights if ranked else weights * training.is_ordinary
     groups = training.groups if only is None else [only]
     fitted = partial(
         LinearStatistic.fit, groups=groups, ridge=ridge, stepwise=training.stepwise and ridge == RIDGE

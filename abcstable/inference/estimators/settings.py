@@ -20,6 +20,7 @@ class Settings(NamedTuple):
     near_reach: float = 1.5  # A row within so many units keeps its full weight.
     nearness_power: float = 4.0  # Beyond that, its weight falls with this power.
     mostly_near: float = 0.85  # If more of the weight is near, a statistic of those rows alone is no better.
+    rare_share: float = 0.03  # With no more of the weight, wild rows say too little to keep for a line.
     neighbours: int = 12  # The chance of a failed simulation is counted among so many.
     neighbour_slack: float = 0.5  # They may be this much farther than the true ones, which is quicker.
 

@@ -119,5 +119,11 @@ class TrainingSet:
         points = self.theta.points
         return np.abs(Taming(points[self.typical])(points)).max(axis=1) <= 1
 
+    @cached_property
+    def is_ordinary(self) -> Mask:
+        """False for rare rows with mostly wild features, as from a code for failure. They bend a line."""
+        is_wild = np.mean(np.abs(self.tamed[1]) > 1, axis=1) > 1 / 2
+        return ~is_wild | (np.average(is_wild, weights=self.weights) > SETTINGS.rare_share)
+
     def _scaled(self, scaling: Scaling) -> tuple[Scaling, Floats]:
         return scaling, np.concatenate([scaling(self.table.features[rows]) for rows in in_parts(self.rows)])

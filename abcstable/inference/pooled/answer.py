@@ -40,6 +40,7 @@ class Answer(NamedTuple):
     failing: float = 0.0  # the share of the simulations around the posterior that failed
     is_beyond_prior: bool = False  # the data lie beyond the prior, so a heavily shrunk regression answered
     twins: Twins = Twins()
+    support: float = np.inf  # the effective simulations that lie in it, if the rounds were closing in on it
     unusual: str = ""  # the features that set the data apart from the simulations, if that sways the learners
 
     @property
@@ -58,7 +59,7 @@ class Answer(NamedTuple):
             return ""
         if self.is_stuck:
             return "too wide"
-        if self.twins.support < _LEAST_SUPPORT:
+        if self.support < _LEAST_SUPPORT:
             return "still closing in"
         if self.outside > _OUTSIDE[0]:
             return "tails not reached"
@@ -112,21 +113,23 @@ def learned_answer(
     is_shaped = choice.gain.value > SETTINGS.clear_gain or fit.training.modes.masses.size
     sample = target.draws(SETTINGS.components[-1 if is_shaped else 0], count)
     theta, points, weights = space(sample.points), space.bounded(sample.points), sample.weights
-    change = choice.twin.estimator.log_likelihood(theta, observed) - fit.estimator.log_likelihood(
-        theta, observed
-    )
-    other = Weights(sample.log_weights + choice.power * change)
-    shifts = np.abs(other.mean(points) - weights.mean(points)) / (weights.sd(points) + 1e-300)
+    other = target.reweighted(sample, choice.twin, choice.power)
+    moves = other.weights.mean(space.bounded(other.points)) - weights.mean(points)
+    shifts = np.abs(moves) / (weights.sd(points) + 1e-300)
     linear = choice.linear.single
     least_shift = np.sqrt(linear.statistic.leverage(linear.scaling(observed[None]))[0])
     error = np.maximum(shifts, least_shift * (1 if fit.is_linear else SETTINGS.network_noise))
-    moved = np.abs(other.values - weights.values).sum() / 2 / np.sqrt(space.size)
+    if space.is_vast:  # The largest of so many shifts is mostly chance.
+        disagreement = np.sqrt(2 * np.mean(error**2))
+    else:
+        moved = np.abs(other.weights.values - weights.values).sum() / 2 / np.sqrt(space.size)
+        disagreement = max(moved / _DISPLACED, error.max())
     return Answer(
         sample.points,
         weights.values,
         fit.learner,
         error=error,
-        disagreement=float(max(moved / _DISPLACED, error.max())),
+        disagreement=float(disagreement),
         forgone=choice.gain if fit.is_linear else Mean(),
         overconfidence=choice.overconfidence,
         outside=float(weights.values @ (target.log_fading(theta) < 0)),
@@ -173,7 +176,7 @@ def _settled_check(answer: Answer, more: str, *, has_gone_on: bool) -> Check:
             f"{SETTINGS.stuck_correlation})."
         )
         return judge("settled", seen, f"The posterior is far wider than the data allow. {more}.", fail=True)
-    if answer.twins.support < _LEAST_SUPPORT and not answer.is_beyond_prior:
+    if answer.support < _LEAST_SUPPORT and not answer.is_beyond_prior:
         seen = f"Fewer than {_LEAST_SUPPORT} simulations lie in the posterior, so its width is untested."
         return judge("settled", seen, f"It may be far too wide. {more}.", warn=True, fail=has_gone_on)
     level = 0 if has_gone_on else 1

@@ -5,11 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from abcstable.arrays import Floats, Ints, Reals
+from abcstable.errors import NoPosterior
+from abcstable.inference.estimators.densities import LikelihoodEstimator
 from abcstable.inference.estimators.fitting import Fit
 from abcstable.inference.pooled.settings import SETTINGS
+from abcstable.inference.propagation import propagated
 from abcstable.inference.sampling import SETTINGS as SAMPLING
 from abcstable.inference.sampling import ImportanceSampler, Parameters, Sample
 from abcstable.inference.weights import Weights, tempered
+from abcstable.summaries.regression import LinearFit
 
 
 class Target:
@@ -32,14 +36,18 @@ class Target:
         from_prior = not training.proposal.masses.size
         self._edge = -1e300 if from_prior else np.quantile(self._log_coverage(typical), SETTINGS.edge_share)
         self._most_remainder = np.inf
-        self._start = self._first_sample()
+        self._start = None if training.space.is_vast else self._first_sample()
 
     def explored(self, components: int) -> Sample:
         """Unevenly weighted points that cover it."""
+        if self._start is None:
+            return self._propagated(SETTINGS.draws)
         return ImportanceSampler(self._weighed, components, self._training.rng).explored(self._start)
 
     def draws(self, components: int = SETTINGS.components[0], count: int = SETTINGS.draws) -> Sample:
         """Distinct and evenly weighted draws, as reals."""
+        if self._start is None:
+            return self._propagated(count)
         sample = ImportanceSampler(self._weighed, components, self._training.rng).draws(self._start, count)
         if self.fit.is_linear:
             return sample
@@ -49,12 +57,36 @@ class Target:
         lowered = SETTINGS.floor_slope * np.minimum(sample.log_likelihood - floor, 0)
         return sample._replace(log_weights=sample.log_weights + lowered)
 
+    def reweighted(self, sample: Sample, fit: Fit, power: float) -> Sample:
+        """Its own `sample`, as one under another fit or power."""
+        if self._start is None:
+            return Target(fit, self.observed, power).draws(count=len(sample.points))
+        change = (power - self.power) * sample.log_likelihood
+        if fit is not self.fit:
+            theta = self._training.space(sample.points)
+            theirs, own = (each.estimator.log_likelihood(theta, self.observed) for each in (fit, self.fit))
+            change = change + power * (theirs - own)
+        return sample._replace(log_weights=sample.log_weights + change)
+
     def log_likelihood(self, theta: Parameters) -> Floats:
         """Raised to the power, and faded."""
         return self.power * self._log_likelihood(theta) + self.log_fading(theta)
 
     def log_fading(self, theta: Parameters) -> Floats:
         return SETTINGS.fading * np.minimum(self._log_coverage(theta) - self._edge, 0)
+
+    def _propagated(self, count: int) -> Sample:
+        estimator, training = self.fit.estimator, self._training
+        assert isinstance(estimator, LikelihoodEstimator)
+        line = LinearFit._make(self.power**0.5 * each for each in estimator.residual_line(self.observed))
+        start, of_reals = training.theta.at(training.typical), estimator.scaling.is_ranking
+        theta = training.space(
+            propagated(training.space, start, line, count, training.rng, of_reals=of_reals)
+        )
+        if not (possible := np.flatnonzero(np.isfinite(theta.log_prior))).size:
+            raise NoPosterior("The data point to values that the model does not allow. Check its allowed.")
+        reals = theta.reals[possible]
+        return Sample(reals, training.survival.log_chance(reals), np.zeros(len(reals)))
 
     def _first_sample(self) -> Sample:
         """The simulated θ themselves, which cover every mode that was ever in reach, and some fresh ones."""

@@ -52,8 +52,13 @@ class Describer:
         is_first = not (table.size or self._problem.earlier)
         if is_first and self._learns and not extension.is_learned:
             extension = self._fitted_to(self._problem.as_simulated[None], with_estimates=True)
+        takes_values = (
+            self._space.is_vast and self._binned.size <= SETTINGS.values_a_parameter * self._space.size
+        )
+        if is_first and self.is_long and takes_values:  # Hardly fewer components could hold so much.
+            extension = extension._replace(components=np.eye(self._binned.size, dtype=np.float32))
         kind = self.features(extension)[0]
-        if not (is_first and self.is_long):
+        if takes_values or not (is_first and self.is_long):
             return self._extended(table, kind, proposal, count, rng), extension
         table = self._extended(table, WithValues(kind, self._binned), proposal, count, rng)
         others, values = np.split(table.features, [-self._binned.size], axis=1)

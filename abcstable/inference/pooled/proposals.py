@@ -50,11 +50,11 @@ def next_proposal(flattened: Target) -> tuple[Proposal, Sample]:
     fit = flattened.fit
     training, components = fit.training, 1 if fit.is_one_hump else SETTINGS.components[1]
     wide = flattened.explored(components)
-    sharp = wide._replace(log_weights=wide.log_weights + (1 - flattened.power) * wide.log_likelihood)
+    sharp = flattened.reweighted(wide, fit, 1)
     mixture, reals = wide.covered(components, training.rng), wide.points
     weights = tempered(wide.log_weights, SETTINGS.least_ess_share)
     if fit.is_one_hump:  # A line is right where it was fitted, and flattening pulls that towards the prior.
-        move = tempered(sharp.log_weights, SETTINGS.least_ess_share).mean(reals) - weights.mean(reals)
+        move = tempered(sharp.log_weights, SETTINGS.least_ess_share).mean(sharp.points) - weights.mean(reals)
         mixture, reals = mixture._replace(centres=mixture.centres + move), reals + move
     theta, logs = training.space(reals), mixture.log_density(reals)
 

@@ -73,6 +73,7 @@ class Rounds:
                 _, selection, observed = tried
         choice = selection.final(SETTINGS.trial_steps[state.rough.learner == "network"])
         answer = learned_answer(choice, observed, self._kind.log_remainder)
+        answer = answer._replace(support=answer.twins.support)
         if state.refits:
             answer = answer._replace(unusual=state.answer.unusual)
         elif answer.doubt and not answer.is_stuck and state.extension.is_learned:
@@ -86,7 +87,7 @@ class Rounds:
     ) -> RoundsState:
         """Ready for more rounds, after a last one of `count` rows whose answer is in doubt."""
         assert last
-        if state.answer.is_stuck:
+        if state.answer.is_stuck and not self.space.is_vast:  # Sifting is useless in so many dimensions.
             return state._replace(proposal=sifted_proposal(state.answer.twins.sifted, rng))
         state = state._replace(proposal=self._next(last.fit, last.observed, count)[0])
         if not state.answer.unusual:
@@ -153,7 +154,7 @@ class Rounds:
         steps = SETTINGS.shaped_steps[is_large] if state.proposal.is_shaped else SETTINGS.pilot_steps
         fit = selection.for_pilot(steps if tries_network else 0, is_wide=not state.proposal.has_settled)
         proposal, draws = self._next(fit, observed, count)
-        if proposal.has_settled and not selection.is_beyond_prior:
+        if proposal.has_settled and not (selection.is_beyond_prior or self.space.is_vast):
             twins = twins_of(Target(fit, observed, 1, self._kind.log_remainder))
             proposal = sifted_proposal(twins.sifted, rng) if twins.is_stuck else proposal
         rough = Answer(draws.points, draws.weights.values, fit.learner)

@@ -134,6 +134,8 @@ class Selection:
 
     def for_pilot(self, steps: int, *, is_wide: bool) -> Fit:
         """With no steps, no network is tried. While the proposal `is_wide`, the features' ranks are."""
+        if self.training.space.is_vast:
+            return fit_linear(self.training, ranked=is_wide)
         linear, _ = self._linear([{"ranked": True}] if is_wide else [])
         if not steps or self._learner == "linear" or self.is_beyond_prior:
             return linear
@@ -148,6 +150,10 @@ class Selection:
     def final(self, trial_steps: int, *, thorough: bool = False) -> Selected:
         """If `thorough`, a network that wins is trained in full however little it has gained."""
         training, rows = self.training, len(self.training.weights)
+        if training.space.is_vast:  # Any fit then picks the true θ from its rivals, so no score can choose.
+            shares = training.rng.random(rows)
+            fit, twin = fit_linear(training, shares < 1), fit_linear(training, shares < 1 / 2)
+            return Selected(fit, twin, 1.0, Mean(), Mean(), fit, self.is_beyond_prior)
         has_distant_rows = Weights.of(training.weights).ess < SETTINGS.mostly_relevant * training.table.size
         has_wild_rows = bool(np.mean(~training.in_bulk[training.typical]) > SETTINGS.wild_share)
         changes: list[dict[str, Any]] = [{"in_bulk": False}] if has_wild_rows else []
@@ -217,13 +223,16 @@ class Selection:
         fits = trained_together(*((fit, steps) for fit in fits))
         # The scores cannot see weight that leaks outside the proposal, so what leaks least is favoured. With
         # few values that is their own likelihood. With many it is the consensus, since an unusual statistic
-        # falls in the widest component of any one network whatever θ is.
+        # falls in the widest component of any one network whatever θ is. For any data at all it is the
+        # posterior's, since one linear statistic is sharp only in one place.
         rivals = [[fit] for fit in fits]
         if len(fits) > 1 and self._few_values is None:
-            rivals.insert(0, fits)
+            rivals.insert(0, fits[1:] if self.observed is None else fits)
         gains = validation.gains(linear, *map(consensus, rivals))
         best = int(np.argmax([gain.value for gain in gains]))
-        at = 0 if gains[0].value > SETTINGS.favoured_share * gains[best].value else best
+        most = gains[best].value
+        enough = most - SETTINGS.fair_gain if len(rivals[0]) > 1 else SETTINGS.favoured_share * most
+        at = 0 if gains[0].value > enough else best
         return rivals[at], gains[at]
 
 
@@ -231,11 +240,14 @@ def _ensemble(fits: list[Fit], effort: float, steps_done: int) -> tuple[Fit, Fit
     """The mean of several well-trained networks, and that of half of them. The `effort` scales the steps."""
     least, most = SETTINGS.final_steps
     steps = int(min(effort * max(len(fits[0].weights) / SETTINGS.rows_a_step, least), most))
-    # The networks of a consensus overfit soon, so their error is noise, and short trainings average it away.
-    anew = steps if len(fits) == 1 else min(steps, steps_done)
-    wanted = [(fit, steps - min(steps_done, steps // 2)) for fit in fits]
-    trained = trained_together(*wanted, *((fit.with_networks(), anew) for fit in fits))
-    further, fresh = trained[: len(fits)], trained[len(fits) :]
+    rest, blank = steps - min(steps_done, steps // 2), [fit.with_networks() for fit in fits]
+    if len(fits) == 1:
+        further, fresh = ([each] for each in trained_together((fits[0], rest), (blank[0], steps)))
+    else:  # If longer training does not improve a network, its error is noise, and a short one will do.
+        further = trained_together(*((fit, rest) for fit in fits))
+        are_same = map(np.array_equal, *([fit.single.density.networks for fit in x] for x in (fits, further)))
+        lengths = [min(steps, steps_done) if is_same else steps for is_same in are_same]
+        fresh = trained_together(*zip(blank, lengths, strict=True))
     both = [
         first.with_networks(*first.single.density.networks, *second.single.density.networks)
         for first, second in zip(further, fresh, strict=True)

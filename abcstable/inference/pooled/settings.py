@@ -15,6 +15,7 @@ class Settings(NamedTuple):
     most_columns: int = 6  # With more, its scores are too many.
     example_values: int = 20_000  # It is fitted again to simulations that hold about so many values.
     usual_share: float = 0.99  # Data are unusual if their leverage is above that of this share of the rows.
+    values_a_parameter: int = 8  # With no more, each is a feature if the parameters are many.
     paying_gain: float = 0.06  # The size of the noise is kept as a feature if it gains this much.
 
     # Validation.

@@ -22,6 +22,8 @@ from abcstable.inference.sampling import NormalMixture
 from abcstable.inference.weights import Weights
 
 _FEWEST = 30  # Fewer effective pairs, or sifted rows, show nothing.
+_DIMENSIONS = 5  # Rows are counted as if there were at most so many parameters.
+_MOST_NEIGHBOURS = 8000  # Without twins, only so many of the latest rows are looked at.
 _MARKS = 500  # Features are ranked among so many rows.
 _FLAT = 0.2  # A feature whose normal scores have less variance is nearly always at one value.
 
@@ -40,14 +42,19 @@ def twins_of(target: Target) -> Twins:
     """The table's own rows serve, each weighted to stand for a draw from the posterior."""
     training, table = target.fit.training, target.fit.training.table
     logs = np.full(table.size, -np.inf)
-    logs[training.rows] = training.log_prior_weights[training.rows] + target.log_likelihood(training.theta)
-    support = (weights := Weights(logs)).ess
-    if support < _FEWEST:
+    firsts, places = table.twins, np.arange(training.rows.size)
+    places = places if firsts.size else places[-_MOST_NEIGHBOURS:]  # It may be asked for each of many groups.
+    seen = training.rows[places]
+    logs[seen] = training.log_prior_weights[seen] + target.log_likelihood(training.theta.at(places))
+    # Weights grow uneven with the dimension alone, which says nothing against the posterior.
+    support = Weights(logs * min(_DIMENSIONS / training.space.size, 1)).ess
+    if training.space.is_vast:  # No row is near the posterior then, but the proposal is little wider.
+        logs[training.rows] = np.log(training.weights)
+    if (weights := Weights(logs)).ess < _FEWEST:
         return Twins(support)
-    rows = weights.resample(int(min(support, SETTINGS.sifted_from)), training.rng)
-    if (firsts := table.twins).size:
-        seconds = firsts + 1
-        pairs = Weights(np.maximum(logs[firsts], -1e300))
+    rows = weights.resample(int(min(weights.ess, SETTINGS.sifted_from)), training.rng)
+    if np.isfinite(logs[firsts]).any():
+        seconds, pairs = firsts + 1, Weights(logs[firsts])
     else:
         firsts, seconds = _neighbours(training, rows)
         pairs = Weights.equal(firsts.size)
@@ -59,6 +66,8 @@ def twins_of(target: Target) -> Twins:
     correlations = np.where(
         variances > _FLAT, 1 - pairs.mean((first - second) ** 2) / (2 * variances + 1e-9), 0
     )
+    if training.space.is_vast:  # The proposal has up to twice the variance, and so twice the odds.
+        correlations /= 2 - correlations
     largest = float(correlations.max())
     if largest - 2 * (1 - largest**2) / pairs.ess**0.5 < SETTINGS.stuck_correlation:
         return Twins(support, largest)

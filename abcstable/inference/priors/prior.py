@@ -1,6 +1,7 @@
 """The joint prior. It holds in the user's parameterization, but takes and gives rows in the working one."""
 
 import copy
+import math
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,7 @@ from abcstable.models.base import Model
 from abcstable.models.parameter import WORKING, Parameter
 
 _ENOUGH_ALLOWED, _MOST_DRAWS = 10_000, 2**23
+_MOST_CASES = 6  # Each costs a fit of its own, and more are a count rather than a choice.
 
 
 class Marginal:
@@ -97,13 +99,13 @@ class Prior:
     """Independent marginals. Restating the location is a shear, so densities need no Jacobian."""
 
     _allowed: Callable[[Floats], Mask] | None = None
-    _log_allowed_share = 0.0
+    log_allowed_share = 0.0
     normalising_error = 0.0  # of that log, which is found by Monte Carlo
 
     def __init__(
         self, specs: Mapping[str, Distribution | float], parameterization: str, model: Model
     ) -> None:
-        self.model = model
+        self.model, self._specs = model, specs
         self.marginals = [Marginal(parameter, specs[parameter.name]) for parameter in self.model.parameters]
         self.names = self.model.parameter_names
         self.free = np.array([not marginal.fixed for marginal in self.marginals])
@@ -150,7 +152,7 @@ class Prior:
         cut = copy.copy(self)
         ranges = {m.name: (m.low, m.high) for m in self.marginals if m.flat}
         if (known := self.model.log_allowed_share(ranges)) is not None:
-            cut._allowed, cut._log_allowed_share = allowed, known
+            cut._allowed, cut.log_allowed_share = allowed, known
             return cut
         rng, hits, tried = np.random.default_rng(0), 0, 0
         while hits < _ENOUGH_ALLOWED and tried < _MOST_DRAWS // 8:
@@ -162,9 +164,27 @@ class Prior:
                 "priors. Narrow "
                 "the priors to where it holds, or choose parameters that meet it by themselves."
             )
-        cut._allowed, cut._log_allowed_share = allowed, float(np.log(hits / tried))
+        cut._allowed, cut.log_allowed_share = allowed, float(np.log(hits / tried))
         cut.normalising_error = (1 / hits - 1 / tried) ** 0.5
         return cut
+
+    @property
+    def switches(self) -> dict[str, range]:
+        """The first whole-number parameters that have few values between them, with those values."""
+        found: dict[str, range] = {}
+        for each in (each for each in self.marginals if isinstance(each.distribution, Integer)):
+            values = range(math.ceil(each.low), math.ceil(each.high))
+            if len(values) * math.prod(map(len, found.values())) <= _MOST_CASES:
+                found[each.name] = values
+        return found
+
+    def fixing(self, values: Mapping[str, float]) -> "Prior":
+        """It is not yet cut by the model."""
+        return Prior(
+            {**self._specs, **{name: float(x) for name, x in values.items()}},
+            self.parameterization,
+            self.model,
+        )
 
     @property
     def is_cut(self) -> bool:
@@ -197,7 +217,7 @@ class Prior:
     def log_density(self, theta: Floats) -> Floats:
         columns = self.own(theta).T
         total = np.sum([m.log_density(x) for m, x in zip(self.marginals, columns, strict=True)], axis=0)
-        return self._cut(theta, total) - self._log_allowed_share
+        return self._cut(theta, total) - self.log_allowed_share
 
     def quantiles(self, levels: Floats, low: Floats, high: Floats) -> Floats:
         """Rows in the prior's own coordinates, at levels (parameters, rows) of each restricted marginal."""

@@ -154,6 +154,15 @@ class Transform:
     def log_prior_of_reals(self, reals: Floats) -> Floats:
         return self.log_prior(self.theta(self.constrained(reals))) + self.log_constraining_slopes(reals)
 
+    def log_marginals(self, reals: Floats) -> Floats:
+        """Column by column, for a prior that is stated in the simulator's own terms."""
+        theta = self.theta(points := self.constrained(reals))
+        logs = [
+            self.prior.marginals[column].log_density(theta[:, column]) + log_slope(real, ends)
+            for column, real, ends in zip(self.columns, reals.T, self._ends, strict=True)
+        ]
+        return np.column_stack(logs) + np.where(np.isnan(self._poles), 0, points)
+
     @property
     def scale_column(self) -> int | None:
         """Where a point has the model's scale, if that is free."""

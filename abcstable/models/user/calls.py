@@ -6,7 +6,7 @@ import keyword
 import unicodedata
 from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from abcstable.models.user.outputs import (
     usual_columns,
     whole_table,
 )
+from abcstable.models.vectors import by_argument, elements
 from abcstable.stable.blocks import BLOCK_VALUES
 from abcstable.summaries.features import finite_summaries
 
@@ -48,7 +49,7 @@ class Calls:
         path, found = self._loaded.path, {name for name in USER_FUNCTIONS if self._loaded.function(name)}
         inputs = [*map(argument_name, self.design.inputs)] if self.design else []
         if "simulate" not in found:
-            wanted = ", ".join([*self.names, *inputs])
+            wanted = ", ".join([*self._places, *inputs])
             raise InputError(f"{path} has no function simulate. Define simulate(rng, n, {wanted}).")
         taken = {key for name in found for key in self._inputs(name)}
         for name in (name for name in USER_FUNCTIONS if name in found):
@@ -59,7 +60,7 @@ class Calls:
             try:
                 signature.bind(*USER_FUNCTIONS[name], **dict.fromkeys(map(_keyword, keywords)))
             except TypeError as error:
-                keywords = [*dict.fromkeys([*(() if name == "summarise" else self.names), *keywords])]
+                keywords = [*dict.fromkeys([*(() if name == "summarise" else self._places), *keywords])]
                 raise InputError(
                     f"{path}: {name}{signature} does not match "
                     f"{name}({', '.join((*USER_FUNCTIONS[name], *keywords))}): "
@@ -170,14 +171,16 @@ class Calls:
                 results.append(result := function(**named, **_copies(inputs)))
                 if not hasattr(result, "items"):
                     raise WrongShape(f'gave a {type(result).__name__}, not a dict such as {{"ratio": a / b}}')
-        return {name: [_plain(each.get(name)) for each in results] for name in results[0].keys()}  # noqa: SIM118
+        found = {name: [_plain(each.get(name)) for each in results] for name in results[0].keys()}  # noqa: SIM118
+        return {key: column for name, values in found.items() for key, column in _by_element(name, values)}
 
     def in_words(self, rows: Floats) -> str:
         if len(rows) == 1:
             values = self._named(rows[0].tolist()).values()
-            return "with " + ", ".join(f"{name}={x!r}" for name, x in zip(self.names, values, strict=True))
+            plain = (np.asarray(x).tolist() for x in values)
+            return "with " + ", ".join(f"{name}={x!r}" for name, x in zip(self._places, plain, strict=True))
         ranges = (
-            f"{name} from {x.min():g} to {x.max():g}" for name, x in zip(self.names, rows.T, strict=True)
+            f"{name} from {rows[:, at].min():g} to {rows[:, at].max():g}" for name, at in self._places.items()
         )
         return f"with {len(rows)} rows, {', '.join(ranges)}"
 
@@ -232,26 +235,45 @@ class Calls:
                 return self.in_words(row)
         return self.in_words(theta)
 
-    def _named(self, row: Sequence[float], wanted: Container[str] | None = None) -> dict[str, Any]:
+    @cached_property
+    def _places(self) -> dict[str, int | slice]:
+        """Of each argument in a row of θ."""
         return {
-            _keyword(name): round(x) if name in self.whole else x
-            for name, x in zip(self.names, row, strict=True)
-            if wanted is None or name in wanted
+            argument: first if names == [argument] else slice(first, first + len(names))
+            for argument, names in by_argument(self.names).items()
+            for first in [self.names.index(names[0])]
         }
+
+    @cached_property
+    def _whole_arguments(self) -> set[str]:
+        return {key for key, names in by_argument(self.names).items() if self.whole.issuperset(names)}
+
+    def _named(self, row: Sequence[float], wanted: Container[str] | None = None) -> dict[str, Any]:
+        named: dict[str, Any] = {}
+        for name, at in self._places.items():
+            if wanted is None or name in wanted:
+                if isinstance(at, slice):
+                    named[_keyword(name)] = self._as_argument(name, np.array(row[at]))
+                else:
+                    named[_keyword(name)] = round(row[at]) if name in self.whole else row[at]
+        return named
 
     def _columns(self, theta: Floats, wanted: Container[str] | None = None) -> dict[str, np.ndarray]:
         return {
-            _keyword(name): x.round().astype(int) if name in self.whole else x
-            for name, x in zip(self.names, theta.T.copy(), strict=True)
+            _keyword(name): self._as_argument(name, theta[:, at].copy())
+            for name, at in self._places.items()
             if wanted is None or name in wanted
         }
+
+    def _as_argument(self, name: str, values: Floats) -> np.ndarray:
+        return values.round().astype(int) if name in self._whole_arguments else values
 
     def _parameters(self, name: str) -> list[str]:
         """Those that the function is given. `simulate` must take all; the others get the ones they name."""
         if name in ("simulate", "summarise"):
-            return [*self.names] if name == "simulate" else []
+            return [*self._places] if name == "simulate" else []
         named, takes_any = self._arguments(name)
-        return [each for each in self.names if takes_any or _keyword(each) in named]
+        return [each for each in self._places if takes_any or _keyword(each) in named]
 
     def _inputs(self, name: str) -> dict[str, Floats]:
         """Those that the function names. Beside one column of data, only where it has values."""
@@ -306,13 +328,26 @@ def _in_words(values: Floats) -> str:
     return f"for data from {values.min():g} to {values.max():g}" if values.size else "for an empty data set"
 
 
-def _plain(value: Any) -> float | str:
-    """One number; or else, in words, what it is instead."""
+def _plain(value: Any) -> float | list[float] | str:
+    """One number or a vector; or else, in words, what it is instead."""
     try:
         array = numbers(value)
     except WrongShape as error:
         return str(error)
-    return array.item() if array.size == 1 else f"gave shape {array.shape}, not one number"
+    if array.size == 1 or (array.size and array.squeeze().ndim == 1):
+        return array.squeeze().tolist()
+    return f"gave shape {array.shape}, not one number or a vector"
+
+
+def _by_element(name: Any, values: list[Any]) -> Iterator[tuple[Any, list[Any]]]:
+    """A derived quantity's values for each row; or those of each of its elements."""
+    sizes = {len(each) if isinstance(each, list) else 1 for each in values}
+    if sizes == {1}:
+        yield name, values
+    elif len(sizes) > 1 or not isinstance(name, str):
+        yield name, [f"gave from {min(sizes)} to {max(sizes)} numbers, not always as many"]
+    else:
+        yield from zip(elements(name, sizes.pop()), map(list, zip(*values, strict=True)), strict=True)
 
 
 def _keyword(name: str) -> str:

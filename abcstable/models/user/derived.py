@@ -9,10 +9,11 @@ from abcstable.checks import Check
 from abcstable.errors import InputError, ModelError
 from abcstable.models.user.calls import Calls
 from abcstable.models.user.isolation import Isolated
+from abcstable.models.vectors import argument_of
 
 RESERVED = ("weight", "chain", "draw")  # columns of samples.csv
 
-_MOST = 200
+_MOST = 1000
 
 
 class Derived(NamedTuple):
@@ -43,10 +44,10 @@ def derived_at(code: Isolated, theta: Floats) -> Derived:
 def _fault(code: Isolated, name: Any, values: list[Any], theta: Floats, number: int) -> str:
     if not isinstance(name, str) or not name.strip():
         return "needs a name that is text"
-    if name in (*code.calls.names, *RESERVED):
+    if argument_of(name) in (*map(argument_of, code.calls.names), *RESERVED):
         return "takes the name of a parameter or of another column of samples.csv"
     if number >= _MOST:
-        return f"passes the limit of {_MOST} quantities"
+        return f"passes the limit of {_MOST:,} quantities"
     if words := next((value for value in values if isinstance(value, str)), ""):
         return words
     if (bad := ~np.isfinite(values)).any():

@@ -13,7 +13,6 @@ from typing import Any, Self
 import numpy as np
 from pydantic import Field, PositiveFloat, PrivateAttr, field_validator
 
-from abcstable import limits
 from abcstable.arrays import Floats, Mask
 from abcstable.checks import Check
 from abcstable.data.design import Design, argument_name
@@ -33,6 +32,7 @@ from abcstable.models.user.trial import (
     recorded,
     subject_of,
 )
+from abcstable.models.vectors import by_argument
 from abcstable.summaries.base import Summary
 from abcstable.summaries.features import FEW, Features
 from abcstable.summaries.tabular import Tabular
@@ -65,7 +65,7 @@ class UserModel(Model):
         self, names: Sequence[str], whole: Collection[str] = (), unreserved: str = ""
     ) -> Self:
         """A copy that knows its parameters and has read, but not run, its file."""
-        for name in names:
+        for name in by_argument(names):
             if (
                 not name.isidentifier()
                 or keyword.iskeyword(name)
@@ -74,11 +74,6 @@ class UserModel(Model):
                 raise InputError(
                     f"'{name}' cannot name a parameter. Use a Python name other than {', '.join(RESERVED)}."
                 )
-        if len(names) > limits.PARAMETERS:
-            raise InputError(
-                f"there are {len(names):,} parameters, and the limit is {limits.PARAMETERS}. Set some "
-                "inside the model, or draw them there from a law whose few parameters you fit."
-            )
         if not names:
             raise InputError(
                 "a model file needs a prior for each parameter of its simulate, such as priors: "
@@ -122,7 +117,7 @@ class UserModel(Model):
     def for_design(self, design: Design) -> Self:
         taken: dict[str, str] = {}
         for name in design.inputs:
-            if (argument := argument_name(name)) in map(argument_name, self._names):
+            if (argument := argument_name(name)) in map(argument_name, by_argument(self._names)):
                 raise InputError(
                     f"'{name}' is both an input and a parameter. Remove it from data.inputs or priors."
                 )
@@ -288,7 +283,8 @@ class UserModel(Model):
         return super().task_rows(n) if self.batched else (8, 250)
 
     def simulations(self, n: int, *, by_rank: bool = False) -> int:
-        return 12_000
+        """A regression's error grows with its terms, and so with the parameters."""
+        return max(12_000, 400 * len(self._names))
 
     def check_functions(self) -> set[str]:
         """Those that the file defines. Any that cannot take the arguments it will be given is refused."""

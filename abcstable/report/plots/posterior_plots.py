@@ -33,7 +33,7 @@ from abcstable.report.plots.canvas import (
 )
 
 _SCATTER_POINTS, _CONTOUR_BINS = 700, 48
-_MOST_PAIRED, _MOST_FOLLOWED = 6, 12
+_MOST_PAIRED, _MOST_FOLLOWED, _MOST_MARGINALS = 6, 12, 32
 _WIDTHS_SHOWN = 6  # Early intervals are cut off so many of the last one's widths away.
 
 _MAX_CHAINS, _MAX_PARAMETERS, _MAX_POINTS = 4, 12, 500
@@ -41,12 +41,10 @@ _MAX_CHAINS, _MAX_PARAMETERS, _MAX_POINTS = 4, 12, 500
 _Curves = list[tuple[np.ndarray, Floats]]
 
 
-def marginals(run: Run) -> Plot:
-    prior = run.config.prior
-    free = [marginal for marginal in prior.marginals if not marginal.fixed]
-    figure, grid = panels(
-        run.free, 2.5, margins=Margins(left=0.3, bottom=0.45, top=0.6, across=0.55, down=0.7)
-    )
+def marginals(run: Run, names: list[str]) -> Plot:
+    shown = names[:_MOST_MARGINALS]
+    free = [marginal for marginal in run.config.prior.marginals if marginal.name in shown]
+    figure, grid = panels(shown, 2.5, margins=Margins(left=0.3, bottom=0.45, top=0.6, across=0.55, down=0.7))
     for axes, marginal in zip(grid, free, strict=True):
         values = run.samples[marginal.name]
         bins = int(np.clip(run.weights.ess**0.5, 8, 90 if marginal.name in run.modes else 36))
@@ -68,11 +66,29 @@ def marginals(run: Run) -> Plot:
         "Each parameter's posterior against its prior; a wide prior lies almost on the axis. The box plot "
         "above it has the median, the central 50% and the central 95%."
     )
+    caption += f" The first {len(shown)} of {len(names)} are shown." if shown != names else ""
     return Plot("marginals", "Marginals", caption, figure)
 
 
-def derived(run: Run) -> Plot:
-    names = run.derived[:_MOST_FOLLOWED]
+def along_index(run: Run, vectors: Mapping[str, list[str]]) -> Plot:
+    shown = [*vectors][:_MOST_FOLLOWED]
+    figure, grid = panels(shown, 2.8, columns=1, margins=Margins())
+    for axes, vector in zip(grid, shown, strict=True):
+        rows, index = [run.summary[name] for name in vectors[vector]], 1 + np.arange(len(vectors[vector]))
+        low, mean, high, truth = (
+            [row.get(key, np.nan) for row in rows] for key in ("low", "mean", "high", "truth")
+        )
+        axes.fill_between(index, low, high, color=BLUE, alpha=0.2, linewidth=0)
+        axes.plot(index, mean, ".-", color=BLUE, markersize=4)
+        axes.plot(index, truth, ".", color=ORANGE, markersize=5)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.set_xlabel("index")
+    caption = "Each element's posterior mean and 95% interval. An orange dot is the truth, where known."
+    return Plot("vectors", "Vectors", caption, figure)
+
+
+def derived(run: Run, names: list[str]) -> Plot:
+    names = names[:_MOST_FOLLOWED]
     figure, grid = panels(names, 2.3, margins=Margins(left=0.3, across=0.55))
     for axes, name in zip(grid, names, strict=True):
         edges = np.linspace(*central_range(run.samples[name], run.weights), 36)

@@ -7,9 +7,21 @@ import numpy as np
 from abcstable.arrays import Floats
 from abcstable.experiment.run.results import Run
 from abcstable.models.user.table import TableModel
+from abcstable.models.vectors import LONG_VECTOR, argument_of, vectors_in
 from abcstable.report.plots import fit_plots, posterior_plots, series_plots
 from abcstable.report.plots.canvas import Plot
 from abcstable.report.plots.posterior_plots import chain_plots
+
+
+def main_fit(run: Run) -> Plot | None:
+    """The one figure that best shows the data beside the fit."""
+    if run.joint or not run.predictive:
+        return fit_plots.scatter(run) if run.joint else None
+    if run.predictive.conditions and (design := run.config.model.design):
+        return fit_plots.by_condition(design, run.predictive.conditions)
+    if run.predictive.bands:
+        return series_plots.against_bands(run, run.predictive.bands)
+    return fit_plots.body(run) if run.predictive.has_quantiles else None
 
 
 def plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plot]:
@@ -24,9 +36,13 @@ def plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plot]:
         yield fit_plots.worst(run.predictive.misfits)
     if run.hidden:
         yield series_plots.over_time(run)
-    yield posterior_plots.marginals(run)
-    if run.derived:
-        yield posterior_plots.derived(run)
+    vectors = vectors_in([*run.parameters, *run.derived], LONG_VECTOR)
+    if free := [name for name in run.free if argument_of(name) not in vectors]:
+        yield posterior_plots.marginals(run, free)
+    if vectors:
+        yield posterior_plots.along_index(run, vectors)
+    if derived := [name for name in run.derived if argument_of(name) not in vectors]:
+        yield posterior_plots.derived(run, derived)
     if len(run.free) > 1:
         yield posterior_plots.pairs(run)
     if run.predictive and run.predictive.has_quantiles:

@@ -10,14 +10,15 @@ from abcstable.experiment.studies.expectation import Expectation
 from abcstable.report.plots.canvas import BLUE, GREY, ORANGE, Plot, label, log_scale, panels
 
 _MOST_NAMED = 40  # groups along an axis
-_MOST_PANELS = 12
+_MOST_PANELS, _MOST_RANKED = 12, 32
 
 
 def ranks(calibration: Calibration) -> Plot:
-    figure, grid = panels(list(calibration.parameters), 2.6, sharey=True)
+    names = [*calibration.parameters][:_MOST_RANKED]
+    figure, grid = panels(names, 2.6, sharey=True)
     count = len(calibration.usable)
     band = ecdf_band(count)
-    for axes, name in zip(grid, calibration.parameters, strict=True):
+    for axes, name in zip(grid, names, strict=True):
         ordered = np.sort(calibration.results(name)["rank"])
         axes.axhspan(-band, band, color=GREY, alpha=0.2, linewidth=0)
         axes.plot([0, *ordered, 1], [0, *(np.arange(1, count + 1) / count - ordered), 0])
