@@ -8,11 +8,14 @@ from abcstable.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from abcstable.api import *  # noqa: F403
+    from abcstable.scipy_like import levy_stable as levy_stable
 
 
 def __getattr__(name: str) -> Any:
     if name in ("rvs", "logpdf", "cdf"):  # A simulator calls these in a worker, which needs none of the rest.
         return globals().setdefault(name, getattr(import_module("abcstable.broadcast"), name))
+    if name == "levy_stable":  # It imports scipy.stats, which takes longer than a fit.
+        return import_module("abcstable.scipy_like").levy_stable
     # The API is imported on first use, so that `abcstable --help` need not wait for numpy.
     public = name == "__all__" or (name.isidentifier() and not name.startswith("_"))
     if (

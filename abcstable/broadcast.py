@@ -56,7 +56,7 @@ def logpdf(
         alpha, beta, gamma, delta, parameterization, density.MIN_DENSITY_ALPHA
     )
     return (
-        _by_shape(density.standard_logpdf, (np.asarray(x) - location) / gamma, alpha, beta) - np.log(gamma)
+        by_shape(density.standard_logpdf, (np.asarray(x) - location) / gamma, alpha, beta) - np.log(gamma)
     )[()]
 
 
@@ -74,7 +74,7 @@ def cdf(
     alpha, beta, gamma, location = _in_s0(
         alpha, beta, gamma, delta, parameterization, density.MIN_DENSITY_ALPHA
     )
-    return _by_shape(density.standard_survival, (location - np.asarray(x)) / gamma, alpha, -beta)[()]
+    return by_shape(density.standard_survival, (location - np.asarray(x)) / gamma, alpha, -beta)[()]
 
 
 def _in_s0(
@@ -102,7 +102,7 @@ def _in_s0(
     )
 
 
-def _by_shape(
+def by_shape(
     standard: Callable[[Floats, float, float], Floats], z: Floats, alpha: Floats, beta: Floats
 ) -> Floats:
     """The points of each distinct (α, β) are evaluated together, since they share one integration rule."""

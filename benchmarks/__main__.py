@@ -12,6 +12,7 @@ from benchmarks import (
     ahead,
     alarms,
     decisions,
+    family,
     garch,
     groups,
     held_out,
@@ -24,6 +25,7 @@ from benchmarks import (
     simulators,
     speed,
     stored,
+    studies,
     volatility,
 )
 
@@ -42,6 +44,12 @@ SECTIONS = {
     "simulators": simulators.simulators,
     "long": long_data.accuracy,
     "hard": long_data.hard,
+    "wide": long_data.wide,
+    "rivals": studies.rivals,
+    "study-times": studies.times,
+    "law-checks": family.checks,
+    "law-times": family.times,
+    "like-scipy": family.like_scipy,
     "long-times": long_data.times,
     "long-sbi": long_data.beside_sbi,
     "long-length": long_data.length,

@@ -54,6 +54,10 @@ def hard() -> Rows:
     return accuracy(("hard",))
 
 
+def wide() -> Rows:
+    return accuracy(("wide",))
+
+
 def times() -> Rows:
     yield "case", "turns", "seconds", "MB", "least ESS"
     for name in _cases("long"):

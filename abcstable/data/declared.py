@@ -1,6 +1,6 @@
 """From what a config declares of its data to their `Measurement`; or a refusal, if the data contradict it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -29,7 +29,7 @@ def measured(
     """
     design, source, values = series.design or Design.plain(series.values.size), series.source, series.values
     rows = np.arange(design.rows) + 1 if source.rows is None else source.rows
-    measurement = declared(options, design.rows)
+    measurement = declared(options, design.rows, series.limits or _stored_limits(options, design))
     _refuse_beyond(values, rows, measurement)
     if options.rounded:
         inner = values[(values > measurement.censored[0]) & (values < measurement.censored[1])]
@@ -61,11 +61,21 @@ def _remaining(checks: Sequence[Check], options: FileOptions) -> Iterator[Check]
             yield check
 
 
-def declared(options: FileOptions, n: int) -> Measurement:
-    """As far as it needs no data. A simulated autoregression starts from zeros."""
+def declared(options: FileOptions, n: int, columns: Mapping[str, Floats] | None = None) -> Measurement:
+    """As far as it needs no data but the `columns` of limits. Simulated lags start from zeros."""
+
+    def limit(end: float | str | None, if_none: float) -> Floats | float:
+        if not isinstance(end, str):
+            return if_none if end is None else end
+        if not columns:
+            raise InputError(
+                f"The limit '{end}' is a column, and these data have none. Give a number, or a file."
+            )
+        return np.where(np.isnan(columns[end]), if_none, columns[end])
+
     lags = options.lags or 0
     censored, truncated = (
-        np.array([-np.inf if low is None else low, np.inf if high is None else high])
+        np.array(np.broadcast_arrays(limit(low, -np.inf), limit(high, np.inf)))
         for low, high in (options.censored or (None, None), options.truncated or (None, None))
     )
     given, grid = np.arange(n if lags else 0) < lags, 0.0 if options.rounded else np.nan
@@ -78,6 +88,15 @@ def declared(options: FileOptions, n: int) -> Measurement:
         censored=censored,
         truncated=truncated,
     )
+
+
+def _stored_limits(options: FileOptions, design: Design) -> dict[str, Floats]:
+    """A run folder's copy keeps each row's limits in its measurement."""
+    pairs = (
+        zip(getattr(options, key) or (), getattr(design.measurement, key, ()), strict=False)
+        for key in ("censored", "truncated")
+    )
+    return {name: x for pair in pairs for name, x in pair if isinstance(name, str) and np.ndim(x)}
 
 
 def repeated(counts: Floats, rows: Ints, name: str) -> Ints:
@@ -98,6 +117,7 @@ def repeated(counts: Floats, rows: Ints, name: str) -> Ints:
 def _refuse_beyond(values: Floats, rows: Ints, measurement: Measurement) -> None:
     for key, (low, high) in (("censored", measurement.censored), ("truncated", measurement.truncated)):
         if (beyond := np.flatnonzero((values < low) | (values > high))).size:
+            low, high = (np.broadcast_to(end, values.shape)[beyond[0]] for end in (low, high))
             raise InputError(
                 f"data.{key}: {beyond.size:,} of the values lie beyond the limits {low:g} and {high:g}, the "
                 f"first in row {rows[beyond[0]]} ({values[beyond[0]]:g}). Correct the limits or the rows."

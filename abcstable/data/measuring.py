@@ -10,7 +10,7 @@ from abcstable.data.measured.grid import grid_width, piles
 from abcstable.data.measured.robust import residual_spread
 from abcstable.data.measured.timing import skipped_rows, timing_of, usual_step
 from abcstable.data.observations import Observations
-from abcstable.data.options import FOUND, FileOptions
+from abcstable.data.options import FOUND, FileOptions, censoring_values
 from abcstable.data.source import Source
 from abcstable.data.values.numbers import is_isolated
 
@@ -47,7 +47,9 @@ def found_in(
             ends = tuple(shared if end is None else end for end, shared in pairs)
             own["censored"] = ends != (None, None) and ends
         if "rounded" in keys:
-            own["rounded"] = _rounding(each, own.get("censored") or options.censored or ())
+            own["rounded"] = _rounding(
+                each, censoring_values(own.get("censored") or options.censored or (), each.limits)
+            )
         found.append({key: own[key] for key in keys if own.get(key)})
     return found
 
@@ -85,10 +87,10 @@ def _limits(values: Floats) -> list[float | None]:
     ]
 
 
-def _rounding(series: Observations, limits: Sequence[float | None]) -> float:
+def _rounding(series: Observations, limits: Sequence[float]) -> float:
     """The width of a grid that is coarse enough to matter, and that explains the repeats; or else 0."""
     values, widths = series.values, series.source.widths
-    inner = values[~np.isin(values, [end for end in limits if end is not None])] if limits else values
+    inner = values[~np.isin(values, limits)]
     if inner.size < 2:
         return 0.0
     width = grid_width(inner) if widths is None else float(f"{np.median(widths):.3g}")

@@ -21,6 +21,7 @@ class Observations(NamedTuple):
     design: Design | None = None  # for a model that takes tables
     found: Mapping[str, Any] = {}  # the keys of a config's data that the values showed, and that were not set
     untold: tuple[str, ...] = ()  # the coefficients that the inputs of this one of many groups cannot tell
+    limits: Mapping[str, Floats] = {}  # the columns that give each row a limit; NaN where it has none
     column: str = ""  # its name in the file, if the values are those of one
 
     @property

@@ -14,7 +14,7 @@ from abcstable.text import readable
 
 _EXAMPLE = "AAA=0.6,BBB=0.4"
 
-Limits: TypeAlias = tuple[float | None, float | None]
+Limits: TypeAlias = tuple[float | str | None, float | str | None]  # A name is that of a column.
 
 MEASURED = ("lags", "durations", "season", "rounded", "censored", "truncated")
 
@@ -107,10 +107,28 @@ def measured_in_words(measured: Mapping[str, Any]) -> str:
     def worded(key: str, value: Any) -> str:
         if key in ("censored", "truncated"):
             sides = zip(("below", "above"), value, strict=True)
-            return f"{key} {' and '.join(f'{side} {end:g}' for side, end in sides if end is not None)}"
+            ends = (f"{side} {_limit_in_words(end)}" for side, end in sides if end is not None)
+            return f"{key} {' and '.join(ends)}"
         return "spaced by the trading time between them" if value == "trading" else _WORDS[key].format(value)
 
     return ", and ".join(worded(key, value) for key, value in measured.items())
+
+
+def censoring_values(ends: Iterable[float | str | None], columns: Mapping[str, Any]) -> list[float]:
+    """Every value at which some row is censored."""
+    each = (columns.get(end, ()) if isinstance(end, str) else [end] for end in ends if end is not None)
+    return [x for values in each for x in values]
+
+
+def _limit_in_words(end: float | str) -> str:
+    return f"each row's '{end}'" if isinstance(end, str) else f"{end:g}"
+
+
+def _number_or_name(end: Any) -> Any:
+    try:
+        return float(end) if isinstance(end, str) else end
+    except ValueError:
+        return readable(end)
 
 
 def _or_false(given: Any, validated: Callable[[Any], Any]) -> Any:
@@ -155,6 +173,12 @@ class FileOptions(Options):
         return {key: getattr(self, key) for key in MEASURED if getattr(self, key)}
 
     @property
+    def limit_columns(self) -> list[str]:
+        """Those that give each row a limit of its own."""
+        ends = *(self.censored or ()), *(self.truncated or ())
+        return [*dict.fromkeys(end for end in ends if isinstance(end, str))]
+
+    @property
     def as_declared(self) -> dict[str, Any]:
         """Those settings, with the ones that were turned off."""
         return self.measured | {key: False for key in FOUND if getattr(self, key) is False}
@@ -188,6 +212,7 @@ class FileOptions(Options):
             return given
         if not (isinstance(given, list | tuple) and len(given) == 2):
             raise ValueError("give a lower and an upper limit, such as [-6, 6], or [0, null] for just one")
+        given = [*map(_number_or_name, given)]
         if all(isinstance(end, int | float) for end in given) and given[0] >= given[1]:
             raise ValueError("the lower limit comes first, and must be below the upper")
         ends = [None if end in (-math.inf, math.inf) else end for end in given]

@@ -17,7 +17,7 @@ from abcstable.data.layout.sections import chosen_section
 from abcstable.data.layout.table import Table
 from abcstable.data.measured.grid import tick_widths
 from abcstable.data.observations import Expected, Observations
-from abcstable.data.options import FileOptions
+from abcstable.data.options import FileOptions, censoring_values
 from abcstable.data.order.arrangement import arrange, clock_of, places_among_lines, spacing_checks
 from abcstable.data.portfolio import portfolio
 from abcstable.data.readers.formats import read_grids
@@ -74,7 +74,7 @@ def from_array(values: np.ndarray, options: FileOptions, expected: Expected = _P
     transform, is_present = options.transform, ~np.isnan(numbers)
     present = np.flatnonzero(is_present)
     if options.missing is None:
-        limits = options.censored or ()
+        limits = censoring_values(options.censored or (), {})
         refuse_codes(
             numbers, np.arange(values.size), "The array", continuous=expected.continuous, limits=limits
         )
@@ -123,7 +123,7 @@ def from_table(
     transform = options.transform
     keeps_gaps = expected.keeps_gaps(transform)
     chosen = selection(whole, options, expected, keeps_gaps)
-    table, columns, inputs, keys, values, groups, skipped, more_notes, counts = chosen
+    table, columns, inputs, keys, values, groups, skipped, more_notes, counts, _ = chosen
     checks = [] if options.header is not None or options.where else _header_checks(whole, columns[0], options)
     if counts is not None:
         return _counted(chosen, counts, options, source, expected, known)
@@ -231,7 +231,17 @@ def from_table(
     name, noun = (columns[0].name, "column") if len(columns) == 1 else ("", "columns")
     what = f"{flat.size:,} {WHAT.get(transform, transform)} from {noun} {labels}"
     description = f"{what} of {source}; {'; '.join(notes)}"
-    return Observations(flat, description, warning, tuple(checks), origin, order.doubt, design, column=name)
+    return Observations(
+        flat,
+        description,
+        warning,
+        tuple(checks),
+        origin,
+        order.doubt,
+        design,
+        limits=chosen.limits_at(kept),
+        column=name,
+    )
 
 
 def _steps(times: np.ndarray | None, clock: Floats | None) -> Floats | None:
@@ -294,6 +304,7 @@ def _counted(
         source=Source(rows),
         order_doubt="they come from a table of frequencies",
         design=_design(chosen, kept, fitted, options, known) if expected.table or inputs else None,
+        limits=chosen.limits_at(kept),
     )
 
 

@@ -10,7 +10,7 @@ from abcstable.data.layout.columns import Column, matches
 from abcstable.data.layout.conditions import conditions_in, grouping, key_columns, meeting
 from abcstable.data.layout.table import Table
 from abcstable.data.observations import Expected
-from abcstable.data.options import FileOptions
+from abcstable.data.options import FileOptions, censoring_values
 from abcstable.data.order.timeline import beside
 from abcstable.data.values.numbers import refuse_codes, without_codes
 from abcstable.errors import InputError
@@ -28,6 +28,10 @@ class Selection(NamedTuple):
     skipped: int
     notes: list[str]
     counts: Floats | None  # how often each row occurs
+    limits: dict[str, Floats]  # by the names that data.censored and data.truncated give
+
+    def limits_at(self, rows: Ints) -> dict[str, Floats]:
+        return {name: x[rows] for name, x in self.limits.items()}
 
 
 def selection(whole: Table, options: FileOptions, expected: Expected, keeps_gaps: bool) -> Selection:
@@ -47,6 +51,8 @@ def selection(whole: Table, options: FileOptions, expected: Expected, keeps_gaps
     for column in inputs:
         mark_labels(whole, column)
     counts = key_columns(whole, [*filter(None, [options.counts])])
+    limits = dict(zip(options.limit_columns, key_columns(whole, options.limit_columns), strict=True))
+    keys += limits.values()
     numeric = [column for column in whole.of_kind("number") if column not in keys + counts]
     if expected.whole_rows and options.column is None and numeric:
         columns = numeric
@@ -60,9 +66,13 @@ def selection(whole: Table, options: FileOptions, expected: Expected, keeps_gaps
     table = meeting(whole, conditions, nearby, options)
     parsed = [table.values(column, options.decimal) for column in columns]
     values = np.column_stack([without_codes(numbers, options.missing or ()) for numbers, _ in parsed])
+    ends = {
+        name: without_codes(table.values(column, options.decimal)[0], options.missing or ())
+        for name, column in limits.items()
+    }
     for column, numbers in zip(columns, values.T, strict=True) if options.missing is None else ():
-        subject, limits = f"column '{column.label}'", options.censored or ()
-        refuse_codes(numbers, table.numbers, subject, continuous=expected.continuous, limits=limits)
+        subject, caps = f"column '{column.label}'", censoring_values(options.censored or (), ends)
+        refuse_codes(numbers, table.numbers, subject, continuous=expected.continuous, limits=caps)
     groups = grouping(table, group_keys)
 
     kept = ~np.isnan(values).any(axis=1)
@@ -79,4 +89,7 @@ def selection(whole: Table, options: FileOptions, expected: Expected, keeps_gaps
         kept, notes = kept & ~has_gap, [*notes, f"{has_gap.sum():,} rows with a gap in an input dropped"]
     table = table.only(kept)
     times = table.values(counts[0], options.decimal)[0] if counts else None
-    return Selection(table, columns, inputs, keys + counts, values[kept], groups[kept], skipped, notes, times)
+    ends = {name: x[kept] for name, x in ends.items()}
+    return Selection(
+        table, columns, inputs, keys + counts, values[kept], groups[kept], skipped, notes, times, ends
+    )

@@ -32,13 +32,14 @@ def series_checks(
     next_command: str = "",
     groups: Ints | None = None,
     is_sorted: bool = False,
+    has_lags: bool = False,
 ) -> list[Check]:
     """`groups` has the sizes of any that were pooled."""
     checks = [_ties(data)] if continuous else []
     if independent and is_sorted:
         checks += [Check(name, "pass", SORTED) for name in ("serial-dependence", "volatility-clustering")]
     elif independent:
-        checks += [_serial_dependence(data), _volatility_clustering(data, next_command, groups)]
+        checks += [_serial_dependence(data, has_lags), _volatility_clustering(data, next_command, groups)]
     return checks
 
 
@@ -71,15 +72,20 @@ def _ties(data: Floats) -> Check:
     )
 
 
-def _serial_dependence(data: Floats) -> Check:
+def _serial_dependence(data: Floats, has_lags: bool) -> Check:
     first, inflation, p = ljung_box(data)
+    remedy = (
+        "These lags do not cure it. Try more; or the series may be seen through noise, or have long memory. "
+        "The examples configs/noisy-autoregression.yaml and configs/long-memory.yaml fit those."
+        if has_lags
+        else "If they are prices, set data.transform to log-returns; otherwise fit an autoregression "
+        "with --lags, or thin the series."
+    )
     return judge(
         "serial-dependence",
         f"The rank autocorrelation is {first:z.2f} at lag 1, p = {p:.2g} over {_LAGS} lags "
         f"(warns below {_P_WARN}; fails if it also cuts the information fivefold).",
-        "The values are not independent, so the intervals are too narrow. If they "
-        "are prices, set data.transform "
-        "to log-returns; otherwise fit an autoregression with --lags, or thin the series.",
+        f"The values are not independent, so the intervals are too narrow. {remedy}",
         fail=p < _P_WARN and inflation > 5,
         warn=p < _P_WARN,
     )

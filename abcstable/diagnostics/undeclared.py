@@ -83,15 +83,17 @@ def season_check(timing: Timing, times: np.ndarray | None, command: str) -> Chec
 # The shape and the end of each tail, ranked among data drawn from the fit.
 
 
-def tail_checks(levels: Floats, quantiles: Floats, n: int, to_choose: str, to_truncate: str) -> list[Check]:
-    """`quantiles` (1 + replicates, levels) has the data's first. The last two are commands to print."""
+def tail_checks(
+    levels: Floats, quantiles: Floats, n: int, to_choose: str, to_truncate: str, to_temper: str = ""
+) -> list[Check]:
+    """`quantiles` (1 + replicates, levels) has the data's first. The last three are commands to print."""
     if n < _FEWEST_VALUES:
         return []
     distances = quantiles - quantiles[:, [np.searchsorted(levels, 0.5)]]
     sides = {"lower": (levels[::-1], -distances[:, ::-1]), "upper": (1 - levels, distances)}
     shapes = {name: _mean_log_excess(shares, x) for name, (shares, x) in sides.items()}
     ends = {"lower": -quantiles[:, 0], "upper": quantiles[:, -1], "either": np.abs(distances).max(axis=1)}
-    return [_shape(shapes, to_choose), _end(ends, quantiles, to_choose, to_truncate)]
+    return [_shape(shapes, to_choose), _end(ends, quantiles, to_choose, to_truncate, to_temper)]
 
 
 def _mean_log_excess(shares: Floats, distances: Floats) -> Floats:
@@ -124,9 +126,12 @@ def _shape(shapes: dict[str, Floats], to_choose: str) -> Check:
     )
 
 
-def _end(ends: dict[str, Floats], quantiles: Floats, to_choose: str, to_truncate: str) -> Check:
+def _end(
+    ends: dict[str, Floats], quantiles: Floats, to_choose: str, to_truncate: str, to_temper: str
+) -> Check:
     side = min(ends, key=lambda side: _chance_below(ends[side]) / _SHORT[side])
     p = _chance_below(ends[side])
+    tempering = to_temper and f"Real tails often fall off, so first let them: {to_temper}. "
     least, most = quantiles[0, [0, -1]]
     usual = np.median(quantiles[1:, [0, -1]], axis=0)
     return judge(
@@ -134,7 +139,8 @@ def _end(ends: dict[str, Floats], quantiles: Floats, to_choose: str, to_truncate
         f"The data run from {least:.4g} to {most:.4g}; data drawn from the fit usually run from "
         f"{usual[0]:.4g} to {usual[1]:.4g} (p = {p:.2g} for so short a tail; warns below {_SHORT[side]}).",
         f"The fit expects values farther out {'' if side == 'either' else f'in the {side} tail '}than are "
-        "ever seen, so its risk figures are too large. If values beyond a limit cannot be seen, give the "
-        f"true limits, or null for none: {to_truncate}. Otherwise compare other laws: {to_choose}",
+        f"ever seen, so its risk figures are too large. {tempering}If values beyond a limit cannot be "
+        f"seen, give the true limits, or null for none: {to_truncate}. "
+        f"Otherwise compare other laws: {to_choose}",
         warn=p < _SHORT[side],
     )

@@ -88,6 +88,18 @@ class Model(Plugin):
         """It must be picklable, and keep all its constants, or the evidence will be wrong."""
         raise NotImplementedError
 
+    def log_densities(self, x: Floats, theta: Floats) -> Floats:
+        """(rows, points), of one of its independent values. With `log_tails`, its fit is tested."""
+        raise NotImplementedError
+
+    def log_tails(self, x: Floats, theta: Floats) -> Floats:
+        """(2, rows, points): the log chances of a value below each point, and above it."""
+        raise NotImplementedError
+
+    def wider_laws(self) -> list[str]:
+        """The models that hold this one as a limit, and that its fit is set against."""
+        return []
+
     def particle_likelihood(self, observed: Floats, particles: int) -> NoisyLogLikelihood:
         raise NotImplementedError
 
@@ -188,6 +200,10 @@ class Model(Plugin):
     def floors(self, algorithm: Any) -> dict[str, float]:
         """The least value of each parameter that an algorithm supports."""
         return {}
+
+    def tail_index(self, theta: Floats) -> Floats:
+        """(rows,): the order from which its moments are infinite, for a model that has `predictives`."""
+        return theta[:, 0]
 
     def idle(self, means: Floats) -> dict[str, str]:
         """The parameters that have no effect near these values, each with the reason and the remedy."""

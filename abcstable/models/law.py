@@ -36,6 +36,14 @@ class Law(Model):
     def standard(self, theta: Floats) -> Floats:
         return np.hstack([theta[:, :-2], np.tile([1.0, 0.0], (len(theta), 1))])
 
+    def log_densities(self, x: Floats, theta: Floats) -> Floats:
+        scale, location = self.scale_and_location(theta)
+        return self.standard_logpdf((x - location) / scale, theta) - np.log(scale)
+
+    def log_tails(self, x: Floats, theta: Floats) -> Floats:
+        scale, location = self.scale_and_location(theta)
+        return np.array([self.log_tail(theta, side)(side * (x - location) / scale) for side in (-1, 1)])
+
     def likelihood(self, observed: Floats) -> LogLikelihood:
         return partial(self._log_likelihood, observed)
 

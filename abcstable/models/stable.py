@@ -118,6 +118,9 @@ class Stable(StableNoise, Noise):
     def standard_logpdf(self, z: Floats, theta: Floats) -> Floats:
         return standard_logpdfs(z, theta[:, ALPHA], theta[:, BETA])
 
+    def wider_laws(self) -> list[str]:
+        return ["tempered", "stable-plus-normal"]
+
     def summed(
         self, theta: Floats, scales: Iterable[Floats], steps: int, rng: np.random.Generator
     ) -> Mixture:

@@ -126,12 +126,12 @@ class Measurement(NamedTuple):
     season: Season = Season()
     rounded: float = 0.0  # the width of the interval that a value stands for
     grid: float = np.nan  # a point of the grid that the rounded values lie on, if they do
-    censored: Floats = np.array([-np.inf, np.inf])
+    censored: Floats = np.array([-np.inf, np.inf])  # (2,), or (2, n) if each row has its own limits
     truncated: Floats = np.array([-np.inf, np.inf])
 
     @property
     def has_limits(self) -> bool:
-        return bool(np.isfinite([self.censored, self.truncated]).any())
+        return bool(np.isfinite(self.censored).any() or np.isfinite(self.truncated).any())
 
     @property
     def keys(self) -> list[str]:
@@ -145,6 +145,14 @@ class Measurement(NamedTuple):
             "truncated": np.isfinite(self.truncated).any(),
         }
         return [key for key, is_used in used.items() if is_used]
+
+    def for_new_rows(self) -> "Measurement":
+        """A limit that differs from row to row is not known for another, which then has none."""
+        censored, truncated = (
+            np.where((x := ends.reshape(2, -1)).min(axis=1) == x.max(axis=1), x[:, 0], [-np.inf, np.inf])
+            for ends in (self.censored, self.truncated)
+        )
+        return self._replace(censored=censored, truncated=truncated)
 
     def snapped(self, values: Floats) -> Floats:
         """Rounded to the grid, if there is one, and then censored."""

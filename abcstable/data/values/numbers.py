@@ -168,7 +168,7 @@ def without_codes(values: Floats, codes: Sequence[float]) -> Floats:
 
 
 def refuse_codes(
-    values: Floats, rows: Ints, subject: str, *, continuous: bool, limits: Sequence[float | None] = ()
+    values: Floats, rows: Ints, subject: str, *, continuous: bool, limits: Sequence[float] = ()
 ) -> None:
     """Among continuous values, any repeated extreme that the rest do not lead up to is a code too."""
     finite = values[np.isfinite(values)]

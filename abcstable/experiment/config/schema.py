@@ -48,6 +48,10 @@ class Data(FileOptions):
             raise ValueError("give a file, or both truth and n")
         if self.file is not None and self.n is not None:
             raise key_error("n", "n is the size of simulated data; remove it, or remove file.")
+        if self.file is None and self.limit_columns:
+            raise ValueError(
+                f"the limit '{self.limit_columns[0]}' is a column, but no file is read. Give a number"
+            )
         for key, field in FileOptions.model_fields.items():
             if (
                 self.file is None

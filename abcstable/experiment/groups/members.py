@@ -100,10 +100,11 @@ def _by_label(table: Table, data: FileOptions, expected: Expected) -> tuple[Iter
 
 
 def _by_column(table: Table, data: FileOptions, expected: Expected) -> tuple[Iterator[_Part], Inputs]:
-    inputs, counts = (
-        key_columns(table, [*names]) for names in (data.inputs or (), filter(None, [data.counts]))
+    inputs, others = (
+        key_columns(table, [*names])
+        for names in (data.inputs or (), filter(None, [data.counts, *data.limit_columns]))
     )
-    columns = [column for column in table.of_kind("number") if column not in inputs + counts]
+    columns = [column for column in table.of_kind("number") if column not in inputs + others]
     _refuse_too_many(len(columns), "Save those that you need in a file of their own.")
     labels, options = Counter(column.label for column in columns), data.replace(each_column=None)
     parts = (
@@ -213,6 +214,7 @@ def save(folder: Path, members: Members, data: Data) -> Data:
     for label, series in members.series.items():
         design = series.design or Design.plain(series.values.size)
         columns = dict(zip(design.columns, design.table(series.values).T, strict=True)) | design.given_inputs
+        columns |= series.limits
         by = label_column(data, series)
         cells = zip(*(x.tolist() for x in columns.values()), strict=True)
         rows += ({by: label} | dict(zip(columns, row, strict=True)) for row in cells)

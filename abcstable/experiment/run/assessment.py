@@ -15,6 +15,7 @@ from abcstable.data.measured.timing import timing_of
 from abcstable.data.values.date_columns import is_monotone
 from abcstable.diagnostics.chains import diagnose_chains
 from abcstable.diagnostics.extremes import clipping_checks
+from abcstable.diagnostics.goodness import goodness_check, wider_law_check
 from abcstable.diagnostics.priors import Touch, prior_checks
 from abcstable.diagnostics.series import has_spells, leverage_check, residual_checks, series_checks
 from abcstable.diagnostics.undeclared import inputs_check, season_check, spacing_check, tail_checks
@@ -85,7 +86,7 @@ def assess(run: Run, *, thorough: bool) -> Diagnosis:
         checks += run.predictive.checks(run.values, run.source.rows, model.design, len(run.free))
         # Clipped tails always end too soon. The checks of the tails would give that a second, wrong remedy.
         if not any(check.name == "clipping" and check.status == "fail" for check in checks):
-            checks += _tail_checks(run)
+            checks += law_checks(run) + _tail_checks(run)
         if model.measurement and model.design and model.design.inputs:
             regressors = {name: x[_fitted(run)] for name, x in model.design.regressors.items()}
             checks += [inputs_check(run.residuals[_fitted(run)], regressors)] if regressors else []
@@ -112,6 +113,17 @@ def _timing_checks(run: Run) -> list[Check]:
     return gravest(filter(None, found))
 
 
+def law_checks(run: Run) -> list[Check]:
+    if not (run.maximum and run.goodness):
+        return []
+    model, checks = run.config.model, [goodness_check(run.goodness, f"abcstable choose {_own_copy(run)}")]
+    if model.wider_laws() and run.config.data.file and run.parameters[0] in run.free:
+        checks.append(
+            wider_law_check(model, run.observed, run.maximum.theta, f"abcstable fit {_own_copy(run)}")
+        )
+    return checks
+
+
 def _tail_checks(run: Run) -> list[Check]:
     if not (run.predictive and run.predictive.has_quantiles and "truncated" in run.config.model.honours):
         return []
@@ -123,7 +135,9 @@ def _tail_checks(run: Run) -> list[Check]:
     same = f"{_own_copy(run)}{_flags(run)}"
     truncate = f"abcstable fit {same}{_model_flag(run.config.model.name)} 'data.truncated=[{ends}]'"
     levels, quantiles = (run.predictive.arrays[key] for key in ("levels", "quantiles"))
-    checks = tail_checks(levels, quantiles, run.observed.size, f"abcstable choose {same}", truncate)
+    can_temper = "tempered" in run.config.model.wider_laws()
+    temper = f"abcstable fit {same} --model tempered" if can_temper else ""
+    checks = tail_checks(levels, quantiles, run.observed.size, f"abcstable choose {same}", truncate, temper)
     # Under lags these are the tails of the shocks, which show no limit of the values, and can be given none.
     return [check for check in checks if not (run.config.data.lags and check.name == "tail-end")]
 
@@ -141,6 +155,7 @@ def _series_checks(run: Run) -> list[Check]:
             continuous=model.continuous,
             independent=model.independent,
             next_command=command,
+            has_lags=bool(run.config.data.lags),
             groups=groups,
             is_sorted=_is_sorted(run, values),
         )

@@ -15,6 +15,7 @@ from abcstable.checks import Check
 from abcstable.data.options import measured_in_words
 from abcstable.data.source import Source
 from abcstable.diagnostics.convergence import mixing
+from abcstable.diagnostics.goodness import Goodness, anderson_darling
 from abcstable.diagnostics.joint import Joint
 from abcstable.diagnostics.predictive import Predictive
 from abcstable.diagnostics.weighted import Mode, modes
@@ -24,6 +25,7 @@ from abcstable.experiment.config.schema import Config
 from abcstable.experiment.result import Result, TextTable, figure, to_precision
 from abcstable.experiment.run.plan import Plan, Stream
 from abcstable.inference.weights import Weights
+from abcstable.maximum_likelihood import Maximum, Points, maximised
 from abcstable.models.base import DEFAULT_MODEL, Hidden
 from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameter import WORKING
@@ -40,6 +42,10 @@ IN_WORDS = {"S0": "the continuous", "S1": "SciPy's"}  # the parameterizations
 _LEVELS = {"median": 0.5, "low": 0.025, "high": 0.975}
 _ESTIMATES = {"mean": "mean", "sd": "sd", "median": "median", "low": "2.5%", "high": "97.5%"}
 _HIDDEN_DRAWS, _HIDDEN_VALUES = (10, 100), 100_000  # a long series leaves little doubt about θ
+_RUNS, _STARTS = (
+    300,
+    5,
+)  # to which long data are condensed for a maximum, and the draws that it is sought from
 _OF_SOME_ALGORITHMS = (
     "learner",
     "features",
@@ -119,6 +125,33 @@ class Run(Result):
         count = int(np.clip(_HIDDEN_VALUES / self.observed.size, *_HIDDEN_DRAWS))
         theta = self.draws(count, Stream.CHECKS.rng(self.config.seed, 1))
         return self.config.model.hidden(self.observed, theta)
+
+    @cached_property
+    def maximum(self) -> Maximum | None:
+        """Of the likelihood, for one sample of a plain law. It stays within the priors' ranges."""
+        model, marginals = self.config.model, self.config.prior.marginals
+        if self.group or not model.provides("log_tails"):
+            return None
+        bounds = np.array([[each.low, each.high] for each in marginals]).T
+        frame: str = self.config.parameterization
+        if model.affine and not marginals[model.affine[1]].fixed:  # S1 is hard to search near α = 1.
+            bounds[:, model.affine[1]], frame = (-np.inf, np.inf), WORKING
+        points, draws = Points.of(self.observed, _RUNS), self.draws(_STARTS, np.random.default_rng(0))
+        found = maximised(
+            lambda rows: model.log_densities(points.x, model.convert(rows, frame, WORKING)),
+            points.weights,
+            model.convert(np.vstack([self.weights.mean(self.theta), draws]), WORKING, frame),
+            bounds,
+            units=self.weights.sd(self.theta) + 1e-12,
+        )
+        return found._replace(theta=model.convert(found.theta[None], frame, WORKING)[0])
+
+    @cached_property
+    def goodness(self) -> Goodness | None:
+        if not (best := self.maximum):
+            return None
+        steps = np.diag(self.weights.sd(self.theta) / 1000)[best.is_inside]
+        return anderson_darling(self.config.model, self.observed, best.theta, steps)
 
     def draws(self, count: int, rng: np.random.Generator) -> Floats:
         """Equally weighted rows of `theta`, stratified by the first parameter.
@@ -259,6 +292,8 @@ class Run(Result):
         own = {key: self.record[key] for key in _OF_SOME_ALGORITHMS if key in self.record}
         if self.modes:
             own["modes"] = {name: [mode._asdict() for mode in each] for name, each in self.modes.items()}
+        if self.goodness:
+            own["goodness_of_fit"] = {"statistic": self.goodness.statistic, "p": self.goodness.p}
         own |= {"given": self.given} if self.given else {}
         own |= {"group": self.group} if self.group else {}
         return {"run_dir": self.path} | counts | setting | own | results

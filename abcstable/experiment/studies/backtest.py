@@ -136,6 +136,11 @@ def backtest(
         raise InputError(
             f"A backtest does not follow data.{key}. Fit the series without it, and backtest that."
         )
+    if run.config.data.limit_columns:
+        raise InputError(
+            "A backtest forecasts each value under one law, and here each row has its own limit. "
+            "Backtest a series without them."
+        )
     if not (model.law if isinstance(model, Measured) else model).provides("predictives"):
         raise InputError(
             f"The model {model.name} gives no law for a value from the earlier ones, so it cannot be "

@@ -233,7 +233,10 @@ def _from_predictives(
 
 
 def _mean_check(run: Run) -> Check:
-    share, power = float(run.weights.values @ (run.theta[:, 0] < LEAST_POWER)), run.parameters[0]
+    share, power = (
+        float(run.weights.values @ (run.config.model.tail_index(run.theta) < LEAST_POWER)),
+        run.parameters[0],
+    )
     return judge(
         "shortfall",
         f"{share:.1%} of the posterior has {power} below {LEAST_POWER} (warns above "

@@ -123,7 +123,7 @@ class Measured(Model):
         would tell (Kass and Wasserman 1995).
         """
         priors, (rows, values) = (
-            self._law.priors_above(data, self.measurement.truncated[0]),
+            self._law.priors_above(data, self.measurement.truncated[0].min()),
             self._fitted_rows(data),
         )
         if not rows.regressors.size:
@@ -184,7 +184,7 @@ class Measured(Model):
         profile = np.tile(self.measurement.season.ahead(horizon, row[None])[0], count)
         rows = Rows(self._law, np.empty((profile.size, 0)), np.empty(0), profile)
         return (
-            rows.drawn(row[None], profile.size, self.measurement, rng.bit_generator)
+            rows.drawn(row[None], profile.size, self.measurement.for_new_rows(), rng.bit_generator)
             .reshape(count, -1)
             .sum(axis=1)
         )
@@ -201,7 +201,7 @@ class Measured(Model):
     ) -> Floats:
         design, measurement = (
             replace(self._design, present=np.ones((count, 1), bool), inputs=inputs),
-            self.measurement,
+            self.measurement.for_new_rows(),
         )
         profile = measurement.season.ahead(count if in_turn else 1, theta)
         rows = Rows(

@@ -57,9 +57,13 @@ class Rows(NamedTuple):
             if cells[0].size * (tries := 2 * tries) > _MOST_REDRAWS:
                 values[cells] = np.nan
                 break
-            here = (np.broadcast_to(each, values.shape)[cells][:, None] for each in (location, scale))
-            again = next(here) + next(here) * self._noise(standard[cells[0]], tries, bits)
-            values[cells] = again[np.arange(len(again)), np.argmax((again >= low) & (again <= high), axis=1)]
+            centre, spread, least, most = (
+                np.broadcast_to(each, values.shape)[cells][:, None] for each in (location, scale, low, high)
+            )
+            again = centre + spread * self._noise(standard[cells[0]], tries, bits)
+            values[cells] = again[
+                np.arange(len(again)), np.argmax((again >= least) & (again <= most), axis=1)
+            ]
         if measurement.rounded and np.isnan(measurement.grid):  # Off a grid, an interval is a uniform error.
             values += measurement.rounded * np.random.Generator(bits).uniform(-0.5, 0.5, values.shape)
         return measurement.snapped(values) if measurement.rounded or measurement.has_limits else values
@@ -72,12 +76,16 @@ class RowLikelihood:
     def __init__(self, rows: Rows, values: Floats, measurement: Measurement) -> None:
         # Rows that are alike are evaluated once. Thousands of ticks make a few dozen.
         known = [x for x in (rows.durations, rows.profile) if x.size]
+        known += [ends.T for ends in (measurement.censored, measurement.truncated) if ends.ndim > 1]
         table = np.column_stack([values, rows.regressors, *known])
         _, first, counts = np.unique(table, axis=0, return_index=True, return_counts=True)
         self._rows = rows.only(first)
-        self._values, self._counts, self._limits = values[first], counts.astype(float), measurement.truncated
+        self._values, self._counts, half = values[first], counts.astype(float), measurement.rounded / 2
+        (least, most), self._limits = (
+            ends[:, first] if ends.ndim > 1 else ends
+            for ends in (measurement.censored, measurement.truncated)
+        )
 
-        (least, most), half = measurement.censored, measurement.rounded / 2
         is_low, is_high = self._values <= least, self._values >= most
         low = np.where(is_low, -np.inf, self._values - half).clip(*self._limits)
         high = np.where(is_high, np.inf, self._values + half).clip(*self._limits)
@@ -142,7 +150,15 @@ class ResidualFeatures(Features):
         limits: Floats,
     ) -> None:
         """`lagged` gives each data set's own regressors (datasets, n, lags), beside the known ones (n, k)."""
-        self._residuals, self._lagged, self._limits = residuals, lagged, limits[np.isfinite(limits)]
+        self._residuals, self._lagged, self._limits = (
+            residuals,
+            lagged,
+            {
+                side: end
+                for side, end in zip(("lower", "upper"), limits, strict=True)
+                if np.isfinite(end).any()
+            },
+        )
         self._centre, self._unit = median_and_half_iqr(residuals(observed[None])[0])
         self._known = (
             (regressors - regressors.mean(axis=0)) / (regressors.std(axis=0) + 1e-300) / len(regressors)
@@ -156,7 +172,8 @@ class ResidualFeatures(Features):
         z = np.nan_to_num((self._residuals(datasets) - self._centre) / self._unit).clip(-1e30, 1e30)
         features: Named = {"the share of the residuals below a point": self._shares(z)}
         features |= {
-            f"the share at the limit {end:g}": np.mean(datasets == end, axis=1) for end in self._limits
+            f"the share at the {side} limit": np.mean(datasets == end, axis=1)
+            for side, end in self._limits.items()
         }
         if self._known.size:
             pulls = [z / (width + z * z) for width in _WIDTHS] + [1 / (_WIDTHS[0] + z * z)]

@@ -60,6 +60,26 @@ def body(run: Run) -> Plot:
     return Plot("fit", "The fit", caption + of_residuals(run), figure)
 
 
+def quantiles(run: Run) -> Plot:
+    assert run.predictive
+    median, unit = median_and_half_iqr(run.residuals)
+    observed, fitted, low, high = np.arcsinh((run.predictive.band() - median) / unit)
+    figure, (axes,) = panels([""], 4.2, margins=Margins(left=0.9, bottom=0.7))
+    axes.fill_between(fitted, low, high, color=BLUE, alpha=0.15, linewidth=0)
+    axes.plot(fitted, fitted, color=BLUE, linewidth=0.8)
+    axes.plot(fitted, observed, ".", color="black", markersize=4)
+    for axis, shown in ((axes.xaxis, fitted), (axes.yaxis, observed)):
+        ticks = [float(f"{x:.2g}") for x in unit * np.sinh(np.linspace(shown[0], shown[-1], 7))]
+        axis.set_ticks(np.arcsinh(np.divide(ticks, unit)), [f"{x:g}" for x in ticks])
+    name = label(run.axis_name, 30)
+    axes.set(xlabel="fitted quantile, less the median", ylabel=f"{name}, less the median")
+    caption = (
+        "Each observed quantile against the fit's. Both axes are linear near the median and logarithmic in "
+        "the tails. At each level, 95% of data sets drawn from the fit lie in the band."
+    )
+    return Plot("quantiles", "The quantiles", caption + of_residuals(run), figure)
+
+
 def tails(run: Run) -> Plot:
     data = run.residuals
     median = np.median(data)

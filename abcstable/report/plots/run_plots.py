@@ -47,6 +47,7 @@ def plots(run: Run, reference: Mapping[str, Floats] | None) -> Iterator[Plot]:
         yield posterior_plots.pairs(run)
     if run.predictive and run.predictive.has_quantiles:
         yield fit_plots.body(run)
+        yield fit_plots.quantiles(run)
         yield fit_plots.tails(run)
     if isinstance(run.config.model, TableModel):  # Its data are no series, and it has no rounds.
         return
