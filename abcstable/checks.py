@@ -1,6 +1,6 @@
 """The verdict of one diagnostic."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
@@ -39,3 +39,12 @@ def gravest(checks: Iterable[Check]) -> list[Check]:
         if check.name not in found or SEVERITY[check.status] > SEVERITY[found[check.name].status]:
             found[check.name] = check
     return [*found.values()]
+
+
+def verdict(checks: Sequence[Check]) -> str:
+    failed, warned = (sum(check.status == status for check in checks) for status in ("fail", "warn"))
+    if failed:
+        return f"Do not trust this result: {failed} of {len(checks)} checks failed."
+    if warned:
+        return f"Use with care: {warned} of {len(checks)} checks gave a warning."
+    return f"All {len(checks)} checks passed."

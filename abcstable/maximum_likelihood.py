@@ -41,6 +41,7 @@ class Maximum(NamedTuple):
     theta: Floats
     log_likelihood: float
     is_inside: Mask  # for each parameter: it is free, and has not ended on a bound
+    root: Floats  # of the estimate's covariance. No sd is above its parameter's unit.
 
 
 def maximised(
@@ -63,23 +64,26 @@ def maximised(
 
     def evaluated(rows: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return np.fmax(log_densities(rows), _FLOOR)
+            return np.nan_to_num(log_densities(rows), nan=_FLOOR, posinf=_FLOOR).clip(_FLOOR)
 
     low, high = bounds
     free = np.flatnonzero(low < high)
     theta, logs = best_of(starts)
+    information = np.eye(free.size)
     for _ in range(_MOST_STEPS if free.size else 0):
         signs = np.where(theta + _DIFFERENCE * units > high, -1, 1)
         scores = (evaluated(theta + np.diag(_DIFFERENCE * signs * units)[free]) - logs) / _DIFFERENCE
         scores *= signs[free, None]
         slopes = scores @ weights
         moves = np.where(slopes > 0, (theta < high)[free], (theta > low)[free])
-        information = (scores[moves] * weights) @ scores[moves].T
+        information = (scores * weights) @ scores.T + np.eye(free.size)
         step = np.zeros(theta.size)
-        step[free[moves]] = np.linalg.solve(information + np.eye(len(information)), slopes[moves])
+        step[free[moves]] = np.linalg.solve(information[np.ix_(moves, moves)], slopes[moves])
         better, better_logs = best_of(theta + _STRIDES * step * units)
         if (gain := (better_logs - logs) @ weights) > 0:
             theta, logs = better, better_logs
         if gain < tolerance:
             break
-    return Maximum(theta, float(logs @ weights), (low < theta) & (theta < high))
+    sizes, axes = np.linalg.eigh(information)
+    root = np.diag(units)[:, free] @ axes / np.sqrt(sizes.clip(1))
+    return Maximum(theta, float(logs @ weights), (low < theta) & (theta < high), root)

@@ -79,6 +79,6 @@ def like_scipy() -> Rows:
             )
             ours, theirs = in_turns(partial(abcstable.levy_stable.fit, x), partial(levy.fit, x), rounds=1)
             ratios.append(ours / theirs)
-            found = abcstable.levy_stable.fit(x), levy.fit(x).params.as_tuple()
+            found = abcstable.levy_stable.fit(x), levy.fit(x).params.to_par("1")
             gains.append(-np.subtract(*(abcstable.levy_stable.nnlf(each, x) for each in found)))
         yield f"{n:,}", span(np.array(ratios)), span(np.array(gains))

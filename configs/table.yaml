@@ -1,4 +1,4 @@
-# Three classical algorithms by five statistics, all on one data set. It takes a few minutes.
+# Three classical algorithms by five statistics, all on one data set.
 seed: 1
 data:
   truth: {alpha: 1.7, beta: 0.9, gamma: 10, delta: 10}

@@ -34,7 +34,7 @@ def test_a_healthy_run_passes_everything():
         algorithm_options={"particles": 500},
     )
     names = """completion tolerance ess largest-weight distinct-draws narrowing learning prior-bound fit-body
-    fit-lower-tail fit-upper-tail tail-shape tail-end ties serial-dependence volatility-clustering"""
+    fit-lower-tail fit-upper-tail goodness tail-shape tail-end ties serial-dependence volatility-clustering"""
     assert {found.name: found.status for found in result.checks} == dict.fromkeys(names.split(), "pass")
 
 

@@ -35,6 +35,7 @@ FILES = {
     "samples.csv",
     "summary.csv",
     "summary.md",
+    "summary.tex",
     "history.csv",
     "diagnostics.json",
 }

@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,7 @@ from abcstable.execution.executor import Executor
 from abcstable.experiment import folder
 from abcstable.experiment.job import Job, Saved, execute
 from abcstable.experiment.observer import Observer
+from abcstable.experiment.result import Result
 
 CENTRES = {"north": 0.0, "south": 50.0, "east <b>": -20.0}
 N = 200
@@ -192,6 +194,11 @@ def test_groups_start_from_the_simulations_of_an_earlier_run():
 def test_a_new_kind_of_job_is_checkpointed_and_resumed_with_no_other_edit():
     taken = []
 
+    @dataclass
+    class Count(Result):
+        path: Path
+        count: int
+
     class Counting(Job):
         kinds = ("count",)
 
@@ -211,12 +218,12 @@ def test_a_new_kind_of_job_is_checkpointed_and_resumed_with_no_other_edit():
 
         def result(self):
             folder.update_record(self.path, status="complete")
-            return self.count
+            return Count(self.path, self.count)
 
     path = folder.create(Path("runs"), "count", lambda draft: folder.start_record(draft, "count", "count"))
     with pytest.raises(KeyboardInterrupt):
         execute(Counting(path, Observer()), Executor())
-    assert abcstable.resume(path, report=False) == 4
+    assert abcstable.resume(path, report=False).count == 4
     assert taken == [0, 1, 2, 2, 3]
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from abcstable.errors import InputError
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.studies import sweep
+from abcstable.experiment.config.members import members_of
 
 CLEAN = """\
 seed: 1
@@ -145,8 +145,7 @@ def test_nothing_starts_before_every_member_is_valid():
 def test_shipped_configs_are_valid_and_survive_a_round_trip(path):
     document = Document.read(path)
     for config in (
-        each.validate()
-        for each in (sweep.combinations(document) if "sweep" in document.values else [document])
+        each.validate() for each in (members_of(document) if "sweep" in document.values else [document])
     ):
         assert Document(yaml_text.parse(yaml_text.dump(config.as_settings()))[0]).validate() == config
 

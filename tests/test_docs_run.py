@@ -20,13 +20,14 @@ SHORTER = {
     r"^(make (demo|test|bench)|pip install|\. \.venv).*": ":",
     r"--replicates \d+": "--replicates 3",
     r"algorithm.simulations=\d+": FEW_SIMULATIONS,
-    r"(abcstable run (configs/(toads|epidemic|ma2|two-species|spectral)|mine).yaml)(?!.*budget)": (
+    r"(abcstable run (configs/(toads|epidemic|ma2|two-species|spectral|weekly)|mine).yaml)(?!.*budget)": (
         rf"\1 {FEW_SIMULATIONS}"
     ),
-    r"(abcstable choose \S+)": r"\1 algorithm.draws=150",
+    r"(abcstable choose \S+csv)": r"\1 algorithm.draws=150",
+    r"(abcstable choose \S+yaml.*)": rf"\1 {FEW_SIMULATIONS}",
     r"(algorithm=likelihood)": r"\1 algorithm.draws=150",
     r"(abcstable fit .*--model (volatility|leverage))(?=\s*(#|--|$))": " ".join([r"\1", *PINNED]),
-    r"(abcstable run configs/(table|schools).yaml)": r"\1 budget.simulations=20000",
+    r"(abcstable run configs/(table|schools|study|paper).yaml)": r"\1 budget.simulations=20000",
 }
 
 
@@ -43,7 +44,7 @@ def free_port():
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
 def test_a_page_runs_as_written(page):
-    for folder in ("configs", "docs/examples", "tests/chains", "tests/faults", "tests/tails"):
+    for folder in ("configs", "docs/examples", "tests/chains", "tests/family", "tests/faults", "tests/tails"):
         shutil.copytree(ROOT / folder, folder)
     write_last_oil_prices("configs/data/wti.csv", OIL_ROWS)
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}

@@ -12,8 +12,8 @@ from scipy import integrate, stats
 import abcstable
 from abcstable.diagnostics.goodness import anderson_darling
 from abcstable.models.log_normal import LogNormal
-from abcstable.models.stable_plus_normal import StablePlusNormal
-from abcstable.models.tempered import Tempered
+from abcstable.models.wider.stable_plus_normal import StablePlusNormal
+from abcstable.models.wider.tempered import Tempered
 
 HERE = ROOT / "tests/family"
 CASES = json.loads((HERE / "expected.json").read_text())
@@ -112,8 +112,23 @@ def test_three_clusters_are_no_stable_law():
     assert found["goodness_of_fit"].keys() == {"statistic", "p"}
 
 
-def test_stable_values_pass_both_checks():
-    run = fit(abcstable.rvs(1.4, 0.3, size=1000, rng=5))
+@pytest.mark.slow
+def test_a_plateau_of_little_noise_keeps_its_share():
+    x, model = abcstable.sample(model=NOISY.name, n=1200, seed=1), {"model": NOISY.name}
+    edge = 0.5
+    whole, low, high = (
+        fit(x, **model, **{"priors.noise": {"dist": "log-uniform", "low": least, "high": most}})
+        for least, most in ((edge / 10, edge * 10), (edge / 10, edge), (edge, edge * 10))
+    )
+    odds = np.exp(low.record["log_marginal_likelihood"] - high.record["log_marginal_likelihood"])
+    assert whole.weights.values @ (whole.samples["noise"] < edge) == pytest.approx(
+        odds / (1 + odds), abs=0.05
+    )
+
+
+@pytest.mark.parametrize("n", [1000, 300_000])
+def test_stable_values_pass_both_checks(n):
+    run = fit(abcstable.rvs(1.4, 0.3, size=n, rng=5))
     assert not alarms(run)
     assert {"goodness", "wider-law"} <= {each.name for each in run.checks}
 

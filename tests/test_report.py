@@ -11,7 +11,7 @@ from abcstable.experiment.result import to_precision
 from abcstable.report.plots import fit_plots, posterior_plots
 
 MARKUP = "=<b>[red]$x^$[/] |\x1b[31m"
-COMMON = {"marginals", "pairs", "fit", "tails", "history"}
+COMMON = {"marginals", "pairs", "fit", "quantiles", "tails", "history"}
 FOR_CHAINS = {"traces", "running-means", "autocorrelation", "cusum", "geweke", "psrf", "distance"}
 
 
@@ -55,7 +55,8 @@ def test_heavy_tailed_data_keep_their_body_in_view():
 def test_no_density_is_drawn_outside_the_prior():
     result = run("smc-prc", adjust="linear", data={"truth": TRUTH | {"alpha": 1.99, "beta": 1}, "n": 200})
     alpha, beta = (
-        axes.patches[0].get_data().edges for axes in posterior_plots.marginals(result).figure.axes[:2]
+        axes.patches[0].get_data().edges
+        for axes in posterior_plots.marginals(result, result.free).figure.axes[:2]
     )
     assert alpha.max() <= 2
     assert np.abs(beta).max() <= 1

@@ -17,7 +17,7 @@ import abcstable
 from abcstable.cli import app
 from abcstable.experiment.config import yaml_text
 from abcstable.experiment.config.document import Document
-from abcstable.experiment.studies import sweep
+from abcstable.experiment.config.members import members_of
 from abcstable.report import page
 from abcstable.report.plots.canvas import Plot, panels
 from abcstable.report.views import View
@@ -150,7 +150,7 @@ def test_conditions_groups_and_sweeps_keep_their_text():
     assert document.values["data"] == {"where": {"code": "0050", "Adj.Close": "1.10"}, "group": ["01", "1.0"]}
     assert settings("seed: 1", "data={where: {a: 07}}").values["data"] == {"where": {"a": "07"}}
     swept = settings("data: {file: x}\nsweep: {data.column: [0050, 2]}", "sweep.name=[1.10]")
-    assert [(c.name, c.data.column) for c in (each.validate() for each in sweep.combinations(swept))] == [
+    assert [(c.name, c.data.column) for c in (each.validate() for each in members_of(swept))] == [
         ("1.10", "0050"),
         ("1.10", 2),
     ]

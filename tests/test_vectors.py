@@ -11,7 +11,7 @@ from scipy import stats
 
 import abcstable
 from abcstable.experiment.config.document import Document
-from abcstable.inference.propagation import propagated
+from abcstable.inference.pooled.propagation import propagated
 from abcstable.inference.sampling import NormalMixture, Space
 from abcstable.summaries.regression import LinearFit
 

@@ -1,14 +1,16 @@
 """Starting and resuming inference."""
 
+import contextlib
 import copy
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias, TypedDict, TypeVar, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from abcstable.api.functions import as_a_file
 from abcstable.data.readers.frames import array_table, frame_grid
 from abcstable.data.values.grid import Grid
 from abcstable.errors import InputError
@@ -66,10 +68,11 @@ def run(
 
     `reuse` is the folder of an earlier run of the same model file, whose simulations this one starts from.
     """
-    document = as_declared(document_of(config), None, by=by or None, each_column=each_column or None)
-    if replicates is not None:
-        document = document.with_value("replicates", replicates, "--replicates")
-    result = _start(document, overrides, out, seed, execution, reuse)
+    with _read(config) as given:
+        document = as_declared(given, None, by=by or None, each_column=each_column or None)
+        if replicates is not None:
+            document = document.with_value("replicates", replicates, "--replicates")
+        result = _start(document, overrides, out, seed, execution, reuse)
     assert isinstance(result, Fitted)
     return result
 
@@ -81,7 +84,8 @@ def fit(
     transform: str = "none",
     overrides: Overrides = (),
     *,
-    model: PathLike | Mapping[str, Any] | None = None,
+    model: PathLike | Callable[..., Any] | Mapping[str, Any] | None = None,
+    priors: Mapping[str, Any] | None = None,
     inputs: str | Sequence[str] | Mapping[str, ArrayLike] | None = None,
     lags: int = 0,
     durations: bool | None = None,
@@ -108,6 +112,9 @@ def fit(
     each change its own length of time, and `season` lets the scale follow the time of day. Unless they are
     True or False, the data decide.
 
+    `model` may be a function, as `simulate` is in a model file, with `priors` for its parameters; or a
+    mapping such as {"simulate": f, "summarise": g, "batched": True}.
+
     `by` names a column whose groups each get a fit, and `each_column` makes a group of every column.
     """
     if not isinstance(data, str | os.PathLike) and (table := array_table(data, column, inputs)):
@@ -128,11 +135,13 @@ def fit(
         by=by or None,
         each_column=each_column or None,
     )
-    if model is not None:
-        document = document.with_value(
-            "model", dict(model) if isinstance(model, Mapping) else os.fspath(model), "--model"
-        )
-    result = _start(document, overrides, out, seed, execution, reuse, values=values)
+    if priors is not None:
+        document = document.with_value("priors", copy.deepcopy(dict(priors)), "priors")
+    with as_a_file(model) as named:
+        if named is not None:
+            named = dict(named) if isinstance(named, Mapping) else os.fspath(named)
+            document = document.with_value("model", named, "--model")
+        result = _start(document, overrides, out, seed, execution, reuse, values=values)
     assert isinstance(result, Fitted)
     return result
 
@@ -148,7 +157,8 @@ def calibrate(
     **execution: Unpack[Execution],
 ) -> Calibration:
     """Coverage and ranks over data sets drawn from the config's prior, of the size of its data."""
-    result = _start(document_of(config), overrides, out, seed, execution, replicates=replicates)
+    with _read(config) as document:
+        result = _start(document, overrides, out, seed, execution, replicates=replicates)
     assert isinstance(result, Calibration)
     return result
 
@@ -204,6 +214,15 @@ def document_of(config: PathLike | Mapping[str, Any]) -> Document:
         if isinstance(config, Mapping)
         else Document.read(Path(config))
     )
+
+
+@contextlib.contextmanager
+def _read(config: PathLike | Mapping[str, Any]) -> Iterator[Document]:
+    if not (isinstance(config, Mapping) and "model" in config):
+        yield document_of(config)
+        return
+    with as_a_file(config["model"]) as model:
+        yield document_of({**config, "model": model})
 
 
 def _start(

@@ -17,6 +17,7 @@ _P_WARN = 0.005
 _CLEAR_GAIN = 3.5  # Twice the gain is half a χ² of one degree, so each wider law passes this in 0.4% of runs.
 _EDGES = np.sin(np.linspace(0, np.pi / 2, 81)) ** 2  # of cells of probability, finest in the tails
 _RUN_LENGTHS = (4, 8, 16, 32, 64)
+_TIED = 1e-7  # Values nearer than so many half-IQRs differ by the rounding of a transform alone.
 _LEAST_LOG = -50.0  # of a tail's chance: one impossible value is for the check `outliers` to name
 
 
@@ -44,13 +45,11 @@ def anderson_darling(model: Model, values: Floats, theta: Floats, steps: Floats)
     weighted sum of χ² variables, whose weights are the eigenvalues of what is left.
     """
     (median, unit), n = median_and_half_iqr(values), values.size
-    # Spread over their last digit, values that were rounded finely have no ties.
-    values = np.sort(
-        values + np.diff(np.unique(values)).min() * np.random.default_rng(0).uniform(-0.5, 0.5, n)
-    )
+    values = np.sort(values)
     grid = median + unit * np.sinh(np.linspace(-4, 4, 300) ** 3 / 4 + np.linspace(-4, 4, 300))
     points = np.append(values, grid)  # The grid gives the fit's quantiles where the data are few.
-    below, above = np.fmax(model.log_tails(points, theta[None])[:, 0], _LEAST_LOG)
+    tails = np.fmax(model.log_tails(points, theta[None])[:, 0], _LEAST_LOG)
+    below, above = tails - np.logaddexp(*tails)  # The statistic multiplies any gap between them by n.
     statistic = -n - (2 * np.arange(n) + 1) @ (below[:n] + above[:n][::-1]) / n
 
     middles, roots = (_EDGES[1:] + _EDGES[:-1]) / 2, np.sqrt(np.diff(_EDGES))
@@ -65,7 +64,8 @@ def anderson_darling(model: Model, values: Floats, theta: Floats, steps: Floats)
     weights = np.sqrt(np.diff(middles) / (inner * (1 - inner)))
     process = weights[:, None] * np.cumsum(roots[:, None] * left, axis=0)[:-1]
     p = _chance_above(statistic, np.linalg.svd(process, compute_uv=False) ** 2)
-    return Goodness(float(statistic), p, _tightest(values, np.exp(below[:n])))
+    is_new = np.diff(values, prepend=-np.inf) > _TIED * unit  # Repeats are for the check `ties` to judge.
+    return Goodness(float(statistic), p, _tightest(values[is_new], np.exp(below[:n][is_new])))
 
 
 def _tightest(values: Floats, below: Floats) -> Cluster:

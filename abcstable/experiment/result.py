@@ -5,9 +5,11 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from typing import Any, ClassVar
 
+from abcstable.checks import verdict
 from abcstable.storage import to_csv, to_json, write_text
 from abcstable.text import one_line
 
@@ -66,6 +68,24 @@ class Result:
     table_name: ClassVar[str] = "summary"  # of the files that hold its tables
 
     path: Path
+
+    def __init_subclass__(cls) -> None:
+        cls.__repr__ = Result.__repr__  # type: ignore[method-assign]  # A dataclass's would print every draw.
+
+    def __repr__(self) -> str:
+        checks = getattr(self, "checks", ())
+        return f"<{type(self).__name__} in {self.path}{f': {verdict(checks)}' if checks else ''}>"
+
+    def _repr_markdown_(self) -> str:
+        """For Jupyter. Views lie in a later package than results, and so are found by name."""
+        view = import_module("abcstable.report.views").view_of(self)
+        doubts = (
+            f"- **{each.name}**: {_escaped(each.message)}" for each in view.checks if each.status != "pass"
+        )
+        closing = [f"**{verdict(view.checks)}**", "\n".join(doubts)] if view.checks else []
+        return "\n\n".join(
+            [*(table.markdown() for table in view.tables), *map(_escaped, view.remarks), *closing]
+        )
 
     def as_json(self) -> dict[str, Any]:
         """It holds Python objects, such as paths and checks."""

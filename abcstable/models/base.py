@@ -47,6 +47,7 @@ class Model(Plugin):
     continuous: ClassVar[bool] = False  # ties are a fault of the data
     ordered: ClassVar[bool] = False  # it makes no sense unless the data are one series in time order
     costly_likelihood: ClassVar[bool] = False  # the likelihood is slow, and best evaluated in large batches
+    has_ridge: ClassVar[bool] = False  # its posterior may bend too much for a few Student laws to cover
     constraint_remedy: ClassVar[str] = "Change them."  # for values that `constraint` refuses
     default_statistic: ClassVar[str] = "learned"
     thread_safe: ClassVar[bool] = True  # it runs in threads, and so should spend its time in numpy

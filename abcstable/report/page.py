@@ -15,11 +15,11 @@ import jinja2
 from markupsafe import Markup
 
 import abcstable.report.plots.plotting  # noqa: F401 - it must be the first to import matplotlib
-from abcstable.checks import worst
+from abcstable.checks import verdict, worst
 from abcstable.experiment.config import yaml_text
 from abcstable.report.plots.canvas import STYLE, Plot
 from abcstable.report.plots.plotting import only_style
-from abcstable.report.text import concerns, verdict, without_folders
+from abcstable.report.text import concerns, without_folders
 from abcstable.report.views import View
 from abcstable.storage import remove_drafts, replacing, write_text
 from abcstable.text import printable, seen_from

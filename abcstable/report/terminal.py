@@ -10,9 +10,9 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from abcstable.checks import Check, worst
+from abcstable.checks import Check, verdict, worst
 from abcstable.experiment.result import TextTable
-from abcstable.report.text import concerns, verdict
+from abcstable.report.text import concerns
 from abcstable.report.views import View
 from abcstable.text import fits_streams, one_line, quoted
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from abcstable.checks import SEVERITY, Check
 from abcstable.text import printable
 
-__all__ = ["chain_count", "concerns", "printable", "verdict", "without_folders"]
+__all__ = ["chain_count", "concerns", "printable", "without_folders"]
 
 _FOLDERS = re.compile(
     r"""(?<![^\s'"(])(?:(?:[A-Za-z]:|~|\.\.)?[/\\]+(?:[^/\\\s;'"][^/\\\n;'"]*[/\\]+)+|\.\.[/\\])"""
@@ -15,15 +15,6 @@ _FOLDERS = re.compile(
 
 def chain_count(chains: int, length: int) -> str:
     return f"{chains:,} chain{'s' if chains != 1 else ''} of {length:,} draws."
-
-
-def verdict(checks: Sequence[Check]) -> str:
-    failed, warned = (sum(check.status == status for check in checks) for status in ("fail", "warn"))
-    if failed:
-        return f"Do not trust this result: {failed} of {len(checks)} checks failed."
-    if warned:
-        return f"Use with care: {warned} of {len(checks)} checks gave a warning."
-    return f"All {len(checks)} checks passed."
 
 
 def concerns(checks: Sequence[Check]) -> list[Check]:

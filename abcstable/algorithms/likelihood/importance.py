@@ -25,7 +25,7 @@ def suits(problem: Problem) -> bool:
     """Whether the model can say where its one hump lies. A prior on a misleading location bends that hump."""
     model = problem.model
     if model.costly_likelihood or model.provides("guesses"):
-        return True
+        return not model.has_ridge
     if not (estimate := problem.rough_estimate):
         return False
     intervals = estimate.theta + np.outer([-5, 5], estimate.errors)

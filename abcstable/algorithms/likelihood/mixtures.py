@@ -1,9 +1,10 @@
-"""The engine of `likelihood` for a model that cannot say where its modes lie, such as a user's file.
+"""The engine of `likelihood` for a posterior of unknown or bent shape, such as that of a user's file.
 
-It starts from the prior, and each round draws from a mixture that was fitted to the last. A few chains would
-each settle in one mode, and could all agree on the same one.
+It starts from the prior or the model's guesses, and each round draws from a mixture that was fitted to the
+last. A few chains would each settle in one mode, and could all agree on the same one.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from abcstable.algorithms.likelihood.chains import ChainsState, MetropolisChains
 from abcstable.algorithms.metropolis import Metropolis
 from abcstable.arrays import Floats
 from abcstable.errors import NoPosterior
+from abcstable.inference import importance
 from abcstable.inference.chains import NOWHERE, evidence_from
 from abcstable.inference.importance import as_chain
 from abcstable.inference.posterior import Posterior
@@ -25,6 +27,7 @@ _COMPONENTS = 16
 _ESS_SHARE = 0.25  # It goes on until its effective draws are this share of those asked for,
 _LEAST_ESS = 400  # and enough to hold the error of the log evidence to 0.05.
 _SETTLED = 0.02  # A round with a smaller share of effective draws is still closing in.
+_GUESSED_SHARE = 0.25  # Each round draws this share around any guesses, so that a thin tail is not lost.
 _MOST_ROUNDS = 50  # If no mixture fits the posterior by then, the chains take over.
 
 
@@ -42,6 +45,15 @@ class MixtureSampling:
         self._problem, self._options, self._fallback = problem, options, fallback
         self._space = Space(problem.prior)
 
+    @cached_property
+    def _guessed(self) -> NormalMixture:
+        """Over the model's guesses. With none it is empty, and so stands for the prior."""
+        if not self._problem.model.provides("guesses"):
+            return NormalMixture()
+        rng = np.random.default_rng(0)
+        reals = self._space.reals(self._problem.plausible_draws(2000, rng))
+        return Sample(reals, *np.zeros((2, len(reals)))).covered(_COMPONENTS, rng)
+
     def step(self, state: MixtureState, rng: np.random.Generator) -> tuple[MixtureState, Info]:
         problem, options, space = self._problem, self._options, self._space
         if len(state.fallback.chains.theta):
@@ -52,7 +64,9 @@ class MixtureSampling:
             return state._replace(fallback=self._fallback.start(rng, starts)), Info("start")
 
         assert options.warmup
-        proposal = state.sample.covered(_COMPONENTS, rng) if state.rounds else NormalMixture()
+        proposal = state.sample.covered(_COMPONENTS, rng) if state.rounds else self._guessed
+        if state.rounds and self._guessed.masses.size:
+            proposal = proposal.times(1 - _GUESSED_SHARE).plus(self._guessed.times(_GUESSED_SHARE))
         reals, drawn_for_each = space.draw(proposal, max(options.chains * options.warmup, 200), rng)
         points, log_likelihood = space(reals), problem.log_likelihood(space.theta(reals))
         log_weights = (
@@ -68,7 +82,10 @@ class MixtureSampling:
             sample, evidence = state.sample.joined(sample), np.vstack([state.evidence, evidence])
 
         wanted = max(_ESS_SHARE * options.chains * options.draws * options.thin, _LEAST_ESS)
-        done = min(sample.weights.ess / wanted, 1)
+        ess = sample.weights.ess
+        if problem.model.has_ridge:  # The heavy weights then lie at its far end, in a parameter's tail.
+            ess = importance.Sample(problem.prior, space.theta(sample.points), sample.log_weights).ess
+        done = min(ess / wanted, 1)
         stop = f"every chain has {options.draws:,} draws" if done == 1 and state.rounds else ""
         phase = "sampling" if is_settled else "search"
         info = Info(phase, ess=sample.weights.ess, progress=done, stop=stop)

@@ -16,6 +16,7 @@ from abcstable.errors import InputError
 from abcstable.experiment import folder
 from abcstable.experiment.result import Result
 from abcstable.experiment.run.results import DIAGNOSTICS, SAMPLES, Run, load_run, refuse_unfinished
+from abcstable.experiment.to_arviz import inference_data
 from abcstable.inference.weights import Weights
 from abcstable.storage import read_columns, read_json, reading, to_csv, write_columns, write_json, write_text
 
@@ -84,6 +85,20 @@ class Groups(Gathered):
     def samples(self) -> dict[str, np.ndarray]:
         """Equally weighted."""
         return read_columns(self.path / SAMPLES, self.summary)
+
+    def to_arviz(self) -> Any:
+        """Each group's own parameters lie along the dimension `group`. What a group cannot tell is NaN."""
+        size = len(self.samples["weight"])
+        rows = np.arange(size)[
+            None, :: math.ceil(size / min(row["ess"] or size for row in self.summary.values()))
+        ]
+        draws, none = {name: self.samples[name][rows] for name in self.summary}, np.full(rows.shape, np.nan)
+        own = {
+            name: np.stack([draws.pop(name_in(group, name), none) for group in self.groups], axis=-1)
+            for name in self.own_parameters
+        }
+        axes = {"dims": {name: ["group"] for name in own}, "coords": {"group": self.groups}}
+        return inference_data({"posterior": own | draws}, **axes)
 
 
 class ModelChoice(Gathered):

@@ -24,9 +24,10 @@ from abcstable.experiment import folder
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.result import Result, TextTable, figure, to_precision
 from abcstable.experiment.run.plan import Plan, Stream
+from abcstable.experiment.to_arviz import even_rows, inference_data, with_vectors
 from abcstable.inference.weights import Weights
 from abcstable.maximum_likelihood import Maximum, Points, maximised
-from abcstable.models.base import DEFAULT_MODEL, Hidden
+from abcstable.models.base import DEFAULT_MODEL, Hidden, in_blocks
 from abcstable.models.multivariate import Multivariate
 from abcstable.models.parameter import WORKING
 from abcstable.models.user.table import TableModel
@@ -46,6 +47,7 @@ _RUNS, _STARTS = (
     300,
     5,
 )  # to which long data are condensed for a maximum, and the draws that it is sought from
+_MOST_FOR_ARVIZ = 30_000_000  # draws times values
 _OF_SOME_ALGORITHMS = (
     "learner",
     "features",
@@ -137,6 +139,8 @@ class Run(Result):
         if model.affine and not marginals[model.affine[1]].fixed:  # S1 is hard to search near α = 1.
             bounds[:, model.affine[1]], frame = (-np.inf, np.inf), WORKING
         points, draws = Points.of(self.observed, _RUNS), self.draws(_STARTS, np.random.default_rng(0))
+        if estimate := model.estimate(self.observed):  # A rough posterior may lie far from the maximum.
+            draws = np.vstack([draws, estimate.theta])
         found = maximised(
             lambda rows: model.log_densities(points.x, model.convert(rows, frame, WORKING)),
             points.weights,
@@ -263,7 +267,7 @@ class Run(Result):
     @property
     def acceptance(self) -> float | None:
         """The share of simulations that passed that ε, in the last step that made any."""
-        rates = [row["acceptance"] for row in self.history if math.isfinite(row["acceptance"])]
+        rates = [x for row in self.history if math.isfinite(x := row.get("acceptance", math.nan))]
         return rates[-1] if rates and self.epsilon is not None else None
 
     @property
@@ -299,22 +303,25 @@ class Run(Result):
         return {"run_dir": self.path} | counts | setting | own | results
 
     def to_arviz(self) -> Any:
-        """The posterior and the data for ArviZ. It knows no weights, so a weighted sample is resampled."""
-        try:
-            import arviz
-        except ImportError:
-            raise InputError("to_arviz needs ArviZ. In a checkout, run: pip install '.[arviz]'") from None
-        rows = self.weights.resample(len(self.theta), np.random.default_rng(self.config.seed))
+        """The posterior and the data for ArviZ; and for a built-in law, what `plot_ppc` and `loo` need."""
+        model, rng = self.config.model, np.random.default_rng(self.config.seed)
         count = len(self.chains.get(self.free[0], ()))
-        groups = {
-            "posterior": {
-                name: self.samples[name].reshape(count, -1) if count else self.samples[name][None, rows]
-                for name in (*self.free, *self.derived)
-            },
-            "observed_data": {"x": self.observed},
-        }
-        from_dict: Any = arviz.from_dict
-        return from_dict(**groups) if arviz.__version__.startswith("0.") else from_dict(groups)
+        rows = np.arange(len(self.theta)).reshape(count, -1) if count else even_rows(self.weights, rng)
+        draws = {name: self.samples[name][rows] for name in (*self.free, *self.derived)}
+        groups = {"posterior": with_vectors(draws), "observed_data": {"x": self.observed}}
+        if model.provides("log_densities") and rows.size * self.observed.size <= _MOST_FOR_ARVIZ:
+            theta = self.theta[rows.ravel()]
+            drawn = np.vstack([*model.blocks(theta, self.observed.size, rng.bit_generator)])
+            logs = np.vstack(
+                [model.log_densities(self.observed, some) for some in in_blocks(theta, drawn.shape[1])]
+            )
+            groups["posterior_predictive"] = {"x": drawn.reshape(*rows.shape, -1)}
+            groups["log_likelihood"] = {"x": logs.reshape(*rows.shape, -1)}
+        if self.observed.ndim == 1 or not model.design:
+            return inference_data(groups)
+        return inference_data(
+            groups, dims={"x": ["row", "column"]}, coords={"column": [*model.design.columns]}
+        )
 
     def _describe(self, name: str, values: Floats, chains: Floats | None) -> dict[str, float]:
         sd = float(self.weights.sd(values))

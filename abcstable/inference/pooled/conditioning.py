@@ -8,8 +8,8 @@ from abcstable.arrays import Floats, Ints, Reals
 from abcstable.errors import NoPosterior
 from abcstable.inference.estimators.densities import LikelihoodEstimator
 from abcstable.inference.estimators.fitting import Fit
+from abcstable.inference.pooled.propagation import propagated
 from abcstable.inference.pooled.settings import SETTINGS
-from abcstable.inference.propagation import propagated
 from abcstable.inference.sampling import SETTINGS as SAMPLING
 from abcstable.inference.sampling import ImportanceSampler, Parameters, Sample
 from abcstable.inference.weights import Weights, tempered

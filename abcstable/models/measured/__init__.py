@@ -64,6 +64,10 @@ class Measured(Model):
         return not {"rounded", "censored"} & {*self.measurement.keys}
 
     @property
+    def has_ridge(self) -> bool:  # type: ignore[override]
+        return self._law.has_ridge
+
+    @property
     def parameterizations(self) -> Any:  # type: ignore[override]
         return self._law.parameterizations
 

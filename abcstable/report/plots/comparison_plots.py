@@ -128,7 +128,7 @@ def _generations(runs: Mapping[str, Run], labels: Sequence[str] = (), remark: st
     figure, grid = panels(["ε", "acceptance rate"], 3.0)
     for axes, key in zip(grid, ("epsilon", "acceptance"), strict=True):
         for name, run in shown.items():
-            values = np.array([row[key] for row in run.history])
+            values = np.array([row.get(key, np.nan) for row in run.history])
             steps, style = 1 + np.flatnonzero(values > 0), _style([*(labels or runs)].index(name))
             axes.plot(steps, values[steps - 1], markersize=3, markevery=1 + steps.size // 25, **style)
         axes.set_xlabel("generation, or block of simulations")

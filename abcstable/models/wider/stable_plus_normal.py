@@ -20,6 +20,7 @@ class StablePlusNormal(WiderLaw):
     far_tail: ClassVar[Any] = exponents.power_tail
     fifth: ClassVar[Parameter] = Parameter("noise", 0.0, pole=0.0, default=1.0)
     fifth_range: ClassVar[tuple[float, float]] = (0.03, 30)
+    plateau: ClassVar[tuple[float, float]] = (0.03, 0.4)
     starts: ClassVar[tuple[tuple[float, float, float], ...]] = (
         (-0.45, 0.4, 1.25),
         (-0.2, 0.7, 0.9),

@@ -10,6 +10,7 @@ from abcstable.models.parameter import Parameter
 from abcstable.models.wider import WiderLaw
 from abcstable.stable import exponents
 
+_BEYOND_THE_DATA = 30  # times their range; with a longer cutoff the data look the same
 _WITH_A_MEAN = 1.2  # Every moment exists, so forecasts are given a tail index that has a mean.
 
 
@@ -20,6 +21,7 @@ class Tempered(WiderLaw):
     far_tail: ClassVar[Any] = exponents.tempered_tail
     fifth: ClassVar[Parameter] = Parameter("cutoff", 0.0, pole=0.0, default=10.0)
     fifth_range: ClassVar[tuple[float, float]] = (0.3, 3000)
+    plateau: ClassVar[tuple[float, float]] = (50, 3000)
     starts: ClassVar[tuple[tuple[float, float, float], ...]] = (
         (-0.5, 1.3, 6),
         (-0.2, 1.1, 20),
@@ -31,10 +33,12 @@ class Tempered(WiderLaw):
         return np.maximum(theta[:, 0], _WITH_A_MEAN)
 
     def default_priors(self, data: Floats) -> Priors:
-        """The mean of a heavy tail may lie far from the median."""
+        """The mean of a heavy tail may lie far from the median, and its cutoff beyond the farthest value."""
         priors = super().default_priors(data)
-        location, mean = priors["delta"], float(data.mean())
+        location, cutoff, mean = priors["delta"], priors["cutoff"], float(data.mean())
         assert isinstance(location, dict)
+        assert isinstance(cutoff, dict)
+        cutoff["high"] = max(cutoff["high"], _BEYOND_THE_DATA * float(np.ptp(data)))
         reach = (location["high"] - location["low"]) / 2 + 10 * float(data.std()) / data.size**0.5
         return priors | {"delta": {"dist": "uniform", "low": mean - reach, "high": mean + reach}}
 

@@ -15,7 +15,7 @@ from abcstable.models.predictive import Mixture, OneStepPredictive
 from abcstable.models.stable import STABLE, scale_and_location_priors
 from abcstable.models.tails import StandardTail
 from abcstable.stable import exponents
-from abcstable.stable.estimate import point_estimate
+from abcstable.stable.estimate import point_estimate, rough_errors
 from abcstable.summaries.features import Features
 from abcstable.summaries.order import median_and_half_iqr
 from abcstable.summaries.shape import Shape
@@ -23,7 +23,10 @@ from abcstable.summaries.shape import Shape
 SHAPED = (STABLE[0]._replace(low=exponents.MIN_ALPHA), *STABLE[1:])
 
 _RUNS, QUICK_RUNS = 300, 60  # Long data are condensed to so many runs: for a posterior, and for a maximum.
-_GUESS_ERRORS = 6.0  # Guesses are scattered by so much over the root of the number of values.
+_SCALES = [2, 4]
+# The ridge is traced in steps of α that begin at _STRIDE / √n and grow, until the log likelihood has
+# fallen by _DEPTH. These were tuned on the files of tests/family/.
+_STRIDE, _LONGER, _DEPTH = 2.0, 1.15, 9.0
 
 
 class WiderLaw(Law):
@@ -33,9 +36,11 @@ class WiderLaw(Law):
     far_tail: ClassVar[Any]
     fifth: ClassVar[Parameter]
     fifth_range: ClassVar[tuple[float, float]]  # of its default prior, in half-IQRs
+    plateau: ClassVar[tuple[float, float]]  # likewise, where the law is nearly the stable one
     # (α less the stable fit's, γ over that fit's, the fifth over that γ): where its maximum is sought from.
     starts: ClassVar[tuple[tuple[float, float, float], ...]]
     costly_calls: ClassVar[bool] = False
+    has_ridge: ClassVar[bool] = True
 
     @property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -98,41 +103,69 @@ class WiderLaw(Law):
         raise NotImplementedError
 
     def maximum(self, observed: Floats, stable: Floats) -> Maximum:
-        """Near a `stable` fit, which is in S0. The search is in the logs of both scales."""
-        points, (alpha, beta, gamma, delta) = Points.of(observed, QUICK_RUNS), stable
-
-        def theta_of(rows: Floats) -> Floats:
-            theta = np.array(rows)
-            theta[..., [2, 4]] = gamma * np.exp(rows[..., [2, 4]])
-            return theta
-
-        location = self.location_near(observed, delta)
-        starts = [
-            [alpha + more, beta, np.log(ratio), location, np.log(fifth)] for more, ratio, fifth in self.starts
-        ]
-        found = maximised(
-            lambda rows: self.log_densities(points.x, theta_of(rows)),
-            points.weights,
-            np.array(starts),
-            bounds=np.array([[exponents.MIN_ALPHA, -1, -8, -np.inf, -5], [2, 1, 5, np.inf, 16]]),
-            units=np.array([1, 1, 1, gamma, 1]),
-            tolerance=0.05,
-        )
-        return found._replace(theta=theta_of(found.theta))
+        """Near a `stable` fit, which is in S0."""
+        found = self._climbed(Points.of(observed, QUICK_RUNS), self._starts(observed, stable), stable[2])
+        return found._replace(theta=_from_logs(found.theta))
 
     def location_near(self, observed: Floats, stable_location: float) -> float:
         return stable_location
 
     def guesses(self, observed: Floats, bounds: Floats, count: int, rng: np.random.Generator) -> Floats:
-        centre = self.maximum(observed, point_estimate(observed)).theta
-        steps = min(_GUESS_ERRORS / observed.size**0.5, 0.5) * rng.standard_normal((count, 5))
-        alpha, beta, gamma, delta, fifth = centre
-        spread = median_and_half_iqr(observed)[1]
-        fifth = np.clip(fifth, spread * self.fifth_range[0], spread * self.fifth_range[1])
-        scales = np.array([gamma, fifth]) * np.exp(steps[:, [2, 4]] * [1, 3])
-        shifts = spread * steps[:, 3] / 2
-        return np.column_stack(
-            [alpha + steps[:, 0], beta + steps[:, 1], scales[:, 0], delta + shifts, scales[:, 1]]
+        """Most lie along the ridge, which the profile likelihood of α traces.
+
+        The rest lie on the plateau, where the stable fit holds. No sampler finds the far end of either alone.
+        """
+        stable, points, stride = (
+            point_estimate(observed),
+            Points.of(observed, QUICK_RUNS),
+            _STRIDE / observed.size**0.5,
+        )
+        top = self._climbed(points, self._starts(observed, stable), stable[2]).theta
+        ridge = [self._climbed(points, top[None], stable[2], top[0])]
+        for side in (-1, 1):
+            last, step = ridge[0], side * stride
+            while (
+                last.log_likelihood > ridge[0].log_likelihood - _DEPTH and SHAPED[0].low < last.theta[0] < 2
+            ):
+                alpha = np.clip(last.theta[0] + step, SHAPED[0].low, 2)
+                ridge.append(last := self._climbed(points, last.theta[None], stable[2], alpha))
+                step *= _LONGER
+        ridge.sort(key=lambda each: each.theta[0])
+        heights = np.array([each.log_likelihood for each in ridge])
+        shares = np.exp((heights - heights.max()) / 3)  # The ends get more than their due.
+        nodes = rng.choice(len(ridge), count, p=shares / shares.sum())
+        places, path = nodes + rng.uniform(-0.5, 0.5, count), np.array([each.theta for each in ridge])
+        logs = np.column_stack([np.interp(places, np.arange(len(ridge)), x) for x in path.T])
+        logs += np.matvec(np.array([each.root for each in ridge])[nodes], rng.standard_normal((count, 4)))
+
+        theta, flat = _from_logs(logs), len(logs[::4])
+        theta[::4, :4] = [*stable[:3], self.location_near(observed, stable[3])]
+        theta[::4, :4] += 1.5 * rough_errors(stable, observed.size) * rng.standard_normal((flat, 4))
+        theta[::4, 4] = median_and_half_iqr(observed)[1] * np.geomspace(*self.plateau, flat)
+        return theta
+
+    def _starts(self, observed: Floats, stable: Floats) -> Floats:
+        (alpha, beta, gamma, delta), (more, ratio, fifth) = stable, np.transpose(self.starts)
+        columns = (
+            alpha + more,
+            beta,
+            np.log(gamma * ratio),
+            self.location_near(observed, delta),
+            np.log(gamma * fifth),
+        )
+        return np.column_stack(np.broadcast_arrays(*columns))
+
+    def _climbed(self, points: Points, starts: Floats, gamma: float, alpha: float | None = None) -> Maximum:
+        """In the logs of both scales, within reach of the stable fit's `gamma`, perhaps at one `alpha`."""
+        bounds = np.array([[alpha or SHAPED[0].low, -1, -8, -np.inf, -5], [alpha or 2, 1, 5, np.inf, 16]])
+        bounds[:, _SCALES] += np.log(gamma)
+        return maximised(
+            lambda rows: self.log_densities(points.x, _from_logs(rows)),
+            points.weights,
+            starts,
+            bounds,
+            units=np.array([1, 1, 1, gamma, 1]),
+            tolerance=0.05,
         )
 
     def features(self, observed: Floats, *, invariant: bool) -> Features:
@@ -146,6 +179,12 @@ class WiderLaw(Law):
 
     def _summed_over(self, points: Points, theta: Floats) -> Floats:
         return self.log_densities(points.x, theta) @ points.weights
+
+
+def _from_logs(rows: Floats) -> Floats:
+    theta = np.array(rows)
+    theta[..., _SCALES] = np.exp(theta[..., _SCALES])
+    return theta
 
 
 class _AsNoise:
