@@ -1,6 +1,7 @@
 """`abcstable.levy_stable` beside SciPy's own."""
 
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -54,3 +55,16 @@ def test_fixed_parameters_give_the_fits_of_simpler_laws():
     assert levy_stable.fit(x, fix_alpha=1.2, f1=0.5, floc=2)[:3] == (1.2, 0.5, 2)
     with pytest.raises(TypeError, match="fgamma"):
         levy_stable.fit(x, fgamma=1)
+
+
+@pytest.mark.parametrize("function", ["pdf", "cdf"])
+def test_scipys_own_cases_of_location_and_scale(function, monkeypatch):
+    """SciPy ships these figures, from Nolan's program, with its tests."""
+    file = Path(stats.__file__).parent / "tests/data/levy_stable/stable-loc-scale-sample-data.npy"
+    if not file.exists():
+        pytest.skip("this SciPy was installed without its tests")
+    for parameterization in (0, 1):
+        monkeypatch.setattr(levy_stable, "parameterization", f"S{parameterization}")
+        rows = (cases := np.load(file))[cases["param"] == parameterization]
+        found = getattr(levy_stable, function)(*(rows[key] for key in ("x", "alpha", "beta", "delta", "gamma")))
+        assert found == pytest.approx(rows[function], rel=1e-5)

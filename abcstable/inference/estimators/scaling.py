@@ -39,12 +39,14 @@ class Scaling(NamedTuple):
         """(rows, features), in float32."""
         if not self.is_ranking:
             return tamed(features, self.centre, self.reach)
-        scaled = np.empty(features.shape, np.float32)
+        scaled = np.empty(features.shape[::-1], np.float32)
         places = 2 * self.marks.shape[1] + 2  # a value that ties with some marks gets their middle rank
         scores = normal_quantile(np.arange(1, places) / places)
-        for x, marks, target in zip(features.T, self.marks, scaled.T, strict=True):
-            target[:] = scores[np.searchsorted(marks, x) + np.searchsorted(marks, x, "right")]
-        return scaled
+        for x, marks, target in zip(features.T, self.marks, scaled, strict=True):
+            below, ends = np.searchsorted(marks, x), np.append(marks, np.inf)
+            past_ties = np.searchsorted(marks, ends, "right")
+            target[:] = scores[below + np.where(ends[below] == x, past_ties[below], below)]
+        return scaled.T.copy()
 
 
 class Scale(NamedTuple):

@@ -108,8 +108,9 @@ class TrainingSet:
         if self._near is None:
             return np.ones(self.rows.size)
         scaling, features = self.tamed
-        squares = np.square(features - scaling(self._near[None]))
-        distances = np.minimum(squares, SETTINGS.most_unlikeness, out=squares).sum(axis=1) + 1e-9
+        near, most = scaling(self._near[None]), SETTINGS.most_unlikeness
+        parts = (np.minimum(np.square(part - near), most).sum(axis=1) for part in in_parts(features))
+        distances = np.concatenate([*parts]) + 1e-9
         reach = SETTINGS.near_reach * np.quantile(distances[self.typical], SETTINGS.near_share)
         return np.minimum(reach / distances, 1).astype(float) ** SETTINGS.nearness_power
 
@@ -122,7 +123,9 @@ class TrainingSet:
     @cached_property
     def is_ordinary(self) -> Mask:
         """False for rare rows with mostly wild features, as from a code for failure. They bend a line."""
-        is_wild = np.mean(np.abs(self.tamed[1]) > 1, axis=1) > 1 / 2
+        is_wild = (
+            np.concatenate([np.mean(np.abs(part) > 1, axis=1) for part in in_parts(self.tamed[1])]) > 1 / 2
+        )
         return ~is_wild | (np.average(is_wild, weights=self.weights) > SETTINGS.rare_share)
 
     def _scaled(self, scaling: Scaling) -> tuple[Scaling, Floats]:

@@ -70,7 +70,8 @@ class Rounds:
             # The trial has a generator of its own, so one that fails leaves no trace in the samples.
             tried = self._selection(state, rng.spawn(1)[0], noise)
             if gain_of_learning(tried[0], observed.size) > SETTINGS.paying_gain:
-                _, selection, observed = tried
+                training, selection, observed = tried
+            del tried  # The loser holds a copy of every feature.
         choice = selection.final(SETTINGS.trial_steps[state.rough.learner == "network"])
         answer = learned_answer(choice, observed, self._kind.log_remainder)
         answer = answer._replace(support=answer.twins.support)
