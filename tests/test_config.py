@@ -160,7 +160,7 @@ def test_any_value_survives_yaml(value):
     assert yaml_text.parse(yaml_text.dump(settings))[0] == settings
 
 
-MANY = "".join(f"  p{at}: {{dist: uniform, low: 0, high: 1}}\n" for at in range(50))
+MANY = "".join(f"  p{at}: {{dist: uniform, low: 0, high: 1}}\n" for at in range(250))
 
 
 @pytest.mark.parametrize(
@@ -172,7 +172,7 @@ MANY = "".join(f"  p{at}: {{dist: uniform, low: 0, high: 1}}\n" for at in range(
         ("timeout: 5", r"model\.timeout"),
         ("model: sim.R", r"sim\.R is not a Python file.*subprocess\.run"),
         ("model: {file: ./simulator}", r"simulator is not a Python file.*subprocess\.run"),
-        (f"model: m.py\npriors:\n{MANY}", "there are 50 parameters, and the limit is 30"),
+        (f"model: m.py\npriors:\n{MANY}", "there are 250 .*parameters, and the limit is 200"),
     ],
     ids=lambda text: text[:15],
 )
