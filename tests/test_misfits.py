@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import check
+from helpers import ROOT, check
 from scipy import signal, stats
 
 import abcstable
@@ -86,3 +86,13 @@ def test_trials_are_shown_by_condition_and_a_stray_one_is_named_by_its_column_an
     assert all(
         title in page for title in ("by condition", "The worst misfits", "central 95% after each round")
     )
+
+
+@pytest.mark.slow
+def test_an_auxiliary_model_that_follows_a_huge_value_is_no_misfit():
+    truth = {"a": 7.4, "b": 4.9, "g": 1.0, "k": 7.0}
+    settings = {"data": {"truth": truth, "n": 300}, "algorithm.simulations": 4000}
+    run = abcstable.run(ROOT / "configs/g-and-k.yaml", settings, seed=1, report=False, workers=1)
+    assert run.record["features"] == "learned"
+    assert not [name for name in run.predictive.misfits.names if "follows the rows before" in name]
+    assert check(run, "fit-features").status != "fail"

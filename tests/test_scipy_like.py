@@ -66,5 +66,7 @@ def test_scipys_own_cases_of_location_and_scale(function, monkeypatch):
     for parameterization in (0, 1):
         monkeypatch.setattr(levy_stable, "parameterization", f"S{parameterization}")
         rows = (cases := np.load(file))[cases["param"] == parameterization]
-        found = getattr(levy_stable, function)(*(rows[key] for key in ("x", "alpha", "beta", "delta", "gamma")))
+        found = getattr(levy_stable, function)(
+            *(rows[key] for key in ("x", "alpha", "beta", "delta", "gamma"))
+        )
         assert found == pytest.approx(rows[function], rel=1e-5)

@@ -25,5 +25,5 @@ class Posterior:
     learner: str = ""  # for an algorithm that has several
     failing: float | None = None  # the share of nearby simulations that fail, if the weights allow for it
     features: str = ""  # fixed or learned, for an algorithm that has both
-    described_by: Features | None = None  # the features that the fit used, if they are not the model's own
+    described_by: Features | None = None  # the features to check the fit by, if they are not the model's own
     batch: Batch | None = None  # the simulations, if a later run could start from them

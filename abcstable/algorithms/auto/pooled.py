@@ -8,6 +8,7 @@ import numpy as np
 from abcstable.algorithms.auto.sizes import SETTINGS, Sizes, Spending, progress_after
 from abcstable.algorithms.base import Info
 from abcstable.inference.earlier import Batch
+from abcstable.inference.features.extended import Extension
 from abcstable.inference.pooled.proposals import first_proposal
 from abcstable.inference.pooled.rounds import Rounds, RoundsState
 from abcstable.inference.pooled.settings import FeaturesName, LearnerName
@@ -90,6 +91,7 @@ class PooledRounds:
             posterior,
             failing=answer.failing,
             features="learned" if (extension := state.rounds.extension).is_learned else "fixed",
-            described_by=self._rounds.describer.features(extension)[0],
+            # An auxiliary model that was fitted to the data would set them apart, however sound the fit.
+            described_by=self._rounds.describer.features(Extension(extension.components))[0],
             batch=Batch.of(state.rounds.table, self._rounds.space, extension),
         )
