@@ -71,7 +71,7 @@ def test_calibrate_scores_it():
             ["ok"],
         ),
         ("(a):\n    return {'root': np.sqrt(a - 1), 'ok': a}", "for 'root' it gave nan at", ["ok"]),
-        ("(a):\n    return {'pair': [a, a]}", "gave shape (2,), not one number", []),
+        ("(a):\n    return {'square': np.eye(2)}", "gave shape (2, 2)", []),
         ("(a):\n    return a", "gave a float, not a dict", []),
         ("(a):\n    return {'x': 1 / 0}", "derived raised ZeroDivisionError", []),
         ("(c):\n    return {}", "missing 1 required positional argument: 'c'", []),
