@@ -10,9 +10,14 @@ from helpers import alarms, cli, refused, write_config
 from scipy import stats
 
 import abcstable
+from abcstable.diagnostics.priors import _conflict
 from abcstable.experiment.config.document import Document
 from abcstable.inference.pooled.propagation import propagated
+from abcstable.inference.priors.distributions import prior_from
+from abcstable.inference.priors.prior import Marginal
 from abcstable.inference.sampling import NormalMixture, Space
+from abcstable.inference.weights import Weights
+from abcstable.models.parameter import Parameter
 from abcstable.summaries.regression import LinearFit
 
 NORMAL = {"dist": "normal", "mean": 0, "sd": 1}
@@ -129,3 +134,12 @@ def test_a_linear_model_with_a_vector_of_a_hundred_has_its_closed_form():
     assert np.mean(shifts**2) < 0.3**2
     assert sds / np.diag(covariance) ** 0.5 == pytest.approx(1.05, abs=0.2)
     assert alarms(run).keys() <= {"learning"}
+
+
+@pytest.mark.parametrize(("size", "status"), [(2, "warn"), (200, "pass")])
+def test_the_worst_of_many_priors_must_conflict_by_more(size, status):
+    prior = prior_from({"dist": "normal", "mean": 0, "sd": 1})
+    draws = np.random.default_rng(0).normal(0, 0.01, (size, 500))
+    draws[0] += 3.5
+    pairs = [(Marginal(Parameter(f"b[{at + 1}]"), prior), x) for at, x in enumerate(draws)]
+    assert _conflict(pairs, Weights.equal(500)).status == status

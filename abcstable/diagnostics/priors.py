@@ -41,6 +41,7 @@ _LEVELS = (np.arange(20) + 0.5) / 20
 _MIN_SHIFT, _SAME_WIDTH = 0.15, 0.85  # halving a normal prior's variance moves its CDF by only 0.08
 _IDLE_WIDTH = 0.7
 _CONFLICT, _LEAST_LEARNED = 3.0, 0.1
+_FALSE_CONFLICTS = 0.01  # Among many priors, the limit rises to keep the chance of a false alarm at this.
 
 
 # Do the data want a parameter to lie beyond a bound of its prior?
@@ -252,13 +253,14 @@ def _disagreement(marginal: Marginal, x: Floats, weights: Weights) -> float:
 
 def _conflict(parameters: list[tuple[Marginal, Floats]], weights: Weights) -> Check:
     gap, name = max((_disagreement(marginal, x, weights), marginal.name) for marginal, x in parameters)
+    limit = max(_CONFLICT, round(-float(normal_quantile(_FALSE_CONFLICTS / 2 / len(parameters))), 1))
     return judge(
         "prior-conflict",
-        f"The prior and the data {'disagree' if gap > _CONFLICT else 'differ most'} about {name}, "
-        f"by {gap:.1f} of their combined sds (warns above {_CONFLICT:g}).",
+        f"The prior and the data {'disagree' if gap > limit else 'differ most'} about {name}, "
+        f"by {gap:.1f} of their combined sds (warns above {limit:g}).",
         "The posterior is a compromise that neither supports. "
         f"Check the units and the source of priors.{name}, or widen it and compare.",
-        warn=gap > _CONFLICT,
+        warn=gap > limit,
     )
 
 
