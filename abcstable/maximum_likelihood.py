@@ -7,6 +7,8 @@ import numpy as np
 
 from abcstable.arrays import Floats, Mask
 
+RUNS = 300  # Long data are condensed to so many runs, unless a rough answer will do.
+
 _DIFFERENCE = 1e-4  # for the scores, in a parameter's own unit
 _STRIDES = np.array([[1.6], [1.0], [0.45], [0.12]])  # along each step
 _MOST_STEPS = 40

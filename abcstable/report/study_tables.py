@@ -6,7 +6,8 @@ from typing import Any
 from abcstable.checks import worst
 from abcstable.experiment.config.schema import Config
 from abcstable.experiment.result import TextTable, figure, to_precision
-from abcstable.experiment.run.results import IN_WORDS, Run
+from abcstable.experiment.run.results import Run
+from abcstable.experiment.run.tables import IN_WORDS
 from abcstable.experiment.studies.comparison import Comparison
 from abcstable.experiment.studies.replication import Study
 from abcstable.experiment.studies.scores import Scores

@@ -18,7 +18,8 @@ from abcstable.experiment.groups.results import Gathered, Groups, ModelChoice
 from abcstable.experiment.result import Result, TextTable
 from abcstable.experiment.run.assessment import Diagnosis
 from abcstable.experiment.run.plan import CONFIG, OBSERVED
-from abcstable.experiment.run.results import DIAGNOSTICS, Run, summary_tables
+from abcstable.experiment.run.results import DIAGNOSTICS, Run
+from abcstable.experiment.run.tables import summary_tables
 from abcstable.experiment.studies.backtest import Backtest
 from abcstable.experiment.studies.choice import Choice
 from abcstable.experiment.studies.comparison import Comparison

@@ -21,9 +21,10 @@ from abcstable.experiment.result import write_tables
 from abcstable.experiment.run.assessment import assess
 from abcstable.experiment.run.kept import OWN, Kept, keep
 from abcstable.experiment.run.plan import CONFIG, Plan
-from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run, summary_tables
+from abcstable.experiment.run.results import DIAGNOSTICS, HISTORY, PREDICTIVE, SAMPLES, Run
 from abcstable.experiment.run.runner import Outcome, Runner, Snapshot
 from abcstable.experiment.run.stored_data import write_hidden
+from abcstable.experiment.run.tables import summary_tables
 from abcstable.models.base import DEFAULT_MODEL
 from abcstable.models.user.model import UserModel
 from abcstable.models.user.table import TableModel

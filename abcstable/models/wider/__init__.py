@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from abcstable.arrays import Floats
-from abcstable.maximum_likelihood import Maximum, Points, maximised
+from abcstable.maximum_likelihood import RUNS, Maximum, Points, maximised
 from abcstable.models.base import LogLikelihood, Priors
 from abcstable.models.law import Law
 from abcstable.models.parameter import Parameter
@@ -22,7 +22,7 @@ from abcstable.summaries.shape import Shape
 
 SHAPED = (STABLE[0]._replace(low=exponents.MIN_ALPHA), *STABLE[1:])
 
-_RUNS, QUICK_RUNS = 300, 60  # Long data are condensed to so many runs: for a posterior, and for a maximum.
+QUICK_RUNS = 60  # Long data are condensed to so many runs for a rough maximum.
 _SCALES = [2, 4]
 # The ridge is traced in steps of α that begin at _STRIDE / √n and grow, until the log likelihood has
 # fallen by _DEPTH. These were tuned on the files of tests/family/.
@@ -87,7 +87,7 @@ class WiderLaw(Law):
         return StandardTail(_AsNoise(self), _AsNoise(self).rows(theta), side).log_beyond
 
     def likelihood(self, observed: Floats) -> LogLikelihood:
-        return partial(self._summed_over, Points.of(observed, _RUNS))
+        return partial(self._summed_over, Points.of(observed, RUNS))
 
     def predictives(self, observed: Floats, theta: Floats) -> Iterator[OneStepPredictive]:
         noise = _AsNoise(self)
@@ -198,16 +198,20 @@ class _AsNoise:
     def rows(self, theta: Floats) -> Floats:
         return np.column_stack([self._law.tail_index(theta), theta[:, [0, 1, 4, 2, 3]]])
 
+    def _own(self, rows: Floats) -> Floats:
+        """The inverse of `rows`."""
+        return rows[:, [1, 2, 4, 5, 3]]
+
     def standard_logpdf(self, z: Floats, theta: Floats) -> Floats:
-        return self._law.standard_logpdf(z, theta[:, [1, 2, 4, 5, 3]])
+        return self._law.standard_logpdf(z, self._own(theta))
 
     def peak(self, theta: Floats) -> tuple[Floats, Floats]:
-        return self._law.peak(theta[:, [1, 2, 4, 5, 3]])
+        return self._law.peak(self._own(theta))
 
     def summed(
         self, theta: Floats, scales: Iterable[Floats], steps: int, rng: np.random.Generator
     ) -> Mixture:
-        total = self._law.after(theta[:, [1, 2, 4, 5, 3]], steps)
+        total = self._law.after(self._own(theta), steps)
         shifts = total[:, 3:4] - steps * theta[:, -1:]
         return Mixture(self, self.rows(total), np.ones((len(theta), 1)), shifts, total[:, 2:3])
 
